@@ -1,0 +1,5 @@
+import sys
+
+from gpuvmc.cli.main import main
+
+sys.exit(main())

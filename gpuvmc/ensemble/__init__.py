@@ -1,0 +1,1 @@
+"""Ensembles of walkers: starting them, advancing them and collecting their sums."""

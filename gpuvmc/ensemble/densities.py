@@ -1,0 +1,106 @@
+"""Histograms of a run: which fit in memory, their ranges and their normalisation."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpuvmc.ensemble.job import Job
+from gpuvmc.formula.expr import Expr
+from gpuvmc.graph.interpreter import Array
+from gpuvmc.sampling.histograms import Histogram, histograms_of, range_settings
+from gpuvmc.statistics.series import Floats
+from gpuvmc.systems.grid import Grid
+
+_BUDGET_BYTES = 2**26
+_PRIVATE_COPIES_BYTES = 2**29
+
+
+@dataclass(frozen=True)
+class Density:
+    """A probability density for every point. It integrates to 1 within its edges."""
+
+    axes: tuple[str, ...]
+    values: Floats  # (points, bins), or (points, bins of the first axis, bins of the second)
+    edges: tuple[Floats, ...]  # (points, bins + 1) for each axis
+    outside: Floats  # the share of the samples that fell outside the edges
+
+
+def choose_histograms(job: Job, grid: Grid) -> list[Histogram]:
+    if job.settings.densities == "none":
+        return []
+    histograms = histograms_of(grid.description.model)
+    dropped = []
+    while job.settings.densities == "auto" and count_bytes(histograms, len(grid)) > _BUDGET_BYTES:
+        dropped.append(histograms.pop().name)  # the maps come last
+    if dropped:
+        job.notes.append(
+            f"with {len(grid):,} points, these densities are left out to save memory: "
+            f"{', '.join(reversed(dropped))}; --densities all keeps them"
+        )
+    return histograms
+
+
+def count_bytes(histograms: list[Histogram], points: int) -> int:
+    return 8 * points * sum(histogram.slots for histogram in histograms)
+
+
+def new_counts(job: Job, histograms: list[Histogram], points: int) -> Array:
+    """A copy for each thread if that is affordable, since sharing one takes atomic additions."""
+    threads, size = job.executor.threads, count_bytes(histograms, points)
+    copies = threads if threads * size <= _PRIVATE_COPIES_BYTES else 1
+    return job.executor.device.xp.zeros((copies, points, size // (8 * points)), np.uint64)
+
+
+def fit_ranges(
+    grid: Grid, histograms: list[Histogram], scouts: Mapping[str, Floats]
+) -> dict[str, Floats]:
+    """The low and high end of every axis, from where the scouts ended."""
+    model = grid.description.model
+    positions = np.moveaxis(
+        np.array([[scouts[row.data] for row in axes] for axes in model.position_rows]),
+        (0, 1),
+        (2, 3),
+    )
+    variables: dict[str, dict[Expr, None]] = defaultdict(dict)
+    for histogram in histograms:
+        for index, axis in enumerate(histogram.axes):
+            variables[axis] |= dict.fromkeys(entry[index] for entry in histogram.entries)
+    ranges: dict[str, Floats] = {}
+    for axis, formulas in variables.items():
+        pooled = np.concatenate(model.evaluate(list(formulas), positions, {}), axis=1)
+        ends = _range(pooled, is_distance=axis.startswith("r"))
+        ranges |= dict(zip(range_settings(axis), ends, strict=True))
+    return ranges
+
+
+def _range(samples: Floats, is_distance: bool) -> tuple[Floats, Floats]:
+    """Wide enough for an exponential tail, and rounded so that like points get like bins."""
+    mean, deviation = samples.mean(axis=1), samples.std(axis=1)
+    reach = np.maximum((7 if is_distance else 4.5) * deviation, 1e-30)
+    unit = 2.0 ** np.floor(np.log2(reach / 4))
+    centre = np.where(np.abs(mean) < deviation / 2, 0, np.round(mean / unit) * unit)
+    reach = np.ceil(reach / unit) * unit
+    return np.maximum(centre - reach, 0 if is_distance else -np.inf), centre + reach
+
+
+def normalise(
+    histograms: list[Histogram], counts: NDArray[np.uint64], ranges: Mapping[str, Floats]
+) -> dict[str, Density]:
+    """`counts` is by (point, slot). A point without samples gets NaN."""
+    densities, first = {}, 0
+    for histogram in histograms:
+        slots = counts[:, first : first + histogram.slots].astype(np.float64)
+        first += histogram.slots
+        edges, volume = [], np.ones(len(counts))
+        for axis, bins in zip(histogram.axes, histogram.shape, strict=True):
+            low, high = (ranges[end] for end in range_settings(axis))
+            edges.append(low[:, None] + (high - low)[:, None] * (np.arange(bins + 1) / bins))
+            volume *= (high - low) / bins
+        inside = slots[:, :-1].sum(axis=1)
+        values = (slots[:, :-1] / (inside * volume)[:, None]).reshape(-1, *histogram.shape)
+        outside = slots[:, -1] / (inside + slots[:, -1])
+        densities[histogram.name] = Density(histogram.axes, values, tuple(edges), outside)
+    return densities

@@ -1,0 +1,51 @@
+"""Everything that a variational run has added up so far, and the estimates that follow."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpuvmc.ensemble.walkers import Layout, Walkers
+from gpuvmc.sampling import vmc
+from gpuvmc.statistics.estimates import Cells
+from gpuvmc.statistics.series import Floats, Series
+
+_TOTALS = (vmc.square_row("energy"), vmc.ACCEPTED.data, vmc.FAULTS.data)
+
+
+@dataclass
+class Record:
+    series: Series  # of the energy at every step, and of the observables at some
+    totals: Floats  # by point: the energy's squares, accepted moves and faults
+
+    @classmethod
+    def empty(cls, observed: list[str], points: int, layout: Layout, steps: int) -> "Record":
+        series = Series.empty(["energy", *observed], points, layout.families, steps)
+        return cls(series, np.zeros((len(_TOTALS), points)))
+
+    def copy(self) -> "Record":
+        return Record(self.series.copy(), self.totals.copy())
+
+    @property
+    def rows(self) -> list[str]:
+        return [*map(vmc.sum_row, self.series.sums), *_TOTALS]
+
+    def add(self, walkers: Walkers, steps: range, observe_period: int) -> None:
+        """Take in the walkers' own sums, which cover `steps`."""
+        observations = steps.stop // observe_period - steps.start // observe_period
+        block = {
+            name: (
+                walkers.sums(vmc.sum_row(name)),
+                len(steps) if name == "energy" else observations,
+            )
+            for name in self.series.sums
+        }
+        self.series.add(walkers.points, len(steps), block)
+        self.totals[:, walkers.points] += [walkers.sums(name).sum(axis=1) for name in _TOTALS]
+
+    def cells(self, quantity: str, layout: Layout) -> Cells:
+        samples = self.series.observations[quantity][:, None, :] * layout.family_sizes[:, None]
+        return Cells.of(self.series.sums[quantity], samples)
+
+    def per_sample(self, layout: Layout) -> Floats:
+        """The means of the squared shifted energy, of accepted moves and of faults."""
+        return np.asarray(self.totals / (self.series.steps * float(layout.walkers)))

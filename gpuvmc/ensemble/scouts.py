@@ -1,0 +1,181 @@
+"""A few scouts per point go ahead: they tune the step size, and run until they are in equilibrium.
+
+Each family of walkers then starts where one scout ended. Because the scouts are independent, so
+are the families, and their scatter is a true error bar however short the run is.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpuvmc.ensemble.job import Job
+from gpuvmc.ensemble.search import search
+from gpuvmc.ensemble.walkers import MOST_FAMILIES, Layout
+from gpuvmc.graph.program import Program
+from gpuvmc.sampling import vmc
+from gpuvmc.sampling.samplers import SAMPLERS
+from gpuvmc.sampling.site import LOG_PSI, STEP_SIZE
+from gpuvmc.statistics.estimates import is_constant
+from gpuvmc.statistics.series import Floats
+from gpuvmc.systems.grid import Grid
+
+LONGEST_BLOCK = (
+    1024  # steps that a walker adds up in the run's precision, before float64 takes over
+)
+TOLERATED_FAULTS = 1e-6  # of the samples: rounding alone can put a walker on a singularity
+
+_FEWEST_SCOUTS = 64
+_TUNING_ROUNDS = (4, 4, 8, 8, 8, 16, 16, 32, 32, 64)
+_WINDOWS = (256, 512, 1024, 2048, 4096, 8192, 16384)
+_CORRELATION_TIMES = 12  # in a window that counts as settled: about 24 e-foldings
+
+Flags = NDArray[np.bool_]
+
+
+@dataclass
+class Survey:
+    """What the scouts found, with an entry for each point."""
+
+    failure: NDArray[np.str_]  # a warning's code, or ""
+    settled: Flags
+    nodeless: Flags
+    step_size: Floats
+    energy: Floats
+    variance: Floats
+    energy_tau: Floats
+    tau: Floats  # the longest of the probes' correlation times
+
+    @classmethod
+    def blank(cls, points: int) -> "Survey":
+        settled, nodeless = np.zeros((2, points), bool)
+        return cls(np.full(points, "", "U20"), settled, nodeless, *np.full((5, points), np.nan))
+
+
+def scout_count(walkers: int) -> int:
+    return min(max(walkers, _FEWEST_SCOUTS), MOST_FAMILIES)
+
+
+def send_scouts(
+    job: Job, grid: Grid, program: Program, count: int
+) -> tuple[Survey, dict[str, Floats]]:
+    """The survey, and the scouts' last state by row, then (point, scout)."""
+    job.pacer.begin("finding ψ")
+    scouts = _Scouts(job, grid, program, count)
+    if len(scouts.all.points):
+        job.pacer.begin("tuning")
+        scouts.tune()
+        scouts.settle()
+    return scouts.survey, scouts.last_state()
+
+
+def tuned_step(step_size: Floats, acceptance: Floats, job: Job) -> Floats:
+    """The acceptance falls about exponentially with the step size."""
+    sampler = SAMPLERS[job.settings.sampler]
+    target = job.settings.target_acceptance or sampler.acceptance
+    ratio = np.log(target) / np.log(np.clip(acceptance, 1e-9, 1 - 1e-6))
+    return np.asarray(step_size * np.clip(ratio**sampler.tuning_gain, 0.25, 4))
+
+
+@dataclass(frozen=True)
+class _Window:
+    """Averages over some steps. The probes' arrays are by (probe, point)."""
+
+    acceptance: Floats
+    faulty: Flags
+    one_sign: Flags
+    drift: Floats  # of the mean, since the window before
+    variance: Floats
+    tau: Floats
+
+
+class _Scouts:
+    def __init__(self, job: Job, grid: Grid, program: Program, count: int) -> None:
+        self._job, self._grid, self._program = job, grid, program
+        self._sampler = SAMPLERS[job.settings.sampler]
+        found = search(job, grid, count)
+        self.survey = Survey.blank(len(grid))
+        self.survey.failure[:], self.survey.step_size[:] = found.failure, found.reach / 2
+        self._means = np.zeros((len(vmc.PROBES), len(grid)))
+        # With ψ = 0 on record, the first move is accepted and fills in what walkers carry.
+        starts = found.positions | {LOG_PSI.data: np.broadcast_to(-np.inf, (len(grid), count))}
+        points, rows = np.flatnonzero(found.failure == ""), program.rows_for(["probe"])
+        self.all = self._active = job.new_walkers(
+            grid, points, Layout.of(count), "scouts", rows, starts
+        )
+
+    def tune(self) -> None:
+        points, survey = self.all.points, self.survey
+        for steps in _TUNING_ROUNDS if self._sampler.move else _TUNING_ROUNDS[:2]:
+            acceptance = self._window(steps).acceptance
+            survey.step_size[points] = tuned_step(survey.step_size[points], acceptance, self._job)
+        if self._job.settings.step_size:
+            self._window(_WINDOWS[0])  # a step that was chosen badly would never get there
+            survey.step_size[points] = self._job.settings.step_size
+
+    def settle(self) -> None:
+        """Run ever longer windows, until one is many correlation times long and shows no drift."""
+        survey, settings = self.survey, self._job.settings
+        target = settings.target_acceptance or self._sampler.acceptance
+        tunable = bool(self._sampler.move and not settings.step_size)
+        spreading = np.zeros(len(self._grid), int)
+        for steps in _WINDOWS:
+            points, window = self._active.points, self._window(steps)
+            energy, _, spread = self._means[:, points]
+            constant = is_constant(self._means[:, points], window.variance, settings.precision)
+            taus = np.where(constant, 1, np.fmax(window.tau, 1))
+            steady = (constant | (window.drift**2 < 0.1 * window.variance)).all(axis=0)
+            settled = steady & (_CORRELATION_TIMES * taus.max(axis=0) <= steps)
+            # Free diffusion doubles Σr² from each window to the next.
+            spreading[points] = np.where(window.drift[2] > spread / 3, spreading[points] + 1, 0)
+            runaway = spreading[points] >= 4
+            stuck = (steps >= 2048) & (taus.max(axis=0) > 0.7 * steps) & (spreading[points] == 0)
+
+            survey.failure[points[window.faulty]] = "not-a-number"
+            survey.failure[points[runaway]] = "not-normalisable"
+            survey.settled[points], survey.nodeless[points] = settled, window.one_sign
+            survey.energy[points], survey.variance[points] = energy, window.variance[0]
+            survey.energy_tau[points], survey.tau[points] = taus[0], taus.max(axis=0)
+            mistuned = tunable & (np.abs(window.acceptance - target) > 0.04) & (steps < 2048)
+            retuned = tuned_step(survey.step_size[points], window.acceptance, self._job)
+            survey.step_size[points[mistuned]] = retuned[mistuned]
+
+            self.all.absorb(self._active)
+            going = points[~(window.faulty | runaway | stuck | (settled & ~mistuned))]
+            if not len(going):
+                return
+            self._active = self.all.subset(going)
+
+    def last_state(self) -> dict[str, Floats]:
+        state = {}
+        for row in vmc.carried_rows(self._program):
+            state[row.data] = np.zeros((len(self._grid), self.all.layout.families))
+            state[row.data][self.all.points] = self.all.sums(row.data)
+        return state
+
+    def _window(self, steps: int) -> _Window:
+        walkers, model = self._active, self._grid.description.model
+        points = walkers.points
+        shifts = dict(zip(map(vmc.shift_setting, vmc.PROBES), self._means, strict=True))
+        known = self._grid.columns | shifts | {STEP_SIZE.data: self.survey.step_size}
+        table = self._job.table(self._program, known, len(self._grid))
+        names = [vmc.ACCEPTED.data, vmc.FAULTS.data, vmc.NEGATIVE.data]
+        names += [*map(vmc.sum_row, vmc.PROBES), *map(vmc.square_row, vmc.PROBES)]
+        totals = np.zeros((len(names), len(points), walkers.layout.families))
+        for done in range(0, steps, LONGEST_BLOCK):
+            walkers.clear(names)
+            block = min(LONGEST_BLOCK, steps - done)
+            self._job.advance(self._program, walkers, table, block, {"probe": 1})
+            totals += [walkers.sums(name) for name in names]
+        per_scout = totals / steps
+        accepted, faults, negative, *moments = per_scout.mean(axis=2)
+        drift, squares = np.split(np.array(moments), 2)
+        variance = np.maximum(squares - drift**2, 0)
+        tau = steps * per_scout[3:6].var(axis=2, ddof=1) / variance
+        self._means[:, points] += np.where(np.isfinite(drift), drift, 0)
+        moves = self._sampler.moves_per_step(model, self._job.settings.moves)
+        allowed = max(TOLERATED_FAULTS, 2 / (steps * walkers.layout.families))
+        faulty = (faults > allowed) | ~np.isfinite(variance[0])
+        return _Window(
+            accepted / moves, faulty, (negative == 0) | (negative == 1), drift, variance, tau
+        )

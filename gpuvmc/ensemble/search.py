@@ -1,0 +1,61 @@
+"""Start-up: find where ψ lies and how wide it is, for every point."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpuvmc.ensemble.job import Job
+from gpuvmc.ensemble.walkers import Layout
+from gpuvmc.sampling.search import JUMPS_LEFT, LOG_SIZE_RANGE, REACH, search_program
+from gpuvmc.sampling.site import LOG_PSI, flat
+from gpuvmc.statistics.series import Floats
+from gpuvmc.systems.grid import Grid
+
+_JUMPS = 128
+_WALKING_STEPS = 256
+
+
+@dataclass(frozen=True)
+class Finding:
+    positions: dict[str, Floats]  # by row, then (point, scout)
+    reach: Floats
+    failure: NDArray[np.str_]  # a warning's code, or ""
+
+
+def search(job: Job, grid: Grid, scouts: int) -> Finding:
+    model, shape = grid.description.model, (len(grid), scouts)
+    coordinates = [row.data for row in flat(model.position_rows)]
+    program = search_program(model)
+    # Every fourth scout climbs from its first jump, so that a second, distant peak is found too.
+    climbers = np.arange(scouts) % 4 == 3
+    starts = {
+        JUMPS_LEFT.data: np.broadcast_to(np.where(climbers, 0.0, _JUMPS), shape),
+        LOG_PSI.data: np.broadcast_to(-np.inf, shape),
+    }
+    points = np.arange(len(grid))
+    walkers = job.new_walkers(grid, points, Layout.of(scouts), "search", program.rows, starts)
+    table = job.table(program, grid.columns, len(grid))
+    job.advance(program, walkers, table, _JUMPS + _WALKING_STEPS + 16 * len(coordinates))
+
+    log_psi = walkers.sums(LOG_PSI.data)
+    worth_keeping = _worth_keeping(log_psi, climbers, len(coordinates))
+    kept = worth_keeping.sum(axis=1, keepdims=True)
+    best_first = np.argsort(~worth_keeping, axis=1, kind="stable")
+    chosen = np.take_along_axis(best_first, np.arange(scouts) % np.maximum(kept, 1), axis=1)
+    reach, *found = (
+        np.take_along_axis(walkers.sums(name), chosen, axis=1)
+        for name in (REACH.data, *coordinates)
+    )
+    extent = np.max(np.abs(found), axis=0)
+    at_the_limit = (np.abs(np.log(extent)) > LOG_SIZE_RANGE - 3).mean(axis=1) > 0.25
+    failure = np.select([kept[:, 0] == 0, at_the_limit], ["not-found", "not-normalisable"], "")
+    return Finding(dict(zip(coordinates, found, strict=True)), np.median(reach, axis=1), failure)
+
+
+def _worth_keeping(log_psi: Floats, climbers: NDArray[np.bool_], size: int) -> NDArray[np.bool_]:
+    """Not those who got lost, nor climbers who ended on a lower peak than the others stand on."""
+    usual = np.sort(log_psi[:, ~climbers], axis=1)
+    quartile, median = usual[:, [usual.shape[1] // 4]], usual[:, [usual.shape[1] // 2]]
+    lowest = median - 10 - size / 2
+    return np.isfinite(log_psi) & (log_psi >= np.where(climbers, np.fmax(quartile, lowest), lowest))

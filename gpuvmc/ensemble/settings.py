@@ -1,0 +1,147 @@
+"""The options of a run, checked in one place for the command line, the app and Python."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from decimal import Decimal
+from numbers import Integral
+from typing import Any, TypedDict
+
+from gpuvmc.errors import InputError, quoted, suggestion
+from gpuvmc.sampling.samplers import SAMPLERS
+from gpuvmc.systems.values import is_finite_number, read_number
+
+CHOICES = {
+    "sampler": tuple(SAMPLERS),
+    "moves": ("all", "particle"),
+    "densities": ("auto", "all", "none"),
+    "backend": ("auto", "numpy", "cupy"),
+    "kernel": ("auto", "fused", "array"),
+    "precision": ("float64", "float32"),
+}
+
+
+class Options(TypedDict, total=False):
+    """The keywords of `gpuvmc.run`. None means the default, and numbers may be given as text."""
+
+    walkers: float | str | None
+    steps: float | str | None
+    warmup: float | str | None
+    target_error: float | str | None
+    max_time: float | str | None
+    sampler: str | None
+    moves: str | None
+    step_size: float | str | None
+    target_acceptance: float | str | None
+    densities: str | None
+    seed: int | str | None
+    backend: str | None
+    kernel: str | None
+    precision: str | None
+    threads: int | str | None
+
+
+@dataclass(frozen=True)
+class Settings:
+    """None is for the run to decide."""
+
+    walkers: int | None = None
+    steps: int | None = None
+    warmup: int | None = None
+    target_error: float | None = None
+    max_time: float | None = None
+    sampler: str = "uniform"
+    moves: str = "all"
+    step_size: float | None = None
+    target_acceptance: float | None = None
+    densities: str = "auto"
+    seed: int | None = None
+    backend: str = "auto"
+    kernel: str = "auto"
+    precision: str = "float64"
+    threads: int | None = None
+
+
+def flag(option: str) -> str:
+    return "--" + option.replace("_", "-")
+
+
+def _refuse(option: str, given: Any, wanted: str) -> InputError:
+    return InputError(f"{flag(option)} cannot be {quoted(given)}; give {wanted}", option)
+
+
+def _number(given: Any) -> Decimal | None:
+    if isinstance(given, str):
+        return read_number(given)
+    if not is_finite_number(given):
+        return None
+    return Decimal(int(given) if isinstance(given, Integral) else float(given))
+
+
+def whole(low: int, high: int) -> Callable[[str, Any], int]:
+    def read(option: str, given: Any) -> int:
+        number = _number(given)
+        if number is None or not low <= number <= high or number != int(number):
+            raise _refuse(option, given, f"a whole number from {low} to {high:,}".replace(",", "_"))
+        return int(number)
+
+    return read
+
+
+def positive(option: str, given: Any) -> float:
+    number = _number(given)
+    if number is None or float(number) <= 0:
+        raise _refuse(option, given, "a number above 0")
+    return float(number)
+
+
+def _share(option: str, given: Any) -> float:
+    number = _number(given)
+    if number is None or not 0.01 <= float(number) <= 0.99:
+        raise _refuse(option, given, "a share from 0.01 to 0.99, such as 0.5")
+    return float(number)
+
+
+def one_of(choices: tuple[str, ...]) -> Callable[[str, Any], str]:
+    def read(option: str, given: Any) -> str:
+        word = str(given).strip().lower()
+        if word not in choices:
+            raise _refuse(option, given, ", ".join(choices[:-1]) + " or " + choices[-1])
+        return word
+
+    return read
+
+
+Readers = Mapping[str, Callable[[str, Any], Any]]
+
+_READERS: Readers = {
+    "walkers": whole(1, 10**15),
+    "steps": whole(1, 10**15),
+    "warmup": whole(0, 10**15),
+    "target_error": positive,
+    "max_time": positive,
+    "step_size": positive,
+    "target_acceptance": _share,
+    "seed": whole(0, 2**64 - 1),
+    "threads": whole(1, 1024),
+    **{option: one_of(choices) for option, choices in CHOICES.items()},
+}
+
+
+def read_options(options: Mapping[str, Any], readers: Readers) -> dict[str, Any]:
+    for option in options:
+        if option not in readers:
+            raise InputError(f"unknown option {quoted(option)}; {suggestion(option, readers)}")
+    return {key: readers[key](key, given) for key, given in options.items() if given is not None}
+
+
+def read_settings(options: Mapping[str, Any]) -> Settings:
+    settings = Settings(**read_options(options, _READERS))
+    tuning = [key for key in ("step_size", "target_acceptance") if options.get(key) is not None]
+    if len(tuning) == 2:
+        message = "--step-size fixes the step and --target-acceptance tunes it; give one of them"
+        raise InputError(message, "step_size")
+    if SAMPLERS[settings.sampler].move is None:
+        for option in tuning + ["moves"] * (settings.moves != "all"):
+            message = f"the direct sampler makes no moves; leave out {flag(option)}"
+            raise InputError(message, option)
+    return settings

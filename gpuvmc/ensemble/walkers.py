@@ -1,0 +1,144 @@
+"""The walkers of many points as one batch, and the way their sums are added up.
+
+A point's walkers form up to 256 families, which are statistically independent. A family is cut
+into chunks, and a chunk is always added up whole and in one order, whoever holds it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpuvmc.executors.base import Batch, Executor, Kernel
+from gpuvmc.graph.interpreter import Array
+from gpuvmc.graph.value import Kind, Value
+from gpuvmc.sampling.random import STATE
+from gpuvmc.statistics.series import Floats, Ints
+
+MOST_FAMILIES = 256
+_LONGEST_CHUNK = 4096
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How the walkers of one point are divided."""
+
+    walkers: int
+    families: int
+
+    @classmethod
+    def of(cls, walkers: int) -> Layout:
+        return cls(walkers, min(walkers, MOST_FAMILIES))
+
+    @property
+    def chunks_per_family(self) -> int:
+        return -(-self.walkers // (self.families * _LONGEST_CHUNK))
+
+    @property
+    def chunks(self) -> int:
+        return self.families * self.chunks_per_family
+
+    @cached_property
+    def bounds(self) -> Ints:
+        whole, rest = divmod(self.walkers, self.chunks)
+        chunk = np.arange(self.chunks + 1, dtype=np.int64)
+        return chunk * whole + chunk * rest // self.chunks
+
+    @cached_property
+    def family_sizes(self) -> Ints:
+        return np.diff(self.bounds[:: self.chunks_per_family])
+
+
+class Walkers:
+    def __init__(self, executor: Executor, layout: Layout, points: Ints) -> None:
+        """`points` are columns of the table, in rising order."""
+        self.executor, self.layout, self.points = executor, layout, points
+        self._device, self._xp = executor.device, executor.device.xp
+        self._place, self._chunk = np.divmod(np.arange(len(points) * layout.chunks), layout.chunks)
+        self._sizes = np.diff(layout.bounds)[self._chunk]
+        self._starts = np.concatenate([[0], np.cumsum(self._sizes)])
+        self._bounds = self._xp.asarray(self._starts)
+        self.batch = Batch(self._new_row(Kind.WORD), {})
+        self.batch.point[:] = executor.upload(points[self._place], Kind.WORD).take(self._owners())
+
+    @property
+    def size(self) -> int:
+        return len(self.points) * self.layout.walkers
+
+    def _new_row(self, kind: Kind) -> Array:
+        return self._device.zeros(int(self._starts[-1]), self.executor.dtype(kind))
+
+    def _owners(self) -> Array:
+        """Each walker's chunk."""
+        first_walkers = self._xp.zeros(int(self._starts[-1]), np.int64)
+        first_walkers[self._bounds[1:-1]] = 1
+        return self._xp.cumsum(first_walkers, out=first_walkers)
+
+    def keep_rows(self, rows: Iterable[Value]) -> None:
+        """Have just these rows. New ones start at zero."""
+        kinds = {row.data: row.kind for row in rows}
+        kept = {name: array for name, array in self.batch.rows.items() if name in kinds}
+        self.batch.rows = kept
+        kept |= {name: self._new_row(kind) for name, kind in kinds.items() if name not in kept}
+
+    def place(self, rows: Mapping[str, Floats]) -> None:
+        """Give all walkers of a family the same values, from arrays by (own point, family)."""
+        owners, family = self._owners(), self._chunk // self.layout.chunks_per_family
+        for name, values in rows.items():
+            self.batch.rows[name][:] = self.executor.upload(values[self._place, family]).take(
+                owners
+            )
+
+    def seed(self, kernel: Kernel, keys: NDArray[np.uint32]) -> None:
+        """Start each walker's stream from its number and its point's key."""
+        xp, upload = self._xp, self.executor.upload
+        number, *key_rows = (self.batch.rows[word.data] for word in STATE)
+        offsets = self.layout.bounds[self._chunk] - self._starts[:-1]
+        number[:] = upload(offsets, Kind.WORD).take(self._owners())
+        number += xp.arange(self.batch.size, dtype=np.uint32)
+        for row, words in zip(key_rows, keys.T, strict=True):
+            row[:] = upload(words, Kind.WORD).take(self.batch.point)
+        kernel.launch(self.batch, upload(np.zeros((1, len(keys)))), range(1), {})
+
+    def sums(self, name: str) -> Floats:
+        """A row added up by (own point, family)."""
+        sums = self._device.chunk_sums(self.batch.rows[name], self._bounds)
+        shape = (len(self.points), self.layout.families, self.layout.chunks_per_family)
+        return np.asarray(sums.reshape(shape).sum(axis=2))
+
+    def counts(self) -> NDArray[np.uint64]:
+        """The tallies, by (point of the grid, bin)."""
+        assert self.batch.counts is not None
+        return self._device.to_host(self.batch.counts.sum(axis=0))
+
+    def clear(self, names: Iterable[str]) -> None:
+        for name in names:
+            self.batch.rows[name].fill(0)
+
+    def subset(self, points: Ints) -> Walkers:
+        """A copy of the walkers of some points, so that the others can rest."""
+        if len(points) == len(self.points):
+            return self
+        part = Walkers(self.executor, self.layout, points)
+        chosen = self._belonging_to(points)
+        for name, row in self.batch.rows.items():
+            part.batch.rows[name] = self._device.zeros(part.batch.size, row.dtype)
+            part.batch.rows[name][:] = row[chosen]
+        part.batch.counts = self.batch.counts
+        return part
+
+    def absorb(self, part: Walkers) -> None:
+        """Take back a subset that has moved on."""
+        if part is not self:
+            chosen = self._belonging_to(part.points)
+            for name, row in self.batch.rows.items():
+                row[chosen] = part.batch.rows[name]
+
+    def _belonging_to(self, points: Ints) -> Array:
+        wanted = np.zeros(self.points[-1] + 1, bool)
+        wanted[points] = True
+        return self._xp.asarray(wanted).take(self.batch.point)

@@ -1,0 +1,1 @@
+"""Executors run a program on every walker. They know no physics."""

@@ -1,0 +1,71 @@
+"""The machine's own memory and cores."""
+
+import itertools
+import math
+import os
+import platform
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpuvmc.executors.base import Device
+
+PADDING = 64  # spare elements after a row, so that a kernel may finish with a whole vector
+_CACHE_LINE = 64
+_PAGE = 4096
+
+
+class Host(Device):
+    name = "machine"
+    backend = "numpy"
+    xp = np
+
+    def __init__(self) -> None:
+        self.description = f"{platform.machine()} CPU"
+        self._allocations = itertools.count()
+
+    def zeros(self, size: int, dtype: np.dtype[Any]) -> NDArray[Any]:
+        # Rows start on different cache lines of a page, or they would all evict one another.
+        wanted = next(self._allocations) * 5 * _CACHE_LINE % _PAGE
+        memory = np.zeros((size + PADDING) * dtype.itemsize + _PAGE, np.uint8)
+        start = (wanted - memory.ctypes.data) % _PAGE
+        return memory[start : start + size * dtype.itemsize].view(dtype)
+
+    def to_host(self, array: NDArray[Any]) -> NDArray[Any]:
+        return array.copy()
+
+    def chunk_sums(self, row: NDArray[Any], bounds: NDArray[Any]) -> NDArray[np.float64]:
+        if len(bounds) - 1 == row.size:
+            return row.astype(np.float64)
+        sums: NDArray[np.float64] = np.add.reduceat(row, bounds[:-1], dtype=np.float64)
+        return sums
+
+    def free_memory(self) -> int | None:
+        limits = [int(kb) * 1024 for kb in _numbers("/proc/meminfo", r"MemAvailable: +(\d+)")]
+        for path in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
+            limits += map(int, _numbers(path, r"(\d+)"))
+        if "SC_PHYS_PAGES" in getattr(os, "sysconf_names", {}):
+            limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+        return min(limits, default=None)
+
+    def wait(self) -> None:
+        """NumPy queues nothing."""
+
+
+def usable_cores() -> int:
+    """The cores that this process may use, within its affinity mask and container quota."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    if quota := _numbers("/sys/fs/cgroup/cpu.max", r"(\d+) (\d+)"):
+        return min(cores or 1, math.ceil(int(quota[0]) / int(quota[1])))
+    return cores or 1
+
+
+def _numbers(path: str, pattern: str) -> tuple[str, ...]:
+    try:
+        found = re.search(pattern, Path(path).read_text())
+    except OSError:
+        return ()
+    return found.groups() if found else ()

@@ -1,0 +1,136 @@
+"""Compiles a program for this processor, and shares its launches among threads."""
+
+import ctypes
+import functools
+import threading
+from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Any
+
+import llvmlite.binding as llvm
+import numpy as np
+
+from gpuvmc.executors.base import Batch, Executor, Kernel, countdowns
+from gpuvmc.executors.host import Host
+from gpuvmc.executors.llvm.render import Target, render
+from gpuvmc.graph.interpreter import Array
+from gpuvmc.graph.program import Program
+from gpuvmc.graph.value import Kind
+
+_SIGNATURE = ctypes.CFUNCTYPE(
+    None, ctypes.c_int64, ctypes.c_int64, ctypes.c_void_p, ctypes.c_void_p
+)
+_REGISTERS_PER_VALUE = 2  # two independent chains of instructions hide each other's latency
+_OPERATIONS_PER_TASK = 2**23  # a few hundred microseconds: less does not pay for waking a thread
+_compiling = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Processor:
+    name: str
+    features: str
+
+    @property
+    def register_bits(self) -> int:
+        features = self.features.split(",")
+        return 512 if "+avx512f" in features else 256 if "+avx2" in features else 128
+
+
+@functools.cache
+def this_processor() -> Processor:
+    llvm.check_jit_execution()
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    try:
+        features = llvm.get_host_cpu_features().flatten()
+    except RuntimeError:  # some systems don't tell, and then the name implies them
+        features = ""
+    return Processor(llvm.get_host_cpu_name(), features)
+
+
+class FusedExecutor(Executor):
+    kernel = "fused"
+
+    def __init__(self, precision: str, threads: int, processor: Processor | None = None) -> None:
+        super().__init__(Host(), precision)
+        self.threads = threads
+        self.processor = processor or this_processor()
+        bits = self.processor.register_bits
+        self.lanes = _REGISTERS_PER_VALUE * bits // (8 * self.dtype(Kind.REAL).itemsize)
+        self.device.description = f"{self.processor.name}, {bits}-bit vectors"
+        self.pool = ThreadPoolExecutor(max(1, threads - 1), "gpuvmc")
+
+    def compile(self, program: Program) -> Kernel:
+        return _FusedKernel(self, program)
+
+
+@functools.lru_cache(maxsize=32)
+def _machine_code(source: str, processor: Processor) -> tuple[Any, Any]:
+    """The function, and the engine that owns its memory."""
+    this_processor()
+    with _compiling:
+        target = llvm.Target.from_triple(llvm.get_process_triple())
+        machine = target.create_target_machine(processor.name, processor.features, opt=2, jit=True)
+        module = llvm.parse_assembly(source)
+        module.verify()
+        engine = llvm.create_mcjit_compiler(module, machine)
+        engine.finalize_object()
+        return _SIGNATURE(engine.get_function_address("kernel")), engine
+
+
+class _FusedKernel:
+    def __init__(self, executor: FusedExecutor, program: Program) -> None:
+        self._executor, self._program = executor, program
+        self._operations = len(program.instructions(program.step)) + 1
+        self._variants: dict[bool, tuple[Any, Any]] = {}
+        self._function(shared_counts=False)
+
+    def _function(self, shared_counts: bool) -> Any:
+        if shared_counts not in self._variants:
+            executor = self._executor
+            bits = executor.processor.register_bits
+            target = Target(executor.precision, executor.lanes, bits, shared_counts)
+            source = render(self._program, target)
+            self._variants[shared_counts] = _machine_code(source, executor.processor)
+        return self._variants[shared_counts][0]
+
+    def launch(self, batch: Batch, table: Array, steps: range, periods: Mapping[str, int]) -> None:
+        if not batch.size:
+            return
+        executor, program, counts = self._executor, self._program, batch.counts
+        function = self._function(counts is not None and len(counts) < executor.threads)
+        needed = set(program.rows_for(periods))
+        arguments = np.array(
+            [len(steps), table.shape[1], 0 if counts is None else counts.shape[2]]
+            + [batch.point.ctypes.data, table.ctypes.data, *countdowns(program, steps, periods)]
+            + [batch.rows[row.data].ctypes.data if row in needed else 0 for row in program.rows],
+            np.uint64,
+        )
+        tasks = list(self._tasks(batch.size, len(steps)))
+        queue = iter(tasks)
+
+        def work(thread: int) -> None:
+            own_counts = None if counts is None else counts[thread % len(counts)].ctypes.data
+            for start, stop in queue:  # ctypes releases the GIL
+                function(start, stop, arguments.ctypes.data, own_counts)
+
+        helpers = [
+            executor.pool.submit(work, k) for k in range(1, min(executor.threads, len(tasks)))
+        ]
+        try:
+            work(0)
+        finally:  # even on Ctrl-C, the arrays must outlive the threads that write to them
+            for helper in helpers:
+                helper.result()
+
+    def _tasks(self, walkers: int, steps: int) -> Iterator[tuple[int, int]]:
+        """Ranges of walkers that shrink towards the end, so that all threads finish together."""
+        lanes, threads = self._executor.lanes, self._executor.threads
+        smallest = max(1, _OPERATIONS_PER_TASK // (self._operations * steps))
+        start = 0
+        while start < walkers:
+            share = walkers if threads == 1 else max(smallest, (walkers - start) // (2 * threads))
+            stop = min(walkers, start - (-share // lanes) * lanes)
+            yield start, stop
+            start = stop

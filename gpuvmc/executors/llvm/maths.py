@@ -1,0 +1,167 @@
+"""Elementary functions as plain arithmetic, since LLVM makes its own into scalar library calls."""
+
+import math
+from collections.abc import Callable
+from fractions import Fraction
+
+import numpy as np
+
+from gpuvmc.graph.value import Kind, Value, constant, operation, select
+
+_PI = Fraction("3.14159265358979323846264338327950288419716939937510")
+_LN2 = Fraction("0.69314718055994530941723212145817656807550013436026")
+
+
+def economised(series: list[float], reach: float, degree: int) -> list[float]:
+    """Shorten a power series on [-reach, reach] by subtracting Chebyshev polynomials."""
+    chebyshev = [[1.0], [0.0, 1.0]]
+    while len(chebyshev) < len(series):
+        doubled = [0.0, *(2 * c for c in chebyshev[-1])]
+        chebyshev.append([a - b for a, b in zip(doubled, [*chebyshev[-2], 0, 0], strict=True)])
+    scaled = [c * reach**k for k, c in enumerate(series)]
+    for top in range(len(series) - 1, degree, -1):
+        share = scaled[top] / chebyshev[top][top]
+        scaled = [c - share * t for c, t in zip(scaled[:top], chebyshev[top], strict=False)]
+    return [c / reach**k for k, c in enumerate(scaled)]
+
+
+def _polynomial(x: Value, coefficients: list[float]) -> Value:
+    result = constant(coefficients[-1])
+    for coefficient in reversed(coefficients[:-1]):
+        result = result * x + coefficient
+    return result
+
+
+def _bits(value: Value) -> Value:
+    return operation("reinterpret", Kind.BITS, value)
+
+
+def _real(bits: Value) -> Value:
+    return operation("reinterpret", Kind.REAL, bits)
+
+
+def _clamp(x: Value, low: float, high: float) -> Value:
+    """Written so that NaN passes through."""
+    x = select(x < low, low, x)
+    return select(x > high, high, x)
+
+
+def _split(number: Fraction, bits: int, parts: int) -> list[float]:
+    """Short pieces that add up to `number`, so that their whole multiples are exact."""
+    pieces = []
+    for _ in range(parts - 1):
+        unit = Fraction(2) ** (math.frexp(number)[1] - bits)
+        pieces.append(float(round(number / unit) * unit))
+        number -= Fraction(pieces[-1])
+    return [*pieces, float(number)]
+
+
+class InlineMaths:
+    """`functions` maps an operation to the arithmetic that replaces it."""
+
+    def __init__(self, precision: str) -> None:
+        self._type = np.dtype(precision)
+        self._double = precision == "float64"
+        self._mantissa = int(np.finfo(precision).nmant)
+        self._bias = int(np.finfo(precision).maxexp) - 1
+        self._rounder = 1.5 * 2.0**self._mantissa  # adding it leaves a whole number in the low bits
+        self._ln2 = _split(_LN2, 32 if self._double else 12, 2)
+        self.functions: dict[str, Callable[[Value], Value]] = {
+            "exp": self.exp,
+            "chance": self.chance,
+            "log": self.log,
+            "log_uniform": self._log_of_normal,
+            "sin": lambda x: self._sine("sin", x, 0.0),
+            "cos": lambda x: self._sine("cos", x, 0.5),
+            "sin_turns": self.sin_turns,
+            "cos_turns": lambda x: self._quarter_sine(0.25 - abs(x), math.tau),
+            "sinh": self.sinh,
+            "cosh": self.cosh,
+            "tanh": self.tanh,
+        }
+
+    def exp(self, x: Value) -> Value:
+        x = _clamp(x, -750, 712) if self._double else _clamp(x, -106, 90)
+        offset = self._rounder + 2 * self._bias
+        shifted = x * (1 / math.log(2)) + offset
+        doublings = shifted - offset
+        rest = x - doublings * self._ln2[0] - doublings * self._ln2[1]
+        series = [1 / math.factorial(k) for k in range(18)]
+        near_one = _polynomial(rest, economised(series, 0.35, 12 if self._double else 6))
+        # Two factors, because one alone could reach neither the subnormals nor infinity.
+        half = _bits(shifted) >> 1
+        other_half = _bits(shifted) - half
+        return near_one * _real(half << self._mantissa) * _real(other_half << self._mantissa)
+
+    def chance(self, x: Value) -> Value:
+        exponent = _clamp(x, -40, 0) * (1 / math.log(2))
+        shifted = exponent + (self._rounder + self._bias)
+        rest = exponent - (shifted - (self._rounder + self._bias))
+        series = [math.log(2) ** k / math.factorial(k) for k in range(14)]
+        near_one = _polynomial(rest, economised(series, 0.5, 7 if self._double else 5))
+        return near_one * _real(_bits(shifted) << self._mantissa)
+
+    def log(self, x: Value) -> Value:
+        subnormal = x < float(np.finfo(self._type).smallest_normal)
+        boost = select(subnormal, 60, 0)
+        finite = self._log_of_normal(select(subnormal, x * 2.0**60, x), boost)
+        special = select(x < 0, math.nan, select(x <= 0, -math.inf, x))
+        return select((x > 0) & (x < math.inf), finite, special)
+
+    def _log_of_normal(self, x: Value, boost: Value | float = 0) -> Value:
+        """x = 2ⁿ m with m in [√½, √2), and ln m = 2 artanh((m - 1)/(m + 1))."""
+        root_half = self._pattern(math.sqrt(0.5))
+        moved = _bits(x) + (self._pattern(1) - root_half)
+        m = _real((moved & ((1 << self._mantissa) - 1)) + root_half)
+        biased = _real((moved >> self._mantissa) | self._pattern(2.0**self._mantissa))
+        n = biased - (2.0**self._mantissa + self._bias) - boost
+        s = (m - 1) / (m + 1)
+        series = [0 if k % 2 else 2 / (k + 1) for k in range(27)]
+        even = economised(series, 0.172, 14 if self._double else 6)[::2]
+        return n * math.log(2) + s * _polynomial(s * s, even)
+
+    def _pattern(self, number: float) -> int:
+        return int(self._type.type(number).view(f"uint{8 * self._type.itemsize}"))
+
+    def _quarter_sine(self, x: Value, scale: float) -> Value:
+        """sin(scale · x), for an angle within a quarter turn of zero."""
+        series = [0 if k % 2 else (-1) ** (k // 2) / math.factorial(k + 1) for k in range(27)]
+        even = economised(series, 1.572, 16 if self._double else 8)[::2]
+        return x * _polynomial(x * x, [c * scale ** (2 * k + 1) for k, c in enumerate(even)])
+
+    def sin_turns(self, x: Value) -> Value:
+        folded = select(x > 0.25, 0.5 - x, select(x < -0.25, -0.5 - x, x))
+        return self._quarter_sine(folded, math.tau)
+
+    def _sine(self, name: str, x: Value, phase: float) -> Value:
+        """sin(x + phase · π). Huge angles need more digits of π, so the C library takes those."""
+        shifted = (x * (1 / math.pi) + phase) + self._rounder
+        half_turns, rest = shifted - self._rounder - phase, x
+        for piece in _split(_PI, 32 if self._double else 12, 4):
+            rest = rest - half_turns * piece
+        sign = _bits(shifted) << (8 * self._type.itemsize - 1)
+        inline = _real(_bits(self._quarter_sine(rest, 1)) ^ sign)
+        huge = abs(x) > (1e6 if self._double else 1e3)
+        return operation("library_where", Kind.REAL, huge, x, inline, data=name)
+
+    def _small_sinh(self, x: Value) -> Value:
+        terms = 9 if self._double else 5
+        return x * _polynomial(x * x, [1 / math.factorial(2 * k + 1) for k in range(terms)])
+
+    def _hyperbolic(self, x: Value) -> tuple[Value, Value]:
+        """½ e^|x| and ½ e^-|x|, through a root that overflows no sooner than they do."""
+        root = self.exp(abs(x) * 0.5)
+        large = root * 0.5 * root
+        return large, 0.25 / large
+
+    def sinh(self, x: Value) -> Value:
+        large, small = self._hyperbolic(x)
+        return select(abs(x) < 1, self._small_sinh(x), select(x < 0, small - large, large - small))
+
+    def cosh(self, x: Value) -> Value:
+        large, small = self._hyperbolic(x)
+        return large + small
+
+    def tanh(self, x: Value) -> Value:
+        x = _clamp(x, -40, 40)
+        return self.sinh(x) / self.cosh(x)

@@ -1,0 +1,1 @@
+"""Formulas: parsing, algebra and derivatives. Nothing here knows about walkers."""

@@ -1,0 +1,138 @@
+"""The functions that formulas may call, and their first derivatives."""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from gpuvmc.dag import in_order
+from gpuvmc.formula.expr import (
+    ONE,
+    ZERO,
+    Expr,
+    is_nonnegative,
+    node,
+    number,
+    power_product,
+    weighted_sum,
+)
+
+_ON_NUMBERS: dict[str, Callable[..., float]] = {
+    "exp": np.exp,
+    "log": np.log,
+    "log_abs": lambda value: np.log(np.abs(value)),
+    "abs": np.abs,
+    "sin": np.sin,
+    "cos": np.cos,
+    "sinh": np.sinh,
+    "cosh": np.cosh,
+    "tanh": np.tanh,
+    "min": np.minimum,
+    "max": np.maximum,
+    "frozen": float,
+    "bracket": float,
+}
+
+
+def call(function: str, *arguments: Expr) -> Expr:
+    """Apply a function.
+
+    Two are internal and equal their argument: `frozen` counts as a constant in derivatives, and
+    `bracket` keeps a product from being merged into the ones around it.
+    """
+    if all(argument.op == "number" for argument in arguments):
+        with np.errstate(all="ignore"):
+            return number(_ON_NUMBERS[function](*(argument.data for argument in arguments)))
+    if function == "abs" and is_nonnegative(arguments[0]):
+        return arguments[0]
+    if function == "log" and arguments[0].op == "exp":
+        return arguments[0].args[0]
+    return node(function, arguments)
+
+
+def where(left: Expr, right: Expr, if_less: Expr, otherwise: Expr) -> Expr:
+    """`if_less` where left < right, and `otherwise` elsewhere."""
+    if left.op == right.op == "number":
+        return if_less if left.data < right.data else otherwise
+    return if_less if if_less is otherwise else node("where", (left, right, if_less, otherwise))
+
+
+def sign(expr: Expr) -> Expr:
+    return ONE if is_nonnegative(expr) else where(expr, ZERO, -ONE, ONE)
+
+
+def power(base: Expr, exponent: Expr) -> Expr:
+    if exponent.op == "number":
+        return power_product([(base, exponent.data)])
+    if base.op == "exp" or (base.op == "number" and base.data > 0):
+        return call("exp", exponent * call("log", base))
+    return node("power", (base, exponent))
+
+
+def hermite(order: int, argument: Expr) -> Expr:
+    """The physicists' Hermite polynomial."""
+    if order < 2:
+        return 2 * argument if order == 1 else ONE
+    return node("hermite", (argument,), order)
+
+
+def slope(expr: Expr) -> Expr:
+    """f'(u), for a node f(u) of one argument."""
+    (u,) = expr.args
+    match expr.op:
+        case "exp":
+            return expr
+        case "log" | "log_abs":
+            return 1 / u
+        case "abs":
+            return sign(u)
+        case "sin":
+            return call("cos", u)
+        case "cos":
+            return -call("sin", u)
+        case "sinh":
+            return call("cosh", u)
+        case "cosh":
+            return call("sinh", u)
+        case "tanh":
+            return 1 - expr**2
+        case "hermite":
+            return 2 * int(expr.data) * hermite(expr.data - 1, u)
+        case "frozen":
+            return ZERO
+        case "bracket":
+            return ONE
+    raise AssertionError(f"no derivative for {expr.op}")
+
+
+def as_branches(expr: Expr) -> tuple[Expr, Expr, Expr, Expr]:
+    """A `where`, `min` or `max` as (left, right, value if left < right, value otherwise)."""
+    left, right = expr.args[:2]
+    if expr.op == "where":
+        return left, right, expr.args[2], expr.args[3]
+    return (left, right, left, right) if expr.op == "min" else (left, right, right, left)
+
+
+def substitute(expr: Expr, replacements: Mapping[Expr, Expr]) -> Expr:
+    """`expr` with some of its parts replaced, simplified again."""
+    done = dict(replacements)
+    for part in in_order([expr], known=replacements):
+        done[part] = _rebuild(part, [done[argument] for argument in part.args])
+    return done[expr]
+
+
+def _rebuild(expr: Expr, arguments: list[Expr]) -> Expr:
+    if tuple(arguments) == expr.args:
+        return expr
+    match expr.op:
+        case "sum":
+            constant, coefficients = expr.data
+            return weighted_sum([(constant, ONE), *zip(coefficients, arguments, strict=True)])
+        case "product":
+            return power_product(zip(arguments, expr.data, strict=True))
+        case "where":
+            return where(*arguments)
+        case "power":
+            return power(*arguments)
+        case "hermite":
+            return hermite(expr.data, arguments[0])
+    return call(expr.op, *arguments)

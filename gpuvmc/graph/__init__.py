@@ -1,0 +1,1 @@
+"""The step graph: machine-level values, and the programs that executors run."""

@@ -1,0 +1,55 @@
+"""What each operation means, in terms of an array module `xp`: NumPy or CuPy."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from gpuvmc.dag import in_order
+from gpuvmc.graph.value import Kind, Value
+
+Array = Any  # a NumPy or CuPy array
+ArrayFunction = Callable[..., object]  # takes the arguments, then the array to write into
+
+
+def dtype_of(kind: Kind, precision: str) -> np.dtype[Any]:
+    return np.dtype({Kind.REAL: precision, Kind.WORD: "uint32", Kind.FLAG: "bool"}[kind])
+
+
+def array_function(xp: Any, value: Value) -> ArrayFunction:
+    """The function that computes `value`. Most operations are the ufunc of the same name."""
+    special: dict[str, ArrayFunction] = {
+        "select": lambda flag, yes, no, out: xp.copyto(out, xp.where(flag, yes, no)),
+        "to_real": lambda word, out: xp.copyto(out, word.view(np.int32), casting="unsafe"),
+        "to_word": lambda x, out: xp.copyto(out.view(np.int32), x, casting="unsafe"),
+        "multiply_high": lambda a, b, out: xp.copyto(
+            out, (a.astype(np.uint64) * b) >> np.uint64(32), casting="unsafe"
+        ),
+        # min(1, eˣ), which need only be as fine as the 32-bit number that it is compared with
+        "chance": lambda x, out: xp.exp(xp.minimum(x, out.dtype.type(0), out=out), out),
+        # the logarithm of a number known to lie in [2⁻³², 1]
+        "log_uniform": xp.log,
+        # sin and cos of an angle in [-½, ½] turns
+        "sin_turns": lambda x, out: xp.sin(xp.multiply(x, out.dtype.type(math.tau), out), out),
+        "cos_turns": lambda x, out: xp.cos(xp.multiply(x, out.dtype.type(math.tau), out), out),
+    }
+    function: ArrayFunction = special.get(value.op) or getattr(xp, value.op)
+    return function
+
+
+def evaluate(values: Sequence[Value], inputs: Mapping[str, ArrayLike]) -> list[NDArray[Any]]:
+    """Compute values on the host in float64. `inputs` has the rows and settings, by name."""
+    known: dict[Value, NDArray[Any]] = {}
+    with np.errstate(all="ignore"):
+        for value in in_order(values):
+            dtype = dtype_of(value.kind, "float64")
+            if not value.args:
+                given = value.data if value.op == "constant" else inputs[value.data]
+                known[value] = np.asarray(given, dtype)
+                continue
+            arguments = [known[argument] for argument in value.args]
+            known[value] = np.empty(np.broadcast_shapes(*(a.shape for a in arguments)), dtype)
+            array_function(np, value)(*arguments, known[value])
+    return [known[value] for value in values]

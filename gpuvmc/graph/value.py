@@ -1,0 +1,174 @@
+"""One machine operation on one walker's data. Steps are ordinary Python over these values.
+
+Unlike a formula, a value is computed exactly as written. Equal values are one object.
+`interpreter.py` defines what each operation means.
+"""
+
+from __future__ import annotations
+
+import weakref
+from enum import Enum
+from typing import Any
+
+
+class Kind(Enum):
+    REAL = "real"  # float64 or float32, by the run's precision
+    WORD = "word"  # 32 bits, unsigned, wrapping
+    BITS = "bits"  # an integer as wide as a REAL; only the inline maths functions use it
+    FLAG = "flag"
+
+
+class Value:
+    """`per_point` is true for what all walkers of a point share, so that it can leave the loop."""
+
+    __slots__ = ("__weakref__", "args", "data", "kind", "op", "per_point")
+    op: str
+    kind: Kind
+    args: tuple[Value, ...]
+    data: Any
+    per_point: bool
+
+    def _with(self, op: str, other: Value | float, kind: Kind | None = None) -> Value:
+        return operation(op, kind or self.kind, self, self._like(other))
+
+    def _like(self, other: Value | float) -> Value:
+        return other if isinstance(other, Value) else constant(other, self.kind)
+
+    def is_constant(self, number: float) -> bool:
+        return self.op == "constant" and self.data == number
+
+    def __add__(self, other: Value | float) -> Value:
+        other = self._like(other)
+        if self.is_constant(0) or other.is_constant(0):
+            return other if self.is_constant(0) else self
+        return self._with("add", other)
+
+    def __sub__(self, other: Value | float) -> Value:
+        other = self._like(other)
+        if self.is_constant(0) or other.is_constant(0):
+            return self if other.is_constant(0) else -other
+        return self._with("subtract", other)
+
+    def __mul__(self, other: Value | float) -> Value:
+        other = self._like(other)
+        if self.is_constant(1) or other.is_constant(1):
+            return other if self.is_constant(1) else self
+        return self._with("multiply", other)
+
+    def __truediv__(self, other: Value | float) -> Value:
+        return self._with("divide", other)
+
+    def __rsub__(self, other: float) -> Value:
+        return self._like(other) - self
+
+    def __rtruediv__(self, other: float) -> Value:
+        return self._like(other) / self
+
+    def __neg__(self) -> Value:
+        return constant(-self.data) if self.op == "constant" else apply("negative", self)
+
+    def __abs__(self) -> Value:
+        return apply("absolute", self)
+
+    def __lt__(self, other: Value | float) -> Value:
+        return self._with("less", other, Kind.FLAG)
+
+    def __le__(self, other: Value | float) -> Value:
+        return self._with("less_equal", other, Kind.FLAG)
+
+    def __gt__(self, other: Value | float) -> Value:
+        return self._like(other) < self
+
+    def __ge__(self, other: Value | float) -> Value:
+        return self._like(other) <= self
+
+    def __and__(self, other: Value | int) -> Value:
+        return self._with("bitwise_and", other)
+
+    def __or__(self, other: Value | int) -> Value:
+        return self._with("bitwise_or", other)
+
+    def __xor__(self, other: Value | int) -> Value:
+        return self._with("bitwise_xor", other)
+
+    def __invert__(self) -> Value:
+        return apply("logical_not", self)
+
+    def __lshift__(self, bits: int) -> Value:
+        return self._with("left_shift", bits)
+
+    def __rshift__(self, bits: int) -> Value:
+        return self._with("right_shift", bits)
+
+    def __bool__(self) -> bool:
+        raise TypeError("a walker's value is not known while tracing; use select()")
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+
+_interned: weakref.WeakValueDictionary[tuple[Any, ...], Value] = weakref.WeakValueDictionary()
+
+
+def operation(op: str, kind: Kind, *args: Value, data: Any = None) -> Value:
+    key = (op, kind, repr(data), *map(id, args))
+    value = _interned.get(key)
+    if value is None:
+        value = Value()
+        value.op, value.kind, value.args, value.data = op, kind, args, data
+        value.per_point = op != "row" and all(argument.per_point for argument in args)
+        _interned[key] = value
+    return value
+
+
+def constant(number: float, kind: Kind = Kind.REAL) -> Value:
+    return operation("constant", kind, data=float(number) if kind is Kind.REAL else int(number))
+
+
+def row(name: str, kind: Kind = Kind.REAL) -> Value:
+    """A quantity that each walker stores."""
+    return operation("row", kind, data=name)
+
+
+def setting(name: str) -> Value:
+    """A number that each point has, such as a parameter. It is data, never compiled in."""
+    return operation("setting", Kind.REAL, data=name)
+
+
+def apply(op: str, argument: Value) -> Value:
+    return operation(op, argument.kind, argument)
+
+
+def select(condition: Value, if_true: Value | float, if_false: Value | float) -> Value:
+    yes, no = (v if isinstance(v, Value) else constant(v) for v in (if_true, if_false))
+    return yes if yes is no else operation("select", yes.kind, condition, yes, no)
+
+
+def sqrt(value: Value) -> Value:
+    return apply("sqrt", value)
+
+
+def exp(value: Value) -> Value:
+    return apply("exp", value)
+
+
+def log(value: Value) -> Value:
+    return apply("log", value)
+
+
+def is_finite(value: Value) -> Value:
+    return abs(value) < float("inf")
+
+
+def to_real(word: Value) -> Value:
+    """A word read as a signed integer."""
+    return operation("to_real", Kind.REAL, word)
+
+
+def to_word(value: Value) -> Value:
+    """A flag as 0 or 1, or the whole part of a real in [0, 2³¹)."""
+    return operation("to_word", Kind.WORD, value)
+
+
+def add_up(values: list[Value]) -> Value:
+    return sum(values, constant(0))

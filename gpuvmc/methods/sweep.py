@@ -1,0 +1,181 @@
+"""Variational Monte Carlo at every point of a grid."""
+
+import numpy as np
+
+from gpuvmc.ensemble import densities
+from gpuvmc.ensemble.job import Job
+from gpuvmc.ensemble.record import Record
+from gpuvmc.ensemble.scouts import LONGEST_BLOCK, Survey, scout_count, send_scouts
+from gpuvmc.ensemble.walkers import Layout, Walkers
+from gpuvmc.graph.interpreter import Array, evaluate
+from gpuvmc.methods.base import Method
+from gpuvmc.methods.schedule import Schedule
+from gpuvmc.methods.summary import Summary
+from gpuvmc.results.result import Result
+from gpuvmc.sampling import vmc
+from gpuvmc.sampling.samplers import SAMPLERS
+from gpuvmc.sampling.site import STEP_SIZE
+from gpuvmc.statistics.series import Floats, Ints, time_bins
+from gpuvmc.systems.grid import Grid
+
+
+class Sweep(Method):
+    name = "run"
+
+    def __init__(self, job: Job, grid: Grid) -> None:
+        super().__init__(job, grid)
+        settings, description = job.settings, grid.description
+        self.schedule = Schedule.of(settings, len(grid))
+        self._layout = Layout.of(self.schedule.walkers)
+        self._histograms = densities.choose_histograms(job, grid)
+        self._sampler = SAMPLERS[settings.sampler]
+        model = description.model if self._sampler.move else grid.model_without_zeros()
+        self._observed = vmc.observed_values(model, description.observables)
+        self._program = vmc.vmc_program(
+            model, self._sampler, settings.moves, self._observed, self._histograms
+        )
+        self._stages = ["observe", "tally"] if self._histograms else ["observe"]
+        observed = list(self._observed)
+        self._check_memory(len(observed) + 1)
+
+        self._record = Record.empty(observed, len(grid), self._layout, self.schedule.steps)
+        self._survey = Survey.blank(len(grid))
+        # What the kernel needs to know of each point, besides its values.
+        self._fitted = {
+            vmc.shift_setting(name): self._survey.energy for name in ["energy", *observed]
+        }
+        self._walkers: Walkers | None = None
+        self._active: Walkers | None = None  # those of the points that are being measured
+        self._warmup = self._warmed = 0
+        self._step = (
+            0  # of the active walkers; their sums since the last block are not yet recorded
+        )
+        self._finished = np.zeros(len(grid), bool)
+        self._measuring_seconds = 0.0
+
+    def _check_memory(self, quantities: int) -> None:
+        points, families = len(self.grid), self._layout.families
+        cells = 8 * points * families * time_bins(families) * (2 * quantities + 4)
+        scouts = 16 * points * scout_count(families) * len(self._program.rows)
+        besides = cells + scouts + 3 * densities.count_bytes(self._histograms, points)
+        rows = self._program.rows_for(self._stages)
+        self.job.check_memory(points, self._layout.walkers, rows, besides)
+
+    def advance(self) -> None:
+        if self._walkers is None:
+            self._start()
+        if self._walkers is not None:
+            self._warm_up(self._walkers)
+            self._measure(self._walkers)
+
+    def _start(self) -> None:
+        job, grid, settings = self.job, self.grid, self.job.settings
+        survey, scouts = send_scouts(job, grid, self._program, scout_count(self._layout.walkers))
+        self._survey, self._fitted = survey, self._fit(survey, scouts)
+        points = np.flatnonzero(survey.failure == "")
+        if not len(points):
+            return
+        # A point that never settles is flagged, and must not hold up the others.
+        needed = self.schedule.needed_warmup(survey, settings.target_error)[points]
+        usual = needed[survey.settled[points]].max(initial=0) if self._sampler.move else 0
+        self._warmup = int(usual if settings.warmup is None else settings.warmup)
+        rows = self._program.rows_for(self._stages)
+        self._walkers = job.new_walkers(grid, points, self._layout, "walkers", rows, scouts)
+        if self._histograms:
+            self._walkers.batch.counts = densities.new_counts(job, self._histograms, len(grid))
+
+    def _fit(self, survey: Survey, scouts: dict[str, Floats]) -> dict[str, Floats]:
+        fitted = densities.fit_ranges(self.grid, self._histograms, scouts)
+        fitted[STEP_SIZE.data] = survey.step_size
+        nodeless = survey.nodeless & (not self.grid.description.model.has_branches)
+        fitted[vmc.NODELESS.data] = nodeless.astype(np.float64)
+        by_point = {name: values[:, None] for name, values in (self.grid.columns | fitted).items()}
+        seen = evaluate(list(self._observed.values()), scouts | by_point)
+        shifts = {"energy": survey.energy}
+        for name, values in zip(self._observed, seen, strict=True):
+            shifts[name] = np.median(values + np.zeros((len(self.grid), 1)), axis=1)
+        for name, shift in shifts.items():  # rounded as the kernel will hold them
+            rounded = np.nan_to_num(shift.astype(self.job.settings.precision), posinf=0, neginf=0)
+            fitted[vmc.shift_setting(name)] = rounded.astype(np.float64)
+        return fitted
+
+    def _table(self) -> Array:
+        return self.job.table(self._program, self.grid.columns | self._fitted, len(self.grid))
+
+    def _warm_up(self, walkers: Walkers) -> None:
+        pacer, kernel = self.job.pacer, self.job.kernel(self._program)
+        table, steps = self._table(), range(self._warmed, self._warmup)
+        pacer.begin("warming up", self._warmup * walkers.size, self._warmed * walkers.size)
+        for span in pacer.launches(kernel, walkers.batch, table, steps, {}):
+            self._warmed = span.stop
+            if span.stop == self._warmup:
+                walkers.clear(self._record.rows)
+
+    def _measure(self, walkers: Walkers) -> None:
+        pacer, series = self.job.pacer, self._record.series
+        table = self._table()
+        pacer.begin("sampling", done=float(series.steps.sum()) * self._layout.walkers)
+        while len(points := self._points_to_advance(walkers)):
+            if self._active is None or not np.array_equal(points, self._active.points):
+                walkers.absorb(self._active or walkers)
+                self._active = None  # frees the old copy first
+                self._active = walkers.subset(points)
+            self._step = max(self._step, int(series.steps[points[0]]))
+            check = self.schedule.next_check(int(series.steps[points[0]]))
+            while (start := int(series.steps[points[0]])) < check:
+                stop = min(check, start + min(LONGEST_BLOCK, series.room(points[0])))
+                self._take_block(self._active, table, range(start, stop))
+            self._step = 0
+
+    def _take_block(self, walkers: Walkers, table: Array, block: range) -> None:
+        pacer, kernel = self.job.pacer, self.job.kernel(self._program)
+        periods = {name: self.schedule.periods(block.start)[name] for name in self._stages}
+        then = pacer.seconds
+        for span in pacer.launches(
+            kernel, walkers.batch, table, range(self._step, block.stop), periods
+        ):
+            self._step = span.stop
+            if span.stop == block.stop:
+                self._record.add(walkers, block, periods["observe"])
+                walkers.clear(self._record.rows)
+            now = pacer.seconds
+            self._measuring_seconds, then = self._measuring_seconds + now - then, now
+
+    def _points_to_advance(self, walkers: Walkers) -> Ints:
+        """Of the points that need more steps, those that have come least far."""
+        steps, target = self._record.series.steps, self.job.settings.target_error
+        wanted = np.full(len(steps), float(self.schedule.steps))
+        if target and steps.any():
+            wanted = np.maximum(wanted, self._summary(self._record).steps_to_reach(target))
+        self._finished = steps >= wanted
+        waiting = walkers.points[~self._finished[walkers.points]]
+        self.job.pacer.expect((wanted - steps)[waiting].sum() * self._layout.walkers)
+        return np.compress(steps[waiting] == steps[waiting].min(initial=2**62), waiting)
+
+    def _summary(self, record: Record) -> Summary:
+        moves = self._sampler.moves_per_step(self.grid.description.model, self.job.settings.moves)
+        return Summary(record, self._layout, self._survey, self._fitted, moves, self.job.settings)
+
+    def result(self) -> Result:
+        record, active = self._record, self._active
+        if active is not None and self._step > (
+            start := int(record.series.steps[active.points[0]])
+        ):
+            record = record.copy()
+            record.add(active, range(start, self._step), self.schedule.periods(start)["observe"])
+        samples = float(record.series.steps.sum()) * self._layout.walkers
+        rate = samples / self._measuring_seconds if samples else None
+        metadata = self.metadata(self._layout.walkers, rate)
+        metadata["settings"] |= {"walkers": self.schedule.walkers, "steps": self.schedule.steps}
+        short_warmup = self._warmup < self.schedule.warmup_to_part(
+            self._survey, self._layout.families
+        )
+        short_warmup &= self.job.settings.warmup is not None and self._sampler.move is not None
+        result = self._summary(record).result(
+            self.grid, self._warmed, short_warmup, self._finished, metadata
+        )
+        if self._walkers is not None and self._walkers.batch.counts is not None:
+            counts = self._walkers.counts()
+            counts[result.status == "failed"] = 0
+            result.densities = densities.normalise(self._histograms, counts, self._fitted)
+        return result

@@ -1,0 +1,1 @@
+"""A result, and its forms: table, JSON, CSV and NPZ."""

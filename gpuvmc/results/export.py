@@ -1,0 +1,78 @@
+"""A result as JSON and as CSV."""
+
+import csv
+import io
+import json
+import math
+import re
+from typing import Any
+
+from gpuvmc.results.files import writing
+from gpuvmc.results.result import COLUMNS, FilePath, Result
+
+_RUN_KEYS = (
+    "system",
+    "method",
+    "backend",
+    "kernel",
+    "precision",
+    "seed",
+    "walkers",
+    "samples_per_second",
+    "seconds",
+    "units",
+    "notes",
+)
+
+
+def _plain(number: Any) -> Any:
+    """A NumPy scalar as a Python one, and None for what is undefined."""
+    value = number.item()
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def as_json(result: Result) -> str:
+    points = [_point(result, index) for index in range(len(result))]
+    run = {key: result.metadata[key] for key in _RUN_KEYS}
+    return json.dumps(run | {"points": points}, allow_nan=False)
+
+
+def _point(result: Result, index: int) -> dict[str, Any]:
+    return {
+        "values": dict(zip(result.names, result.values[index].tolist(), strict=True)),
+        **{column: _plain(getattr(result, column)[index]) for column in COLUMNS},
+        "warnings": [warning._asdict() for warning in result.warnings[index]],
+        "references": {kind: _plain(known[index]) for kind, known in result.references.items()},
+        "observables": {
+            name: {"mean": _plain(mean[index]), "error": _plain(error[index])}
+            for name, (mean, error) in result.observables.items()
+        },
+    }
+
+
+def as_csv(result: Result) -> str:
+    measured = [(column, getattr(result, column)) for column in COLUMNS]
+    measured += result.references.items()
+    columns = [(name, result.column(name)) for name in result.names] + measured
+    for name, (mean, error) in result.observables.items():
+        columns += [(name, mean), (f"{name}_error", error)]
+    # A user's name gives way to one of ours, so that `energy` always means the energy.
+    taken, header = {"warnings", *dict(measured)}, []
+    for index, (name, _) in enumerate(columns):
+        while name in taken and not 0 <= index - len(result.names) < len(measured):
+            name += "_"
+        taken.add(name)
+        header.append(name)
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow([*header, "warnings"])
+    for index, warnings in enumerate(result.warnings):
+        # Codes may come from a file, and a spreadsheet must never take one for a formula.
+        codes = " ".join(re.sub(r"^\W+|[^\w-]", "", str(warning.code)) for warning in warnings)
+        writer.writerow([*(_plain(values[index]) for _, values in columns), codes])
+    return text.getvalue()
+
+
+def save_csv(result: Result, path: FilePath) -> None:
+    with writing(path) as file:
+        file.write(as_csv(result).encode())

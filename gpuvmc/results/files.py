@@ -1,0 +1,73 @@
+"""Writing files so that a failure never leaves half of one, or harms the one that was there."""
+
+import os
+import secrets
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import BinaryIO
+
+from gpuvmc.errors import InputError, OutputError, quoted
+
+
+def check_writable(path: str | os.PathLike[str]) -> None:
+    """Find out before a long run, not after it."""
+    target = _target(path)
+    try:
+        if os.path.isdir(target) or not os.fspath(path) or os.fspath(path).endswith(os.sep):
+            cause = "it is a folder; add a file name"
+        elif not os.path.isdir(target.parent):
+            cause = "its folder does not exist; create that first"
+        elif os.path.exists(target) and not os.access(target, os.W_OK):
+            cause = "it is read-only; choose another path"
+        else:
+            if not _is_device(target):
+                draft = _draft_beside(target)
+                draft.open("xb").close()
+                draft.unlink()
+                target.exists()  # raises if the name is too long
+            return
+    except OSError as error:
+        cause = f"{error.strerror}; choose another path"
+    raise InputError(f"cannot write {quoted(os.fspath(path), 200)}: {cause}")
+
+
+@contextmanager
+def writing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
+    """A file that takes the place of `path` only once it is complete and on the disk."""
+    target = _target(path)
+    draft = _draft_beside(target)
+    try:
+        if _is_device(target):
+            with target.open("wb") as device:
+                yield device
+            return
+        with draft.open("xb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        if target.exists():
+            shutil.copymode(target, draft)
+        draft.replace(target)
+    except OSError as error:
+        cause = f"cannot write {quoted(os.fspath(path), 200)}: {error.strerror or error}"
+        raise OutputError(f"{cause}; make room or choose another path") from None
+    finally:
+        with suppress(OSError):
+            draft.unlink()
+
+
+def _target(path: str | os.PathLike[str]) -> Path:
+    """Through any link, so that the link stays one."""
+    expanded = Path(os.path.expanduser(path))
+    return expanded if _is_device(expanded) else Path(os.path.realpath(expanded))
+
+
+def _is_device(path: Path) -> bool:
+    """Such as a terminal or a pipe, which must be written to and never replaced."""
+    return os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path)
+
+
+def _draft_beside(target: Path) -> Path:
+    return target.parent / f".{target.name[:40]}.{secrets.token_hex(4)}.part"

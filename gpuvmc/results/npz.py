@@ -1,0 +1,166 @@
+"""The NPZ file of a result. docs/results.md describes every key."""
+
+import io
+import json
+import os
+import re
+import zipfile
+import zlib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpuvmc.ensemble.densities import Density
+from gpuvmc.errors import InputError, quoted
+from gpuvmc.results.files import writing
+from gpuvmc.results.result import COLUMNS, COUNT_COLUMNS, REAL_COLUMNS, Estimate, FilePath, Result
+from gpuvmc.statistics.warnings import PointWarning
+from gpuvmc.systems.description import REFERENCE_KINDS
+
+FORMAT_VERSION = 1
+
+Arrays = Mapping[str, NDArray[Any]]
+
+_METADATA_TYPES: dict[str, Any] = {
+    **dict.fromkeys(("method", "system", "title", "system_file", "backend", "kernel"), str),
+    **dict.fromkeys(("precision", "device"), str),
+    **dict.fromkeys(("settings", "integers", "units", "reference_sources"), dict),
+    **dict.fromkeys(("parameters", "notes"), list),
+    **dict.fromkeys(("seed", "walkers", "threads"), int),
+    "samples_per_second": float | None,
+    "seconds": float,
+}
+
+
+def save(result: Result, path: FilePath) -> None:
+    write_arrays(path, arrays_of(result))
+
+
+def load(path: FilePath) -> Result:
+    """Open a result that `Result.save` or `-o` wrote."""
+    with reading(path) as arrays:
+        return result_from(arrays)
+
+
+def write_arrays(path: FilePath, arrays: Arrays) -> None:
+    with writing(path) as file:
+        if file.seekable() and os.path.isfile(file.name):
+            np.savez(file, allow_pickle=False, **arrays)
+        else:  # a ZIP writer goes back to fill in sizes
+            np.savez(whole := io.BytesIO(), allow_pickle=False, **arrays)
+            file.write(whole.getbuffer())
+
+
+def arrays_of(result: Result) -> dict[str, NDArray[Any]]:
+    metadata = result.metadata | {
+        "warnings": [[warning._asdict() for warning in point] for point in result.warnings],
+        "density_axes": {name: density.axes for name, density in result.densities.items()},
+    }
+    arrays = {
+        "format_version": np.array(FORMAT_VERSION),
+        "metadata": np.array(json.dumps(metadata, allow_nan=False)),
+        "names": np.array(result.names, str),
+        "values": result.values,
+        **{column: getattr(result, column) for column in COLUMNS},
+        **{f"reference_{kind}": energy for kind, energy in result.references.items()},
+    }
+    if result.observables:
+        arrays["observable_names"] = np.array(list(result.observables))
+        arrays["observables"] = np.array([e.mean for e in result.observables.values()]).T
+        arrays["observables_error"] = np.array([e.error for e in result.observables.values()]).T
+    for name, density in result.densities.items():
+        arrays |= {f"density_{name}": density.values, f"outside_{name}": density.outside}
+        arrays |= dict(zip(_edge_keys(name, density.axes), density.edges, strict=True))
+    return arrays
+
+
+def _edge_keys(name: str, axes: tuple[str, ...]) -> list[str]:
+    return [f"edges_{name}"] if len(axes) == 1 else [f"edges_{name}_{axis}" for axis in axes]
+
+
+@contextmanager
+def reading(path: FilePath) -> Iterator[Arrays]:
+    """The arrays of a gpuvmc file. Whatever goes wrong while they are used means damage."""
+    shown = quoted(os.fspath(path), 200)
+    foreign = f"{shown} is not a gpuvmc result; give a file that was written with -o"
+    try:
+        file = open(os.path.expanduser(path), "rb")  # noqa: SIM115 (closed below)
+    except OSError as error:
+        raise InputError(f"cannot read {shown}: {error.strerror}; check the path") from None
+    with file:
+        try:
+            if (start := file.read(2)) != b"PK" and len(start) == 2:
+                raise InputError(foreign)
+            file.seek(0)
+            with np.lib.npyio.NpzFile(file, allow_pickle=False) as arrays:
+                if not {"format_version", "metadata"} <= set(arrays):
+                    raise InputError(foreign)
+                if (version := int(arrays["format_version"])) > FORMAT_VERSION:
+                    raise InputError(
+                        f"{shown} has the newer format {version}, and this gpuvmc reads up to "
+                        f"{FORMAT_VERSION}; upgrade gpuvmc"
+                    )
+                yield arrays
+        except InputError:
+            raise
+        except _SIGNS_OF_DAMAGE as error:
+            cause = f"{shown} is damaged or incomplete ({quoted(error, 80)[1:-1]})"
+            raise InputError(f"{cause}; copy it again, or repeat the run") from None
+
+
+_SIGNS_OF_DAMAGE = (
+    *(zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, SyntaxError, MemoryError),
+    *(LookupError, ValueError, TypeError, AttributeError),
+)
+
+
+def checked(arrays: Arrays, key: str, kind: str, *shape: int | None) -> NDArray[Any]:
+    """An array, if it has this kind of element and this shape. None stands for any length."""
+    array = arrays[key]
+    fits = array.ndim == len(shape) and all(
+        n in (None, m) for n, m in zip(shape, array.shape, strict=True)
+    )
+    if array.dtype.kind != kind or not fits:
+        raise ValueError(f"{key} has the wrong type or shape")
+    return array
+
+
+def _identifiers(arrays: Arrays, key: str) -> tuple[str, ...]:
+    names = tuple(map(str, checked(arrays, key, "U", None)))
+    if not all(re.fullmatch(r"\w+", name) for name in names):
+        raise ValueError(f"{key} holds something that is not a name")
+    return names
+
+
+def result_from(arrays: Arrays) -> Result:
+    metadata = json.loads(str(checked(arrays, "metadata", "U")))
+    for key, kind in _METADATA_TYPES.items():
+        if not isinstance(metadata[key], kind):
+            raise ValueError(f"the metadata's {key} has the wrong type")
+    names = _identifiers(arrays, "names")
+    values = checked(arrays, "values", "f", None, len(names))
+    points = len(values)
+    warnings = [[PointWarning(**entry) for entry in point] for point in metadata.pop("warnings")]
+    status = checked(arrays, "status", "U", points)
+    if not points or len(warnings) != points or not set(status) <= {"ok", "partial", "failed"}:
+        raise ValueError("its points do not match their status and warnings")
+    columns: dict[str, Any] = {key: checked(arrays, key, "f", points) for key in REAL_COLUMNS}
+    columns |= {key: checked(arrays, key, "i", points) for key in COUNT_COLUMNS}
+    result = Result(names, values, status=status, warnings=warnings, metadata=metadata, **columns)
+    for kind in REFERENCE_KINDS:
+        if f"reference_{kind}" in arrays:
+            result.references[kind] = checked(arrays, f"reference_{kind}", "f", points)
+    if "observables" in arrays:
+        labels = _identifiers(arrays, "observable_names")
+        means = checked(arrays, "observables", "f", points, len(labels))
+        errors = checked(arrays, "observables_error", "f", points, len(labels))
+        result.observables = dict(zip(labels, map(Estimate, means.T, errors.T), strict=True))
+    for name, axes in metadata.pop("density_axes").items():
+        edges = tuple(checked(arrays, key, "f", points, None) for key in _edge_keys(name, axes))
+        heights = checked(arrays, f"density_{name}", "f", points, *(e.shape[1] - 1 for e in edges))
+        outside = checked(arrays, f"outside_{name}", "f", points)
+        result.densities[name] = Density(tuple(axes), heights, edges, outside)
+    return result

@@ -1,0 +1,117 @@
+"""What a run found."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpuvmc.ensemble.densities import Density
+from gpuvmc.errors import InputError, quoted, suggestion
+from gpuvmc.statistics.series import Floats, Ints
+from gpuvmc.statistics.warnings import PointWarning
+from gpuvmc.systems.system import System
+
+REAL_COLUMNS = ("energy", "error", "variance", "acceptance", "step_size", "tau", "r_hat")
+COUNT_COLUMNS = ("steps", "warmup", "samples")
+COLUMNS = (*REAL_COLUMNS, *COUNT_COLUMNS, "status")
+
+FilePath = str | os.PathLike[str]
+
+
+class Estimate(NamedTuple):
+    mean: Floats
+    error: Floats
+
+
+@dataclass(repr=False, eq=False)
+class Result:
+    """Every array has an entry per point. What is undefined is NaN."""
+
+    names: tuple[str, ...]
+    values: Floats  # (points, names)
+    energy: Floats
+    error: Floats
+    variance: Floats
+    acceptance: Floats
+    step_size: Floats
+    tau: Floats
+    r_hat: Floats
+    steps: Ints
+    warmup: Ints
+    samples: Ints
+    status: NDArray[np.str_]
+    warnings: list[list[PointWarning]]
+    metadata: dict[str, Any]
+    references: dict[str, Floats] = field(default_factory=dict)
+    observables: dict[str, Estimate] = field(default_factory=dict)
+    densities: dict[str, Density] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.energy)
+
+    def column(self, name: str) -> Floats:
+        """The value of one parameter or constant at every point."""
+        if name not in self.names:
+            raise InputError(f"there is no name {quoted(name)}; {suggestion(name, self.names)}")
+        return self.values[:, self.names.index(name)]
+
+    @property
+    def swept(self) -> list[str]:
+        """The names that take more than one value."""
+        return [name for name in self.names if np.ptp(self.column(name)) > 0]
+
+    @property
+    def curves(self) -> list[Ints]:
+        """The points that share their constants, and so may be compared by energy."""
+        constants = [k for k, n in enumerate(self.names) if n not in self.metadata["parameters"]]
+        curves: dict[bytes, list[int]] = {}
+        for point, values in enumerate(self.values[:, constants]):
+            curves.setdefault(values.tobytes(), []).append(point)
+        return [np.array(points) for points in curves.values()]
+
+    @property
+    def minima(self) -> list[int]:
+        """The point of lowest energy on each curve, unless the curve is flat or a single point."""
+        minima = []
+        for curve in self.curves:
+            measured = curve[np.isfinite(self.energy[curve])]
+            energy = self.energy[measured]
+            if len(measured) > 1 and np.ptp(energy) > 1e-12 * np.abs(energy).max():
+                minima.append(int(measured[energy.argmin()]))
+        return minima
+
+    @property
+    def system(self) -> System:
+        """The system that was run, from the copy of its file that the result keeps."""
+        metadata = self.metadata
+        return System(metadata["system_file"], metadata["system"], metadata["integers"])
+
+    def save(self, path: FilePath) -> None:
+        """Write an NPZ file, atomically."""
+        from gpuvmc.results.npz import save
+
+        save(self, path)
+
+    def save_csv(self, path: FilePath) -> None:
+        from gpuvmc.results.export import save_csv
+
+        save_csv(self, path)
+
+    def to_json(self) -> str:
+        from gpuvmc.results.export import as_json
+
+        return as_json(self)
+
+    def __repr__(self) -> str:
+        from gpuvmc.results.text import as_text
+
+        return as_text(self)
+
+    def _repr_html_(self) -> str:
+        from gpuvmc.results.text import as_html
+
+        return as_html(self)

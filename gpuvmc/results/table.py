@@ -1,0 +1,151 @@
+"""A result's table as cells of text, for the terminal, the app and notebooks alike."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpuvmc.results.numbers import counted, exactly, per_second, rounded, with_error
+from gpuvmc.results.result import Result
+from gpuvmc.statistics.warnings import PointWarning
+
+GAP = 2
+
+
+@dataclass(frozen=True)
+class Column:
+    title: str
+    cells: list[str]
+    rank: int = 0  # where room is short, the highest rank goes first; 0 always stays
+
+    @property
+    def width(self) -> int:
+        return max(len(self.title), *map(len, self.cells))
+
+
+@dataclass(frozen=True)
+class Table:
+    """`heading` and `footing` are paragraphs. All text is plain: none of it is markup."""
+
+    heading: list[str]
+    columns: list[Column]
+    footing: list[str]
+
+
+def energy_table(result: Result, width: int | None = 80) -> Table:
+    """The main table, without its least important columns if they would pass `width`."""
+    distinct = list(dict.fromkeys(warning for point in result.warnings for warning in point))
+    minima = set(result.minima)
+    columns = [
+        *_name_columns(result),
+        Column("energy", _aligned(map(with_error, result.energy, result.error))),
+        Column("variance", _variances(result), 2),
+        Column("accept", [rounded(share, ".2f") for share in result.acceptance], 3),
+        Column("tau", [rounded(tau, ".1f" if tau < 100 else ".0f") for tau in result.tau], 4),
+        Column("R-hat", [rounded(r_hat, ".3f") for r_hat in result.r_hat], 5),
+        *(
+            Column(kind, _aligned(rounded(energy, ".7g") for energy in known), 1)
+            for kind, known in result.references.items()
+        ),
+    ]
+    marks = [_marks(result, point, point in minima, distinct) for point in range(len(result))]
+    if any(marks):
+        columns.append(Column("", [mark.ljust(max(map(len, marks))) for mark in marks]))
+    while width and sum(column.width + GAP for column in columns) - GAP > width:
+        least = max(reversed(columns), key=lambda column: column.rank)
+        if least.rank == 0:
+            break
+        columns.remove(least)
+    footing = [f"!{k} {warning.code}: {warning.message}" for k, warning in enumerate(distinct, 1)]
+    sources = result.metadata["reference_sources"]
+    footing += [
+        f"{c.title}: {sources[c.title]}" for c in columns if c.rank and sources.get(c.title)
+    ]
+    return Table(_heading(result), columns, [*footing, _speed(result)])
+
+
+def observable_table(result: Result) -> list[Column]:
+    units = result.metadata["units"]
+    return _name_columns(result) + [
+        Column(
+            f"{name} ({units[name]})" if name in units else name,
+            _aligned(map(with_error, mean, error)),
+            rank=1,
+        )
+        for name, (mean, error) in result.observables.items()
+    ]
+
+
+def _name_columns(result: Result) -> list[Column]:
+    """The constants come first, since they change slowest."""
+    return [
+        Column(name, _aligned(_value(value) for value in result.column(name)))
+        for name in reversed(_shown_names(result))
+    ]
+
+
+def _shown_names(result: Result) -> list[str]:
+    return result.swept or list(result.metadata["parameters"][:1])
+
+
+def _value(value: float) -> str:
+    return exactly(value) if len(exactly(value)) <= 12 else f"{value:.7g}"
+
+
+def _variances(result: Result) -> list[str]:
+    """A point with samples but no tau has an exact ψ, whose variance is only rounding."""
+    exact = np.isnan(result.tau) & np.isfinite(result.error)
+    return [
+        rounded(v, ".2g" if tiny else "#.4g")
+        for v, tiny in zip(result.variance, exact, strict=True)
+    ]
+
+
+def _aligned(cells: Iterable[str]) -> list[str]:
+    """Padded so that the decimal points line up."""
+    parts = [(cell.partition(".")[0].partition("(")[0], cell) for cell in cells]
+    left = max(len(whole) for whole, _ in parts)
+    padded = [" " * (left - len(whole)) + cell for whole, cell in parts]
+    longest = max(map(len, padded))
+    return [cell.ljust(longest) for cell in padded]
+
+
+def _marks(result: Result, point: int, is_minimum: bool, distinct: list[PointWarning]) -> str:
+    words = ["min"] * is_minimum + ["failed"] * bool(result.status[point] == "failed")
+    numbers = [str(distinct.index(warning) + 1) for warning in result.warnings[point]]
+    return " ".join(words + ["!" + ",".join(numbers)] * bool(numbers))
+
+
+def _heading(result: Result) -> list[str]:
+    metadata, settings = result.metadata, result.metadata["settings"]
+    shown = _shown_names(result)
+    fixed = [
+        f"{name}={_value(result.column(name)[0])}" for name in result.names if name not in shown
+    ]
+    if (particles := metadata["integers"].get("particles", 1)) > 2:
+        fixed.append(f"particles={particles}")
+    if unit := metadata["units"].get("energy"):
+        fixed.append(f"energies in {unit}")
+    ran = result.steps[result.steps > 0]
+    fewest, most = (int(ran.min()), int(ran.max())) if len(ran) else (0, 0)
+    steps = f"{fewest:,} to " * (fewest < most) + counted(most, "step")
+    size = f"{counted(metadata['walkers'], 'walker')} × {steps}, warm-up {result.warmup.max():,}"
+    sampler = f"{settings.get('sampler')} sampler" + ", by particle" * (
+        settings.get("moves") == "particle"
+    )
+    return [
+        metadata["title"] + (f" ({', '.join(fixed)})" if fixed else ""),
+        f"{size}, {sampler}, seed {metadata['seed']}",
+    ]
+
+
+def _speed(result: Result) -> str:
+    metadata = result.metadata
+    parts = [f"{metadata['kernel']} kernel on {metadata['backend']}", metadata["precision"]]
+    if metadata["backend"] == "numpy":
+        parts.append(counted(metadata["threads"], "thread"))
+    rate = metadata["samples_per_second"]
+    if rate and math.isfinite(rate):
+        parts.append(per_second(rate))
+    return ", ".join([*parts, f"{metadata['seconds']:.1f} s"])

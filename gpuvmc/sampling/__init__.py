@@ -1,0 +1,1 @@
+"""Monte Carlo steps, written once over graph values for every executor."""

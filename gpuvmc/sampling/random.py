@@ -1,0 +1,81 @@
+"""Each walker's own random numbers: xoshiro128++ (Blackman and Vigna), seeded by Philox4x32-10
+(Salmon, Moraes, Dror and Shaw)."""
+
+from gpuvmc.graph.program import Program, Stage
+from gpuvmc.graph.value import Kind, Value, apply, constant, operation, row, sqrt, to_real
+
+STATE = tuple(row(f"random.{k}", Kind.WORD) for k in range(4))
+
+
+def philox(counter: list[Value], key: list[Value]) -> list[Value]:
+    first, second = constant(0xD2511F53, Kind.WORD), constant(0xCD9E8D57, Kind.WORD)
+    for _ in range(10):
+        a, b, c, d = counter
+        high_a = operation("multiply_high", Kind.WORD, a, first)
+        high_c = operation("multiply_high", Kind.WORD, c, second)
+        counter = [high_c ^ b ^ key[0], c * second, high_a ^ d ^ key[1], a * first]
+        key = [key[0] + 0x9E3779B9, key[1] + 0xBB67AE85]
+    return counter
+
+
+def seeding_program() -> Program:
+    """Turns a state that holds the walker's number and its point's 96-bit key into a stream."""
+    walker, *key = STATE
+    zero = constant(0, Kind.WORD)
+    words = philox([walker, key[2], zero, zero], key[:2])
+    return Program(Stage(dict(zip(STATE, words, strict=True))))
+
+
+def _rotate(word: Value, bits: int) -> Value:
+    return (word << bits) | (word >> (32 - bits))
+
+
+class RandomStream:
+    """Draws for one step. `updates` stores the advanced state."""
+
+    def __init__(self) -> None:
+        self._state = STATE
+        self._spare_word: Value | None = None
+        self._spare_normal: Value | None = None
+
+    @property
+    def updates(self) -> dict[Value, Value]:
+        return dict(zip(STATE, self._state, strict=True))
+
+    def word(self) -> Value:
+        a, b, c, d = self._state
+        result = _rotate(a + d, 7) + a
+        c, d = c ^ a, d ^ b
+        self._state = (a ^ d, b ^ c, c ^ (b << 9), _rotate(d, 11))
+        return result
+
+    def uniform(self) -> Value:
+        """In (0, 1). Small values keep their resolution in float32 too."""
+        return to_real((self.word() >> 1) | 1) * 2.0**-31
+
+    def displacement(self, reach: Value | float) -> Value:
+        """Uniform within ±reach.
+
+        Metropolis needs a move to be symmetric, not fine, so a word serves two. Flipping all of a
+        word's bits negates both, which makes the symmetry exact.
+        """
+        if self._spare_word is None:
+            self._spare_word = self.word()
+            signed = self._spare_word | 1
+        else:
+            signed, self._spare_word = (self._spare_word << 16) | 0x8000, None
+        return to_real(signed) * (reach * 2.0**-31)
+
+    def normal(self) -> Value:
+        """A standard normal number, by the Box–Muller transform."""
+        if self._spare_normal is not None:
+            spare, self._spare_normal = self._spare_normal, None
+            return spare
+        radius = sqrt(apply("log_uniform", self.uniform()) * -2)
+        turns = to_real(self.word() | 1) * 2.0**-32
+        self._spare_normal = radius * apply("sin_turns", turns)
+        return radius * apply("cos_turns", turns)
+
+    def accepts(self, log_ratio: Value) -> Value:
+        """True with probability min(1, e^log_ratio). True for NaN too, so that it is noticed."""
+        return ~(self.uniform() >= apply("chance", log_ratio))

@@ -1,0 +1,47 @@
+"""Finding ψ, whatever its length scale and wherever it lies.
+
+A walker first jumps to places of every size from 10⁻¹⁵ to 10¹⁵, keeping the likelier. Then it
+walks, with a reach of its own that grows on success and shrinks on failure. That breaks detailed
+balance, so nothing is measured here.
+"""
+
+from functools import reduce
+
+from gpuvmc.graph.lowering import Lowering
+from gpuvmc.graph.program import Program, Stage
+from gpuvmc.graph.value import Value, exp, is_finite, log, row, select
+from gpuvmc.sampling.random import RandomStream
+from gpuvmc.sampling.site import LOG_PSI, flat
+from gpuvmc.systems.model import Model
+
+LOG_SIZE_RANGE = 35.0
+
+JUMPS_LEFT = row("search.jumps")
+REACH = row("search.reach")
+
+
+def search_program(model: Model) -> Program:
+    random = RandomStream()
+    here = flat(model.position_rows)
+    lost = ~is_finite(LOG_PSI)
+    jumping = (JUMPS_LEFT > 0) | lost
+    size = exp((random.uniform() - 0.5) * (2 * LOG_SIZE_RANGE))
+    reach = select(jumping, size, REACH)
+    positions = [
+        [select(jumping, 0, x) + random.displacement(1) * reach for x in axes]
+        for axes in model.position_rows
+    ]
+    log_psi = Lowering(positions)(model.log_psi)
+    volume_ratio = len(here) * log(_extent(flat(positions)) / _extent(here))
+    log_ratio = 2 * (log_psi - LOG_PSI) + select(jumping, volume_ratio, 0)
+    goes = is_finite(log_psi) & (lost | random.accepts(log_ratio))
+    updates = {old: select(goes, new, old) for old, new in zip(here, flat(positions), strict=True)}
+    updates[LOG_PSI] = select(goes, log_psi, LOG_PSI)
+    adapted = REACH * select(goes, 1.5, 0.87)
+    updates[REACH] = select(jumping, select(goes, size * 0.3, REACH), adapted)
+    updates[JUMPS_LEFT] = JUMPS_LEFT - 1
+    return Program(Stage(updates | random.updates))
+
+
+def _extent(coordinates: list[Value]) -> Value:
+    return reduce(lambda a, b: select(a < b, b, a), map(abs, coordinates))

@@ -1,0 +1,77 @@
+"""Means, error bars and R-hat, from sums in cells of (point, family, time bin)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpuvmc.statistics.series import Floats
+
+_SUPERCHAINS = 16
+
+
+@dataclass(frozen=True)
+class Cells:
+    """`influence` is what each cell adds to the error of the mean. It adds up to zero."""
+
+    mean: Floats
+    influence: Floats
+    samples: Floats
+
+    @classmethod
+    def of(cls, sums: Floats, samples: Floats) -> "Cells":
+        count = _per_point(samples)
+        mean = _per_point(sums) / count
+        return cls(mean, (sums - mean[:, None, None] * samples) / count[:, None, None], samples)
+
+    def __sub__(self, other: "Cells") -> "Cells":
+        return Cells(self.mean - other.mean, self.influence - other.influence, self.samples)
+
+    def error(self) -> Floats:
+        """Families are independent, so only the bins of one family covary.
+
+        Their covariances are added by Geyer's rule: in pairs of lags, for as long as a pair is
+        positive. With one bin, this is the scatter of the families' means.
+        """
+        _, families, bins = self.influence.shape
+        filled = np.count_nonzero(self.samples[:, 0], axis=1)
+
+        def covariance(lag: int) -> Floats:
+            return _per_point(self.influence[..., lag:] * self.influence[..., : bins - lag])
+
+        variance = covariance(0)
+        lags = np.zeros(len(variance))
+        going = np.ones(len(variance), bool)
+        for first in range(0, bins - 1, 2):
+            pair = covariance(first + 1) + (covariance(first) if first else 0)
+            going &= (pair > 0) | (first == 0)
+            if not going.any():
+                break
+            # The first lag may be negative, but only by chance: it never halves the variance.
+            variance += np.where(going, np.maximum(2 * pair, -variance / 2), 0)
+            lags[going] = first + 1
+        # Deviations from the estimated mean are too small by the share of pairs that were added.
+        lags = np.minimum(lags, filled - 1)
+        share = (filled * (2 * lags + 1) - lags * (lags + 1)) / (families * filled**2)
+        return np.asarray(np.sqrt(np.where(share < 1, variance / (1 - share), np.nan)))
+
+    def r_hat(self, variance: Floats) -> Floats:
+        """Nested R-hat, over 16 groups of families; fewer chains are split in time instead."""
+        points, families, bins = self.influence.shape
+        groups = min(_SUPERCHAINS, families * bins)
+        cells = [a.reshape(points, -1) for a in (self.influence, self.samples)]
+        starts = np.arange(groups) * (families * bins) // groups
+        influence, samples = (np.add.reduceat(a, starts, axis=1) for a in cells)
+        weight = samples / samples.sum(axis=1, keepdims=True)
+        between = np.where(weight > 0, influence**2 / weight, 0).sum(axis=1)
+        used = np.count_nonzero(weight, axis=1)
+        return np.asarray(np.sqrt(1 + between * used / (used - 1) / (variance - between)))
+
+
+def _per_point(cells: Floats) -> Floats:
+    return np.asarray(cells.reshape(len(cells), -1).sum(axis=1))
+
+
+def is_constant(mean: Floats, variance: Floats, precision: str) -> NDArray[np.bool_]:
+    """Whether a variance is nothing but rounding, as an exact ψ's is."""
+    return np.asarray(variance <= float(np.finfo(precision).eps) ** 1.5 * mean**2)

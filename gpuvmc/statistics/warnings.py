@@ -1,0 +1,43 @@
+"""What can be wrong with a point: each code, with its cause and cure."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+# A point with one of these has no result at all.
+FAILURES = {
+    "not-normalisable": "ψ cannot be normalised here, so the walkers run away or collapse; "
+    "choose values that make ψ decay",
+    "not-found": "ψ is zero or not a real number wherever the walkers looked; "
+    "check the formula and its values, and keep the system near the origin",
+    "not-a-number": "ψ or the local energy is NaN, complex or infinite where walkers go; "
+    "check roots, logarithms and divisions, or set ψ to 0 there with where(…)",
+}
+DOUBTS = {
+    "slow-mixing": "walkers are stuck or move too slowly to reach equilibrium, so the energy may "
+    "be wrong; let the step size be tuned, or try --moves particle or a larger --step-size",
+    "too-short": "the run is too short to trust its error bar; use more --steps or --walkers",
+    "short-warmup": "the warm-up is too short for walkers to forget their shared starting "
+    "places, which widens the error bar; leave out --warmup",
+    "r-hat": "groups of walkers disagree (R-hat is above 1.05); use more --steps",
+    "stopped": "the run was stopped early; give it more time",
+}
+
+
+class PointWarning(NamedTuple):
+    """`code` is fixed, for programs to test. `message` is for people."""
+
+    code: str
+    message: str
+
+
+def warnings_where(flags: Mapping[str, NDArray[np.bool_]]) -> list[list[PointWarning]]:
+    """Each point's warnings, from each code's points."""
+    warnings: list[list[PointWarning]] = [[] for _ in next(iter(flags.values()))]
+    for code, flagged in flags.items():
+        warning = PointWarning(str(code), (FAILURES | DOUBTS)[code])
+        for point in np.flatnonzero(flagged):
+            warnings[point].append(warning)
+    return warnings

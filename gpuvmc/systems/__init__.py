@@ -1,0 +1,1 @@
+"""Systems: their files, the physics derived from them, and grids of values."""

@@ -1,0 +1,49 @@
+"""What a system file says, once it has been read and checked."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from gpuvmc.errors import InputError
+from gpuvmc.formula.expr import Expr
+from gpuvmc.systems.model import Model
+
+REFERENCE_KINDS = ("analytic", "exact", "estimate")
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A constant, parameter or integer: its default, its usual sweep and its bounds."""
+
+    value: float
+    sweep: str | None = None
+    min: float = -math.inf
+    max: float = math.inf
+
+    def check(self, name: str, value: float) -> None:
+        if value < self.min:
+            raise InputError(f"{name}={value:g} is too small; use at least {self.min:g}", name)
+        if value > self.max:
+            raise InputError(f"{name}={value:g} is too large; use at most {self.max:g}", name)
+
+
+@dataclass(frozen=True)
+class Reference:
+    kind: str
+    energy: Expr
+    variance: Expr | None
+    when: Mapping[str, float]
+    source: str
+
+
+@dataclass(frozen=True)
+class Description:
+    title: str
+    formulas: Mapping[str, str]  # as typed: potential, psi or log_psi, mass and the definitions
+    model: Model
+    constants: Mapping[str, Quantity]
+    parameters: Mapping[str, Quantity]
+    integers: Mapping[str, Quantity]  # with the values that the formulas were built for
+    observables: Mapping[str, Expr]
+    units: Mapping[str, str]
+    references: tuple[Reference, ...]

@@ -1,0 +1,98 @@
+"""The points of a run: every combination of the names' values."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpuvmc.errors import InputError
+from gpuvmc.formula.expr import ZERO, Expr, name
+from gpuvmc.formula.functions import substitute
+from gpuvmc.graph.interpreter import evaluate
+from gpuvmc.graph.lowering import Lowering
+from gpuvmc.systems.description import REFERENCE_KINDS, Description, Reference
+from gpuvmc.systems.model import Model
+from gpuvmc.systems.system import System, assign, description_of
+from gpuvmc.systems.values import MOST_POINTS, Values, read_values
+
+Floats = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A column of `values` for each name: the parameters, the constants, then the integers."""
+
+    system: System
+    values: Floats
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    @property
+    def description(self) -> Description:
+        return description_of(self.system)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return (*self.system.parameters, *self.system.constants, *self.system.integers)
+
+    @property
+    def columns(self) -> dict[str, Floats]:
+        return dict(zip(self.names, self.values.T, strict=True))
+
+    def evaluate(self, expr: Expr) -> Floats:
+        """A formula of the constants and parameters, at every point."""
+        return np.full(len(self), evaluate([Lowering()(expr)], self.columns)[0])
+
+    def model_without_zeros(self) -> Model:
+        """The model without the terms whose constant is zero at every point, as in lambda=0."""
+        model = self.description.model
+        zeros = {name(key): ZERO for key in self.system.constants if not self.columns[key].any()}
+        return replace(
+            model,
+            log_psi=substitute(model.log_psi, zeros),
+            potential=substitute(model.potential, zeros),
+        )
+
+    def applicable(self, reference: Reference) -> NDArray[np.bool_]:
+        columns = self.columns
+        matches = [columns[key] == value for key, value in reference.when.items()]
+        return np.asarray(np.all([np.ones(len(self), bool), *matches], axis=0))
+
+    def known_energies(self) -> dict[str, Floats]:
+        """For each kind of reference that applies anywhere: its value, or NaN, at every point."""
+        known: dict[str, Floats] = {}
+        for reference in reversed(self.description.references):  # the first in the file wins
+            energy = self.evaluate(reference.energy)
+            holds = self.applicable(reference) & np.isfinite(energy)
+            if holds.any():
+                known[reference.kind] = np.where(holds, energy, known.get(reference.kind, np.nan))
+        return {kind: known[kind] for kind in REFERENCE_KINDS if kind in known}
+
+
+def make_grid(system: System, values: Mapping[str, Values] | None, sweep: bool = True) -> Grid:
+    """The first parameter varies fastest, so that each curve is a run of rows.
+
+    A name that is not given takes the file's sweep, if `sweep` is true, and else its value.
+    """
+    system, given = assign(system, values)
+    axes = []
+    for key, quantity in {**system.parameters, **system.constants, **system.integers}.items():
+        swept = quantity.sweep if sweep or key in system.constants else None
+        axes.append(given.get(key) or read_values(key, swept or quantity.value))
+    count = math.prod(map(len, axes))
+    if count > MOST_POINTS:
+        raise InputError(f"the grid has {count:,} points, over {MOST_POINTS:,}; use coarser steps")
+    table, stride = np.empty((count, len(axes))), 1
+    for column, axis in enumerate(axes):
+        table[:, column] = np.array(axis)[np.arange(count) // stride % len(axis)]
+        stride *= len(axis)
+    grid = Grid(system, table)
+    mass = grid.evaluate(grid.description.model.mass)
+    if not (valid := (mass > 0) & (mass < np.inf)).all():
+        raise InputError(
+            f"the mass comes to {mass[~valid][0]:g}; choose values that make it positive"
+        )
+    return grid

@@ -1,0 +1,95 @@
+"""The physics that follows from a potential and a trial function."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from gpuvmc.dag import in_order
+from gpuvmc.formula.expand import displacements, expand, powered_brackets, separate_terms
+from gpuvmc.formula.expr import ZERO, Expr, coordinate, particles_of, radius, total, weighted_sum
+from gpuvmc.formula.laplacian import Jet, cartesian, dot, jet_of
+from gpuvmc.graph.interpreter import evaluate
+from gpuvmc.graph.lowering import Lowering
+from gpuvmc.graph.value import Value, row
+
+
+@dataclass(frozen=True)
+class Model:
+    """H = -∇²/(2m) + V, and ψ = sign · exp(log_psi)."""
+
+    particles: int
+    dimensions: int
+    mass: Expr
+    potential: Expr
+    log_psi: Expr
+    sign: Expr
+
+    @cached_property
+    def _jet(self) -> Jet:
+        return jet_of(self.log_psi)
+
+    @cached_property
+    def gradient_squared(self) -> Expr:
+        return dot(self._jet.gradient, self._jet.gradient)
+
+    @cached_property
+    def drift(self) -> list[list[Expr]]:
+        """∇ ln|ψ|, by particle and axis."""
+        components = cartesian(self._jet.gradient)
+        return [[components.get(leaf.data, ZERO) for leaf in axes] for axes in self.coordinates]
+
+    @cached_property
+    def local_energy(self) -> Expr:
+        """E_L = V - (∇² ln|ψ| + |∇ ln|ψ||²) / (2m), multiplied out if that is less work."""
+        direct = self.potential - (self._jet.laplacian + self.gradient_squared) / (2 * self.mass)
+        keep = powered_brackets(self.potential, self.log_psi) | displacements(direct)
+        return min([expand(direct, keep), direct], key=self._cost)
+
+    def log_psi_of(self, particle: int) -> Expr:
+        """The terms of ln|ψ| that change when this particle moves."""
+        return weighted_sum(
+            (weight, term)
+            for weight, term in self._log_psi_terms
+            if any(particle in particles_of(leaf) for leaf in term.geometry)
+        )
+
+    @cached_property
+    def _log_psi_terms(self) -> list[tuple[float, Expr]]:
+        return separate_terms(self.log_psi)
+
+    def _cost(self, expr: Expr) -> int:
+        lower = Lowering(self.position_rows)
+        return sum(not value.per_point for value in in_order([lower(self.log_psi), lower(expr)]))
+
+    @cached_property
+    def coordinates(self) -> list[list[Expr]]:
+        return [[coordinate(i, k) for k in range(self.dimensions)] for i in range(self.particles)]
+
+    @cached_property
+    def position_rows(self) -> list[list[Value]]:
+        axes = "xyz"[: self.dimensions]
+        return [[row(f"{axis}{i + 1}") for axis in axes] for i in range(self.particles)]
+
+    @property
+    def spread(self) -> Expr:
+        """Σr², which also sees the motions that the local energy is blind to."""
+        return total(radius(i, self.dimensions) ** 2 for i in range(self.particles))
+
+    @property
+    def has_branches(self) -> bool:
+        """Whether ψ is made of pieces, so that it may have walls or kinks."""
+        return any(part.op in ("where", "min", "max", "abs") for part in in_order([self.log_psi]))
+
+    def evaluate(
+        self, exprs: Sequence[Expr], positions: NDArray[np.float64], values: Mapping[str, ArrayLike]
+    ) -> list[NDArray[np.float64]]:
+        """Formulas on the host, at positions of shape (..., particles, dimensions)."""
+        inputs = dict(values)
+        for particle, rows in enumerate(self.position_rows):
+            inputs |= {row.data: positions[..., particle, axis] for axis, row in enumerate(rows)}
+        lower = Lowering(self.position_rows)
+        results = evaluate([lower(expr) for expr in exprs], inputs)
+        return [result + np.zeros(positions.shape[:-2]) for result in results]

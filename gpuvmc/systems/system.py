@@ -1,0 +1,176 @@
+"""A system as users hold it, and where to get one."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from gpuvmc.errors import InputError, quoted, suggestion
+from gpuvmc.formula.expr import Expr
+from gpuvmc.formula.syntax import spell_out
+from gpuvmc.systems.description import Description, Quantity
+from gpuvmc.systems.reader import describe
+from gpuvmc.systems.text import read_text, tidy
+from gpuvmc.systems.values import Values, read_values
+
+_BUILT_IN = Path(__file__).parent / "builtin"
+
+
+def built_in_systems() -> list[str]:
+    """The names of the systems that come with gpuvmc."""
+    return sorted(path.stem for path in _BUILT_IN.glob("*.toml"))
+
+
+class System:
+    """A potential and a trial function. `System(text)` reads the text of a system file."""
+
+    def __init__(
+        self, text: str, name: str = "custom", integers: Mapping[str, float] | None = None
+    ) -> None:
+        self.name = name
+        self.text = tidy(text)
+        self._description = describe(self.text, integers or {})
+
+    @classmethod
+    def load(cls, source: System | str | os.PathLike[str]) -> System:
+        """A built-in system by its name, or a system file by its path."""
+        if isinstance(source, System):
+            return source
+        if not isinstance(source, str | os.PathLike):
+            raise InputError("the system must be a name, a path or a gpuvmc.System", "system")
+        known = built_in_systems()
+        path = _BUILT_IN / f"{source}.toml" if source in known else Path(os.path.expanduser(source))
+        if not os.path.exists(path):
+            if path.suffix or len(path.parts) > 1:
+                cause = f"there is no file {quoted(source, 200)}; check the path"
+            else:
+                cause = f"unknown system {quoted(source)}; {suggestion(str(source), known)}"
+            raise InputError(cause, "system")
+        with _blamed_on(path):
+            return cls(read_text(path), "".join(filter(str.isprintable, path.stem)))
+
+    @property
+    def title(self) -> str:
+        return self._description.title or self.name
+
+    @property
+    def particles(self) -> int:
+        return self._description.model.particles
+
+    @property
+    def dimensions(self) -> int:
+        return self._description.model.dimensions
+
+    @property
+    def formulas(self) -> Mapping[str, str]:
+        """As typed: `potential`, `psi` or `log_psi`, `mass`, and each definition."""
+        return self._description.formulas
+
+    @property
+    def parameters(self) -> Mapping[str, Quantity]:
+        return self._description.parameters
+
+    @property
+    def constants(self) -> Mapping[str, Quantity]:
+        return self._description.constants
+
+    @property
+    def integers(self) -> Mapping[str, Quantity]:
+        return self._description.integers
+
+    @property
+    def units(self) -> Mapping[str, str]:
+        return self._description.units
+
+    def local_energy(
+        self, positions: ArrayLike, values: Mapping[str, Values] | None = None
+    ) -> NDArray[np.float64]:
+        """E_L at `positions`, of shape (..., particles, dimensions).
+
+        For one particle, (..., dimensions) will do, and in one dimension plain x values.
+        """
+        system, point = self._at(values)
+        return system._evaluate(system._description.model.local_energy, positions, point)
+
+    def log_psi(
+        self, positions: ArrayLike, values: Mapping[str, Values] | None = None
+    ) -> NDArray[np.float64]:
+        """ln|ψ| at `positions`, which are as for `local_energy`. ψ is not normalised."""
+        system, point = self._at(values)
+        return system._evaluate(system._description.model.log_psi, positions, point)
+
+    def _at(self, values: Mapping[str, Values] | None) -> tuple[System, dict[str, float]]:
+        system, given = assign(self, values)
+        point = {key: q.value for key, q in {**system.parameters, **system.constants}.items()}
+        for key, numbers in given.items():
+            point[key] = single(key, numbers)
+        return system, point
+
+    def _evaluate(
+        self, expr: Expr, positions: ArrayLike, point: Mapping[str, float]
+    ) -> NDArray[np.float64]:
+        shape = (self.particles, self.dimensions)
+        wanted = f"positions must be numbers in an array of shape (..., {shape[0]}, {shape[1]})"
+        try:
+            array = np.asarray(positions, np.float64)
+        except (TypeError, ValueError):
+            raise InputError(wanted, "positions") from None
+        if array.shape[-2:] != shape:
+            squeezed = tuple(length for length in shape if length > 1)
+            leading = array.ndim - len(squeezed)
+            if array.shape[leading:] != squeezed:
+                raise InputError(f"{wanted}, not {array.shape}", "positions")
+            array = array.reshape(array.shape[:leading] + shape)
+        return self._description.model.evaluate([expr], array, point)[0]
+
+    def __repr__(self) -> str:
+        return f"<gpuvmc.System {self.name!r}: {self.title}>"
+
+
+def description_of(system: System) -> Description:
+    """The formula nodes behind a system. They are not part of the public API."""
+    return system._description
+
+
+def assign(
+    system: System, values: Mapping[str, Values] | None
+) -> tuple[System, dict[str, list[float]]]:
+    """Check NAME=VALUES. Integers go into the system that is returned, and the rest beside it."""
+    if not isinstance(values, Mapping | None):
+        raise InputError("values must be a dictionary, such as {'alpha': [0.3, 0.4]}")
+    quantities = {**system.parameters, **system.constants}
+    integers = {key: q.value for key, q in system.integers.items()} | {
+        "particles": system.particles
+    }
+    given: dict[str, list[float]] = {}
+    for typed, entry in (values or {}).items():
+        key = spell_out(str(typed).strip())
+        if key not in quantities and key not in integers:
+            cure = suggestion(key, [*quantities, *system.integers])
+            raise InputError(f"{system.name} has no name {quoted(typed)}; {cure}", str(typed))
+        if key in given:
+            raise InputError(f"{key} is given twice; join the values with commas", key)
+        given[key] = read_values(key, entry)
+        for value in given[key] if key in quantities else []:
+            quantities[key].check(key, value)
+    chosen = integers | {key: single(key, given.pop(key)) for key in integers if key in given}
+    return system if chosen == integers else System(system.text, system.name, chosen), given
+
+
+def single(name: str, values: list[float]) -> float:
+    if len(values) > 1:
+        raise InputError(f"{name} takes one value here, not {len(values)}; give just one", name)
+    return values[0]
+
+
+@contextmanager
+def _blamed_on(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{quoted(path, 200)}: {error}", "system") from None

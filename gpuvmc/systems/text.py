@@ -1,0 +1,84 @@
+"""A system file's bytes to TOML tables, however its editor saved them."""
+
+import codecs
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from gpuvmc.errors import InputError, quoted
+
+LARGEST_FILE = 100_000  # characters
+
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_STRING_COMMENT_OR_WORD = re.compile(
+    r'"""[\s\S]*?(?:"""|\Z)|"(?:[^"\\\n]|\\.)*"?|\'[^\'\n]*\'?|#.*|(?P<word>\w+)'
+)
+
+
+def read_text(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            data = file.read(4 * LARGEST_FILE + 8)
+    except OSError as error:
+        raise InputError(f"cannot read it: {error.strerror}; check the path") from None
+    if data.startswith(b"PK\x03\x04"):
+        raise InputError("this is an NPZ or ZIP file, not a system; try `gpuvmc show` on it")
+    for encoding in _likely_encodings(data):
+        try:
+            text = data.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        if "\0" not in text:
+            return text
+    raise InputError("this is not a text file; save it as UTF-8")
+
+
+def _likely_encodings(data: bytes) -> list[str]:
+    marked = [encoding for mark, encoding in _BYTE_ORDER_MARKS if data.startswith(mark)]
+    if marked:
+        return marked[:1]
+    if b"\0" in data[:2]:
+        return ["utf-16-be" if data[0] == 0 else "utf-16-le"]
+    return ["utf-8", "cp1252"]
+
+
+def tidy(text: str) -> str:
+    """Without byte-order marks, an end-of-file mark, foreign line ends and no-break spaces."""
+    if len(text) > LARGEST_FILE:
+        raise InputError(f"it is longer than {LARGEST_FILE:,} characters; shorten it")
+    return re.sub(r"\r+\n|\r", "\n", text.replace("\ufeff", "").replace("\xa0", " ")).rstrip("\x1a")
+
+
+def parse_toml(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(_STRING_COMMENT_OR_WORD.sub(_quote_key, text))
+    except (ValueError, RecursionError) as error:
+        found = re.search(r"line (\d+)", str(error))
+        lines = text.split("\n")
+        line = (lines[int(found[1]) - 1] if found else text.rstrip().rpartition("\n")[2]).strip()
+        cause = "nested too deeply" if isinstance(error, RecursionError) else str(error)[:100]
+        raise InputError(f"not valid TOML: {cause}, in {quoted(line)}; {_cure(line)}") from None
+
+
+def _quote_key(found: re.Match[str]) -> str:
+    """TOML wants quotes around a key such as α, which nobody types."""
+    word = found["word"]
+    return f'"{word}"' if word and not word.isascii() else found[0]
+
+
+def _cure(line: str) -> str:
+    if re.search("[“”‘’]", line):
+        return 'use straight quotes (")'
+    if re.search(r"= *-?\d+,\d", line):
+        return "write decimals as 0.5"
+    if re.search(r"= *-?\.\d|\d\. *($|[,}])", line):
+        return "write digits on both sides of the point, as 0.5"
+    if line.count('"') % 2:
+        return 'close the quotes, or use """ around a formula of several lines'
+    return 'write each key once, as key = value, with text and formulas in "quotes"'
