@@ -6,6 +6,7 @@ from typing import Unpack
 
 from gpuvmc.ensemble.settings import Options, read_settings
 from gpuvmc.methods.base import Watcher, carry_out
+from gpuvmc.methods.schedule import Schedule
 from gpuvmc.methods.sweep import Sweep
 from gpuvmc.results.result import Result
 from gpuvmc.systems.grid import make_grid
@@ -30,4 +31,5 @@ def run(
     """
     settings = read_settings(options)
     grid = make_grid(System.load(system), values)
-    return carry_out(lambda job: Sweep(job, grid), settings, progress)
+    batch = len(grid) * Schedule.of(settings, len(grid)).walkers
+    return carry_out(lambda job: Sweep(job, grid), settings, batch, progress)

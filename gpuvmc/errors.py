@@ -1,6 +1,7 @@
 """The exceptions that gpuvmc raises. Each message is one line: the cause, then the cure."""
 
 import difflib
+import re
 from collections.abc import Iterable
 
 
@@ -31,6 +32,12 @@ def quoted(text: object, longest: int = 60) -> str:
     """A user's text, made safe for a one-line message."""
     shown = str(text)
     return repr(shown if len(shown) <= longest else shown[: longest - 1] + "…")
+
+
+def first_line(error: BaseException) -> str:
+    """What another library's exception says, short enough to quote."""
+    lines = [line.strip() for line in str(error).splitlines() if re.search(r"\w", line)]
+    return lines[0][:160] if lines else type(error).__name__
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

@@ -11,10 +11,18 @@ from gpuvmc.errors import GpuvmcError, InputError, quoted, suggestion
 from gpuvmc.systems.system import built_in_systems
 from gpuvmc.version import __version__
 
+
+def _doctor(words: Sequence[str]) -> int:
+    from gpuvmc.cli.doctor import doctor
+
+    return doctor(words)
+
+
 _COMMANDS: dict[str, tuple[Callable[[Sequence[str]], int], str]] = {
     "run": (running.run, "the energy at every point of a grid"),
     "show": (viewing.show, "the table of a saved result"),
     "systems": (viewing.systems, "list the built-in systems, or print one's file"),
+    "doctor": (_doctor, "what this machine can use, and a self-test"),
 }
 _EXAMPLES = """\
   gpuvmc run helium

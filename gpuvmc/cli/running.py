@@ -34,8 +34,9 @@ SAMPLING_OPTIONS: OptionGroups = {
     "machine": {
         "backend": ("", "numpy is the CPU and cupy the GPU (default: auto)"),
         "kernel": ("", "fused is compiled and fast; array is the reference"),
-        "precision": ("", "float32 is about twice as fast (default: float64)"),
+        "precision": ("", "float32 steps faster, above all on consumer GPUs (default: float64)"),
         "threads": ("N", "default: all usable cores"),
+        "device": ("N", "which GPU to use; it implies --backend cupy"),
     },
 }
 

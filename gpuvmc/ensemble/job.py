@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike, NDArray
 from gpuvmc.ensemble.pacer import Pace, Pacer
 from gpuvmc.ensemble.settings import Settings
 from gpuvmc.ensemble.walkers import Layout, Walkers
-from gpuvmc.errors import InputError
-from gpuvmc.executors.base import Kernel
-from gpuvmc.executors.choice import cpu_executor
-from gpuvmc.executors.host import usable_cores
+from gpuvmc.errors import BackendError, InputError
+from gpuvmc.executors.base import Executor, Kernel
+from gpuvmc.executors.choice import SMALLEST_GPU_BATCH, cpu_executor, gpu_executor
+from gpuvmc.executors.host import Host, usable_cores
 from gpuvmc.graph.interpreter import Array
 from gpuvmc.graph.program import Program
 from gpuvmc.graph.value import Value
@@ -22,19 +22,49 @@ from gpuvmc.sampling.random import STATE, seeding_program
 from gpuvmc.statistics.series import Floats, Ints
 from gpuvmc.systems.grid import Grid
 
+_SPARE_BYTES = 12  # for a walker's point, and one temporary row
 _MOST_WALKERS_PER_POINT = 2**32  # a walker's number is one word of its stream's key
 
 
+class NoRoomError(InputError):
+    """The walkers do not fit on the device."""
+
+
 class Job:
-    def __init__(self, settings: Settings, report: Callable[[Pace], None]) -> None:
+    executor: Executor
+
+    def __init__(self, settings: Settings, batch: int, report: Callable[[Pace], None]) -> None:
+        """`batch` is the number of walkers at all points together."""
         self.pacer = Pacer(settings.max_time, report)
         self.seed = secrets.randbits(53) if settings.seed is None else settings.seed
         self.settings = replace(settings, seed=self.seed)
         self.notes: list[str] = []
-        threads = settings.threads or usable_cores()
-        self.executor = cpu_executor(settings.kernel, settings.precision, threads, self.notes)
         self._seeding = seeding_program()
         self._kernels: dict[Program, Kernel] = {}
+        if not self._needs_gpu and (settings.backend == "numpy" or batch < SMALLEST_GPU_BATCH):
+            self._use_cpu()
+            return
+        try:
+            number = settings.device or 0
+            self.executor = gpu_executor(settings.kernel, settings.precision, number, self.notes)
+        except BackendError as error:
+            self.fall_back(error)
+
+    @property
+    def _needs_gpu(self) -> bool:
+        return self.settings.backend == "cupy" or self.settings.device is not None
+
+    def fall_back(self, reason: InputError) -> None:
+        """Go to the CPU, unless the GPU was asked for."""
+        if self._needs_gpu:
+            raise reason from None
+        self.notes[:] = [f"running on the CPU: {reason}"]
+        self._use_cpu()
+
+    def _use_cpu(self) -> None:
+        settings, threads = self.settings, self.settings.threads or usable_cores()
+        self.executor = cpu_executor(settings.kernel, settings.precision, threads, self.notes)
+        self._kernels = {}
 
     def kernel(self, program: Program) -> Kernel:
         if program not in self._kernels:
@@ -83,21 +113,25 @@ class Job:
         return np.frombuffer(b"".join(digests), "<u4").reshape(-1, 3)
 
     def check_memory(self, points: int, walkers: int, rows: list[Value], besides: float) -> None:
-        """Refuse walkers that would not fit. `besides` is the bytes needed for all else."""
-        each = 4 + sum(self.executor.dtype(row.kind).itemsize for row in rows)
+        """Refuse walkers that would not fit. `besides` is the bytes of the sums, on the host."""
+        each = _SPARE_BYTES + sum(self.executor.dtype(row.kind).itemsize for row in rows)
         each *= 2 if self.settings.target_error and points > 1 else 1  # see Walkers.subset
-        free = self.executor.device.free_memory()
-        needed = points * walkers * each + besides
-        if free is not None and needed > 0.9 * free:
-            fitting = int((0.9 * free - besides) / (points * each))
-            cure = f"use at most {fitting:_} --walkers" if fitting > 0 else "use fewer points"
-            raise InputError(
-                f"{points:,} × {walkers:,} walkers need {needed / 1e9:,.1f} GB of memory, but "
-                f"{free / 1e9:.1f} GB is free on the {self.executor.device.name}; {cure}",
-                "walkers",
-            )
+        device = self.executor.device
+        needs = (
+            [(device, each, besides)]
+            if isinstance(device, Host)
+            else [(Host(), 0, besides), (device, each, 0)]
+        )
+        for place, per_walker, fixed in needs:
+            free, needed = place.free_memory(), points * walkers * per_walker + fixed
+            if free is not None and needed > 0.9 * free:
+                fitting = int((0.9 * free - fixed) / (points * each))
+                cure = f"use at most {fitting:_} --walkers" if fitting > 0 else "use fewer points"
+                raise NoRoomError(
+                    f"{points:,} × {walkers:,} walkers need {needed / 1e9:,.1f} GB of memory, but "
+                    f"{free / 1e9:.1f} GB is free on the {place.name}; {cure}",
+                    "walkers",
+                )
         if walkers > _MOST_WALKERS_PER_POINT:
-            message = (
-                f"a point can have {_MOST_WALKERS_PER_POINT:,} walkers; use more --steps instead"
-            )
-            raise InputError(message, "walkers")
+            cause = f"a point can have at most {_MOST_WALKERS_PER_POINT:,} walkers"
+            raise InputError(f"{cause}; use more --steps instead", "walkers")

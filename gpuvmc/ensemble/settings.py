@@ -38,6 +38,7 @@ class Options(TypedDict, total=False):
     kernel: str | None
     precision: str | None
     threads: int | str | None
+    device: int | str | None
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,7 @@ class Settings:
     kernel: str = "auto"
     precision: str = "float64"
     threads: int | None = None
+    device: int | None = None
 
 
 def flag(option: str) -> str:
@@ -123,6 +125,7 @@ _READERS: Readers = {
     "target_acceptance": _share,
     "seed": whole(0, 2**64 - 1),
     "threads": whole(1, 1024),
+    "device": whole(0, 1023),
     **{option: one_of(choices) for option, choices in CHOICES.items()},
 }
 
@@ -140,6 +143,8 @@ def read_settings(options: Mapping[str, Any]) -> Settings:
     if len(tuning) == 2:
         message = "--step-size fixes the step and --target-acceptance tunes it; give one of them"
         raise InputError(message, "step_size")
+    if settings.device is not None and settings.backend == "numpy":
+        raise InputError("--device picks a GPU; leave it out, or use --backend cupy", "device")
     if SAMPLERS[settings.sampler].move is None:
         for option in tuning + ["moves"] * (settings.moves != "all"):
             message = f"the direct sampler makes no moves; leave out {flag(option)}"

@@ -60,7 +60,7 @@ class Walkers:
         self._device, self._xp = executor.device, executor.device.xp
         self._place, self._chunk = np.divmod(np.arange(len(points) * layout.chunks), layout.chunks)
         self._sizes = np.diff(layout.bounds)[self._chunk]
-        self._starts = np.concatenate([[0], np.cumsum(self._sizes)])
+        self._starts = np.concatenate([np.zeros(1, np.int64), np.cumsum(self._sizes)])
         self._bounds = self._xp.asarray(self._starts)
         self.batch = Batch(self._new_row(Kind.WORD), {})
         self.batch.point[:] = executor.upload(points[self._place], Kind.WORD).take(self._owners())
@@ -76,7 +76,7 @@ class Walkers:
         """Each walker's chunk."""
         first_walkers = self._xp.zeros(int(self._starts[-1]), np.int64)
         first_walkers[self._bounds[1:-1]] = 1
-        return self._xp.cumsum(first_walkers, out=first_walkers)
+        return self._xp.cumsum(first_walkers)
 
     def keep_rows(self, rows: Iterable[Value]) -> None:
         """Have just these rows. New ones start at zero."""
@@ -106,7 +106,8 @@ class Walkers:
 
     def sums(self, name: str) -> Floats:
         """A row added up by (own point, family)."""
-        sums = self._device.chunk_sums(self.batch.rows[name], self._bounds)
+        longest = -(-self.layout.walkers // self.layout.chunks)
+        sums = self._device.chunk_sums(self.batch.rows[name], self._bounds, longest)
         shape = (len(self.points), self.layout.families, self.layout.chunks_per_family)
         return np.asarray(sums.reshape(shape).sum(axis=2))
 

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -51,8 +52,12 @@ class Device(ABC):
     def to_host(self, array: Array) -> NDArray[Any]: ...
 
     @abstractmethod
-    def chunk_sums(self, row: Array, bounds: Array) -> NDArray[np.float64]:
-        """The sum of row[bounds[k]:bounds[k + 1]] for each k, added up in a fixed order."""
+    def chunk_sums(self, row: Array, bounds: Array, longest: int) -> NDArray[np.float64]:
+        """The sum of row[bounds[k]:bounds[k + 1]] for each k, on the host.
+
+        The order of additions may depend on `longest`, the most that a chunk can hold, but on
+        nothing else outside the chunk.
+        """
 
     @abstractmethod
     def free_memory(self) -> int | None:
@@ -61,6 +66,10 @@ class Device(ABC):
     @abstractmethod
     def wait(self) -> None:
         """Return when all queued work is done."""
+
+    def in_use(self) -> AbstractContextManager[None]:
+        """All work on the device happens within this."""
+        return nullcontext()
 
 
 class Executor(ABC):

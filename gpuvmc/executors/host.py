@@ -37,8 +37,10 @@ class Host(Device):
     def to_host(self, array: NDArray[Any]) -> NDArray[Any]:
         return array.copy()
 
-    def chunk_sums(self, row: NDArray[Any], bounds: NDArray[Any]) -> NDArray[np.float64]:
-        if len(bounds) - 1 == row.size:
+    def chunk_sums(
+        self, row: NDArray[Any], bounds: NDArray[Any], longest: int
+    ) -> NDArray[np.float64]:
+        if longest == 1 or not row.size:
             return row.astype(np.float64)
         sums: NDArray[np.float64] = np.add.reduceat(row, bounds[:-1], dtype=np.float64)
         return sums

@@ -66,6 +66,10 @@ class Program:
             lines.setdefault(output, len(lines))
         return lines
 
+    def hoisted_in(self, stage: Stage) -> list[Value]:
+        arguments = [argument for value in self.instructions(stage) for argument in value.args]
+        return [v for v in dict.fromkeys([*arguments, *stage.outputs]) if v in self.hoisted]
+
     def instructions(self, stage: Stage) -> list[Value]:
         """A stage's operations in order, without its rows, constants and hoisted values."""
         return [value for value in in_order(stage.outputs, known=self.hoisted) if value.args]

@@ -10,10 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from gpuvmc.ensemble.job import Job
+from gpuvmc.ensemble.job import Job, NoRoomError
 from gpuvmc.ensemble.pacer import Pace, Stopped
 from gpuvmc.ensemble.settings import Settings
-from gpuvmc.errors import InputError
 from gpuvmc.results.result import Result
 from gpuvmc.systems.grid import Grid
 from gpuvmc.version import __version__
@@ -90,7 +89,7 @@ class Method(ABC):
 
 
 def carry_out(
-    start: Callable[[Job], Method], settings: Settings, progress: Watcher | None
+    start: Callable[[Job], Method], settings: Settings, batch: int, progress: Watcher | None
 ) -> Result:
     def stop() -> None:
         job.pacer.stop_requested = True
@@ -104,14 +103,21 @@ def carry_out(
             }
             progress(Progress(**asdict(pace) | place, result=method.result, stop=stop))
 
-    job = Job(settings, report)
-    # A failed point is NaN throughout, and is reported as failed rather than by NumPy.
-    with np.errstate(all="ignore"):
+    job = Job(settings, batch, report)
+    while True:
+        device = job.executor.device
         try:
-            method = start(job)
-            with suppress(Stopped):
-                method.advance()
-            return method.result()
+            # A failed point is NaN throughout, and is reported as failed rather than by NumPy.
+            with np.errstate(all="ignore"), device.in_use():
+                method = start(job)
+                with suppress(Stopped):
+                    method.advance()
+                return method.result()
+        except NoRoomError as error:
+            reason = error
         except MemoryError:
-            cause = f"the {job.executor.device.name} ran out of memory"
-            raise InputError(f"{cause}; use fewer --walkers or points", "walkers") from None
+            cause = f"the {device.name} ran out of memory"
+            reason = NoRoomError(f"{cause}; use fewer --walkers or points", "walkers")
+        if device.backend == "numpy":
+            raise reason
+        job.fall_back(reason)

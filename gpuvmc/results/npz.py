@@ -96,6 +96,8 @@ def reading(path: FilePath) -> Iterator[Arrays]:
                 raise InputError(foreign)
             file.seek(0)
             with np.lib.npyio.NpzFile(file, allow_pickle=False) as arrays:
+                if (broken := arrays.zip.testzip()) is not None:  # before NumPy parses any of it
+                    raise zipfile.BadZipFile(f"wrong checksum in {broken}")
                 if not {"format_version", "metadata"} <= set(arrays):
                     raise InputError(foreign)
                 if (version := int(arrays["format_version"])) > FORMAT_VERSION:

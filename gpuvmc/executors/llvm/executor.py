@@ -61,6 +61,9 @@ class FusedExecutor(Executor):
         self.device.description = f"{self.processor.name}, {bits}-bit vectors"
         self.pool = ThreadPoolExecutor(max(1, threads - 1), "gpuvmc")
 
+    def target(self, shared_counts: bool) -> Target:
+        return Target(self.precision, self.lanes, self.processor.register_bits, shared_counts)
+
     def compile(self, program: Program) -> Kernel:
         return _FusedKernel(self, program)
 
@@ -89,9 +92,7 @@ class _FusedKernel:
     def _function(self, shared_counts: bool) -> Any:
         if shared_counts not in self._variants:
             executor = self._executor
-            bits = executor.processor.register_bits
-            target = Target(executor.precision, executor.lanes, bits, shared_counts)
-            source = render(self._program, target)
+            source = render(self._program, executor.target(shared_counts))
             self._variants[shared_counts] = _machine_code(source, executor.processor)
         return self._variants[shared_counts][0]
 

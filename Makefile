@@ -1,0 +1,41 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+PYTEST := $(BIN)/python -m pytest -q
+
+.PHONY: demo test test-cuda validate lint bench clean
+.PRECIOUS: $(VENV)/has-%
+
+demo: $(VENV)/has-gpuvmc
+	$(BIN)/python -m gpuvmc run quantum-dot alpha=0.1:1.0:0.05 lambda=1,2,8 -o dot.npz
+
+test: $(VENV)/has-test
+	$(PYTEST) -n auto --maxprocesses 8 -m "not toolchain and not gpu"
+
+# Compiles every CUDA kernel with the real NVRTC. It needs Linux, but no GPU.
+test-cuda: $(VENV)/has-test $(VENV)/has-nvrtc
+	$(PYTEST) -n auto --maxprocesses 8 -m "toolchain or gpu" -rs
+
+validate: $(VENV)/has-test
+	$(PYTEST) --full -m "statistical and not gpu" -rP
+
+lint: $(VENV)/has-test $(VENV)/has-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: $(VENV)/has-bench
+	$(BIN)/python -m bench
+
+clean:
+	rm -rf $(VENV) build dist *.egg-info
+
+$(VENV)/has-gpuvmc: pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "gpuvmc needs Python 3.11 or newer; name one, as in make demo PYTHON=python3.12")'
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --editable .
+	@touch $@
+
+$(VENV)/has-%: $(VENV)/has-gpuvmc
+	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	@touch $@

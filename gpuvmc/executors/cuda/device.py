@@ -1,0 +1,147 @@
+"""One GPU: opening it, its arrays, and what to say when it cannot be used."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpuvmc.errors import BackendError, GpuvmcError, first_line
+from gpuvmc.executors.base import Device
+from gpuvmc.executors.cuda.render import THREADS_PER_BLOCK, render_chunk_sums
+from gpuvmc.graph.interpreter import Array
+
+_INSTALL = 'in the gpuvmc folder, pip install ".[cuda13]" (".[cuda12]" for older cards or drivers)'
+_WARP = 32
+_OUT_OF_MEMORY = 2  # the same number in the runtime's and the driver's interface
+_NO_DEVICE = 100
+
+
+class Gpu(Device):
+    name = "GPU"
+    backend = "cupy"
+
+    def __init__(self, cupy: Any, number: int) -> None:
+        self.xp, self.number = cupy, number
+        self._handle = cupy.cuda.Device(number)
+        runtime = cupy.cuda.runtime
+        properties = runtime.getDeviceProperties(number)
+        self.architecture = 10 * int(properties["major"]) + int(properties["minor"])
+        ratio = runtime.cudaDevAttrSingleToDoublePrecisionPerfRatio
+        self.float64_slowdown = int(runtime.deviceGetAttribute(ratio, number))
+        model = properties["name"].decode(errors="replace")
+        memory = properties["totalGlobalMem"] / 2**30
+        self.description = f"{model}, sm_{self.architecture}, {memory:.0f} GiB"
+        self._sum_kernels: dict[str, Any] = {}
+
+    def zeros(self, size: int, dtype: np.dtype[Any]) -> Array:
+        return self.xp.zeros(size, dtype)
+
+    def to_host(self, array: Array) -> NDArray[Any]:
+        return np.asarray(self.xp.asnumpy(array))
+
+    def chunk_sums(self, row: Array, bounds: Array, longest: int) -> NDArray[np.float64]:
+        """Not by CuPy's `sum`, whose order of addition depends on the shape of the whole array."""
+        chunks = bounds.size - 1
+        if longest > _WARP:
+            row = self._add_up(row, bounds, _WARP)
+            bounds = self.xp.arange(0, (chunks + 1) * _WARP, _WARP, dtype=np.int64)
+        return self.to_host(self._add_up(row, bounds, 1))
+
+    def _add_up(self, row: Array, bounds: Array, lanes: int) -> Array:
+        dtype, chunks = row.dtype.name, bounds.size - 1
+        if dtype not in self._sum_kernels:
+            self._sum_kernels[dtype] = self.xp.RawKernel(render_chunk_sums(dtype), "chunk_sums")
+        sums = self.xp.zeros(chunks * lanes, np.float64)
+        arguments = (np.int64(chunks), np.int32(lanes), bounds, row, sums)
+        self.start(self._sum_kernels[dtype], sums.size, arguments)
+        return sums
+
+    def start(self, kernel: Any, threads: int, arguments: tuple[Any, ...]) -> None:
+        if threads:  # CuPy would run an empty grid as one block
+            kernel((-(-threads // THREADS_PER_BLOCK),), (THREADS_PER_BLOCK,), arguments)
+
+    def free_memory(self) -> int:
+        free, _ = self._handle.mem_info
+        return int(free + self.xp.get_default_memory_pool().free_bytes())
+
+    def wait(self) -> None:
+        self._handle.synchronize()
+
+    @contextmanager
+    def in_use(self) -> Iterator[None]:
+        """The current device belongs to the thread, so each run selects its own."""
+        cuda = self.xp.cuda
+        try:
+            with self._handle:
+                yield
+        except (cuda.runtime.CUDARuntimeError, cuda.driver.CUDADriverError) as error:
+            if error.status == _OUT_OF_MEMORY:
+                raise MemoryError from None
+            cause = f"GPU {self.number} failed ({first_line(error)})"
+            raise GpuvmcError(f"{cause}; run gpuvmc doctor, or use --backend numpy") from None
+        except (cuda.compiler.CompileException, cuda.nvrtc.NVRTCError) as error:
+            cause = f"CuPy cannot compile for GPU {self.number} ({first_line(error)})"
+            raise BackendError(f"{cause}; {_INSTALL}", "backend") from None
+
+
+def import_cupy() -> Any:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # whatever matters comes up below, with its cure
+            import cupy
+    except Exception as error:  # a broken binary package can raise anything
+        if isinstance(error, ModuleNotFoundError) and error.name == "cupy":
+            raise _unusable(f"CuPy is not installed; {_INSTALL}") from None
+        cause = f"CuPy does not load ({first_line(error.__cause__ or error)})"
+        raise _unusable(f"{cause}; remove every cupy package, then {_INSTALL}") from None
+    if int(cupy.__version__.partition(".")[0]) < 14:
+        raise _unusable(f"CuPy {cupy.__version__} is older than 14; {_INSTALL}")
+    return cupy
+
+
+def count_gpus(cupy: Any) -> int:
+    runtime = cupy.cuda.runtime
+    try:
+        driver = runtime.driverGetVersion()
+        if driver == 0:
+            raise _unusable("there is no NVIDIA driver; if this machine has a GPU, install one")
+        if driver // 1000 < (needed := runtime.runtimeGetVersion() // 1000):
+            raise _unusable(
+                f"the NVIDIA driver is for CUDA {driver // 1000}, but this CuPy needs CUDA "
+                f'{needed}; update the driver, or replace CuPy by pip install ".[cuda12]"'
+            )
+        count = int(runtime.getDeviceCount())
+    except runtime.CUDARuntimeError as error:
+        if error.status != _NO_DEVICE:
+            cause = f"CUDA does not start ({first_line(error)})"
+            raise _unusable(f"{cause}; check that nvidia-smi works") from None
+        count = 0
+    if count == 0:
+        raise _unusable("the driver sees no GPU; check nvidia-smi and CUDA_VISIBLE_DEVICES")
+    return count
+
+
+def open_gpu(number: int) -> Gpu:
+    cupy = import_cupy()
+    if number >= (count := count_gpus(cupy)):
+        raise BackendError(
+            f"there is no GPU {number}; give a --device from 0 to {count - 1}", "device"
+        )
+    try:
+        nvrtc_major, _ = cupy.cuda.nvrtc.getVersion()
+    except (RuntimeError, ImportError, OSError):
+        raise _unusable(f"NVRTC, the CUDA compiler library, is missing; {_INSTALL}") from None
+    gpu = Gpu(cupy, number)
+    if nvrtc_major >= 13 and gpu.architecture < 75:
+        raise _unusable(
+            f"CUDA {nvrtc_major} cannot compile for this GPU (sm_{gpu.architecture}); "
+            'replace CuPy by pip install ".[cuda12]"'
+        )
+    return gpu
+
+
+def _unusable(message: str) -> BackendError:
+    return BackendError(message, "backend")

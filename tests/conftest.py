@@ -1,0 +1,80 @@
+import pytest
+from hypothesis import HealthCheck, settings
+
+from gpuvmc import BackendError
+from gpuvmc.executors.choice import cpu_executor, gpu_executor
+from gpuvmc.executors.cuda.device import open_gpu
+from tests.support import cupy_stand_in
+from tests.support.tools import need_module, need_program
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=60,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--full", action="store_true", help="statistical checks at full size")
+
+
+@pytest.fixture
+def size(request):
+    """size(quick, full) is the first, or under --full the second."""
+    return lambda quick, full: full if request.config.getoption("--full") else quick
+
+
+@pytest.fixture
+def stand_in(monkeypatch, tmp_path_factory):
+    """`import cupy` gives the stand-in, which runs CUDA text as host C++."""
+    need_program("g++")
+    builds = tmp_path_factory.getbasetemp() / "kernels"
+    return cupy_stand_in.install(monkeypatch.setitem, builds)
+
+
+@pytest.fixture(
+    params=[
+        "numpy-fused",
+        "numpy-array",
+        "stand_in-fused",
+        "stand_in-array",
+        pytest.param("cupy-fused", marks=pytest.mark.gpu),
+        pytest.param("cupy-array", marks=pytest.mark.gpu),
+    ]
+)
+def where(request):
+    """The options that select each executor in turn."""
+    backend, kernel = request.param.split("-")
+    if backend == "stand_in":
+        request.getfixturevalue("stand_in")
+    elif backend == "cupy":
+        try:
+            open_gpu(0)
+        except BackendError as error:
+            pytest.skip(f"needs a GPU: {error}")
+    elif kernel == "fused":
+        need_module("llvmlite")
+    return {"backend": "numpy" if backend == "numpy" else "cupy", "kernel": kernel}
+
+
+@pytest.fixture
+def make_executor(where):
+    def make(precision):
+        if where["backend"] == "numpy":
+            return cpu_executor(where["kernel"], precision, 2, [])
+        return gpu_executor(where["kernel"], precision, 0, [])
+
+    return make
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Runs a command in this process, in an empty folder."""
+    from tests.support.commands import run_in_process
+
+    monkeypatch.chdir(tmp_path)
+    return lambda command: run_in_process(command, capsys)

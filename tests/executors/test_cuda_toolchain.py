@@ -1,0 +1,133 @@
+"""The real CuPy package and the real NVRTC, neither of which needs a GPU."""
+
+import re
+import sys
+from functools import reduce
+from types import ModuleType, SimpleNamespace
+
+import pytest
+
+from gpuvmc import InputError, System, built_in_systems
+from gpuvmc.executors.cuda.render import C_TYPES, render, render_chunk_sums
+from gpuvmc.graph.program import Program
+from gpuvmc.sampling.random import seeding_program
+from gpuvmc.sampling.samplers import SAMPLERS
+from gpuvmc.sampling.search import search_program
+from gpuvmc.systems.system import description_of
+from tests.support import cupy_stand_in
+from tests.support.checks import system_of
+from tests.support.commands import GPUVMC, run_process, run_python
+from tests.support.device_array import DeviceArray
+from tests.support.tools import need_module
+from tests.support.walks import program_of
+
+pytestmark = pytest.mark.toolchain
+
+ARCHITECTURES = ["sm_75", "sm_80", "sm_90", "sm_120"]
+
+
+@pytest.fixture
+def cupy():
+    need_module("cupy")
+    import cupy
+
+    return cupy
+
+
+def nvrtc(cupy, source, architecture):
+    """The assembler's log and the PTX, with the options that RawKernel uses."""
+    api = cupy.cuda.nvrtc
+    program = api.createProgram(source, "kernel.cu", [], [])
+    try:
+        options = [f"-arch={architecture}", "--std=c++17", "-ftz=true", "--ptxas-options=-v"]
+        api.compileProgram(program, options)
+        return api.getProgramLog(program), api.getPTX(program).decode()
+    except api.NVRTCError:
+        pytest.fail(api.getProgramLog(program))
+    finally:
+        api.destroyProgram(program)
+
+
+def programs_of(name):
+    system = System.load(name)
+    yield search_program(description_of(system).model)
+    for sampler in SAMPLERS:
+        for moves in ["all", "particle"][: system.particles]:
+            try:
+                yield program_of(system, sampler, moves)
+            except InputError:
+                assert sampler == "direct"
+
+
+def assert_compiles_without_spills(cupy, program: Program, architecture):
+    for precision in ("float64", "float32"):
+        log, ptx = nvrtc(cupy, render(program, precision), architecture)
+        assert re.findall(r"(\d+) bytes spill", log) == ["0", "0"], log
+        assert (".f64" in ptx) == (
+            precision == "float64" and any(r.kind.value == "real" for r in program.rows)
+        )
+
+
+@pytest.mark.parametrize("architecture", ARCHITECTURES)
+@pytest.mark.parametrize("system", built_in_systems())
+def test_every_built_in_kernel_compiles_without_spills(cupy, system, architecture):
+    for program in programs_of(system):
+        assert_compiles_without_spills(cupy, program, architecture)
+
+
+@pytest.mark.parametrize("architecture", ARCHITECTURES)
+def test_the_other_kernels_and_every_function_compile(cupy, architecture):
+    assert_compiles_without_spills(cupy, seeding_program(), architecture)
+    for dtype in C_TYPES:
+        assert "0 bytes spill stores" in nvrtc(cupy, render_chunk_sums(dtype), architecture)[0]
+    psi = "max(0, cos(x)) * (2 + sin(x))^x * exp(-sinh(x)^2 - tanh(x)) * hermite(5, x)"
+    program = program_of(system_of("where(x < 2, log(1 + abs(x)), 1/0)", psi))
+    for precision in ("float64", "float32"):
+        assert ".entry advance" in nvrtc(cupy, render(program, precision), architecture)[1]
+
+
+def test_the_stand_in_offers_only_real_names(cupy, tmp_path):
+    def paths(thing, path=()):
+        for name, member in vars(thing).items():
+            if not name.startswith("_"):
+                yield (*path, name)
+                if isinstance(member, ModuleType | SimpleNamespace | type) or name == "add":
+                    yield from paths(member, (*path, name))
+
+    modules = {}
+    cupy_stand_in.install(lambda _, key, module: modules.update({key: module}), tmp_path)
+    offered = [*paths(modules["cupy"]), *paths(DeviceArray, ("ndarray",))]
+    assert len(offered) > 50
+    for path in offered:
+        assert reduce(getattr, path, cupy) is not None
+    assert hasattr(cupy.cuda.MemoryPool, "free_bytes")
+    assert sys.modules["cupy"] is cupy
+
+
+def test_real_cupy_without_a_driver(cupy):
+    if cupy.cuda.runtime.driverGetVersion():
+        pytest.skip("this machine has a driver")
+    command = [
+        *GPUVMC,
+        "run",
+        "oscillator",
+        "alpha=0.4",
+        "--walkers",
+        "6e5",
+        "--steps",
+        "5",
+        "--json",
+    ]
+    outcome = run_process(command)
+    assert (outcome.status, outcome.json["backend"]) == (0, "numpy")
+    assert outcome.err.count("\n") == 1 and "no NVIDIA driver" in outcome.err
+    run_process([*command, "--backend", "cupy"]).assert_refused("no NVIDIA driver")
+
+
+def test_a_small_run_imports_nothing_heavy(cupy):
+    outcome = run_python(
+        "import sys; from gpuvmc.cli.main import main; main(['run', 'helium', '--walkers', '100']);"
+        "heavy = {'cupy', 'matplotlib', 'scipy', 'textual', 'mpi4py', 'rich'};"
+        "sys.exit(str(heavy & set(sys.modules)))"
+    )
+    assert "Helium" in outcome.out and outcome.err.strip() == "set()"

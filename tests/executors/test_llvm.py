@@ -1,0 +1,71 @@
+import numpy as np
+import pytest
+
+import gpuvmc
+from tests.support.checks import assert_identical
+from tests.support.commands import run_python
+from tests.support.tools import need_module
+from tests.support.walks import program_of, walk
+
+
+@pytest.fixture
+def fused():
+    need_module("llvmlite")
+    from gpuvmc.executors.llvm import executor
+
+    return executor
+
+
+@pytest.mark.parametrize("name", ["x86-64", "haswell"])
+def test_narrower_x86_processors_take_the_same_walk(fused, name):
+    here = fused.this_processor()
+    if "+avx2" not in here.features:
+        pytest.skip("needs an x86 processor with AVX2")
+    older = fused.Processor(name, "+avx2" if name == "haswell" else "")
+    found, expected = (
+        walk(fused.FusedExecutor("float64", 1, p), "helium", "langevin") for p in (older, here)
+    )
+    for key in expected:
+        np.testing.assert_allclose(found[key], expected[key], 1e-8, 1e-8)
+
+
+@pytest.mark.parametrize("precision", ["float64", "float32"])
+def test_the_kernel_compiles_to_arm_vector_code(fused, precision):
+    import llvmlite.binding as llvm
+
+    llvm.initialize_all_targets()
+    llvm.initialize_all_asmprinters()
+    try:
+        machine = llvm.Target.from_triple("aarch64-unknown-linux-gnu").create_target_machine()
+    except RuntimeError:
+        pytest.skip("this llvmlite was built without the AArch64 target")
+    executor = fused.FusedExecutor(precision, 1, fused.Processor("generic", "+neon"))
+    source = fused.render(program_of("helium", "gaussian"), executor.target(shared_counts=False))
+    assembly = machine.emit_assembly(llvm.parse_assembly(source))
+    assert "fmla\tv" in assembly
+    assert "\tbl\t" not in assembly  # no library calls
+
+
+@pytest.mark.parametrize("precision", ["float64", "float32"])
+def test_threads_change_no_bit(fused, precision, monkeypatch):
+    def run(threads):
+        options = {"walkers": 10_007, "steps": 300, "seed": 1, "precision": precision}
+        return gpuvmc.run("quantum-dot", {"alpha": [0.2, 0.7]}, threads=threads, **options)
+
+    alone = run(1)
+    assert_identical(alone, run(2))
+    assert_identical(alone, run(7))
+    monkeypatch.setattr("gpuvmc.ensemble.densities._PRIVATE_COPIES_BYTES", 0)
+    assert_identical(alone, run(3))
+
+
+def test_without_llvmlite_the_array_kernel_runs_and_says_so():
+    def attempt(*options):
+        words = ["run", "oscillator", "alpha=0.4", "--walkers", "500", "--json", *options]
+        code = "import sys; sys.modules['llvmlite'] = None; from gpuvmc.cli.main import main"
+        return run_python(f"{code}; sys.exit(main({words + ['--steps', '50']}))")
+
+    outcome = attempt()
+    assert outcome.json["kernel"] == "array"
+    assert outcome.err.count("\n") == 1 and "llvmlite is not installed" in outcome.err
+    attempt("--kernel", "fused").assert_refused("llvmlite")

@@ -1,0 +1,108 @@
+"""Every closed form and computed energy, on every executor."""
+
+import numpy as np
+import pytest
+
+import gpuvmc
+from tests.support import physics
+from tests.support.checks import REFERENCES, assert_agrees, codes
+
+pytestmark = pytest.mark.statistical
+
+CLOSED_FORMS = [
+    ("oscillator", {}, "alpha", [0.3, 0.7], physics.oscillator),
+    ("oscillator", {"n": 1}, "alpha", [0.4], lambda a: physics.oscillator(a, 1)),
+    ("oscillator", {"n": 4}, "alpha", [0.6], lambda a: physics.oscillator(a, 4)),
+    ("anharmonic", {"g": 1}, "alpha", [0.8, 1], lambda a: a / 2 + 1 / (8 * a) + 3 / (16 * a * a)),
+    ("hydrogen", {}, "alpha", [0.8, 1.2], physics.hydrogen),
+    (
+        "hydrogen-gaussian",
+        {},
+        "alpha",
+        [0.15, 8 / (9 * np.pi)],
+        lambda a: 1.5 * a - np.sqrt(8 * a / np.pi),
+    ),
+    ("helium-screened", {}, "zeta", [27 / 16, 2], physics.helium_screened),
+    ("helium-screened", {"Z": 1}, "zeta", [0.9], lambda z: physics.helium_screened(z, 1)),
+]
+
+
+@pytest.fixture
+def run(where, size):
+    fast = where == {"backend": "numpy", "kernel": "fused"}
+    walkers = size(8192, 2**18) if fast else size(1024, 2**14)
+    options = {"walkers": walkers, "steps": size(200, 500), "seed": 1, "densities": "none"}
+    return lambda system, values, **more: gpuvmc.run(system, values, **options | where | more)
+
+
+def assert_energy(result, truth, rounding=1e-12):
+    """The error bar may be no wider than a correlation time of 30 steps would make it."""
+    largest = np.sqrt(30 * result.variance / result.samples)
+    assert np.all(largest < 0.02)
+    assert_agrees(result.energy, result.error, truth, largest, rounding)
+    assert not any(codes(result)) and set(result.status) == {"ok"}
+
+
+@pytest.mark.parametrize(("system", "fixed", "name", "values", "energy"), CLOSED_FORMS)
+def test_closed_forms(run, system, fixed, name, values, energy):
+    result = run(system, {name: values} | fixed)
+    assert_energy(result, energy(np.array(values)))
+    np.testing.assert_allclose(result.references["analytic"], energy(np.array(values)), 1e-13)
+    np.testing.assert_allclose(result.acceptance, 0.5, atol=0.05)
+
+
+@pytest.mark.parametrize(
+    "case", REFERENCES["variational"], ids=lambda case: f"{case['system']}{case['energy']}"
+)
+def test_computed_energies(run, case):
+    result = run(case["system"], case["values"])
+    assert_energy(result, case["energy"], rounding=1e-6)
+    if "variance" in case:
+        assert result.variance[0] == pytest.approx(case["variance"], rel=0.05)
+
+
+@pytest.mark.parametrize("n", [0, 3])
+def test_the_oscillators_variance(run, n):
+    result = run("oscillator", {"alpha": 0.3, "n": n})
+    assert result.variance[0] == pytest.approx((n * n + n + 1) * 0.64**2 / (32 * 0.09), rel=0.05)
+
+
+def test_hydrogens_variance(size):
+    """E_L has no fourth moment here, so its variance converges slowly."""
+    result = gpuvmc.run("hydrogen", {"alpha": 1.2}, walkers=size(2**16, 2**20), steps=1000, seed=1)
+    assert result.variance[0] == pytest.approx(1.2**2 * 0.2**2, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("system", "values", "energy"),
+    [
+        *(("oscillator", {"alpha": 0.5, "n": n}, n + 0.5) for n in (0, 1, 2, 5)),
+        ("hydrogen", {"alpha": 1}, -0.5),
+        ("quantum-dot", {"alpha": 0.3, "lambda": 0, "omega": 0.7}, 1.4),
+    ],
+)
+def test_an_exact_psi_has_no_variance(run, system, values, energy):
+    result = run(system, values)
+    assert 0 <= result.variance[0] < 1e-20
+    assert result.energy[0] == pytest.approx(energy, abs=1e-12)
+    assert np.isnan(result.tau[0]) and codes(result) == [[]]
+
+
+def test_float32(run):
+    result = run("quantum-dot", {"alpha": [0.2, 0.4], "lambda": [1, 8]}, precision="float32")
+    assert_energy(result, [physics.dot(alpha, strength) for alpha, strength, _ in result.values])
+    exact = run("hydrogen", {"alpha": 1}, precision="float32")
+    assert_agrees(exact.energy, exact.error, -0.5, 1e-6, rounding=0)
+
+
+@pytest.mark.parametrize("case", REFERENCES["exact"], ids=lambda case: str(case["energy"]))
+def test_the_exact_energies_that_are_shown(case):
+    values = case["values"]
+    result = gpuvmc.run(case["system"], values | {"alpha": 0.3}, walkers=1, steps=1, seed=1)
+    assert result.references["exact"][0] == case["energy"]
+    if case["system"] == "quantum-dot":
+        assert physics.dot_ground_state(*values.values()) == pytest.approx(case["energy"], abs=1e-6)
+    elif case["system"] == "anharmonic":
+        found = physics.ground_state_1d(lambda x: x**2 / 2 + values["g"] * x**4)
+        assert found == pytest.approx(case["energy"], abs=1e-7)
+        assert result.references["estimate"][0] == 0.5 + 0.75 * values["g"]

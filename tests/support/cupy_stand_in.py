@@ -1,0 +1,168 @@
+"""A `cupy` module for a machine without a GPU. It is stricter than the real one.
+
+It offers only names that CuPy has, which test_cuda_toolchain.py checks, and it counts transfers.
+"""
+
+import sys
+from dataclasses import dataclass, field
+from pathlib import Path
+from types import ModuleType, SimpleNamespace
+
+import numpy as np
+
+from tests.support.device_array import DeviceArray, unwrap
+from tests.support.host_kernel import HostKernel
+
+_UFUNCS = """add subtract multiply divide negative absolute sqrt floor exp log sin cos sinh cosh
+tanh minimum less less_equal logical_not bitwise_and bitwise_or bitwise_xor left_shift
+right_shift"""
+
+
+class CUDARuntimeError(RuntimeError):
+    def __init__(self, status):
+        super().__init__(f"cudaError {status}")
+        self.status = status
+
+
+class CUDADriverError(CUDARuntimeError):
+    pass
+
+
+class NVRTCError(RuntimeError):
+    pass
+
+
+class CompileException(Exception):  # noqa: N818 (CuPy's name)
+    pass
+
+
+@dataclass
+class Machine:
+    """Tests change these to make another machine, and read what was done on it."""
+
+    builds: Path
+    driver: int = 13000
+    gpus: int = 2
+    architecture: tuple[int, int] = (8, 0)
+    float64_slowdown: int = 2
+    free_bytes: int = 2**33
+    largest_array: int = 2**40
+    failures: dict = field(default_factory=dict)  # an exception for compile, launch or nvrtc
+    compiler_flags: tuple = ()
+    current: int = 0
+    uploads: list = field(default_factory=list)
+    downloads: list = field(default_factory=list)
+    launches: list = field(default_factory=list)
+
+    @staticmethod
+    def tamper(code):
+        return code
+
+    def fail(self, moment):
+        if moment in self.failures:
+            raise self.failures[moment]
+
+
+def install(set_item, builds):
+    machine = Machine(builds)
+    cupy = ModuleType("cupy")
+    vars(cupy).update(_array_functions(machine), __version__="14.2.0", cuda=_cuda(machine))
+    cupy.RawKernel = lambda code, name: HostKernel(machine, code, name)
+    cupy.get_default_memory_pool = lambda: SimpleNamespace(free_bytes=lambda: 0)
+    set_item(sys.modules, "cupy", cupy)
+    return machine
+
+
+def _array_functions(machine):
+    def on_device(memory):
+        if memory.nbytes > machine.largest_array:
+            raise MemoryError("out of memory")
+        return DeviceArray(memory, machine.current)
+
+    def asarray(host):
+        assert isinstance(host, np.ndarray)
+        machine.uploads.append(host.nbytes)
+        return on_device(host.copy())
+
+    def asnumpy(array):
+        machine.downloads.append(unwrap(array).nbytes)
+        return array.memory.copy()
+
+    def copyto(destination, source, casting="same_kind"):
+        np.copyto(destination.memory, unwrap(source), casting)
+
+    def where(flags, yes, no):
+        assert isinstance(flags, DeviceArray)
+        return on_device(np.where(flags.memory, unwrap(yes), unwrap(no)))
+
+    def ufunc(name):
+        def call(*arguments, out=None):
+            *inputs, out = arguments if out is None else (*arguments, out)
+            assert len({argument.dtype for argument in inputs}) == 1, "a silent promotion"
+            with np.errstate(all="ignore"):
+                getattr(np, name)(*map(unwrap, inputs), out=out.memory)
+            return out
+
+        return call
+
+    def add_at(array, indices, value):
+        assert array.dtype.name in ("int32", "uint32", "uint64", "float32", "float64")
+        assert indices.memory.min(initial=0) >= 0
+        np.add.at(array.memory, indices.memory, unwrap(value))
+
+    functions = {name: ufunc(name) for name in _UFUNCS.split()}
+    functions["add"].at = add_at
+    return functions | {
+        "zeros": lambda shape, dtype: on_device(np.zeros(shape, dtype)),
+        "arange": lambda *bounds, dtype: on_device(np.arange(*bounds, dtype=dtype)),
+        "cumsum": lambda array: on_device(np.cumsum(array.memory)),
+        "asarray": asarray,
+        "asnumpy": asnumpy,
+        "copyto": copyto,
+        "where": where,
+    }
+
+
+def _cuda(machine):
+    class Device:
+        mem_info = property(lambda self: (machine.free_bytes, 2**34))
+
+        def __init__(self, number):
+            self._number = number
+
+        def __enter__(self):
+            self._before, machine.current = machine.current, self._number
+
+        def __exit__(self, *error):
+            machine.current = self._before
+
+        def synchronize(self):
+            pass
+
+    def count():
+        if machine.driver < 13000 or not machine.gpus:
+            raise CUDARuntimeError(35 if machine.gpus else 100)
+        return machine.gpus
+
+    def properties(number):
+        major, minor = machine.architecture
+        return {"name": b"Stand-in", "major": major, "minor": minor, "totalGlobalMem": 2**34}
+
+    runtime = SimpleNamespace(
+        CUDARuntimeError=CUDARuntimeError,
+        driverGetVersion=lambda: machine.driver,
+        runtimeGetVersion=lambda: 13000,
+        getDeviceCount=count,
+        getDeviceProperties=properties,
+        cudaDevAttrSingleToDoublePrecisionPerfRatio=87,
+        deviceGetAttribute=lambda attribute, number: {87: machine.float64_slowdown}[attribute],
+    )
+    return SimpleNamespace(
+        Device=Device,
+        runtime=runtime,
+        driver=SimpleNamespace(CUDADriverError=CUDADriverError),
+        compiler=SimpleNamespace(CompileException=CompileException),
+        nvrtc=SimpleNamespace(
+            NVRTCError=NVRTCError, getVersion=lambda: machine.fail("nvrtc") or (13, 0)
+        ),
+    )
