@@ -1,11 +1,11 @@
 """Ground states of small quantum systems by Monte Carlo. The names here are the public API."""
 
-from gpuvmc.api import run
+from gpuvmc.api import optimize, plot, run
 from gpuvmc.ensemble.densities import Density
 from gpuvmc.errors import BackendError, GpuvmcError, InputError, OutputError
 from gpuvmc.methods.base import Progress
 from gpuvmc.results.npz import load
-from gpuvmc.results.result import Estimate, Result
+from gpuvmc.results.result import Estimate, History, Result
 from gpuvmc.statistics.warnings import PointWarning
 from gpuvmc.systems.system import System, built_in_systems
 from gpuvmc.version import __version__
@@ -15,6 +15,7 @@ __all__ = [
     "Density",
     "Estimate",
     "GpuvmcError",
+    "History",
     "InputError",
     "OutputError",
     "PointWarning",
@@ -24,5 +25,7 @@ __all__ = [
     "__version__",
     "built_in_systems",
     "load",
+    "optimize",
+    "plot",
     "run",
 ]

@@ -20,7 +20,9 @@ def _doctor(words: Sequence[str]) -> int:
 
 _COMMANDS: dict[str, tuple[Callable[[Sequence[str]], int], str]] = {
     "run": (running.run, "the energy at every point of a grid"),
+    "optimize": (running.optimize, "the best parameters, for every value of the constants"),
     "show": (viewing.show, "the table of a saved result"),
+    "plot": (viewing.plot, "a figure of saved results"),
     "systems": (viewing.systems, "list the built-in systems, or print one's file"),
     "doctor": (_doctor, "what this machine can use, and a self-test"),
 }

@@ -5,20 +5,21 @@ import os
 import shutil
 import sys
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 
+from gpuvmc.api import plot
 from gpuvmc.cli.parsing import Parser
 from gpuvmc.cli.streams import note
 from gpuvmc.errors import GpuvmcError, InputError, quoted
+from gpuvmc.results.columns import save_columns
+from gpuvmc.results.drawing import DENSITY_WORDS, figure_format, read_drawing
 from gpuvmc.results.files import check_writable
 from gpuvmc.results.numbers import counted
 from gpuvmc.results.result import Result
+from gpuvmc.results.selection import select
 from gpuvmc.results.text import as_text
 
-_WRITERS: dict[str, Callable[[Result, str], None]] = {
-    "output": Result.save,
-    "csv": Result.save_csv,
-}
+_FILES = ("output", "csv", "plot", "columns")
 
 
 def add_output_options(parser: Parser) -> None:
@@ -29,13 +30,34 @@ def add_output_options(parser: Parser) -> None:
     group.add_argument(
         "--observables", action="store_true", help="also print kinetic and potential energy"
     )
+    group.add_argument("--plot", metavar="FIGURE", help="draw a PNG, PDF or SVG")
+    add_figure_options(parser)
+
+
+def add_figure_options(parser: Parser) -> None:
+    group = parser.add_argument_group("figure")
+    group.add_argument(
+        "--draw",
+        metavar="WHAT",
+        help="energy, density, history, time-steps, or densities by name (x, r, r12, xy, r_r12); "
+        "several with commas",
+    )
+    group.add_argument("--band", action="store_true", help="add ±√variance to the energy")
+    group.add_argument("--columns", metavar="FILE", help="save densities as columns for gnuplot")
 
 
 def check_outputs(arguments: argparse.Namespace, inputs: Iterable[str] = ()) -> None:
-    check_paths([path for key in _WRITERS if (path := getattr(arguments, key)) is not None], inputs)
-
-
-def check_paths(outputs: Iterable[str], inputs: Iterable[str]) -> None:
+    given = vars(arguments)
+    outputs = [given[key] for key in (*_FILES, "checkpoint") if given.get(key) is not None]
+    words = read_drawing(arguments.draw)
+    if arguments.plot is not None:
+        figure_format(arguments.plot)
+    elif arguments.band or (words and arguments.columns is None):
+        raise InputError("--draw and --band shape a figure; name its file too")
+    if given.get("densities") == "none" and (
+        arguments.columns or {"density", *DENSITY_WORDS} & {*words}
+    ):
+        raise InputError("there will be no densities to draw or save; leave out --densities none")
     taken = {os.path.realpath(path) for path in inputs if os.path.exists(path)}
     for path in outputs:
         check_writable(path)
@@ -46,15 +68,33 @@ def check_paths(outputs: Iterable[str], inputs: Iterable[str]) -> None:
         taken.add(os.path.realpath(path))
 
 
+def write_file(
+    key: str,
+    results: list[Result],
+    arguments: argparse.Namespace,
+    values: dict[str, str] | None = None,
+) -> None:
+    if (path := getattr(arguments, key)) is None:
+        return
+    if key == "plot":
+        plot(results, path, values, draw=arguments.draw, band=arguments.band)
+    elif key == "columns":
+        names = [word for word in read_drawing(arguments.draw) if word in DENSITY_WORDS]
+        save_columns(select(results, values), names, path)
+    elif key == "csv":
+        results[0].save_csv(path)
+    else:
+        results[0].save(path)
+
+
 def deliver(result: Result, arguments: argparse.Namespace) -> bool:
     """Write and print all that can be, and say whether that was everything."""
     problems = []
-    for key, write in _WRITERS.items():  # files first, since a closed pipe ends the program
-        if (path := getattr(arguments, key)) is not None:
-            try:
-                write(result, path)
-            except GpuvmcError as error:
-                problems.append(str(error))
+    for key in _FILES:  # files first, since a closed pipe ends the program
+        try:
+            write_file(key, [result], arguments)
+        except GpuvmcError as error:
+            problems.append(str(error))
     try:
         width = max(40, shutil.get_terminal_size().columns) if sys.stdout.isatty() else 80
         print(

@@ -1,6 +1,7 @@
 """Command-line words to options and NAME=VALUES, with one-line errors."""
 
 import argparse
+import os
 import re
 from collections.abc import Sequence
 from difflib import get_close_matches
@@ -67,6 +68,11 @@ def _rejoined(words: Sequence[str]) -> list[str]:
         else:
             joined.append(word)
     return joined
+
+
+def is_path(word: str) -> bool:
+    """As opposed to NAME=VALUES."""
+    return "=" not in word or os.path.exists(word)
 
 
 def read_assignments(words: Sequence[str]) -> dict[str, str]:

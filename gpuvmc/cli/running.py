@@ -1,16 +1,16 @@
 """The commands that sample."""
 
 import argparse
-import os
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import gpuvmc
 from gpuvmc.cli.outputs import add_output_options, check_outputs, deliver
-from gpuvmc.cli.parsing import Parser, read_assignments
+from gpuvmc.cli.parsing import Parser, is_path, read_assignments
 from gpuvmc.cli.streams import Monitor
 from gpuvmc.ensemble.settings import CHOICES, flag
-from gpuvmc.errors import InputError
+from gpuvmc.errors import InputError, quoted
+from gpuvmc.systems.writer import sort_names
 
 # For each group of the help: the option, what its value is called, and what it does.
 OptionGroups = dict[str, dict[str, tuple[str, str]]]
@@ -41,6 +41,17 @@ SAMPLING_OPTIONS: OptionGroups = {
 }
 
 
+SEARCH_OPTIONS: OptionGroups = {
+    "search": {
+        "method": ("sr|golden", "stochastic reconfiguration (default), or golden section"),
+        "objective": ("energy|variance", "what to minimise (default: energy)"),
+        "vary": ("NAME,NAME", "the parameters to optimise (default: all)"),
+        "bracket": ("LOW:HIGH", "where golden may look (default: within the file's bounds)"),
+        "max_iterations": ("N", "give up after so many (default: 100)"),
+    }
+}
+
+
 def add_system_arguments(parser: Parser) -> None:
     parser.add_argument(
         "words",
@@ -49,6 +60,13 @@ def add_system_arguments(parser: Parser) -> None:
         help="a built-in system or a file, then values such as 0.4, 1,2,8 or 0.2:0.8:0.05",
     )
     parser.add_argument("--alpha", metavar="VALUES", action="append", help="means alpha=VALUES")
+    group = parser.add_argument_group("a system without a file")
+    group.add_argument("--potential", metavar="FORMULA", help="its names are constants")
+    group.add_argument("--psi", metavar="FORMULA", help="its other names are parameters")
+    group.add_argument("--log-psi", metavar="FORMULA", help="in place of --psi")
+    group.add_argument("--mass", metavar="FORMULA", help="default: 1")
+    group.add_argument("--particles", metavar="N", help="1 (default) to 20")
+    group.add_argument("--dimensions", metavar="N", help="1 (default), 2 or 3")
 
 
 def add_options(parser: Parser, groups: OptionGroups) -> None:
@@ -63,27 +81,63 @@ def given_options(arguments: argparse.Namespace, groups: OptionGroups) -> dict[s
     return {key: value for key, value in options.items() if value is not None}
 
 
-def system_and_values(arguments: argparse.Namespace) -> tuple[str, dict[str, str]]:
-    words = arguments.words
-    if not words or ("=" in words[0] and not os.path.exists(words[0])):
-        raise InputError("name a system first, such as helium; `gpuvmc systems` lists them")
-    return words[0], read_assignments(
-        words[1:] + [f"alpha={text}" for text in arguments.alpha or []]
-    )
+def system_and_values(
+    arguments: argparse.Namespace,
+) -> tuple[str | gpuvmc.System | None, dict[str, str]]:
+    words, given = list(arguments.words), vars(arguments)
+    source = words.pop(0) if words and is_path(words[0]) else None
+    words += [f"alpha={text}" for text in arguments.alpha or []]
+    words += [f"particles={arguments.particles}"] * (arguments.particles is not None)
+    values = read_assignments(words)
+    formulas = {
+        key: given[key] for key in ("potential", "mass", "psi", "log_psi") if given[key] is not None
+    }
+    if not formulas and arguments.dimensions is None:
+        return source, values
+    if source is not None:
+        cure = "leave it out, or edit a copy of its file from gpuvmc systems"
+        raise InputError(
+            f"formulas and --dimensions cannot change the system {quoted(source)}; {cure}"
+        )
+    if "potential" not in formulas or ("psi" in formulas) == ("log_psi" in formulas):
+        raise InputError(
+            'give --potential and --psi, as in --potential "x^4" --psi "exp(-a*x^2)" a=0.8'
+        )
+    keys: dict[str, Any] = {
+        "title": f"V = {formulas['potential']}",
+        "particles": values.pop("particles", 1),
+    }
+    keys |= {"dimensions": arguments.dimensions or 1}
+    keys |= {**formulas, **sort_names(formulas, values)}
+    return gpuvmc.System.from_formulas(**keys), values
 
 
 def run(words: Sequence[str]) -> int:
-    parser = Parser(
-        "run", "SYSTEM [NAME=VALUES ...] [options]", "The energy at every point of a grid."
-    )
+    return _sample(gpuvmc.run, "The energy at every point of a grid.", SAMPLING_OPTIONS, words)
+
+
+def optimize(words: Sequence[str]) -> int:
+    description = "The best parameters, for every value of the constants. NAME=VALUE is a start."
+    return _sample(gpuvmc.optimize, description, SEARCH_OPTIONS | SAMPLING_OPTIONS, words)
+
+
+def _sample(
+    method: Callable[..., gpuvmc.Result],
+    description: str,
+    groups: OptionGroups,
+    words: Sequence[str],
+) -> int:
+    parser = Parser(method.__name__, "SYSTEM [NAME=VALUES ...] [options]", description)
     add_system_arguments(parser)
-    add_options(parser, SAMPLING_OPTIONS)
+    add_options(parser, groups)
     add_output_options(parser)
     arguments = parser.read(words)
     system, values = system_and_values(arguments)
-    check_outputs(arguments, [system])
-    options = given_options(arguments, SAMPLING_OPTIONS)
-    return watch(lambda monitor: gpuvmc.run(system, values, progress=monitor, **options), arguments)
+    if system is None:
+        raise InputError("name a system first, such as helium; `gpuvmc systems` lists them")
+    check_outputs(arguments, [system] if isinstance(system, str) else [])
+    options = given_options(arguments, groups)
+    return watch(lambda monitor: method(system, values, progress=monitor, **options), arguments)
 
 
 def watch(start: Callable[[Monitor], gpuvmc.Result], arguments: argparse.Namespace) -> int:

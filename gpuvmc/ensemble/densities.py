@@ -59,11 +59,7 @@ def fit_ranges(
 ) -> dict[str, Floats]:
     """The low and high end of every axis, from where the scouts ended."""
     model = grid.description.model
-    positions = np.moveaxis(
-        np.array([[scouts[row.data] for row in axes] for axes in model.position_rows]),
-        (0, 1),
-        (2, 3),
-    )
+    positions = model.positions_from(scouts)
     variables: dict[str, dict[Expr, None]] = defaultdict(dict)
     for histogram in histograms:
         for index, axis in enumerate(histogram.axes):

@@ -22,6 +22,8 @@ from gpuvmc.sampling.random import STATE, seeding_program
 from gpuvmc.statistics.series import Floats, Ints
 from gpuvmc.systems.grid import Grid
 
+LONGEST_BLOCK = 1024  # steps that a walker adds up in the run's precision; then float64 takes over
+
 _SPARE_BYTES = 12  # for a walker's point, and one temporary row
 _MOST_WALKERS_PER_POINT = 2**32  # a walker's number is one word of its stream's key
 
@@ -85,6 +87,23 @@ class Job:
         kernel = self.kernel(program)
         for _ in self.pacer.launches(kernel, walkers.batch, table, range(steps), periods or {}):
             pass
+
+    def add_up(
+        self,
+        program: Program,
+        walkers: Walkers,
+        table: Array,
+        steps: int,
+        periods: Mapping[str, int],
+        names: list[str],
+    ) -> Floats:
+        """What these rows gain in so many steps, by (row, own point, family)."""
+        totals = np.zeros((len(names), len(walkers.points), walkers.layout.families))
+        for done in range(0, steps, LONGEST_BLOCK):
+            walkers.clear(names)
+            self.advance(program, walkers, table, min(LONGEST_BLOCK, steps - done), periods)
+            totals += [walkers.sums(name) for name in names]
+        return totals
 
     def new_walkers(
         self,

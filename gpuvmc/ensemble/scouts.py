@@ -7,7 +7,7 @@ are the families, and their scatter is a true error bar however short the run is
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from gpuvmc.ensemble.job import Job
 from gpuvmc.ensemble.search import search
@@ -17,20 +17,14 @@ from gpuvmc.sampling import vmc
 from gpuvmc.sampling.samplers import SAMPLERS
 from gpuvmc.sampling.site import LOG_PSI, STEP_SIZE
 from gpuvmc.statistics.estimates import is_constant
-from gpuvmc.statistics.series import Floats
+from gpuvmc.statistics.series import Flags, Floats
 from gpuvmc.systems.grid import Grid
-
-LONGEST_BLOCK = (
-    1024  # steps that a walker adds up in the run's precision, before float64 takes over
-)
-TOLERATED_FAULTS = 1e-6  # of the samples: rounding alone can put a walker on a singularity
+from gpuvmc.systems.hazards import find_hazards
 
 _FEWEST_SCOUTS = 64
 _TUNING_ROUNDS = (4, 4, 8, 8, 8, 16, 16, 32, 32, 64)
 _WINDOWS = (256, 512, 1024, 2048, 4096, 8192, 16384)
 _CORRELATION_TIMES = 12  # in a window that counts as settled: about 24 e-foldings
-
-Flags = NDArray[np.bool_]
 
 
 @dataclass
@@ -40,6 +34,9 @@ class Survey:
     failure: NDArray[np.str_]  # a warning's code, or ""
     settled: Flags
     nodeless: Flags
+    infinite_variance: Flags
+    kink: Flags
+    coarse: Flags  # the precision cannot resolve the system so far from the origin
     step_size: Floats
     energy: Floats
     variance: Floats
@@ -48,8 +45,9 @@ class Survey:
 
     @classmethod
     def blank(cls, points: int) -> "Survey":
-        settled, nodeless = np.zeros((2, points), bool)
-        return cls(np.full(points, "", "U20"), settled, nodeless, *np.full((5, points), np.nan))
+        return cls(
+            np.full(points, "", "U20"), *np.zeros((5, points), bool), *np.full((5, points), np.nan)
+        )
 
 
 def scout_count(walkers: int) -> int:
@@ -66,7 +64,19 @@ def send_scouts(
         job.pacer.begin("tuning")
         scouts.tune()
         scouts.settle()
-    return scouts.survey, scouts.last_state()
+    survey, state, model = scouts.survey, scouts.last_state(), grid.description.model
+    positions = model.positions_from(state)
+    survey.infinite_variance, survey.kink = find_hazards(
+        model, positions, grid.by_point, survey.variance
+    )
+    grain = np.finfo(job.settings.precision).eps * np.abs(positions).mean(axis=1)
+    survey.coarse = (grain > 1e-3 * positions.std(axis=1)).any(axis=(1, 2))
+    return survey, state
+
+
+def too_faulty(share: Floats, samples: ArrayLike) -> Flags:
+    """A few faults are let pass, since rounding alone can put a walker on a singularity."""
+    return np.asarray(share > np.maximum(1e-6, 2 / np.asarray(samples)))
 
 
 def tuned_step(step_size: Floats, acceptance: Floats, job: Job) -> Floats:
@@ -121,7 +131,7 @@ class _Scouts:
         spreading = np.zeros(len(self._grid), int)
         for steps in _WINDOWS:
             points, window = self._active.points, self._window(steps)
-            energy, _, spread = self._means[:, points]
+            energy, _, spread, _ = self._means[:, points]
             constant = is_constant(self._means[:, points], window.variance, settings.precision)
             taus = np.where(constant, 1, np.fmax(window.tau, 1))
             steady = (constant | (window.drift**2 < 0.1 * window.variance)).all(axis=0)
@@ -147,11 +157,8 @@ class _Scouts:
             self._active = self.all.subset(going)
 
     def last_state(self) -> dict[str, Floats]:
-        state = {}
-        for row in vmc.carried_rows(self._program):
-            state[row.data] = np.zeros((len(self._grid), self.all.layout.families))
-            state[row.data][self.all.points] = self.all.sums(row.data)
-        return state
+        names = [row.data for row in vmc.carried_rows(self._program)]
+        return {name: self.all.on_grid(self.all.sums(name), len(self._grid)) for name in names}
 
     def _window(self, steps: int) -> _Window:
         walkers, model = self._active, self._grid.description.model
@@ -161,21 +168,16 @@ class _Scouts:
         table = self._job.table(self._program, known, len(self._grid))
         names = [vmc.ACCEPTED.data, vmc.FAULTS.data, vmc.NEGATIVE.data]
         names += [*map(vmc.sum_row, vmc.PROBES), *map(vmc.square_row, vmc.PROBES)]
-        totals = np.zeros((len(names), len(points), walkers.layout.families))
-        for done in range(0, steps, LONGEST_BLOCK):
-            walkers.clear(names)
-            block = min(LONGEST_BLOCK, steps - done)
-            self._job.advance(self._program, walkers, table, block, {"probe": 1})
-            totals += [walkers.sums(name) for name in names]
-        per_scout = totals / steps
+        per_scout = (
+            self._job.add_up(self._program, walkers, table, steps, {"probe": 1}, names) / steps
+        )
         accepted, faults, negative, *moments = per_scout.mean(axis=2)
         drift, squares = np.split(np.array(moments), 2)
         variance = np.maximum(squares - drift**2, 0)
-        tau = steps * per_scout[3:6].var(axis=2, ddof=1) / variance
+        tau = steps * per_scout[3 : 3 + len(vmc.PROBES)].var(axis=2, ddof=1) / variance
         self._means[:, points] += np.where(np.isfinite(drift), drift, 0)
         moves = self._sampler.moves_per_step(model, self._job.settings.moves)
-        allowed = max(TOLERATED_FAULTS, 2 / (steps * walkers.layout.families))
-        faulty = (faults > allowed) | ~np.isfinite(variance[0])
+        faulty = too_faulty(faults, steps * walkers.layout.families) | ~np.isfinite(variance[0])
         return _Window(
             accepted / moves, faulty, (negative == 0) | (negative == 1), drift, variance, tau
         )

@@ -11,6 +11,7 @@ from gpuvmc.sampling.search import JUMPS_LEFT, LOG_SIZE_RANGE, REACH, search_pro
 from gpuvmc.sampling.site import LOG_PSI, flat
 from gpuvmc.statistics.series import Floats
 from gpuvmc.systems.grid import Grid
+from gpuvmc.systems.hazards import escapes
 
 _JUMPS = 128
 _WALKING_STEPS = 256
@@ -49,8 +50,10 @@ def search(job: Job, grid: Grid, scouts: int) -> Finding:
     )
     extent = np.max(np.abs(found), axis=0)
     at_the_limit = (np.abs(np.log(extent)) > LOG_SIZE_RANGE - 3).mean(axis=1) > 0.25
-    failure = np.select([kept[:, 0] == 0, at_the_limit], ["not-found", "not-normalisable"], "")
-    return Finding(dict(zip(coordinates, found, strict=True)), np.median(reach, axis=1), failure)
+    positions = dict(zip(coordinates, found, strict=True))
+    unbound = at_the_limit | escapes(model, model.positions_from(positions), grid.by_point)
+    failure = np.select([kept[:, 0] == 0, unbound], ["not-found", "not-normalisable"], "")
+    return Finding(positions, np.median(reach, axis=1), failure)
 
 
 def _worth_keeping(log_psi: Floats, climbers: NDArray[np.bool_], size: int) -> NDArray[np.bool_]:

@@ -1,6 +1,6 @@
 """The options of a run, checked in one place for the command line, the app and Python."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
 from numbers import Integral
@@ -131,13 +131,20 @@ _READERS: Readers = {
 
 
 def read_options(options: Mapping[str, Any], readers: Readers) -> dict[str, Any]:
+    """Those of the options that have a reader here, and were given."""
+    return {
+        key: read(key, options[key])
+        for key, read in readers.items()
+        if options.get(key) is not None
+    }
+
+
+def read_settings(options: Mapping[str, Any], others: Iterable[str] = ()) -> Settings:
+    """`others` are the names of a method's own options."""
+    known = [*_READERS, *others]
     for option in options:
-        if option not in readers:
-            raise InputError(f"unknown option {quoted(option)}; {suggestion(option, readers)}")
-    return {key: readers[key](key, given) for key, given in options.items() if given is not None}
-
-
-def read_settings(options: Mapping[str, Any]) -> Settings:
+        if option not in known:
+            raise InputError(f"unknown option {quoted(option)}; {suggestion(option, known)}")
     settings = Settings(**read_options(options, _READERS))
     tuning = [key for key in ("step_size", "target_acceptance") if options.get(key) is not None]
     if len(tuning) == 2:

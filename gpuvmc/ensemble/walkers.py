@@ -111,6 +111,12 @@ class Walkers:
         shape = (len(self.points), self.layout.families, self.layout.chunks_per_family)
         return np.asarray(sums.reshape(shape).sum(axis=2))
 
+    def on_grid(self, sums: Floats, points: int) -> Floats:
+        """Sums by (…, own point, family), with NaN for the grid's points that have no walkers."""
+        spread = np.full((*sums.shape[:-2], points, sums.shape[-1]), np.nan)
+        spread[..., self.points, :] = sums
+        return spread
+
     def counts(self) -> NDArray[np.uint64]:
         """The tallies, by (point of the grid, bin)."""
         assert self.batch.counts is not None

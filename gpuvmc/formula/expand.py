@@ -1,6 +1,6 @@
 """Multiplying out brackets, so that like terms meet and cancel."""
 
-from collections.abc import Container
+from collections.abc import Container, Iterable
 
 from gpuvmc.dag import in_order
 from gpuvmc.formula.expr import ONE, Expr, factors_of, terms_of, weighted_sum
@@ -27,10 +27,10 @@ def expand(expr: Expr, keep: Container[Expr] = ()) -> Expr:
     return weighted_sum((weight, term) for term, weight in expanded[expr].items())
 
 
-def separate_terms(expr: Expr) -> list[tuple[float, Expr]]:
+def separate_terms(expr: Expr, keep: Iterable[Expr]) -> list[tuple[float, Expr]]:
     """The terms of `expr`, with factors that are the same everywhere moved into their brackets."""
     separated, pending = [], terms_of(expr)
-    opened: set[Expr] = set()  # each only once, or shared brackets would multiply the terms
+    opened = set(keep)  # each only once, or shared brackets would multiply the terms
     while pending:
         weight, term = pending.pop()
         match [factor for factor in factors_of(term) if factor[0].geometry]:

@@ -94,6 +94,11 @@ def carry_out(
     def stop() -> None:
         job.pacer.stop_requested = True
 
+    def result() -> Result:
+        # A failed point is NaN throughout, and is reported as failed rather than by NumPy.
+        with np.errstate(all="ignore"), job.executor.device.in_use():
+            return method.result()
+
     def report(pace: Pace) -> None:
         if progress is not None:
             place: dict[str, Any] = {
@@ -101,18 +106,17 @@ def carry_out(
                 "backend": job.executor.device.backend,
                 "kernel": job.executor.kernel,
             }
-            progress(Progress(**asdict(pace) | place, result=method.result, stop=stop))
+            progress(Progress(**asdict(pace) | place, result=result, stop=stop))
 
     job = Job(settings, batch, report)
     while True:
         device = job.executor.device
         try:
-            # A failed point is NaN throughout, and is reported as failed rather than by NumPy.
             with np.errstate(all="ignore"), device.in_use():
                 method = start(job)
                 with suppress(Stopped):
                     method.advance()
-                return method.result()
+            return result()
         except NoRoomError as error:
             reason = error
         except MemoryError:

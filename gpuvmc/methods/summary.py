@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from gpuvmc.ensemble.record import Record
-from gpuvmc.ensemble.scouts import TOLERATED_FAULTS, Flags, Survey
+from gpuvmc.ensemble.scouts import Survey, too_faulty
 from gpuvmc.ensemble.settings import Settings
 from gpuvmc.ensemble.walkers import Layout
 from gpuvmc.results.result import Estimate, Result
 from gpuvmc.sampling.vmc import shift_setting
 from gpuvmc.statistics.estimates import is_constant
-from gpuvmc.statistics.series import Floats
+from gpuvmc.statistics.series import Flags, Floats
 from gpuvmc.statistics.warnings import warnings_where
 from gpuvmc.systems.grid import Grid
 
@@ -46,7 +46,7 @@ class Summary:
         self._tau = self._error**2 * self._samples / self._variance
         independent = self._samples / np.fmax(self._tau, survey.energy_tau)
         self._too_short = ~self._exact & ~(independent >= _FEWEST_INDEPENDENT_SAMPLES)
-        faulty = (faults > np.maximum(TOLERATED_FAULTS, 2 / self._samples)) | (
+        faulty = too_faulty(faults, self._samples) | (
             (self._samples > 0) & ~np.isfinite(self._variance)
         )
         self._failure = np.where((survey.failure == "") & faulty, "not-a-number", survey.failure)
@@ -82,6 +82,9 @@ class Summary:
         varying = measured & ~self._exact
         r_hat = kept(self._cells.r_hat(self._variance), varying)
         doubts = {
+            "kink": measured & survey.kink,
+            "infinite-variance": measured & survey.infinite_variance,
+            "coarse": measured & survey.coarse,
             "slow-mixing": measured & ~survey.settled,
             "too-short": measured & self._too_short,
             "short-warmup": varying & short_warmup,

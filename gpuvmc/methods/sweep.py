@@ -3,9 +3,9 @@
 import numpy as np
 
 from gpuvmc.ensemble import densities
-from gpuvmc.ensemble.job import Job
+from gpuvmc.ensemble.job import LONGEST_BLOCK, Job
 from gpuvmc.ensemble.record import Record
-from gpuvmc.ensemble.scouts import LONGEST_BLOCK, Survey, scout_count, send_scouts
+from gpuvmc.ensemble.scouts import Survey, scout_count, send_scouts
 from gpuvmc.ensemble.walkers import Layout, Walkers
 from gpuvmc.graph.interpreter import Array, evaluate
 from gpuvmc.methods.base import Method
@@ -22,10 +22,10 @@ from gpuvmc.systems.grid import Grid
 class Sweep(Method):
     name = "run"
 
-    def __init__(self, job: Job, grid: Grid) -> None:
+    def __init__(self, job: Job, grid: Grid, schedule: Schedule) -> None:
         super().__init__(job, grid)
         settings, description = job.settings, grid.description
-        self.schedule = Schedule.of(settings, len(grid))
+        self.schedule = schedule
         self._layout = Layout.of(self.schedule.walkers)
         self._histograms = densities.choose_histograms(job, grid)
         self._sampler = SAMPLERS[settings.sampler]
@@ -89,7 +89,7 @@ class Sweep(Method):
         fitted[STEP_SIZE.data] = survey.step_size
         nodeless = survey.nodeless & (not self.grid.description.model.has_branches)
         fitted[vmc.NODELESS.data] = nodeless.astype(np.float64)
-        by_point = {name: values[:, None] for name, values in (self.grid.columns | fitted).items()}
+        by_point = self.grid.by_point | {name: values[:, None] for name, values in fitted.items()}
         seen = evaluate(list(self._observed.values()), scouts | by_point)
         shifts = {"energy": survey.energy}
         for name, values in zip(self._observed, seen, strict=True):

@@ -7,6 +7,8 @@ import math
 import re
 from typing import Any
 
+import numpy as np
+
 from gpuvmc.results.files import writing
 from gpuvmc.results.result import COLUMNS, FilePath, Result
 
@@ -38,7 +40,7 @@ def as_json(result: Result) -> str:
 
 
 def _point(result: Result, index: int) -> dict[str, Any]:
-    return {
+    point = {
         "values": dict(zip(result.names, result.values[index].tolist(), strict=True)),
         **{column: _plain(getattr(result, column)[index]) for column in COLUMNS},
         "warnings": [warning._asdict() for warning in result.warnings[index]],
@@ -48,12 +50,21 @@ def _point(result: Result, index: int) -> dict[str, Any]:
             for name, (mean, error) in result.observables.items()
         },
     }
+    if result.values_error is not None and result.history is not None:
+        errors = dict(zip(result.names, result.values_error[index], strict=True))
+        point["values_error"] = {name: _plain(errors[name]) for name in result.varied}
+        unsettled = {"not-converged"} & {warning.code for warning in result.warnings[index]}
+        point["converged"] = not unsettled and bool(np.isfinite(result.energy[index]))
+        point["iterations"] = len(result.history.energy)
+    return point
 
 
 def as_csv(result: Result) -> str:
     measured = [(column, getattr(result, column)) for column in COLUMNS]
     measured += result.references.items()
     columns = [(name, result.column(name)) for name in result.names] + measured
+    if (errors := result.values_error) is not None:
+        columns += [(f"{n}_error", errors[:, result.names.index(n)]) for n in result.varied]
     for name, (mean, error) in result.observables.items():
         columns += [(name, mean), (f"{name}_error", error)]
     # A user's name gives way to one of ours, so that `energy` always means the energy.

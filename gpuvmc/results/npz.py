@@ -16,7 +16,15 @@ from numpy.typing import NDArray
 from gpuvmc.ensemble.densities import Density
 from gpuvmc.errors import InputError, quoted
 from gpuvmc.results.files import writing
-from gpuvmc.results.result import COLUMNS, COUNT_COLUMNS, REAL_COLUMNS, Estimate, FilePath, Result
+from gpuvmc.results.result import (
+    COLUMNS,
+    COUNT_COLUMNS,
+    REAL_COLUMNS,
+    Estimate,
+    FilePath,
+    History,
+    Result,
+)
 from gpuvmc.statistics.warnings import PointWarning
 from gpuvmc.systems.description import REFERENCE_KINDS
 
@@ -67,6 +75,9 @@ def arrays_of(result: Result) -> dict[str, NDArray[Any]]:
         **{column: getattr(result, column) for column in COLUMNS},
         **{f"reference_{kind}": energy for kind, energy in result.references.items()},
     }
+    if result.values_error is not None and result.history is not None:
+        arrays["values_error"] = result.values_error
+        arrays |= {f"history_{key}": array for key, array in result.history._asdict().items()}
     if result.observables:
         arrays["observable_names"] = np.array(list(result.observables))
         arrays["observables"] = np.array([e.mean for e in result.observables.values()]).T
@@ -94,10 +105,9 @@ def reading(path: FilePath) -> Iterator[Arrays]:
         try:
             if (start := file.read(2)) != b"PK" and len(start) == 2:
                 raise InputError(foreign)
-            file.seek(0)
+            if broken := zipfile.ZipFile(file).testzip():  # before NumPy parses any of it
+                raise zipfile.BadZipFile(f"wrong checksum in {broken}")
             with np.lib.npyio.NpzFile(file, allow_pickle=False) as arrays:
-                if (broken := arrays.zip.testzip()) is not None:  # before NumPy parses any of it
-                    raise zipfile.BadZipFile(f"wrong checksum in {broken}")
                 if not {"format_version", "metadata"} <= set(arrays):
                     raise InputError(foreign)
                 if (version := int(arrays["format_version"])) > FORMAT_VERSION:
@@ -155,6 +165,13 @@ def result_from(arrays: Arrays) -> Result:
     for kind in REFERENCE_KINDS:
         if f"reference_{kind}" in arrays:
             result.references[kind] = checked(arrays, f"reference_{kind}", "f", points)
+    if metadata["method"] == "optimize":
+        result.values_error = checked(arrays, "values_error", "f", *values.shape)
+        path = checked(arrays, "history_values", "f", None, *values.shape)
+        rest = (
+            checked(arrays, f"history_{key}", "f", len(path), points) for key in History._fields[1:]
+        )
+        result.history = History(path, *rest)
     if "observables" in arrays:
         labels = _identifiers(arrays, "observable_names")
         means = checked(arrays, "observables", "f", points, len(labels))

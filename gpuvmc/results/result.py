@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,6 +26,15 @@ FilePath = str | os.PathLike[str]
 class Estimate(NamedTuple):
     mean: Floats
     error: Floats
+
+
+class History(NamedTuple):
+    """An optimisation, by (iteration, point). `values` also has an axis for the names."""
+
+    values: Floats
+    energy: Floats
+    error: Floats
+    variance: Floats
 
 
 @dataclass(repr=False, eq=False)
@@ -49,6 +59,8 @@ class Result:
     references: dict[str, Floats] = field(default_factory=dict)
     observables: dict[str, Estimate] = field(default_factory=dict)
     densities: dict[str, Density] = field(default_factory=dict)
+    values_error: Floats | None = None  # from `optimize`: like `values`, NaN where nothing varied
+    history: History | None = None
 
     def __len__(self) -> int:
         return len(self.energy)
@@ -63,6 +75,11 @@ class Result:
     def swept(self) -> list[str]:
         """The names that take more than one value."""
         return [name for name in self.names if np.ptp(self.column(name)) > 0]
+
+    @property
+    def varied(self) -> list[str]:
+        """The parameters that were optimised."""
+        return [name for name in self.names if name in self.metadata["settings"].get("vary", ())]
 
     @property
     def curves(self) -> list[Ints]:
@@ -84,11 +101,28 @@ class Result:
                 minima.append(int(measured[energy.argmin()]))
         return minima
 
-    @property
+    @cached_property
     def system(self) -> System:
         """The system that was run, from the copy of its file that the result keeps."""
         metadata = self.metadata
         return System(metadata["system_file"], metadata["system"], metadata["integers"])
+
+    def analytic_curve(
+        self, point: int, name: str, low: float, high: float
+    ) -> tuple[Floats, dict[str, Floats]]:
+        """Values of `name` from low to high, and the closed forms there, where the system has them.
+
+        The keys are "energy" and "variance". The other names keep their values at `point`.
+        """
+        from gpuvmc.results.theory import analytic_curve
+
+        return analytic_curve(self, point, name, low, high)
+
+    def trial_density(self, name: str, point: int) -> tuple[Floats, Floats] | None:
+        """The curve that density `x` or `r` samples, from |ψ|² itself. Only one particle has it."""
+        from gpuvmc.results.theory import trial_density
+
+        return trial_density(self, name, point)
 
     def save(self, path: FilePath) -> None:
         """Write an NPZ file, atomically."""

@@ -78,15 +78,20 @@ def observable_table(result: Result) -> list[Column]:
 
 
 def _name_columns(result: Result) -> list[Column]:
-    """The constants come first, since they change slowest."""
-    return [
-        Column(name, _aligned(_value(value) for value in result.column(name)))
-        for name in reversed(_shown_names(result))
-    ]
+    """The constants come first, since they change slowest, and optimised parameters last."""
+    columns = []
+    for name in _shown_names(result):
+        cells = map(_value, result.column(name))
+        if name in result.varied and result.values_error is not None:
+            errors = result.values_error[:, result.names.index(name)]
+            cells = map(with_error, result.column(name), errors)
+        columns.append(Column(name, _aligned(cells)))
+    return columns
 
 
 def _shown_names(result: Result) -> list[str]:
-    return result.swept or list(result.metadata["parameters"][:1])
+    swept = [name for name in reversed(result.swept) if name not in result.varied]
+    return swept + result.varied or list(result.metadata["parameters"][:1])
 
 
 def _value(value: float) -> str:
@@ -134,8 +139,14 @@ def _heading(result: Result) -> list[str]:
     sampler = f"{settings.get('sampler')} sampler" + ", by particle" * (
         settings.get("moves") == "particle"
     )
+    search = []
+    if result.history is not None:
+        iterations = counted(len(result.history.energy), "iteration")
+        goal = f"lowest {settings.get('objective')} by {settings.get('method')}"
+        search = [f"{goal} in {iterations}, then fresh samples:"]
     return [
         metadata["title"] + (f" ({', '.join(fixed)})" if fixed else ""),
+        *search,
         f"{size}, {sampler}, seed {metadata['seed']}",
     ]
 

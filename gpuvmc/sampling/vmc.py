@@ -17,7 +17,7 @@ FAULTS = row("count.faults", Kind.WORD)
 NEGATIVE = row("count.negative", Kind.WORD)
 NODELESS = setting("is.nodeless")
 
-PROBES = ("energy", "log_psi", "spread")  # what equilibration is judged on
+PROBES = ("energy", "log_psi", "spread", "centre")  # what equilibration is judged on
 
 
 def sum_row(quantity: str) -> str:
@@ -54,6 +54,7 @@ def probe_stage(model: Model) -> Stage:
     return Stage(
         summed("log_psi", LOG_PSI, squares=True)
         | summed("spread", lower(model.spread), squares=True)
+        | summed("centre", lower(model.centre), squares=True)
         | {NEGATIVE: NEGATIVE + to_word(lower(model.sign) < 0)}
     )
 

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
+Flags = NDArray[np.bool_]
 
 ENOUGH_FAMILIES = 64  # their scatter alone gives the error; fewer need the time series too
 _CELLS = 512

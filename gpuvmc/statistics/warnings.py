@@ -16,6 +16,12 @@ FAILURES = {
     "check roots, logarithms and divisions, or set ψ to 0 there with where(…)",
 }
 DOUBTS = {
+    "kink": "ψ has a kink or a step, whose kinetic energy sampling misses, so this energy is wrong "
+    "and may lie below the ground state; use a smooth ψ, such as sqrt(x^2 + b^2) for abs(x)",
+    "infinite-variance": "the local energy diverges so fast that its variance is infinite, and "
+    "the error bar means little; give ψ the cusp that cancels the singularity",
+    "coarse": "the system is too narrow for its distance from the origin at this precision; "
+    "move it to the origin, or use float64",
     "slow-mixing": "walkers are stuck or move too slowly to reach equilibrium, so the energy may "
     "be wrong; let the step size be tuned, or try --moves particle or a larger --step-size",
     "too-short": "the run is too short to trust its error bar; use more --steps or --walkers",
@@ -23,6 +29,16 @@ DOUBTS = {
     "places, which widens the error bar; leave out --warmup",
     "r-hat": "groups of walkers disagree (R-hat is above 1.05); use more --steps",
     "stopped": "the run was stopped early; give it more time",
+    "not-converged": "the search did not converge, so these are not the best values; "
+    "start nearer, vary fewer parameters or raise --max-iterations",
+}
+# These name the parameters that they are about.
+_VERDICTS = {
+    "no-effect": "ψ does not depend on {} here, so there is no best value; the start is kept",
+    "redundant": "{} can make up for one another, so the energy is right but the values are one "
+    "choice of many; hold one fixed with --vary",
+    "flat": "the samples show no curvature in {}, so its best value is not known; use more --steps",
+    "at-edge": "the minimum is on the edge of the range of {}; widen the bracket or the bounds",
 }
 
 
@@ -31,6 +47,10 @@ class PointWarning(NamedTuple):
 
     code: str
     message: str
+
+
+def warning_about(code: str, names: list[str]) -> PointWarning:
+    return PointWarning(code, _VERDICTS[code].format(" and ".join(names)))
 
 
 def warnings_where(flags: Mapping[str, NDArray[np.bool_]]) -> list[list[PointWarning]]:

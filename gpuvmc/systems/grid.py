@@ -42,6 +42,11 @@ class Grid:
     def columns(self) -> dict[str, Floats]:
         return dict(zip(self.names, self.values.T, strict=True))
 
+    @property
+    def by_point(self) -> dict[str, Floats]:
+        """The columns, shaped to go with arrays by (point, sample)."""
+        return {key: column[:, None] for key, column in self.columns.items()}
+
     def evaluate(self, expr: Expr) -> Floats:
         """A formula of the constants and parameters, at every point."""
         return np.full(len(self), evaluate([Lowering()(expr)], self.columns)[0])

@@ -38,15 +38,22 @@ class Model:
     @cached_property
     def drift(self) -> list[list[Expr]]:
         """∇ ln|ψ|, by particle and axis."""
-        components = cartesian(self._jet.gradient)
+        return self.components(self._jet)
+
+    def components(self, jet: Jet) -> list[list[Expr]]:
+        components = cartesian(jet.gradient)
         return [[components.get(leaf.data, ZERO) for leaf in axes] for axes in self.coordinates]
 
     @cached_property
-    def local_energy(self) -> Expr:
-        """E_L = V - (∇² ln|ψ| + |∇ ln|ψ||²) / (2m), multiplied out if that is less work."""
+    def local_energy_forms(self) -> list[Expr]:
+        """E_L = V - (∇² ln|ψ| + |∇ ln|ψ||²) / (2m): multiplied out, and as a plain sum of terms."""
         direct = self.potential - (self._jet.laplacian + self.gradient_squared) / (2 * self.mass)
         keep = powered_brackets(self.potential, self.log_psi) | displacements(direct)
-        return min([expand(direct, keep), direct], key=self._cost)
+        return [expand(direct, keep), weighted_sum(separate_terms(direct, keep))]
+
+    @cached_property
+    def local_energy(self) -> Expr:
+        return min(self.local_energy_forms, key=self._cost)
 
     def log_psi_of(self, particle: int) -> Expr:
         """The terms of ln|ψ| that change when this particle moves."""
@@ -58,7 +65,7 @@ class Model:
 
     @cached_property
     def _log_psi_terms(self) -> list[tuple[float, Expr]]:
-        return separate_terms(self.log_psi)
+        return separate_terms(self.log_psi, displacements(self.log_psi))
 
     def _cost(self, expr: Expr) -> int:
         lower = Lowering(self.position_rows)
@@ -79,6 +86,11 @@ class Model:
         return total(radius(i, self.dimensions) ** 2 for i in range(self.particles))
 
     @property
+    def centre(self) -> Expr:
+        """The sum of all coordinates, which tells mirror images of a well apart."""
+        return total(leaf for axes in self.coordinates for leaf in axes)
+
+    @property
     def has_branches(self) -> bool:
         """Whether ψ is made of pieces, so that it may have walls or kinks."""
         return any(part.op in ("where", "min", "max", "abs") for part in in_order([self.log_psi]))
@@ -93,3 +105,18 @@ class Model:
         lower = Lowering(self.position_rows)
         results = evaluate([lower(expr) for expr in exprs], inputs)
         return [result + np.zeros(positions.shape[:-2]) for result in results]
+
+    def evaluate_vectors(
+        self,
+        vectors: list[list[Expr]],
+        positions: NDArray[np.float64],
+        values: Mapping[str, ArrayLike],
+    ) -> NDArray[np.float64]:
+        """A formula for each particle and axis, in the shape of `positions`."""
+        components = self.evaluate([expr for axes in vectors for expr in axes], positions, values)
+        return np.stack(components, axis=-1).reshape(positions.shape)
+
+    def positions_from(self, rows: Mapping[str, NDArray[np.float64]]) -> NDArray[np.float64]:
+        """The position rows as one array, with two last axes for the particle and the axis."""
+        particles = [np.stack([rows[row.data] for row in axes], -1) for axes in self.position_rows]
+        return np.stack(particles, axis=-2)

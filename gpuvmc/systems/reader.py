@@ -40,23 +40,26 @@ def describe(text: str, integers: Mapping[str, float]) -> Description:
     """Read a system file. `integers` replaces the file's own integers and `particles`."""
     top = _fields(parse_toml(text), _KEYS, "")
     declared = _declarations(top)
-    parameters, constants, whole = (
+    parameters, constants, declared_integers = (
         {key: _quantity(key, entry, table) for key, entry in declared[table].items()}
         for table in ("parameters", "constants", "integers")
     )
-    whole = {k: replace(q, value=_whole(k, integers.get(k, q.value), q)) for k, q in whole.items()}
-    usual_particles = _whole("particles", top.get("particles", 1), PARTICLES)
-    particles = _whole("particles", integers.get("particles", usual_particles), PARTICLES)
-    dimensions = _whole("dimensions", top.get("dimensions", 1), DIMENSIONS)
+    chosen = {
+        k: replace(q, value=whole(k, integers.get(k, q.value), q))
+        for k, q in declared_integers.items()
+    }
+    usual_particles = whole("particles", top.get("particles", 1), PARTICLES)
+    particles = whole("particles", integers.get("particles", usual_particles), PARTICLES)
+    dimensions = whole("dimensions", top.get("dimensions", 1), DIMENSIONS)
 
     names = {key: name(key) for key in (*parameters, *constants)}
-    names |= {key: number(quantity.value) for key, quantity in whole.items()}
+    names |= {key: number(quantity.value) for key, quantity in chosen.items()}
     definitions = {k: _source(f"[define] {k}", text) for k, text in declared["define"].items()}
     scope = Scope(particles, dimensions, names, definitions)
     sources = {key: _source(key, top[key]) for key in _FORMULAS if key in top}
     model = _model(sources, scope, particles, dimensions, parameters)
     observables = _observables(top, scope)
-    settled = {"particles": particles} | {key: quantity.value for key, quantity in whole.items()}
+    settled = {"particles": particles} | {key: quantity.value for key, quantity in chosen.items()}
     references = _references(top, scope, [*parameters, *constants], settled, usual_particles)
     scope.check_unused_definitions()
     units = _fields(_table(top, "units"), ["energy", "length", *names, *observables], "[units] ")
@@ -66,7 +69,7 @@ def describe(text: str, integers: Mapping[str, float]) -> Description:
         model=model,
         constants=constants,
         parameters=parameters,
-        integers=whole,
+        integers=chosen,
         observables=observables,
         units={key: _label(f"[units] {key}", unit) for key, unit in units.items()},
         references=references,
@@ -136,7 +139,7 @@ def _number(label: str, given: Any) -> float:
     return float(given) + 0.0
 
 
-def _whole(label: str, given: Any, bounds: Quantity) -> int:
+def whole(label: str, given: Any, bounds: Quantity) -> int:
     value = _number(label, given)
     if not value.is_integer():
         raise InputError(f"{label} must be a whole number, not {value:g}", label)

@@ -3,20 +3,28 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from gpuvmc.errors import InputError, quoted, suggestion
-from gpuvmc.formula.expr import Expr
+from gpuvmc.formula.expr import Expr, number
+from gpuvmc.formula.expr import name as symbol
+from gpuvmc.formula.functions import substitute
+from gpuvmc.formula.printing import print_formula
 from gpuvmc.formula.syntax import spell_out
 from gpuvmc.systems.description import Description, Quantity
-from gpuvmc.systems.reader import describe
+from gpuvmc.systems.reader import DIMENSIONS, PARTICLES, describe, whole
 from gpuvmc.systems.text import read_text, tidy
+from gpuvmc.systems.tracing import trace
 from gpuvmc.systems.values import Values, read_values
+from gpuvmc.systems.writer import system_text
+
+Formula = str | float | Callable[..., Any]
 
 _BUILT_IN = Path(__file__).parent / "builtin"
 
@@ -53,6 +61,50 @@ class System:
             raise InputError(cause, "system")
         with _blamed_on(path):
             return cls(read_text(path), "".join(filter(str.isprintable, path.stem)))
+
+    @classmethod
+    def from_formulas(
+        cls,
+        potential: Formula,
+        psi: Formula | None = None,
+        *,
+        log_psi: Formula | None = None,
+        parameters: Mapping[str, Any] | None = None,
+        constants: Mapping[str, Any] | None = None,
+        integers: Mapping[str, Any] | None = None,
+        particles: int = 1,
+        dimensions: int = 1,
+        mass: Formula | None = None,
+        observables: Mapping[str, Formula] | None = None,
+        title: str | None = None,
+    ) -> System:
+        """A system without a file. The keywords are the file's keys.
+
+        A formula is text, or a Python function whose arguments are named as in a formula:
+        `lambda x, alpha: numpy.exp(-alpha * x**2)`. A parameter or constant is a number, values to
+        sweep, or a dictionary with `value`, `sweep`, `min` and `max`.
+        """
+        definitions: dict[str, str] = {}
+
+        def text(label: str, formula: Formula | None) -> str | float | None:
+            if not callable(formula):
+                return formula
+            shape = (
+                whole("particles", particles, PARTICLES),
+                whole("dimensions", dimensions, DIMENSIONS),
+            )
+            return trace(label, formula, shape, definitions)
+
+        formulas = {"mass": mass, "potential": potential, "psi": psi, "log_psi": log_psi}
+        keys = {"title": title, "particles": particles, "dimensions": dimensions}
+        keys_and_formulas = keys | {key: text(key, formula) for key, formula in formulas.items()}
+        measured = {key: text(key, formula) for key, formula in (observables or {}).items()}
+        tables = {"define": definitions, "integers": integers, "constants": constants}
+        return cls(
+            system_text(
+                keys_and_formulas, {**tables, "parameters": parameters, "observables": measured}
+            )
+        )
 
     @property
     def title(self) -> str:
@@ -96,6 +148,13 @@ class System:
         """
         system, point = self._at(values)
         return system._evaluate(system._description.model.local_energy, positions, point)
+
+    def local_energy_formula(self, values: Mapping[str, Values] | None = None) -> str:
+        """E_L as text, a term a line, with any `values` put in."""
+        system, given = assign(self, values)
+        numbers = {symbol(key): number(single(key, entry)) for key, entry in given.items()}
+        forms = [substitute(form, numbers) for form in system._description.model.local_energy_forms]
+        return min((print_formula("E_L", form, system.particles) for form in forms), key=len)
 
     def log_psi(
         self, positions: ArrayLike, values: Mapping[str, Values] | None = None

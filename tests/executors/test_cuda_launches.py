@@ -49,7 +49,7 @@ def test_auto_takes_the_gpu_for_a_large_batch_only(stand_in, cli):
     assert (outcome.json["backend"], outcome.json["kernel"]) == ("cupy", "fused")
 
 
-def test_device_selects_a_gpu_and_restores_the_callers(stand_in, cli):
+def test_device_selects_a_gpu_and_touches_no_other(stand_in, cli):
     assert (
         cli("run oscillator --walkers 300 --steps 20 --device 1 --json").json["backend"] == "cupy"
     )
@@ -57,7 +57,7 @@ def test_device_selects_a_gpu_and_restores_the_callers(stand_in, cli):
         a for _, arguments in stand_in.launches for a in arguments if isinstance(a, DeviceArray)
     ]
     assert {array.device_number for array in arrays} == {1}
-    assert stand_in.current == 0
+    assert stand_in.contexts == {1}
     cli("run oscillator --device 2").assert_refused("no GPU 2", "0 to 1")
     cli("run oscillator --device 0 --backend numpy").assert_refused("--device")
 
@@ -81,6 +81,7 @@ def test_users_hear_of_slow_float64(stand_in, cli):
         ({"failures": {"compile": RuntimeError("Failed to find CUDA headers")}}, "CUDA headers"),
         ({"failures": {"launch": CUDARuntimeError(2)}}, "out of memory"),
         ({"failures": {"launch": CUDADriverError(700)}}, "GPU 0 failed"),
+        ({"failures": {"compile": OSError(30, "Read-only", "/h/.cupy/k")}}, "CUPY_CACHE_DIR"),
         ({"free_bytes": 10**7}, "free on the GPU"),
         ({"largest_array": 10**6}, "GPU ran out of memory"),
         (

@@ -18,13 +18,17 @@ tanh minimum less less_equal logical_not bitwise_and bitwise_or bitwise_xor left
 right_shift"""
 
 
-class CUDARuntimeError(RuntimeError):
+class _StatusError(RuntimeError):
     def __init__(self, status):
         super().__init__(f"cudaError {status}")
         self.status = status
 
 
-class CUDADriverError(CUDARuntimeError):
+class CUDARuntimeError(_StatusError):
+    pass
+
+
+class CUDADriverError(_StatusError):
     pass
 
 
@@ -50,6 +54,7 @@ class Machine:
     failures: dict = field(default_factory=dict)  # an exception for compile, launch or nvrtc
     compiler_flags: tuple = ()
     current: int = 0
+    contexts: set = field(default_factory=set)
     uploads: list = field(default_factory=list)
     downloads: list = field(default_factory=list)
     launches: list = field(default_factory=list)
@@ -130,11 +135,9 @@ def _cuda(machine):
         def __init__(self, number):
             self._number = number
 
-        def __enter__(self):
-            self._before, machine.current = machine.current, self._number
-
-        def __exit__(self, *error):
-            machine.current = self._before
+        def use(self):
+            machine.current = self._number
+            machine.contexts.add(self._number)
 
         def synchronize(self):
             pass

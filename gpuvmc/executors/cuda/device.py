@@ -1,5 +1,6 @@
 """One GPU: opening it, its arrays, and what to say when it cannot be used."""
 
+import os
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,6 +15,7 @@ from gpuvmc.executors.cuda.render import THREADS_PER_BLOCK, render_chunk_sums
 from gpuvmc.graph.interpreter import Array
 
 _INSTALL = 'in the gpuvmc folder, pip install ".[cuda13]" (".[cuda12]" for older cards or drivers)'
+_SWITCH_TO_12 = 'pip uninstall cupy-cuda13x, then pip install ".[cuda12]"'
 _WARP = 32
 _OUT_OF_MEMORY = 2  # the same number in the runtime's and the driver's interface
 _NO_DEVICE = 100
@@ -72,11 +74,14 @@ class Gpu(Device):
 
     @contextmanager
     def in_use(self) -> Iterator[None]:
-        """The current device belongs to the thread, so each run selects its own."""
+        """The current device belongs to the thread, so each run selects its own.
+
+        It stays selected: going back to GPU 0 would start a context there, or fail if it is taken.
+        """
         cuda = self.xp.cuda
         try:
-            with self._handle:
-                yield
+            self._handle.use()
+            yield
         except (cuda.runtime.CUDARuntimeError, cuda.driver.CUDADriverError) as error:
             if error.status == _OUT_OF_MEMORY:
                 raise MemoryError from None
@@ -84,7 +89,21 @@ class Gpu(Device):
             raise GpuvmcError(f"{cause}; run gpuvmc doctor, or use --backend numpy") from None
         except (cuda.compiler.CompileException, cuda.nvrtc.NVRTCError) as error:
             cause = f"CuPy cannot compile for GPU {self.number} ({first_line(error)})"
-            raise BackendError(f"{cause}; {_INSTALL}", "backend") from None
+            raise _unusable(f"{cause}; {_INSTALL}") from None
+        except OSError as error:
+            if _is_about_the_cache(error):
+                raise _unusable(_cache_advice(error)) from None
+            raise
+
+
+def _is_about_the_cache(error: Exception) -> bool:
+    folder = os.environ.get("CUPY_CACHE_DIR", ".cupy")
+    return isinstance(error, OSError) and folder in str(error.filename)
+
+
+def _cache_advice(error: Exception) -> str:
+    cause = f"CuPy cannot write its kernel cache ({first_line(error)})"
+    return f"{cause}; set CUPY_CACHE_DIR to a writable folder"
 
 
 def import_cupy() -> Any:
@@ -95,10 +114,12 @@ def import_cupy() -> Any:
     except Exception as error:  # a broken binary package can raise anything
         if isinstance(error, ModuleNotFoundError) and error.name == "cupy":
             raise _unusable(f"CuPy is not installed; {_INSTALL}") from None
+        if _is_about_the_cache(error):
+            raise _unusable(_cache_advice(error)) from None
         cause = f"CuPy does not load ({first_line(error.__cause__ or error)})"
         raise _unusable(f"{cause}; remove every cupy package, then {_INSTALL}") from None
     if int(cupy.__version__.partition(".")[0]) < 14:
-        raise _unusable(f"CuPy {cupy.__version__} is older than 14; {_INSTALL}")
+        raise _unusable(f"CuPy {cupy.__version__} is older than 14; remove it, then {_INSTALL}")
     return cupy
 
 
@@ -109,10 +130,9 @@ def count_gpus(cupy: Any) -> int:
         if driver == 0:
             raise _unusable("there is no NVIDIA driver; if this machine has a GPU, install one")
         if driver // 1000 < (needed := runtime.runtimeGetVersion() // 1000):
-            raise _unusable(
-                f"the NVIDIA driver is for CUDA {driver // 1000}, but this CuPy needs CUDA "
-                f'{needed}; update the driver, or replace CuPy by pip install ".[cuda12]"'
-            )
+            cause = f"the NVIDIA driver is for CUDA {driver // 1000}, and this CuPy for {needed}"
+            switch = f", or {_SWITCH_TO_12}" * (driver // 1000 == 12)
+            raise _unusable(f"{cause}; update the driver{switch}")
         count = int(runtime.getDeviceCount())
     except runtime.CUDARuntimeError as error:
         if error.status != _NO_DEVICE:
@@ -136,10 +156,8 @@ def open_gpu(number: int) -> Gpu:
         raise _unusable(f"NVRTC, the CUDA compiler library, is missing; {_INSTALL}") from None
     gpu = Gpu(cupy, number)
     if nvrtc_major >= 13 and gpu.architecture < 75:
-        raise _unusable(
-            f"CUDA {nvrtc_major} cannot compile for this GPU (sm_{gpu.architecture}); "
-            'replace CuPy by pip install ".[cuda12]"'
-        )
+        cause = f"CUDA {nvrtc_major} cannot compile for this GPU (sm_{gpu.architecture})"
+        raise _unusable(f"{cause}; {_SWITCH_TO_12}")
     return gpu
 
 

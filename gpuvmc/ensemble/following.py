@@ -1,0 +1,114 @@
+"""Walkers that follow a trial function while its parameters change."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpuvmc.ensemble.job import Job
+from gpuvmc.ensemble.scouts import scout_count, send_scouts, too_faulty, tuned_step
+from gpuvmc.ensemble.walkers import Layout, Walkers
+from gpuvmc.graph.interpreter import Array
+from gpuvmc.graph.program import Program
+from gpuvmc.graph.value import Value
+from gpuvmc.sampling import vmc
+from gpuvmc.sampling.reweighting import refresh_program
+from gpuvmc.sampling.samplers import SAMPLERS
+from gpuvmc.sampling.site import STEP_SIZE
+from gpuvmc.statistics.series import Flags, Floats
+from gpuvmc.systems.grid import Grid
+
+_LONGEST_RELAXATION = 256  # steps; at a bad start the scouts may measure far more
+
+
+@dataclass
+class Tuning:
+    """By point."""
+
+    step_size: Floats
+    energy: Floats
+    tau: Floats
+
+
+@dataclass(frozen=True)
+class Averages:
+    energy: Floats
+    error: Floats
+    variance: Floats
+    faulty: Flags
+    by_family: dict[str, Floats]  # the means of an extra stage's quantities
+
+
+class Followers:
+    def __init__(
+        self, job: Job, grid: Grid, program: Program, walkers: Walkers, tuning: Tuning
+    ) -> None:
+        self.walkers, self.tuning = walkers, tuning
+        self._job, self._grid, self._program = job, grid, program
+        self._sampler = SAMPLERS[job.settings.sampler]
+        self._refresh = refresh_program(grid.description.model, program)
+
+    @classmethod
+    def start(
+        cls, job: Job, grid: Grid, program: Program, count: int, rows: list[Value]
+    ) -> "Followers":
+        survey, scouts = send_scouts(job, grid, program, scout_count(count))
+        points = np.flatnonzero(survey.failure == "")
+        walkers = job.new_walkers(grid, points, Layout.of(count), "followers", rows, scouts)
+        tau = np.where(survey.settled, survey.tau, np.nan)
+        return cls(job, grid, program, walkers, Tuning(survey.step_size, survey.energy, tau))
+
+    @property
+    def relaxation(self) -> int:
+        """Steps that make about three e-foldings at the slowest point."""
+        longest = np.nan_to_num(self.tuning.tau[self.walkers.points], nan=np.inf).max(initial=1)
+        return int(min(1.5 * longest + 3, _LONGEST_RELAXATION))
+
+    def move_to(self, grid: Grid) -> None:
+        """Take up new values, and walk until the walkers have caught up with them."""
+        self._grid = grid
+        self._job.advance(self._refresh, self.walkers, self.table(self._refresh, {}), 1)
+        self.sample(self.relaxation)
+
+    def table(self, program: Program, settings: Mapping[str, Floats]) -> Array:
+        own = {
+            STEP_SIZE.data: self.tuning.step_size,
+            vmc.shift_setting("energy"): self.tuning.energy,
+        }
+        return self._job.table(program, {**self._grid.columns, **own, **settings}, len(self._grid))
+
+    def sample(
+        self,
+        steps: int,
+        periods: Mapping[str, int] | None = None,
+        settings: Mapping[str, Floats] | None = None,
+    ) -> Averages:
+        """Averages by point of the grid. They also retune the step size and the shift."""
+        job, tuning, periods = self._job, self.tuning, periods or {}
+        tuning.energy = tuning.energy.astype(job.settings.precision).astype(np.float64)
+        own = [vmc.ACCEPTED.data, vmc.FAULTS.data, vmc.sum_row("energy"), vmc.square_row("energy")]
+        extra = {
+            row.data: steps // n
+            for key, n in periods.items()
+            for row in self._program.extras[key].updates
+        }
+        table = self.table(self._program, settings or {})
+        sums = job.add_up(self._program, self.walkers, table, steps, periods, [*own, *extra])
+        sizes = self.walkers.layout.family_sizes
+        means = self.walkers.on_grid(sums / sizes, len(self._grid))
+        accepted, faults, shifted, squares = means[:4].mean(axis=2) / steps
+        energy, error = (
+            tuning.energy + shifted,
+            (means[2] / steps).std(axis=1) / np.sqrt(len(sizes) - 1),
+        )
+        faulty = too_faulty(faults, steps * sizes.sum()) | ~np.isfinite(squares)
+        if self._sampler.move and not job.settings.step_size:
+            moves = self._sampler.moves_per_step(self._grid.description.model, job.settings.moves)
+            tuning.step_size = np.where(
+                faulty, tuning.step_size, tuned_step(tuning.step_size, accepted / moves, job)
+            )
+        tuning.energy = np.where(faulty, tuning.energy, energy)
+        by_family = {
+            name: mean / count for (name, count), mean in zip(extra.items(), means[4:], strict=True)
+        }
+        return Averages(energy, error, np.maximum(squares - shifted**2, 0), faulty, by_family)

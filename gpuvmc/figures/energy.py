@@ -1,0 +1,190 @@
+"""Energy and variance against the swept names: curves for one name, and maps for two."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import SubFigure
+
+from gpuvmc.errors import InputError
+from gpuvmc.figures.style import (
+    Section,
+    axis_label,
+    check_panel_count,
+    colours,
+    panels,
+    point_label,
+    symbols,
+)
+from gpuvmc.results.numbers import with_error
+from gpuvmc.results.selection import Selection
+from gpuvmc.statistics.series import Floats, Ints
+
+_MOST_SIDE_BY_SIDE = 4
+_MOST_IN_LEGEND = 12
+
+
+@dataclass(frozen=True)
+class _Sheet:
+    """Points that differ only in one or two names."""
+
+    selection: Selection
+    names: list[str]
+    points: Ints
+    label: str
+
+    def column(self, name: str) -> Floats:
+        return self.selection.result.column(name)[self.points]
+
+    @property
+    def best(self) -> int:
+        return int(self.selection.result.energy[self.points].argmin())
+
+
+def has_energy_axis(selection: Selection) -> bool:
+    return bool(_axis_names(selection))
+
+
+def _axis_names(selection: Selection) -> list[str]:
+    metadata = selection.result.metadata
+    parameters = [name for name in selection.swept if name in metadata["parameters"]]
+    constants = [name for name in selection.swept if name not in parameters]
+    return (parameters[:2] if metadata["method"] != "optimize" else []) or constants[:1]
+
+
+def energy_sections(selections: list[Selection], band: bool) -> list[Section]:
+    sheets = []
+    for selection in selections:
+        metadata = selection.result.metadata
+        names = _axis_names(selection) or metadata["parameters"][:1]
+        if not names:
+            raise InputError("there is no parameter to draw the energy against; use --draw density")
+        follow = metadata["parameters"] if metadata["method"] == "optimize" else []
+        others = [name for name in selection.swept if name not in (*names, *follow)]
+        for points in selection.split_by(others):
+            points = points[np.argsort(selection.result.column(names[0])[points], kind="stable")]
+            sheets.append(
+                _Sheet(selection, names, points, point_label(selection, points[0], others))
+            )
+    curves = [sheet for sheet in sheets if len(sheet.names) == 1]
+    maps = [sheet for sheet in sheets if len(sheet.names) == 2]
+    # Different constants mean different energy scales, so each gets a panel while there is room.
+    if len(selections) < len(curves) <= _MOST_SIDE_BY_SIDE:
+        groups = [[curve] for curve in curves]
+    else:
+        axes = dict.fromkeys(curve.names[0] for curve in curves)
+        groups = [[curve for curve in curves if curve.names[0] == name] for name in axes]
+    check_panel_count(max(len(maps), len(groups)), selections[0])
+    sections = [Section(2, len(groups), lambda c: _draw_curves(c, groups, band), 2.7)] * bool(
+        groups
+    )
+    return sections + [Section(2, len(maps), lambda canvas: _draw_maps(canvas, maps), 3.2)] * bool(
+        maps
+    )
+
+
+def _draw_curves(canvas: SubFigure, groups: list[list[_Sheet]], band: bool) -> None:
+    top, bottom = panels(canvas, 2, len(groups), sharex="col", height_ratios=[3, 2])
+    for curves, energy_axes, variance_axes in zip(groups, top, bottom, strict=True):
+        for curve, colour in zip(curves, colours(len(curves)), strict=True):
+            _draw_curve(curve, energy_axes, variance_axes, colour, band, alone=len(curves) == 1)
+        result = curves[0].selection.result
+        energy_axes.set_ylabel(axis_label(result, "energy"))
+        variance_axes.set_ylabel(axis_label(result, "variance", "energy", "²"))
+        variance_axes.set_xlabel(axis_label(result, curves[0].names[0]))
+        variance_axes.set_ylim(bottom=0)
+        energy_axes.set_title(curves[0].label if len(curves) == 1 else "")
+        handles, labels = energy_axes.get_legend_handles_labels()
+        entries = list(dict(zip(labels, handles, strict=True)).items())
+        shown = entries[:: -(-len(entries) // _MOST_IN_LEGEND)]
+        energy_axes.legend([handle for _, handle in shown], [label for label, _ in shown])
+
+
+def _draw_curve(
+    curve: _Sheet, top: Axes, bottom: Axes, colour: Any, band: bool, alone: bool
+) -> None:
+    result, points, (name,) = curve.selection.result, curve.points, curve.names
+    x, energy, error = curve.column(name), result.energy[points], result.error[points]
+    fine, analytic = result.analytic_curve(int(points[0]), name, x[0], x[-1])
+    if name not in result.metadata["parameters"] and result.metadata["method"] != "run":
+        analytic = {}  # the parameters change along this curve
+    size = 4 if len(x) < 50 else 1.5
+    for axes, key in ((top, "energy"), (bottom, "variance")):
+        if key in analytic:
+            axes.plot(fine, analytic[key], color=colour, linewidth=1, alpha=0.6, label="analytic")
+        else:
+            axes.plot(x, getattr(result, key)[points], color=colour, linewidth=0.6, alpha=0.4)
+    label = ("DMC" if result.metadata["method"] == "dmc" else "VMC") if alone else curve.label
+    top.errorbar(
+        x, energy, error, fmt="o", color=colour, markersize=size, capsize=size / 2, label=label
+    )
+    bottom.plot(x, result.variance[points], "o", color=colour, markersize=size)
+    if band:
+        width = np.sqrt(result.variance[points])
+        top.fill_between(
+            x,
+            energy - width,
+            energy + width,
+            color=colour,
+            alpha=0.15,
+            linewidth=0,
+            label="± √variance",
+        )
+    for kind, style in (("exact", "--"), ("estimate", ":")):
+        known = result.references.get(kind, np.full(len(result), np.nan))[points]
+        if np.isfinite(known).any():
+            source = result.metadata["reference_sources"].get(kind) if kind == "estimate" else None
+            mark = "_" if np.isnan(known).any() else ""
+            top.plot(x, known, style, marker=mark, color="0.3", linewidth=1, label=source or kind)
+    if doubtful := [k for k, point in enumerate(points) if result.warnings[point]]:
+        top.plot(
+            x[doubtful], energy[doubtful], "x", color="black", markersize=8, label="has a warning"
+        )
+    if len(x) > 1 and np.ptp(energy) > 1e-12 * np.abs(energy).max():
+        k = curve.best
+        text = f"minimum {with_error(energy[k], error[k])}\nat {symbols(name)} = {x[k]:.4g}"
+        top.plot(
+            x[k],
+            energy[k],
+            "*",
+            color="black",
+            markerfacecolor="gold",
+            markersize=12,
+            zorder=3,
+            label=text if alone else "minimum",
+        )
+
+
+def _draw_maps(canvas: SubFigure, sheets: list[_Sheet]) -> None:
+    top, bottom = panels(canvas, 2, len(sheets))
+    for sheet, *pair in zip(sheets, top, bottom, strict=True):
+        result = sheet.selection.result
+        (xs, i), (ys, j) = (
+            np.unique(sheet.column(name), return_inverse=True) for name in sheet.names
+        )
+        for axes, key, power in zip(pair, ("energy", "variance"), ("", "²"), strict=True):
+            heights = np.full((len(ys), len(xs)), np.nan)
+            heights[j, i] = getattr(result, key)[sheet.points]
+            mesh = axes.pcolormesh(
+                xs, ys, heights, shading="nearest", cmap="viridis_r", rasterized=True
+            )
+            canvas.colorbar(mesh, ax=axes, label=axis_label(result, key, "energy", power))
+            if min(heights.shape) > 2 and np.nanmax(heights) > np.nanmin(heights):
+                levels = np.unique(np.nanquantile(heights, [0.05, 0.2, 0.45, 0.75]))
+                axes.contour(
+                    xs, ys, heights, levels, colors="white", linewidths=0.5, linestyles="solid"
+                )
+            axes.plot(
+                xs[i[sheet.best]],
+                ys[j[sheet.best]],
+                "*",
+                color="black",
+                markerfacecolor="white",
+                markersize=12,
+            )
+            axes.set_xlabel(axis_label(result, sheet.names[0]))
+            axes.set_ylabel(axis_label(result, sheet.names[1]))
+        best = sheet.points[sheet.best]
+        lowest = f"★ minimum {with_error(result.energy[best], result.error[best])}"
+        pair[0].set_title("\n".join(filter(None, [sheet.label, lowest])))

@@ -1,0 +1,55 @@
+"""A whole figure: the sections that were asked for, one above the other."""
+
+import warnings
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from gpuvmc.figures.densities import density_sections
+from gpuvmc.figures.energy import energy_sections, has_energy_axis
+from gpuvmc.figures.history import history_sections
+from gpuvmc.figures.style import STYLE, Section
+from gpuvmc.results.drawing import DENSITY_WORDS, figure_format
+from gpuvmc.results.files import writing
+from gpuvmc.results.result import FilePath
+from gpuvmc.results.selection import Selection
+
+
+def draw_figure(
+    selections: list[Selection], words: list[str], band: bool, path: FilePath | None
+) -> Figure:
+    sections = _sections(selections, words or _usual_words(selections), band)
+    heights = [section.size[1] for section in sections]
+    with matplotlib.rc_context(STYLE), warnings.catch_warnings():
+        warnings.filterwarnings(
+            "ignore", "Glyph .* missing"
+        )  # it shows as a box, which says as much
+        size = max(section.size[0] for section in sections), sum(heights) + 0.3
+        figure = Figure(figsize=size, layout="constrained")
+        titles = dict.fromkeys(selection.result.metadata["title"] for selection in selections)
+        figure.suptitle("\n".join(titles) if len(titles) < 3 else "")
+        canvases = figure.subfigures(len(sections), squeeze=False, height_ratios=heights)[:, 0]
+        for section, canvas in zip(sections, canvases, strict=True):
+            section.draw(canvas)
+        if path is not None:
+            with writing(path) as file:
+                figure.savefig(file, format=figure_format(path))
+    return figure
+
+
+def _usual_words(selections: list[Selection]) -> list[str]:
+    if all(selection.result.history for selection in selections):
+        return ["history" if sum(len(s.points) for s in selections) <= 4 else "energy"]
+    swept = any(map(has_energy_axis, selections))
+    return ["energy" if swept or not any(s.result.densities for s in selections) else "density"]
+
+
+def _sections(selections: list[Selection], words: list[str], band: bool) -> list[Section]:
+    sections = []
+    if "energy" in words:
+        sections += energy_sections(selections, band)
+    if "history" in words:
+        sections += history_sections(selections)
+    if (names := [word for word in words if word in DENSITY_WORDS]) or "density" in words:
+        sections += density_sections(selections, [] if "density" in words else names)
+    return sections

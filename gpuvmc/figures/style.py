@@ -1,0 +1,98 @@
+"""How figures look, and how their axes and curves are named."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.figure import SubFigure
+
+from gpuvmc.errors import InputError
+from gpuvmc.results.result import Result
+from gpuvmc.results.selection import Selection
+
+STYLE: dict[Any, Any] = {
+    "text.parse_math": False,  # titles and units are the user's text, never markup
+    "text.usetex": False,
+    "axes.formatter.useoffset": False,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlesize": 10,
+    "legend.fontsize": 8.5,
+    "legend.frameon": False,
+    "savefig.dpi": 150,
+}
+MOST_PANELS = 12
+
+# Okabe and Ito's colours, which stay apart for colour-blind readers.
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+
+
+@dataclass(frozen=True)
+class Section:
+    """A band of the figure, with a grid of panels."""
+
+    rows: int
+    columns: int
+    draw: Callable[[SubFigure], None]
+    row_height: float = 3.0
+
+    @property
+    def size(self) -> tuple[float, float]:
+        return max(6.0, 3.4 * self.columns), self.rows * self.row_height
+
+
+def panels(canvas: SubFigure, rows: int, columns: int, **options: Any) -> list[list[Axes]]:
+    return [list(row) for row in canvas.subplots(rows, columns, squeeze=False, **options)]
+
+
+def check_panel_count(count: int, selection: Selection) -> None:
+    if count > MOST_PANELS:
+        name = selection.swept[-1] if selection.swept else "NAME"
+        raise InputError(
+            f"that would be {count:,} panels in a row, and {MOST_PANELS} fit; "
+            f"save the run with -o, and choose points as in gpuvmc plot FILE.npz {name}=VALUES"
+        )
+
+
+def colours(count: int) -> list[Any]:
+    return list(
+        _COLOURS[:count]
+        if count <= len(_COLOURS)
+        else colormaps["viridis"](np.linspace(0, 0.9, count))
+    )
+
+
+def symbols(text: str) -> str:
+    """With spelt-out Greek letters as letters."""
+
+    def letter(word: re.Match[str]) -> str:
+        case = "CAPITAL" if word[0].istitle() else "SMALL"
+        try:
+            return unicodedata.lookup(
+                f"GREEK {case} LETTER {word[0].upper().replace('LAMBDA', 'LAMDA')}"
+            )
+        except KeyError:
+            return {"hbar_omega": "ħω", "r12": "r₁₂"}.get(word[0], word[0])
+
+    return re.sub(r"[\w-]+", letter, text)
+
+
+def axis_label(result: Result, name: str, unit_of: str | None = None, power: str = "") -> str:
+    unit = result.metadata["units"].get(unit_of or name)
+    if unit and power:
+        unit = (
+            f"{unit}{power}"
+            if str(unit).isalpha() and len(unit) > 2 and unit.isascii()
+            else f"({unit}){power}"
+        )
+    return symbols(name) + (f"  [{unit}]" if unit else "")
+
+
+def point_label(selection: Selection, point: int, names: Sequence[str]) -> str:
+    values = [f"{name} = {selection.result.column(name)[point]:.4g}" for name in names]
+    return symbols(", ".join(filter(None, [selection.label, *values])))

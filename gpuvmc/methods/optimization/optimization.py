@@ -1,0 +1,86 @@
+"""A search for the best parameters, and then a fresh variational run with them."""
+
+from dataclasses import asdict, replace
+
+import numpy as np
+
+from gpuvmc.ensemble.job import Job
+from gpuvmc.ensemble.settings import Settings
+from gpuvmc.methods.base import Method
+from gpuvmc.methods.optimization.goal import Goal
+from gpuvmc.methods.optimization.golden import GoldenSection
+from gpuvmc.methods.optimization.search import Search
+from gpuvmc.methods.optimization.sr import Reconfiguration
+from gpuvmc.methods.schedule import Schedule
+from gpuvmc.methods.sweep import Sweep
+from gpuvmc.results.result import History, Result
+from gpuvmc.statistics.series import Floats
+from gpuvmc.statistics.warnings import warning_about, warnings_where
+from gpuvmc.systems.grid import Grid
+
+_FINAL_SAMPLES = 4 * 10**8  # by default, at all points together
+
+
+def final_schedule(settings: Settings, points: int) -> Schedule:
+    schedule = Schedule.of(settings, points)
+    if settings.steps or settings.target_error:
+        return schedule
+    steps = min(_FINAL_SAMPLES // (points * schedule.walkers), 10**6)
+    return replace(schedule, steps=max(schedule.steps, steps))
+
+
+class Optimization(Method):
+    name = "optimize"
+
+    def __init__(self, job: Job, grid: Grid, goal: Goal) -> None:
+        super().__init__(job, grid)
+        schedule = final_schedule(job.settings, len(grid))
+        self._goal = goal
+        self._search: Search = (
+            Reconfiguration(job, grid, goal, schedule)
+            if goal.method == "sr"
+            else GoldenSection(job, grid, goal)
+        )
+        job.check_memory(len(grid), self._search.walkers(level=1), self._search.rows, 0)
+        self._final = Sweep(job, grid, schedule)
+
+    def advance(self) -> None:
+        while not self._search.state.finished:
+            self._search.take_iteration()
+        self._search.followers = None
+        self._final.grid = self._search.grid()
+        self._final.advance()
+
+    def result(self) -> Result:
+        search, state = self._search, self._search.state
+        self._final.grid = search.grid()
+        result = self._final.result()
+        result.metadata["method"] = self.name
+        result.metadata["settings"] |= asdict(self._goal) | {"vary": list(self._goal.vary)}
+        result.metadata["settings"]["bracket"] = self._goal.bracket and list(self._goal.bracket)
+        result.metadata["start"] = dict(
+            zip(self._goal.vary, self.grid.values[0, search.columns].tolist(), strict=True)
+        )
+
+        def on_all_names(varied: Floats, others: object) -> Floats:
+            table = np.full((*varied.shape[:-1], len(result.names)), others)
+            table[..., search.columns] = varied
+            return table
+
+        failed = result.status == "failed"
+        result.values_error = on_all_names(
+            np.where((state.converged & ~failed)[:, None], state.error, np.nan), np.nan
+        )
+        result.history = History(
+            **state.history | {"values": on_all_names(state.history["values"], result.values)}
+        )
+        unsettled = ~state.converged & ~failed & state.finished
+        result.status[unsettled] = "partial"
+        for point, warnings in enumerate(warnings_where({"not-converged": unsettled})):
+            for code, flags in state.verdicts.items():
+                names = [
+                    name for name, flag in zip(self._goal.vary, flags[point], strict=True) if flag
+                ]
+                warnings += [warning_about(code, names)] * bool(names and state.converged[point])
+            result.warnings[point][:0] = warnings
+        return result

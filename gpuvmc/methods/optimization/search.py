@@ -1,0 +1,100 @@
+"""What the two searches share: their state, and the values that walkers are at."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from gpuvmc.ensemble.following import Averages, Followers
+from gpuvmc.ensemble.job import Job
+from gpuvmc.graph.program import Program, Stage
+from gpuvmc.graph.value import Value
+from gpuvmc.methods.optimization.goal import Goal
+from gpuvmc.sampling import vmc
+from gpuvmc.sampling.samplers import SAMPLERS
+from gpuvmc.statistics.series import Flags, Floats
+from gpuvmc.systems.grid import Grid
+
+VERDICTS = ("no-effect", "redundant", "flat", "at-edge")
+
+
+@dataclass
+class SearchState:
+    """Arrays are by point, then by varied parameter."""
+
+    values: Floats
+    error: Floats
+    converged: Flags
+    verdicts: dict[str, Flags]
+    history: dict[str, Floats]  # by iteration, then as above
+    memory: dict[str, Floats] = field(default_factory=dict)  # whatever else one method carries on
+    level: int = 0  # the effort of an iteration rises in levels
+    finished: bool = False
+
+    @classmethod
+    def starting_at(cls, values: Floats) -> "SearchState":
+        history = {key: np.empty((0, len(values))) for key in ("energy", "error", "variance")}
+        history["values"] = np.empty((0, *values.shape))
+        verdicts = {code: np.zeros(values.shape, bool) for code in VERDICTS}
+        return cls(
+            values, np.full(values.shape, np.nan), np.zeros(len(values), bool), verdicts, history
+        )
+
+    @property
+    def iterations(self) -> int:
+        return len(self.history["values"])
+
+    def note(self, averages: Averages) -> None:
+        for key, earlier in self.history.items():
+            new = (
+                self.values
+                if key == "values"
+                else np.where(averages.faulty, np.nan, getattr(averages, key))
+            )
+            self.history[key] = np.concatenate([earlier, new[None]])
+
+
+class Search(ABC):
+    program: Program
+    rows: list[Value]
+
+    def __init__(self, job: Job, grid: Grid, goal: Goal) -> None:
+        self.job, self.goal, self._start = job, goal, grid
+        self.low, self.high = goal.bounds(grid)
+        self.columns = [grid.names.index(name) for name in goal.vary]
+        values = grid.values[:, self.columns]
+        inside = (values >= self.low) & (values <= self.high)
+        self.state = SearchState.starting_at(np.where(inside, values, (self.low + self.high) / 2))
+        self.followers: Followers | None = None
+
+    @abstractmethod
+    def walkers(self, level: int) -> int:
+        """For each point."""
+
+    @abstractmethod
+    def iterate(self, followers: Followers) -> None: ...
+
+    def stepping_program(self, extras: dict[str, Stage]) -> Program:
+        model, settings = self._start.description.model, self.job.settings
+        step = vmc.step_stage(model, SAMPLERS[settings.sampler], settings.moves)
+        return Program(step, {"probe": vmc.probe_stage(model), **extras})
+
+    def grid(self, values: Floats | None = None) -> Grid:
+        table = self._start.values.copy()
+        table[:, self.columns] = self.state.values if values is None else values
+        return Grid(self._start.system, table)
+
+    def take_iteration(self) -> None:
+        state, count = self.state, self.walkers(self.state.level)
+        if self.followers is None or self.followers.walkers.layout.walkers != count:
+            self.followers = None  # frees the old walkers first
+            self.followers = Followers.start(self.job, self.grid(), self.program, count, self.rows)
+        if len(self.followers.walkers.points):
+            self.job.pacer.begin(f"optimising, iteration {state.iterations + 1}")
+            self.iterate(self.followers)
+        state.finished |= state.iterations >= self.goal.max_iterations or not len(
+            self.followers.walkers.points
+        )
+
+    def alive(self, followers: Followers) -> Flags:
+        return np.isin(np.arange(len(self._start)), followers.walkers.points)

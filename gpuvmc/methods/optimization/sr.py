@@ -1,0 +1,169 @@
+"""Stochastic reconfiguration. Iterations grow longer each time that the gradient is only noise."""
+
+from itertools import product
+
+import numpy as np
+
+from gpuvmc.ensemble.following import Averages, Followers
+from gpuvmc.ensemble.job import Job
+from gpuvmc.ensemble.walkers import MOST_FAMILIES
+from gpuvmc.methods.optimization.goal import Goal
+from gpuvmc.methods.optimization.search import Search
+from gpuvmc.methods.schedule import Schedule
+from gpuvmc.sampling import vmc
+from gpuvmc.sampling.slopes import VARIANCE_CENTRE, score_centre, slope_values
+from gpuvmc.statistics.reconfiguration import Slopes, Step, reconfigure
+from gpuvmc.statistics.series import Flags, Floats
+from gpuvmc.systems.grid import Grid
+
+_RADIUS = 0.35  # of the trust region: the standard deviation of one step's change in ln|ψ|
+_PERIOD = 4  # steps between measurements, since neighbours are alike
+_SHORTEST_ITERATION = 32
+_MOST_WALKERS = 2**16
+_PATIENCE = 6  # iterations at a costly level, before the points that have not settled are left
+
+
+class Reconfiguration(Search):
+    def __init__(self, job: Job, grid: Grid, goal: Goal, schedule: Schedule) -> None:
+        super().__init__(job, grid, goal)
+        values = slope_values(grid.description.model, goal.vary, goal.objective)
+        self.program = self.stepping_program({"slopes": vmc.observe_stage(values)})
+        self.rows = self.program.rows_for(["slopes"])
+        self._unshifted = {vmc.shift_setting(key): np.zeros(len(grid)) for key in values}
+        self._walkers = min(max(schedule.walkers, MOST_FAMILIES), _MOST_WALKERS)
+        # The longest iteration is an eighth of the final run, and each a quarter of the next.
+        self._lengths = [
+            max(_SHORTEST_ITERATION, schedule.walkers * schedule.steps // (8 * self._walkers))
+        ]
+        while self._lengths[0] >= 4 * _SHORTEST_ITERATION:
+            self._lengths.insert(0, self._lengths[0] // 4)
+        self._lengths = [_SHORTEST_ITERATION, *(n - n % _PERIOD for n in self._lengths)]
+        self.state.memory = {
+            "radius": np.full(len(grid), _RADIUS),
+            "previous": self.state.values.copy(),
+            "ceiling": np.full(len(grid), np.inf),  # an objective above this is a setback
+            "centres": np.zeros(self.state.values.shape),
+            "level_began": np.zeros(()),
+        }
+
+    def walkers(self, level: int) -> int:
+        return self._walkers
+
+    def iterate(self, followers: Followers) -> None:
+        state, memory = self.state, self.state.memory
+        averages, slopes = self._measure(followers)
+        state.note(averages)
+        excess = averages.by_family[vmc.sum_row("slope.excess")]
+        objective, error = averages.energy, averages.error
+        if self.goal.objective == "variance":
+            objective, error = averages.variance, excess.std(axis=1) / np.sqrt(excess.shape[1])
+        sound = ~averages.faulty & np.isfinite(slopes.curvature).all(axis=(1, 2, 3))
+        sound &= np.isfinite(slopes.gradient).all(axis=(1, 2)) & np.isfinite(slopes.overlap).all(
+            axis=(1, 2)
+        )
+        eps = float(np.finfo(self.job.settings.precision).eps)
+        margin = 5 * error + eps**0.75 * np.abs(objective)
+        going = self.alive(followers) & ~state.converged
+        setback = going & (~sound | (objective - margin > memory["ceiling"]))
+        stepping = going & ~setback
+
+        slopes = Slopes(
+            *(
+                np.where(sound.reshape(-1, *[1] * (a.ndim - 1)), a, a.dtype.type(0))
+                for a in vars(slopes).values()
+            )
+        )
+        step, held = self._step(slopes)
+        proposed = self._within_bounds(state.values + step.change, slopes)
+        state.values, memory["previous"] = (
+            np.select(
+                [stepping[:, None], setback[:, None]], [proposed, memory["previous"]], state.values
+            ),
+            np.where(stepping[:, None], state.values, memory["previous"]),
+        )
+        memory["radius"] = np.where(
+            setback, memory["radius"] / 4, np.minimum(1.5 * memory["radius"], _RADIUS)
+        )
+        memory["ceiling"] = np.where(stepping, objective + margin, np.inf)
+
+        # Near an exact ψ the noise vanishes with the gradient, and rounding ends the search.
+        vanishing = step.length < eps**0.75
+        rounding = np.maximum(eps * np.abs(proposed), np.abs(step.change) * vanishing[:, None])
+        state.error[stepping] = np.maximum(step.error, rounding)[stepping]
+        found = (~slopes.effective, step.redundant, step.flat, held)
+        for flags, new in zip(state.verdicts.values(), found, strict=True):
+            flags[stepping] = new[stepping]
+        self._judge(going, stepping & (step.is_noise | vanishing), stepping & vanishing)
+
+    def _judge(self, going: Flags, settled: Flags, exact: Flags) -> None:
+        state, last = self.state, len(self._lengths) - 1
+        state.converged |= settled if state.level == last else exact
+        patience = _PATIENCE if state.level else 0.6 * self.goal.max_iterations
+        if (settled | ~going).all() or state.iterations - state.memory["level_began"] >= patience:
+            state.finished = state.level == last or not (going & ~state.converged).any()
+            state.level = min(state.level + 1, last)
+            state.memory["level_began"] = np.array(float(state.iterations))
+
+    def _measure(self, followers: Followers) -> tuple[Averages, Slopes]:
+        count, centres = range(len(self.goal.vary)), self.state.memory["centres"]
+        variance = np.zeros(len(centres))
+        followers.move_to(self.grid())
+        # The first, short pass only finds the means that the second measures from.
+        for steps in (
+            _PERIOD * (followers.relaxation // _PERIOD + 1),
+            self._lengths[self.state.level],
+        ):
+            settings = {score_centre(k): centres[:, k] for k in count} | {
+                VARIANCE_CENTRE.data: variance
+            }
+            averages = followers.sample(steps, {"slopes": _PERIOD}, settings | self._unshifted)
+            means = {
+                key.removeprefix(vmc.sum_row("slope.")): v for key, v in averages.by_family.items()
+            }
+            scores = np.stack([means[f"score.{k}"] for k in count], axis=1)
+            centres += np.nan_to_num(scores.mean(axis=2), posinf=0, neginf=0)
+            variance = averages.variance
+
+        def vector(quantity: str, mean: str) -> Floats:
+            """Each family's ⟨f s⟩ - ⟨f⟩⟨s⟩, linearised about the means of all."""
+            f, s = means[mean][:, None, :], scores
+            f_all, s_all = f.mean(axis=2, keepdims=True), s.mean(axis=2, keepdims=True)
+            raw = np.stack([means[f"{quantity}.{k}"] for k in count], axis=1)
+            return np.asarray(raw - f * s_all - f_all * s + f_all * s_all)
+
+        def matrix(quantity: str) -> Floats:
+            entries = [
+                means[f"{quantity}.{min(j, k)}.{max(j, k)}"] for j, k in product(count, count)
+            ]
+            return np.stack(entries, axis=1).reshape(len(centres), len(count), len(count), -1)
+
+        gradient, curvature = vector("energy", "deviation"), matrix("curvature")
+        if self.goal.objective == "variance":  # the energy that it is measured from moves too
+            g = gradient.mean(axis=2, keepdims=True)
+            gradient = vector("variance", "excess") - 2 * means["deviation"][:, None, :] * g
+            curvature = curvature - 2 * g[:, :, None] * g[:, None, :]
+        mean_score = scores.mean(axis=2)
+        overlap = (
+            matrix("metric").mean(axis=3) - mean_score[:, :, None] * mean_score[:, None, :]
+        ) / 4
+        rounding = 30 * np.finfo(self.job.settings.precision).eps * np.abs(centres)
+        return averages, Slopes(
+            gradient, curvature, overlap, np.einsum("pkk->pk", overlap) > rounding**2
+        )
+
+    def _step(self, slopes: Slopes) -> tuple[Step, Flags]:
+        """A parameter on a bound is held there for as long as it would leave through it."""
+        values, radius = self.state.values, self.state.memory["radius"]
+        outwards = 1.0 * (values >= self.high) - (values <= self.low)
+        held = (outwards * slopes.gradient.mean(axis=2) < 0) | (self.low == self.high)
+        step = reconfigure(slopes, ~held, radius, self.job.settings.precision)
+        if (leaving := outwards * step.change > 0).any():
+            held |= leaving
+            step = reconfigure(slopes, ~held, radius, self.job.settings.precision)
+        return step, held
+
+    def _within_bounds(self, proposed: Floats, slopes: Slopes) -> Floats:
+        """ψ may not exist on a bound, so go only part of the way unless it is nearly there."""
+        values, clipped = self.state.values, np.clip(proposed, self.low, self.high)
+        far = np.abs(clipped - values) * np.sqrt(np.einsum("pkk->pk", slopes.overlap)) > 0.05
+        return np.where((clipped != proposed) & far, values + 0.75 * (clipped - values), clipped)

@@ -1,0 +1,56 @@
+"""Densities as plain columns. Two blank lines end a block, which gnuplot counts by `index`."""
+
+from collections.abc import Iterator, Sequence
+
+from gpuvmc.errors import InputError, quoted, suggestion
+from gpuvmc.results.files import writing
+from gpuvmc.results.result import FilePath
+from gpuvmc.results.selection import Selection
+
+
+def density_names(selections: Sequence[Selection], wanted: Sequence[str] = ()) -> list[str]:
+    """The densities that these results have. `xy` stands for every particle's own map too."""
+    present = list(dict.fromkeys(name for s in selections for name in s.result.densities))
+    if not present:
+        raise InputError("the result has no densities; run it again with --densities all")
+    names = []
+    for word in wanted:
+        matches = [n for n in present if n == word or (word == "xy" and n.startswith(word))]
+        if not matches:
+            raise InputError(
+                f"the result has no density {quoted(word)}; {suggestion(word, present)}"
+            )
+        names += matches
+    return names or present
+
+
+def save_columns(selections: Sequence[Selection], names: Sequence[str], path: FilePath) -> None:
+    blocks = [
+        "\n".join(_lines(selection, name, point))
+        for name in density_names(selections, names)
+        for selection in selections
+        if name in selection.result.densities
+        for point in selection.points
+    ]
+    with writing(path) as file:
+        file.write(
+            "\n\n\n".join(f"# index {k}: {text}" for k, text in enumerate(blocks)).encode() + b"\n"
+        )
+
+
+def _lines(selection: Selection, name: str, point: int) -> Iterator[str]:
+    result, density = selection.result, selection.result.densities[name]
+    values = [f"{key}={result.column(key)[point]:.10g}" for key in result.names]
+    mixed = " (mixed estimate)" * (result.metadata["method"] == "dmc")
+    heading = f"density_{name}{mixed} of {result.metadata['system']} {' '.join(values)}"
+    yield "".join(filter(str.isprintable, heading))
+    yield f"# {' '.join(density.axes)} density"
+    first, *second = ((edges[point, :-1] + edges[point, 1:]) / 2 for edges in density.edges)
+    for k, (u, heights) in enumerate(zip(first, density.values[point], strict=True)):
+        if not second:
+            yield f"{u:.10g} {heights:.6g}"
+        else:
+            yield from [""] * (k > 0)  # a blank line between scans, as splot wants
+            yield from (
+                f"{u:.10g} {v:.10g} {h:.6g}" for v, h in zip(second[0], heights, strict=True)
+            )

@@ -1,0 +1,99 @@
+"""One step of stochastic reconfiguration, for every point at once.
+
+The step is -(H + μS)⁻¹g. S is the overlap of ψ's derivatives, so it measures how much ψ itself
+changes. Far from the minimum, μ is whatever keeps that change inside the trust region, and the
+step is plain reconfiguration with a time step of 1/μ. Near it, μ is zero, and the measured
+curvature H gives each direction its own time step.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpuvmc.statistics.series import Flags, Floats
+
+_REGULARISER = 1e-4  # added to S, so that nearly redundant parameters cannot drift far apart
+_NOISE = 4  # error bars
+
+
+@dataclass(frozen=True)
+class Slopes:
+    """`gradient` and `curvature` have each family's own estimate on their last axis."""
+
+    gradient: Floats  # (points, k, families)
+    curvature: Floats  # (points, k, k, families)
+    overlap: Floats  # (points, k, k)
+    effective: Flags  # (points, k): whether the parameter changes ψ at all
+
+
+@dataclass(frozen=True)
+class Step:
+    change: Floats  # (points, k)
+    error: Floats  # of the place that the step leads to; NaN if the data cannot tell
+    length: Floats  # the standard deviation of the change in ln|ψ|
+    is_noise: Flags  # whether the gradient was
+    redundant: Flags  # (points, k)
+    flat: Flags  # (points, k): part of a direction with no measurable curvature
+
+
+def reconfigure(slopes: Slopes, free: Flags, radius: Floats, precision: str) -> Step:
+    basis, redundant = _orthonormal_basis(slopes, free & slopes.effective, precision)
+    mean_curvature = np.einsum("pki,pkl,plj->pij", basis, slopes.curvature.mean(axis=-1), basis)
+    curvature, rotation = np.linalg.eigh(mean_curvature)
+    basis = basis @ rotation
+    used = np.abs(basis).any(axis=1) & (curvature != 0)
+    gradients = np.einsum("pki,pkf->pif", basis, slopes.gradient)
+    curvatures = np.einsum("pki,pklf,plj->pijf", basis, slopes.curvature, basis, optimize=True)
+    gradient = gradients.mean(axis=-1)
+
+    is_noise = np.abs(gradient) <= _NOISE * _error(gradients)
+    measured = np.abs(curvature) > _NOISE * _error(np.einsum("piif->pif", curvatures))
+    flat = used & is_noise & ~measured
+    on_a_ridge = used & is_noise & measured & (curvature < 0)
+    stiffness = np.where(used & ~flat, np.abs(curvature), np.inf)
+    push = np.where(on_a_ridge, stiffness * radius[:, None], -gradient)
+    step = _within(radius, push, stiffness)
+
+    # Each family would have sent the step somewhere else, by its gradient and by its curvature.
+    scatter = (gradients + np.einsum("pijf,pj->pif", curvatures, step)) / stiffness[..., None]
+    error = _error(np.einsum("pki,pif->pkf", basis, scatter))
+    share = basis**2 / (basis**2).sum(axis=2, keepdims=True)
+    in_flat = (share * flat[:, None, :]).sum(axis=2) > 0.01
+    length = np.linalg.norm(step, axis=1)
+    return Step(
+        change=np.einsum("pki,pi->pk", basis, step),
+        error=np.where(free & slopes.effective & ~redundant & ~in_flat, error, np.nan),
+        length=length,
+        is_noise=((is_noise & ~on_a_ridge) | ~used).all(axis=1) & (length < 0.99 * radius),
+        redundant=redundant,
+        flat=in_flat,
+    )
+
+
+def _error(by_family: Floats) -> Floats:
+    return np.asarray(by_family.std(axis=-1, ddof=1) / np.sqrt(by_family.shape[-1]))
+
+
+def _orthonormal_basis(slopes: Slopes, active: Flags, precision: str) -> tuple[Floats, Flags]:
+    """Columns are changes of the parameters that each change ln|ψ| by one standard deviation.
+
+    A direction that does not change ψ gets a column of zeros, and its parameters are redundant.
+    """
+    inverse_scale = np.where(active, np.einsum("pkk->pk", slopes.overlap) ** -0.5, 0)
+    correlation = slopes.overlap * inverse_scale[:, :, None] * inverse_scale[:, None, :]
+    weights, directions = np.linalg.eigh(correlation)
+    real = weights > np.finfo(precision).eps ** 0.65
+    redundant = active & ((directions**2 * ~real[:, None, :]).sum(axis=2) > 1e-4)
+    lengths = np.where(real, (np.abs(weights) + _REGULARISER) ** -0.5, 0)
+    return inverse_scale[:, :, None] * directions * lengths[:, None, :], redundant
+
+
+def _within(radius: Floats, push: Floats, stiffness: Floats) -> Floats:
+    """push / (stiffness + μ), with the least μ ≥ 0 that keeps it within the radius."""
+    low, high = np.zeros(len(push)), np.linalg.norm(push, axis=1) / radius
+    high[np.linalg.norm(push / stiffness, axis=1) <= radius] = 0
+    for _ in range(50):
+        middle = (low + high) / 2
+        too_long = np.linalg.norm(push / (stiffness + middle[:, None]), axis=1) > radius
+        low, high = np.where(too_long, middle, low), np.where(too_long, high, middle)
+    return np.asarray(push / (stiffness + high[:, None]))
