@@ -9,7 +9,7 @@ from gpuvmc.ensemble.job import Job
 from gpuvmc.ensemble.walkers import Layout
 from gpuvmc.sampling.search import JUMPS_LEFT, LOG_SIZE_RANGE, REACH, search_program
 from gpuvmc.sampling.site import LOG_PSI, flat
-from gpuvmc.statistics.series import Floats
+from gpuvmc.statistics.series import Flags, Floats
 from gpuvmc.systems.grid import Grid
 from gpuvmc.systems.hazards import escapes
 
@@ -39,15 +39,12 @@ def search(job: Job, grid: Grid, scouts: int) -> Finding:
     table = job.table(program, grid.columns, len(grid))
     job.advance(program, walkers, table, _JUMPS + _WALKING_STEPS + 16 * len(coordinates))
 
-    log_psi = walkers.sums(LOG_PSI.data)
-    worth_keeping = _worth_keeping(log_psi, climbers, len(coordinates))
+    ended = np.array([walkers.sums(name) for name in (REACH.data, *coordinates)])
+    worth_keeping = _worth_keeping(walkers.sums(LOG_PSI.data), ended[1:], climbers)
     kept = worth_keeping.sum(axis=1, keepdims=True)
     best_first = np.argsort(~worth_keeping, axis=1, kind="stable")
     chosen = np.take_along_axis(best_first, np.arange(scouts) % np.maximum(kept, 1), axis=1)
-    reach, *found = (
-        np.take_along_axis(walkers.sums(name), chosen, axis=1)
-        for name in (REACH.data, *coordinates)
-    )
+    reach, *found = np.take_along_axis(ended, chosen[None], axis=2)
     extent = np.max(np.abs(found), axis=0)
     at_the_limit = (np.abs(np.log(extent)) > LOG_SIZE_RANGE - 3).mean(axis=1) > 0.25
     positions = dict(zip(coordinates, found, strict=True))
@@ -56,9 +53,15 @@ def search(job: Job, grid: Grid, scouts: int) -> Finding:
     return Finding(positions, np.median(reach, axis=1), failure)
 
 
-def _worth_keeping(log_psi: Floats, climbers: NDArray[np.bool_], size: int) -> NDArray[np.bool_]:
-    """Not those who got lost, nor climbers who ended on a lower peak than the others stand on."""
+def _worth_keeping(log_psi: Floats, found: Floats, climbers: Flags) -> Flags:
+    """Not those who got lost. `found` has their coordinates, by (coordinate, point, scout).
+
+    Of the climbers on a lower peak than the others, only the farthest stays. If it cannot get back,
+    the point is flagged: that peak may hold a share of the energy which no walker would see.
+    """
     usual = np.sort(log_psi[:, ~climbers], axis=1)
     quartile, median = usual[:, [usual.shape[1] // 4]], usual[:, [usual.shape[1] // 2]]
-    lowest = median - 10 - size / 2
-    return np.isfinite(log_psi) & (log_psi >= np.where(climbers, np.fmax(quartile, lowest), lowest))
+    plausible = np.isfinite(log_psi) & (log_psi >= median - 6 - len(found) / 2)
+    low = plausible & climbers & (log_psi < quartile)
+    distance = low * np.abs(found - np.median(found, axis=2, keepdims=True)).max(axis=0)
+    return np.asarray(plausible & (~low | (distance == distance.max(axis=1, keepdims=True))))

@@ -71,9 +71,15 @@ def _quotient_rule(expr: Expr, inner: list[Expr]) -> Expr | None:
     if len(moving) != 2:
         return None
     (u, m, du), (v, n, dv) = ((expr.args[k], expr.data[k], inner[k]) for k in moving)
-    if m * n > 0 or any(len(list(in_order([part]))) > 32 for part in (u, v)):
+    if m * n > 0 or any(not _is_small(part) for part in (u, v)):
         return None
     numerator = expand(m * du * v + n * u * dv)
     if len(terms_of(numerator)) > 1:
         return None
     return product([numerator, power_product([(expr, 1.0), (u, -1.0), (v, -1.0)])])
+
+
+def _is_small(expr: Expr, depth: int = 4) -> bool:
+    return not expr.args or (
+        depth > 0 and len(expr.args) <= 4 and all(_is_small(part, depth - 1) for part in expr.args)
+    )

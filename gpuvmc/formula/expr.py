@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from gpuvmc.dag import in_order
+from gpuvmc.formula.budget import spend
 
 GEOMETRY = ("coordinate", "radius", "separation")
 
@@ -159,6 +160,7 @@ def weighted_sum(terms: Iterable[tuple[float, Expr]]) -> Expr:
     for weight, expr in terms:
         for coefficient, term in terms_of(expr) if weight == 1 else [split_coefficient(expr)]:
             collected[term] = collected.get(term, 0.0) + weight * coefficient
+    spend(len(collected) + 2)
     constant = collected.pop(ONE, 0.0)
     kept = sorted((term for term in collected if collected[term] != 0), key=lambda t: t.digest)
     if not kept:
@@ -187,6 +189,7 @@ def power_product(factors: Iterable[tuple[Expr, float]]) -> Expr:
             parts = [(expr, 1.0)]
         for base, inner in parts:
             collected[base] = collected.get(base, 0.0) + inner * exponent
+    spend(len(collected) + 2)
     kept = sorted((base for base in collected if collected[base] != 0), key=lambda b: b.digest)
     if not kept or coefficient == 0:
         return number(coefficient)
@@ -196,7 +199,8 @@ def power_product(factors: Iterable[tuple[Expr, float]]) -> Expr:
 
 
 def product(factors: Iterable[Expr]) -> Expr:
-    return power_product((factor, 1.0) for factor in factors)
+    kept = [factor for factor in factors if factor is not ONE]
+    return kept[0] if len(kept) == 1 else power_product((factor, 1.0) for factor in kept)
 
 
 def is_nonnegative(expr: Expr) -> bool:

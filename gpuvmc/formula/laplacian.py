@@ -6,6 +6,7 @@ most of the vector algebra is done before any component is written down.
 
 from collections import defaultdict
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import combinations
 
 from gpuvmc.dag import in_order
@@ -41,12 +42,21 @@ def jet_of(expr: Expr) -> Jet:
 
 def cartesian(gradient: Gradient) -> dict[tuple[int, int], Expr]:
     """The gradient's components by (particle, axis). Those that vanish are left out."""
+    return {
+        (particle, axis): component
+        for particle, own in _by_particle(gradient).items()
+        for axis, component in _components(own, particle).items()
+    }
+
+
+def _components(own: Gradient, particle: int) -> dict[int, Expr]:
     parts = defaultdict(list)
-    for leaf, coefficient in gradient.items():
-        for particle in particles_of(leaf):
-            for axis, component in _unit_vector(leaf, particle).items():
-                parts[particle, axis].append(coefficient * component)
-    return {key: total(terms) for key, terms in parts.items()}
+    for leaf, coefficient in own.items():
+        # The two particles of a pair share these terms, with opposite signs.
+        first = particles_of(leaf)[0]
+        for axis, term in _along(coefficient, leaf).items():
+            parts[axis].append((1.0 if particle == first else -1.0, term))
+    return {axis: weighted_sum(terms) for axis, terms in parts.items()}
 
 
 def dot(first: Gradient, second: Gradient) -> Expr:
@@ -58,9 +68,9 @@ def dot(first: Gradient, second: Gradient) -> Expr:
         if len(left) * len(right) <= 4:
             terms += [left[a] * right[b] * _cosine(a, b, particle) for a in left for b in right]
         else:  # the table of cosines grows as the square, the components only in line
-            left_parts, right_parts = cartesian(left), cartesian(right)
-            shared = [key for key in left_parts if key[0] == particle and key in right_parts]
-            terms += [left_parts[key] * right_parts[key] for key in shared]
+            one = _components(left, particle)
+            other = one if first is second else _components(right, particle)
+            terms += [one[axis] * other[axis] for axis in one if axis in other]
     return total(terms)
 
 
@@ -72,6 +82,13 @@ def _by_particle(gradient: Gradient) -> dict[int, Gradient]:
     return grouped
 
 
+@lru_cache(maxsize=1024)
+def _along(coefficient: Expr, leaf: Expr) -> dict[int, Expr]:
+    unit = _unit_vector(leaf, particles_of(leaf)[0])
+    return {axis: coefficient * component for axis, component in unit.items()}
+
+
+@lru_cache(maxsize=1024)
 def _unit_vector(leaf: Expr, particle: int) -> dict[int, Expr]:
     """The gradient of a coordinate or distance with respect to one particle, by axis."""
     if leaf.op == "coordinate":

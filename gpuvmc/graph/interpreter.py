@@ -27,10 +27,12 @@ def array_function(xp: Any, value: Value) -> ArrayFunction:
         "multiply_high": lambda a, b, out: xp.copyto(
             out, (a.astype(np.uint64) * b) >> np.uint64(32), casting="unsafe"
         ),
-        # min(1, eˣ), which need only be as fine as the 32-bit number that it is compared with
-        "chance": lambda x, out: xp.exp(xp.minimum(x, out.dtype.type(0), out=out), out),
-        # the logarithm of a number known to lie in [2⁻³², 1]
-        "log_uniform": xp.log,
+        "root": xp.sqrt,  # of a number known to be positive
+        "log_uniform": xp.log,  # of a number known to lie in [2⁻³², 1]
+        # ½ ln(x/2³¹) of a whole number, needed only as finely as the steps between those
+        "log_threshold": lambda x, out: xp.multiply(
+            xp.log(xp.multiply(x, out.dtype.type(2.0**-31), out), out), out.dtype.type(0.5), out
+        ),
         # sin and cos of an angle in [-½, ½] turns
         "sin_turns": lambda x, out: xp.sin(xp.multiply(x, out.dtype.type(math.tau), out), out),
         "cos_turns": lambda x, out: xp.cos(xp.multiply(x, out.dtype.type(math.tau), out), out),

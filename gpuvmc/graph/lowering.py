@@ -1,25 +1,29 @@
 """Formulas to machine operations, for one arrangement of the particles."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from functools import reduce
+from itertools import groupby
 from operator import mul
 
 from gpuvmc.dag import in_order
 from gpuvmc.formula.expr import (
+    ONE,
     Expr,
     factors_of,
     particles_of,
-    power_product,
-    split_coefficient,
     terms_of,
 )
-from gpuvmc.graph.value import Value, add_up, apply, constant, exp, log, select, setting, sqrt
+from gpuvmc.graph.value import Value, apply, constant, exp, log, select, setting, sqrt
 
 Positions = Sequence[Sequence[Value]]  # by particle, then by axis
 
+Factors = tuple[tuple[Expr, float], ...]
+
 _HIGHEST_MULTIPLIED_POWER = 64
+_MOST_FACTORED = 64
+_TINY = 2.0**-126  # the smallest normal float32
 
 
 class Lowering:
@@ -47,12 +51,11 @@ class Lowering:
                 return self._positions[particle][axis]
             case "radius" | "separation":
                 vector = self._vector(expr)
-                return abs(vector[0]) if len(vector) == 1 else sqrt(_squared_length(vector))
-            case "sum":
+                return (
+                    abs(vector[0]) if len(vector) == 1 else apply("root", _squared_length(vector))
+                )
+            case "sum" | "product":
                 return self._sum(expr)
-            case "product":
-                shared, own = self._split(expr)
-                return shared * self._product(own)
             case "where":
                 return select(arguments[0] < arguments[1], arguments[2], arguments[3])
             case "min" | "max":
@@ -75,31 +78,44 @@ class Lowering:
         ends = [self._positions[particle] for particle in particles_of(distance)]
         return ends[0] if len(ends) == 1 else [a - b for a, b in zip(*ends, strict=True)]
 
-    def _split(self, term: Expr) -> tuple[Value, Expr]:
-        """A term as the factor that a point's walkers share, and the rest."""
-        factors = factors_of(term)
-        shared = [self._power(base, exponent) for base, exponent in factors if not base.geometry]
-        own = power_product(factor for factor in factors if factor[0].geometry)
-        return reduce(mul, shared, constant(1)), own
-
     def _sum(self, expr: Expr) -> Value:
-        """Terms that differ only in their shared factor are one term: (α - 1)/r."""
-        weights: dict[Expr, Value] = defaultdict(lambda: constant(0))
+        """Terms that differ only in what a point's walkers share are one term: (α - 1)/r."""
+        weights: dict[Factors, Value] = defaultdict(lambda: constant(0))
         for coefficient, term in terms_of(expr):
-            shared, own = self._split(term)
-            weights[own] += shared * coefficient
-        terms = [(weight, self._product(own)) for own, weight in weights.items()]
-        # With a bare term first, every later one is a single fused multiply-add.
-        terms.sort(key=lambda t: not (t[0].is_constant(1) or t[1].is_constant(1)))
-        result = constant(0)
-        for weight, value in terms:
-            result = result - value if weight.is_constant(-1) else result + weight * value
-        return result
+            factors = factors_of(term)
+            shared = self._product(tuple(f for f in factors if not f[0].geometry))
+            weights[tuple(f for f in factors if f[0].geometry)] += shared * coefficient
+        # All sums take the particles in one order, so that what they share is used soon and freed.
+        groups = groupby(sorted(weights, key=_particles_in), key=_particles_in)
+        return _add_terms(
+            [t for _, group in groups for t in self._factored({f: weights[f] for f in group})]
+        )
 
-    def _product(self, expr: Expr) -> Value:
-        coefficient, rest = split_coefficient(expr)
-        powers = [self._power(base, exponent) for base, exponent in factors_of(rest)]
-        return reduce(mul, powers, constant(coefficient))
+    def _factored(self, weights: dict[Factors, Value]) -> list[tuple[Value, Value]]:
+        """Pairs whose products add up to the terms, by Horner's rule on the commonest factor."""
+        pairs = []
+        while 1 < len(weights) <= _MOST_FACTORED:
+            uses = Counter(
+                (base, power > 0) for own in weights for base, power in own if power % 1 == 0
+            )
+            (base, upwards), count = uses.most_common(1)[0] if uses else ((ONE, True), 0)
+            if count < 2:
+                break
+            powers = {
+                own: p
+                for own in weights
+                for b, p in own
+                if b is base and (p > 0) == upwards and p % 1 == 0
+            }
+            common = min(powers.values(), key=abs)
+            inner = {_without(own, base, common): weights.pop(own) for own in powers}
+            pairs.append((_add_terms(self._factored(inner)), self._power(base, common)))
+        return [(weight, self._product(own)) for own, weight in weights.items()] + pairs
+
+    def _product(self, factors: Factors) -> Value:
+        """Reciprocals first, since other products are likely to share those."""
+        ordered = sorted(factors, key=lambda factor: (factor[1] > 0, len(factor[0].geometry)))
+        return reduce(mul, (self._power(base, exponent) for base, exponent in ordered), constant(1))
 
     def _power(self, base: Expr, exponent: float) -> Value:
         value = self(base)
@@ -114,8 +130,29 @@ class Lowering:
         return _whole_power(value if exponent > 0 else 1 / value, int(abs(exponent)))
 
 
+def _without(factors: Factors, base: Expr, power: float) -> Factors:
+    lowered = ((b, p - power if b is base else p) for b, p in factors)
+    return tuple(factor for factor in lowered if factor[1])
+
+
+def _add_terms(terms: list[tuple[Value, Value]]) -> Value:
+    """With a bare term first, every later one is a single fused multiply-add."""
+    bare = [k for k, pair in enumerate(terms[:8]) if any(value.is_constant(1) for value in pair)]
+    terms.insert(0, terms.pop(bare[0] if bare else 0))
+    result = constant(0)
+    for weight, value in terms:
+        result = result - value if weight.is_constant(-1) else result + weight * value
+    return result
+
+
+def _particles_in(factors: Factors) -> list[int]:
+    leaves = (leaf for base, _ in factors for leaf in base.geometry)
+    return sorted({particle for leaf in leaves for particle in particles_of(leaf)}, reverse=True)
+
+
 def _squared_length(vector: Sequence[Value]) -> Value:
-    return add_up([component * component for component in vector])
+    """Never quite zero, so that a distance can come from its own reciprocal. It costs nothing."""
+    return sum((component * component for component in vector), constant(_TINY))
 
 
 def _whole_power(base: Value, exponent: int) -> Value:

@@ -12,6 +12,8 @@ from gpuvmc.dag import in_order
 from gpuvmc.graph.interpreter import evaluate
 from gpuvmc.graph.value import Kind, Value
 
+_LARGE = 400  # operations; a smaller stage fits in the first-level cache in any order
+
 
 @dataclass(frozen=True, eq=False)
 class Stage:
@@ -39,6 +41,8 @@ class Program:
 
     step: Stage
     extras: Mapping[str, Stage] = field(default_factory=dict)
+
+    _instructions: dict[Stage, list[Value]] = field(default_factory=dict, repr=False)
 
     @property
     def stages(self) -> list[Stage]:
@@ -72,7 +76,12 @@ class Program:
 
     def instructions(self, stage: Stage) -> list[Value]:
         """A stage's operations in order, without its rows, constants and hoisted values."""
-        return [value for value in in_order(stage.outputs, known=self.hoisted) if value.args]
+        if stage not in self._instructions:
+            needed = [value for value in in_order(stage.outputs, known=self.hoisted) if value.args]
+            self._instructions[stage] = (
+                _distance_by_distance(needed) if len(needed) > _LARGE else needed
+            )
+        return self._instructions[stage]
 
     def table(self, settings: Mapping[str, ArrayLike], points: int) -> NDArray[np.float64]:
         """The hoisted values: a line for each, and a column for each point.
@@ -84,6 +93,19 @@ class Program:
         for line, values in enumerate(evaluate(list(self.hoisted), settings)):
             table[line] = values
         return table
+
+
+def _distance_by_distance(values: list[Value]) -> list[Value]:
+    """All that follows from one distance, before the next is taken.
+
+    Otherwise every pair's values would wait in memory from ψ until the local energy.
+    """
+    latest: dict[Value, int] = {}  # the last distance that a value depends on
+    for index, value in enumerate(values, 1):
+        inherited = max(latest.get(argument, 0) for argument in value.args)
+        latest[value] = index if value.op == "root" else inherited
+    wanted = sorted((value for value in values if latest[value]), key=latest.__getitem__)
+    return [value for value in in_order([*wanted, *values]) if value in latest]
 
 
 def _is_hoisted(value: Value) -> bool:

@@ -53,6 +53,8 @@ class Value:
         other = self._like(other)
         if self.is_constant(1) or other.is_constant(1):
             return other if self.is_constant(1) else self
+        if self.op == other.op == "constant" and self.kind is Kind.REAL:
+            return constant(self.data * other.data)
         return self._with("multiply", other)
 
     def __truediv__(self, other: Value | float) -> Value:
@@ -157,7 +159,7 @@ def log(value: Value) -> Value:
 
 
 def is_finite(value: Value) -> Value:
-    return abs(value) < float("inf")
+    return value * 0 <= 0
 
 
 def to_real(word: Value) -> Value:

@@ -7,7 +7,7 @@ from gpuvmc.formula.expr import ZERO, Expr
 from gpuvmc.formula.functions import substitute
 from gpuvmc.graph.lowering import Lowering
 from gpuvmc.graph.value import Kind, Value, add_up, constant, sqrt
-from gpuvmc.sampling.metropolis import Transition, arrive
+from gpuvmc.sampling.metropolis import Transition, go_to
 from gpuvmc.sampling.random import RandomStream
 from gpuvmc.systems.model import Model
 
@@ -29,7 +29,7 @@ def draw_directly(model: Model, random: RandomStream) -> Transition:
         sample[i] = (centre[i] + random.normal() - known) * (1 / root[i, i])
     axes = range(model.dimensions)
     positions = [[sample[i * len(axes) + k] for k in axes] for i in range(model.particles)]
-    return arrive(model, positions, None, constant(1, Kind.WORD), {})
+    return go_to(model, positions, constant(1, Kind.WORD))
 
 
 def _quadratic_form(model: Model) -> tuple[Matrix, list[Value]]:

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 from itertools import combinations
 
 from gpuvmc.formula.expr import Expr, radius, separation
-from gpuvmc.graph.lowering import Lowering
 from gpuvmc.graph.program import Stage
 from gpuvmc.graph.value import Value, apply, select, setting, to_word
 from gpuvmc.systems.model import Model
 
 LINE_BINS = 100
 PLANE_BINS = 48
+_MOST_PAIR_MAP = 6  # particles; more would make it the largest part of the kernel
 _MOST_PLANES = 4  # with more particles than this, one map holds them all
 
 
@@ -51,7 +51,7 @@ def histograms_of(model: Model) -> list[Histogram]:
             histograms += [Histogram(f"xy{i + 1}", ("x", "y"), (planes[i],)) for i in everyone]
         else:
             histograms.append(Histogram("xy", ("x", "y"), tuple(planes)))
-    if pairs:
+    if 1 < model.particles <= _MOST_PAIR_MAP:
         entries = tuple((radii[i], r_ij) for pair, r_ij in pairs.items() for i in pair)
         histograms.append(Histogram("r_r12", ("r", "r12"), entries))
     return histograms
@@ -62,7 +62,7 @@ def range_settings(axis: str) -> tuple[str, str]:
 
 
 def tally_stage(model: Model, histograms: list[Histogram]) -> Stage:
-    lower = Lowering(model.position_rows)
+    lower = model.lower
     tallies, first_slot = [], 0
     for histogram in histograms:
         for entry in histogram.entries:

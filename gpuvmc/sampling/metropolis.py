@@ -1,5 +1,6 @@
 """One Metropolis–Hastings step, of all particles together or of each in turn."""
 
+import math
 from dataclasses import dataclass
 
 from gpuvmc.dag import in_order
@@ -17,22 +18,29 @@ class Transition:
 
     updates: dict[Value, Value]  # at least the positions, LOG_PSI and LOCAL_ENERGY
     accepted: Value  # how many moves were accepted
-    fault: Value  # whether it had to refuse a place where ψ or E_L is not a number
+    fault: Value  # whether it came upon a place where ψ or E_L is not a number
 
 
 def move_all(model: Model, move: Move, random: RandomStream) -> Transition:
     here = stored_site(model)
     there, log_bias = move(here, lambda to: site_at(model, to, range(model.particles)), random)
-    wanted = random.accepts(2 * (there.log_psi - here.log_psi) + log_bias)
+    score, threshold = there.log_psi + 0.5 * log_bias, random.threshold(here.log_psi)
+    accepted = score > threshold
     carried = dict(zip(flat(here.drift), flat(there.drift), strict=True))
-    used = set(in_order([wanted]))
-    carried = {stored: new for stored, new in carried.items() if stored in used}
-    return arrive(model, there.positions, wanted, to_word(wanted), carried)
+    used = set(in_order([score]))
+    arrival = arrival_at(model, there.positions) | {
+        old: new for old, new in carried.items() if old in used
+    }
+    # A walker that stays counts its old local energy again.
+    updates = {stored: select(accepted, new, stored) for stored, new in arrival.items()}
+    sound = arrival[LOCAL_ENERGY] * 0 + there.log_psi < math.inf  # false if either is NaN
+    updates[LOCAL_ENERGY] = select(accepted & sound, arrival[LOCAL_ENERGY], LOCAL_ENERGY)
+    return Transition(updates, to_word(accepted), ~(score <= threshold) & ~sound)
 
 
 def move_each(model: Model, move: Move, random: RandomStream) -> Transition:
     positions = list(model.position_rows)
-    accepted = constant(0, Kind.WORD)
+    count = constant(0, Kind.WORD)
     for i in range(model.particles):
 
         def visit(to: Vectors, i: int = i) -> Site:
@@ -40,28 +48,25 @@ def move_each(model: Model, move: Move, random: RandomStream) -> Transition:
 
         here = visit([positions[i]])
         there, log_bias = move(here, visit, random)
-        wanted = random.accepts(2 * (there.log_psi - here.log_psi) + log_bias)
+        # NaN is let through, so that it is noticed on arrival.
+        accepted = ~(there.log_psi + 0.5 * log_bias <= random.threshold(here.log_psi))
         pairs = zip(there.positions[0], positions[i], strict=True)
-        positions[i] = [select(wanted, new, old) for new, old in pairs]
-        accepted += to_word(wanted)
-    return arrive(model, positions, None, accepted, {})
+        positions[i] = [select(accepted, new, old) for new, old in pairs]
+        count += to_word(accepted)
+    return go_to(model, positions, count)
 
 
-def arrive(
-    model: Model,
-    positions: Vectors,
-    wanted: Value | None,
-    accepted: Value,
-    carried: dict[Value, Value],
-) -> Transition:
-    """Go to `positions` where that is `wanted` (None: always), unless the physics fails there.
-
-    A walker that stays counts its old local energy again.
-    """
-    lower = Lowering(positions)
-    arrival = dict(zip(flat(model.position_rows), flat(positions), strict=True)) | carried
-    arrival |= {LOG_PSI: lower(model.log_psi), LOCAL_ENERGY: lower(model.local_energy)}
+def go_to(model: Model, positions: Vectors, accepted: Value) -> Transition:
+    """Unless the physics fails there."""
+    arrival = arrival_at(model, positions)
     sound = is_finite(arrival[LOG_PSI] + arrival[LOCAL_ENERGY])
-    goes, fault = (sound, ~sound) if wanted is None else (wanted & sound, wanted & ~sound)
-    updates = {stored: select(goes, new, stored) for stored, new in arrival.items()}
-    return Transition(updates, accepted, fault)
+    return Transition(
+        {old: select(sound, new, old) for old, new in arrival.items()}, accepted, ~sound
+    )
+
+
+def arrival_at(model: Model, positions: Vectors) -> dict[Value, Value]:
+    """A walker's rows, if it were at `positions`."""
+    lower = Lowering(positions)
+    rows = dict(zip(flat(model.position_rows), flat(positions), strict=True))
+    return rows | {LOG_PSI: lower(model.log_psi), LOCAL_ENERGY: lower(model.local_energy)}

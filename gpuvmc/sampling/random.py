@@ -49,9 +49,12 @@ class RandomStream:
         self._state = (a ^ d, b ^ c, c ^ (b << 9), _rotate(d, 11))
         return result
 
+    def _odd_number(self) -> Value:
+        return to_real((self.word() >> 1) | 1)
+
     def uniform(self) -> Value:
         """In (0, 1). Small values keep their resolution in float32 too."""
-        return to_real((self.word() >> 1) | 1) * 2.0**-31
+        return self._odd_number() * 2.0**-31
 
     def displacement(self, reach: Value | float) -> Value:
         """Uniform within ±reach.
@@ -76,6 +79,9 @@ class RandomStream:
         self._spare_normal = radius * apply("sin_turns", turns)
         return radius * apply("cos_turns", turns)
 
-    def accepts(self, log_ratio: Value) -> Value:
-        """True with probability min(1, e^log_ratio). True for NaN too, so that it is noticed."""
-        return ~(self.uniform() >= apply("chance", log_ratio))
+    def threshold(self, log_psi: Value) -> Value:
+        """ln|ψ'| passes this with probability min(1, |ψ'/ψ|²).
+
+        Unlike an exponential of the ratio, it can be worked out before the proposal is known.
+        """
+        return log_psi + apply("log_threshold", self._odd_number())

@@ -33,8 +33,8 @@ def search_program(model: Model) -> Program:
     ]
     log_psi = Lowering(positions)(model.log_psi)
     volume_ratio = len(here) * log(_extent(flat(positions)) / _extent(here))
-    log_ratio = 2 * (log_psi - LOG_PSI) + select(jumping, volume_ratio, 0)
-    goes = is_finite(log_psi) & (lost | random.accepts(log_ratio))
+    weighted = log_psi + select(jumping, 0.5 * volume_ratio, 0)
+    goes = is_finite(log_psi) & (lost | (weighted > random.threshold(LOG_PSI)))
     updates = {old: select(goes, new, old) for old, new in zip(here, flat(positions), strict=True)}
     updates[LOG_PSI] = select(goes, log_psi, LOG_PSI)
     adapted = REACH * select(goes, 1.5, 0.87)

@@ -13,7 +13,6 @@ from itertools import combinations_with_replacement
 
 from gpuvmc.formula.derivatives import Differentiator
 from gpuvmc.formula.expr import name
-from gpuvmc.graph.lowering import Lowering
 from gpuvmc.graph.value import Value, setting
 from gpuvmc.sampling.site import LOCAL_ENERGY
 from gpuvmc.sampling.vmc import shift_setting
@@ -27,7 +26,7 @@ def score_centre(index: int) -> str:
 
 
 def slope_values(model: Model, varied: Sequence[str], objective: str) -> dict[str, Value]:
-    lower = Lowering(model.position_rows)
+    lower = model.lower
     by = [Differentiator(name(parameter)) for parameter in varied]
     log_slopes = [differentiate(model.log_psi) for differentiate in by]
     energy_slopes = [differentiate(model.local_energy) for differentiate in by]

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 
 from gpuvmc.formula.expr import Expr
-from gpuvmc.graph.lowering import Lowering
 from gpuvmc.graph.program import Program, Stage
 from gpuvmc.graph.value import Kind, Value, row, select, setting, to_word
 from gpuvmc.sampling.histograms import Histogram, tally_stage
@@ -50,7 +49,7 @@ def step_stage(model: Model, sampler: Sampler, moves: str) -> Stage:
 
 
 def probe_stage(model: Model) -> Stage:
-    lower = Lowering(model.position_rows)
+    lower = model.lower
     return Stage(
         summed("log_psi", LOG_PSI, squares=True)
         | summed("spread", lower(model.spread), squares=True)
@@ -60,7 +59,7 @@ def probe_stage(model: Model) -> Stage:
 
 
 def observed_values(model: Model, observables: Mapping[str, Expr]) -> dict[str, Value]:
-    lower = Lowering(model.position_rows)
+    lower = model.lower
     # Both forms have the same mean. The first has infinite variance at a node, and the second at
     # a Coulomb cusp in two dimensions.
     by_gradient = lower(model.gradient_squared / (2 * model.mass))

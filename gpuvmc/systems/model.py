@@ -15,6 +15,8 @@ from gpuvmc.graph.interpreter import evaluate
 from gpuvmc.graph.lowering import Lowering
 from gpuvmc.graph.value import Value, row
 
+_MOST_TERMS_TO_EXPAND = 60  # more come from many particles, where expanding never pays
+
 
 @dataclass(frozen=True)
 class Model:
@@ -49,11 +51,19 @@ class Model:
         """E_L = V - (∇² ln|ψ| + |∇ ln|ψ||²) / (2m): multiplied out, and as a plain sum of terms."""
         direct = self.potential - (self._jet.laplacian + self.gradient_squared) / (2 * self.mass)
         keep = powered_brackets(self.potential, self.log_psi) | displacements(direct)
-        return [expand(direct, keep), weighted_sum(separate_terms(direct, keep))]
+        plain = weighted_sum(separate_terms(direct, keep))
+        return (
+            [expand(direct, keep), plain] if len(plain.args) <= _MOST_TERMS_TO_EXPAND else [plain]
+        )
 
     @cached_property
     def local_energy(self) -> Expr:
-        return min(self.local_energy_forms, key=self._cost)
+        forms = self.local_energy_forms
+        return min(forms, key=self._cost) if len(forms) > 1 else forms[0]
+
+    def derive(self) -> None:
+        """Take the derivatives now, rather than when they are first needed."""
+        _ = self.local_energy_forms
 
     def log_psi_of(self, particle: int) -> Expr:
         """The terms of ln|ψ| that change when this particle moves."""
@@ -68,7 +78,7 @@ class Model:
         return separate_terms(self.log_psi, displacements(self.log_psi))
 
     def _cost(self, expr: Expr) -> int:
-        lower = Lowering(self.position_rows)
+        lower = self.lower
         return sum(not value.per_point for value in in_order([lower(self.log_psi), lower(expr)]))
 
     @cached_property
@@ -79,6 +89,11 @@ class Model:
     def position_rows(self) -> list[list[Value]]:
         axes = "xyz"[: self.dimensions]
         return [[row(f"{axis}{i + 1}") for axis in axes] for i in range(self.particles)]
+
+    @cached_property
+    def lower(self) -> Lowering:
+        """Gives a formula's value where a walker stands."""
+        return Lowering(self.position_rows)
 
     @property
     def spread(self) -> Expr:
@@ -102,8 +117,7 @@ class Model:
         inputs = dict(values)
         for particle, rows in enumerate(self.position_rows):
             inputs |= {row.data: positions[..., particle, axis] for axis, row in enumerate(rows)}
-        lower = Lowering(self.position_rows)
-        results = evaluate([lower(expr) for expr in exprs], inputs)
+        results = evaluate([self.lower(expr) for expr in exprs], inputs)
         return [result + np.zeros(positions.shape[:-2]) for result in results]
 
     def evaluate_vectors(

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from gpuvmc.errors import InputError, quoted, suggestion
+from gpuvmc.formula.budget import limited_algebra
 from gpuvmc.formula.expr import ONE, ZERO, Expr, name, names_in, number
 from gpuvmc.formula.logarithm import pull_out_exponentials
 from gpuvmc.formula.scope import Scope, is_reserved
@@ -38,7 +39,13 @@ Table = dict[str, Any]
 
 def describe(text: str, integers: Mapping[str, float]) -> Description:
     """Read a system file. `integers` replaces the file's own integers and `particles`."""
-    top = _fields(parse_toml(text), _KEYS, "")
+    with limited_algebra():
+        description = _describe(_fields(parse_toml(text), _KEYS, ""), integers)
+        description.model.derive()
+    return description
+
+
+def _describe(top: Table, integers: Mapping[str, float]) -> Description:
     declared = _declarations(top)
     parameters, constants, declared_integers = (
         {key: _quantity(key, entry, table) for key, entry in declared[table].items()}

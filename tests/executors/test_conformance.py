@@ -106,16 +106,19 @@ def test_maths_functions_over_their_whole_range(make_executor, where, precision)
 def test_the_functions_behind_random_numbers(make_executor, precision):
     u = np.concatenate([np.random.default_rng(4).random(50_000), 2.0 ** -np.arange(33)])
     u, eps = u.astype(precision), np.finfo(precision).eps
-    turns, x = u - u.dtype.type(0.5), whole_range(precision)[: len(u)] * -1
-    values = [apply("log_uniform", row("u")), apply("chance", row("x")), apply("chance", -row("x"))]
+    turns, whole = u - u.dtype.type(0.5), np.ceil(u * u.dtype.type(2**31))
+    values = [apply("log_uniform", row("u")), apply("log_threshold", row("whole"))]
     values += [apply("sin_turns", row("turns")), apply("cos_turns", row("turns"))]
-    found = compute(make_executor(precision), values, {"u": u, "x": x, "turns": turns})
+    square = np.exp(160 * turns)
+    values += [root := apply("root", row("square")), 1 / root]
+    rows = {"u": u, "whole": whole, "turns": turns, "square": square}
+    found = compute(make_executor(precision), values, rows)
     np.testing.assert_allclose(found[0], np.log(u.astype(float)), 4 * eps)
-    fineness = max(2.0**-33, 4 * eps)  # half a step of the number that a chance is compared with
-    np.testing.assert_allclose(found[1], np.exp(x.astype(float)), 0, fineness)
-    np.testing.assert_allclose(found[2], np.where(np.isnan(x), np.nan, 1), 0, fineness)
+    fineness = max(2.0**-33, eps)  # an eighth of the steps between the numbers that it is given
+    np.testing.assert_allclose(found[1], np.log(whole.astype(float) / 2**31) / 2, 2 * eps, fineness)
     angle = math.tau * turns.astype(float)
-    np.testing.assert_allclose(found[3:], [np.sin(angle), np.cos(angle)], 0, 4 * eps)
+    np.testing.assert_allclose(found[2:4], [np.sin(angle), np.cos(angle)], 0, 4 * eps)
+    np.testing.assert_allclose(found[4:], square.astype(float) ** [[0.5], [-0.5]], 2 * eps)
 
 
 @settings(max_examples=15)

@@ -40,7 +40,8 @@ def test_the_kernel_compiles_to_arm_vector_code(fused, precision):
     except RuntimeError:
         pytest.skip("this llvmlite was built without the AArch64 target")
     executor = fused.FusedExecutor(precision, 1, fused.Processor("generic", "+neon"))
-    source = fused.render(program_of("helium", "gaussian"), executor.target(shared_counts=False))
+    program = program_of("helium", "gaussian")
+    source = fused.render(program, executor.target(2, shared_counts=False))
     assembly = machine.emit_assembly(llvm.parse_assembly(source))
     assert "fmla\tv" in assembly
     assert "\tbl\t" not in assembly  # no library calls
@@ -57,6 +58,18 @@ def test_threads_change_no_bit(fused, precision, monkeypatch):
     assert_identical(alone, run(7))
     monkeypatch.setattr("gpuvmc.ensemble.densities._PRIVATE_COPIES_BYTES", 0)
     assert_identical(alone, run(3))
+
+
+@pytest.mark.parametrize("precision", ["float64", "float32"])
+@pytest.mark.parametrize("sampler", ["uniform", "langevin"])
+def test_the_vector_width_changes_no_bit(fused, precision, sampler):
+    walks = []
+    for registers in (1, 2, 4):
+        executor = fused.FusedExecutor(precision, 2)
+        executor.registers = registers
+        walks.append(walk(executor, "helium", sampler))
+    for key, rows in walks[0].items():
+        np.testing.assert_array_equal([walks[1][key], walks[2][key]], [rows, rows], err_msg=key)
 
 
 def test_without_llvmlite_the_array_kernel_runs_and_says_so():

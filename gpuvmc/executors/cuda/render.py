@@ -8,7 +8,6 @@ import math
 
 import numpy as np
 
-from gpuvmc.dag import in_order
 from gpuvmc.graph.program import Program, Stage
 from gpuvmc.graph.value import Kind, Value
 
@@ -35,7 +34,8 @@ _EXPRESSIONS = {
     "to_real": "(real)(int){0}",
     "to_word": "(unsigned int)(int){0}",
     "absolute": "fabs{f}({0})",
-    "chance": "exp{f}({0} > 0.0{f} ? 0.0{f} : {0})",
+    "root": "sqrt{f}({0})",
+    "log_threshold": "0.5{f} * log{f}({0} * 0x1p-31{f})",
     "log_uniform": "log{f}({0})",
     "sin_turns": "sinpi{f}(2.0{f} * {0})",
     "cos_turns": "cospi{f}(2.0{f} * {0})",
@@ -129,8 +129,8 @@ class _Renderer:
                 names[value] = self._declare(value, f"table[{line} * points + column]")
 
     def _compute(self, stage: Stage, names: Names) -> Names:
-        for value in in_order(stage.outputs, known=names):
-            if value.args:
+        for value in self._program.instructions(stage):
+            if value not in names:
                 operands = [self._operand(argument, names) for argument in value.args]
                 expression = _EXPRESSIONS[value.op].format(*operands, f=self._suffix)
                 names[value] = self._declare(value, expression)

@@ -2,6 +2,7 @@
 
 import ctypes
 import functools
+import math
 import threading
 from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
@@ -12,7 +13,7 @@ import llvmlite.binding as llvm
 import numpy as np
 
 from gpuvmc.executors.base import Batch, Executor, Kernel, countdowns
-from gpuvmc.executors.host import Host
+from gpuvmc.executors.host import PADDING, Host
 from gpuvmc.executors.llvm.render import Target, render
 from gpuvmc.graph.interpreter import Array
 from gpuvmc.graph.program import Program
@@ -21,7 +22,11 @@ from gpuvmc.graph.value import Kind
 _SIGNATURE = ctypes.CFUNCTYPE(
     None, ctypes.c_int64, ctypes.c_int64, ctypes.c_void_p, ctypes.c_void_p
 )
-_REGISTERS_PER_VALUE = 2  # two independent chains of instructions hide each other's latency
+# Registers per value, for steps of up to so many operations. Independent chains hide each other's
+# latency, but a long step has enough of its own. `python -m bench widths` measures this.
+_REGISTERS_PER_VALUE = ((150, 4), (2000, 2), (math.inf, 1))
+# A wide kernel takes longer to compile, which pays only with so many walkers, or samples so far.
+_MANY_WALKERS, _MANY_SAMPLES = 2**15, 2**25
 _OPERATIONS_PER_TASK = 2**23  # a few hundred microseconds: less does not pay for waking a thread
 _compiling = threading.Lock()
 
@@ -51,18 +56,20 @@ def this_processor() -> Processor:
 
 class FusedExecutor(Executor):
     kernel = "fused"
+    registers: int | None = None  # per value, in place of the usual number
 
     def __init__(self, precision: str, threads: int, processor: Processor | None = None) -> None:
         super().__init__(Host(), precision)
         self.threads = threads
         self.processor = processor or this_processor()
         bits = self.processor.register_bits
-        self.lanes = _REGISTERS_PER_VALUE * bits // (8 * self.dtype(Kind.REAL).itemsize)
         self.device.description = f"{self.processor.name}, {bits}-bit vectors"
         self.pool = ThreadPoolExecutor(max(1, threads - 1), "gpuvmc")
 
-    def target(self, shared_counts: bool) -> Target:
-        return Target(self.precision, self.lanes, self.processor.register_bits, shared_counts)
+    def target(self, registers: int, shared_counts: bool) -> Target:
+        bits = self.processor.register_bits
+        lanes = (self.registers or registers) * bits // (8 * self.dtype(Kind.REAL).itemsize)
+        return Target(self.precision, lanes, bits, shared_counts)
 
     def compile(self, program: Program) -> Kernel:
         return _FusedKernel(self, program)
@@ -86,21 +93,30 @@ class _FusedKernel:
     def __init__(self, executor: FusedExecutor, program: Program) -> None:
         self._executor, self._program = executor, program
         self._operations = len(program.instructions(program.step)) + 1
-        self._variants: dict[bool, tuple[Any, Any]] = {}
-        self._function(shared_counts=False)
+        self._registers = next(n for most, n in _REGISTERS_PER_VALUE if self._operations <= most)
+        self._samples = 0
+        self._variants: dict[Target, tuple[Any, Any]] = {}
 
-    def _function(self, shared_counts: bool) -> Any:
-        if shared_counts not in self._variants:
-            executor = self._executor
-            source = render(self._program, executor.target(shared_counts))
-            self._variants[shared_counts] = _machine_code(source, executor.processor)
-        return self._variants[shared_counts][0]
+    def _variant(self, batch: Batch) -> tuple[Any, int]:
+        """The function that suits this batch, and its lanes. All variants give the same bits."""
+        executor = self._executor
+        large = batch.size >= _MANY_WALKERS or (
+            batch.size >= PADDING and self._samples >= _MANY_SAMPLES
+        )
+        shared_counts = batch.counts is not None and len(batch.counts) < executor.threads
+        target = executor.target(self._registers if large else 1, shared_counts)
+        if target not in self._variants:
+            self._variants[target] = _machine_code(
+                render(self._program, target), executor.processor
+            )
+        return self._variants[target][0], target.lanes
 
     def launch(self, batch: Batch, table: Array, steps: range, periods: Mapping[str, int]) -> None:
         if not batch.size:
             return
         executor, program, counts = self._executor, self._program, batch.counts
-        function = self._function(counts is not None and len(counts) < executor.threads)
+        function, lanes = self._variant(batch)
+        self._samples += batch.size * len(steps)
         needed = set(program.rows_for(periods))
         arguments = np.array(
             [len(steps), table.shape[1], 0 if counts is None else counts.shape[2]]
@@ -108,7 +124,7 @@ class _FusedKernel:
             + [batch.rows[row.data].ctypes.data if row in needed else 0 for row in program.rows],
             np.uint64,
         )
-        tasks = list(self._tasks(batch.size, len(steps)))
+        tasks = list(self._tasks(batch.size, len(steps), lanes))
         queue = iter(tasks)
 
         def work(thread: int) -> None:
@@ -125,9 +141,9 @@ class _FusedKernel:
             for helper in helpers:
                 helper.result()
 
-    def _tasks(self, walkers: int, steps: int) -> Iterator[tuple[int, int]]:
+    def _tasks(self, walkers: int, steps: int, lanes: int) -> Iterator[tuple[int, int]]:
         """Ranges of walkers that shrink towards the end, so that all threads finish together."""
-        lanes, threads = self._executor.lanes, self._executor.threads
+        threads = self._executor.threads
         smallest = max(1, _OPERATIONS_PER_TASK // (self._operations * steps))
         start = 0
         while start < walkers:

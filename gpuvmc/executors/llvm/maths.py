@@ -6,7 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from gpuvmc.graph.value import Kind, Value, constant, operation, select
+from gpuvmc.graph.value import Kind, Value, apply, constant, operation, select
 
 _PI = Fraction("3.14159265358979323846264338327950288419716939937510")
 _LN2 = Fraction("0.69314718055994530941723212145817656807550013436026")
@@ -57,18 +57,19 @@ def _split(number: Fraction, bits: int, parts: int) -> list[float]:
 
 
 class InlineMaths:
-    """`functions` maps an operation to the arithmetic that replaces it."""
+    """With `avx512`, three of that processor's instructions are used too."""
 
-    def __init__(self, precision: str) -> None:
+    def __init__(self, precision: str, avx512: bool) -> None:
+        self._avx512 = avx512
         self._type = np.dtype(precision)
         self._double = precision == "float64"
         self._mantissa = int(np.finfo(precision).nmant)
         self._bias = int(np.finfo(precision).maxexp) - 1
         self._rounder = 1.5 * 2.0**self._mantissa  # adding it leaves a whole number in the low bits
         self._ln2 = _split(_LN2, 32 if self._double else 12, 2)
-        self.functions: dict[str, Callable[[Value], Value]] = {
+        self._functions: dict[str, Callable[[Value], Value]] = {
             "exp": self.exp,
-            "chance": self.chance,
+            "log_threshold": self.log_threshold,
             "log": self.log,
             "log_uniform": self._log_of_normal,
             "sin": lambda x: self._sine("sin", x, 0.0),
@@ -79,6 +80,15 @@ class InlineMaths:
             "cosh": self.cosh,
             "tanh": self.tanh,
         }
+
+    def expansion(self, value: Value) -> Value | None:
+        """The arithmetic that replaces an operation, if any does."""
+        if self._avx512 and value.op == "root":
+            return value.args[0] * self.inverse_root(value.args[0])
+        if self._avx512 and value.op == "divide" and value.args[1].op == "root":
+            return value.args[0] * self.inverse_root(value.args[1].args[0])
+        inline = self._functions.get(value.op)
+        return inline(value.args[0]) if inline else None
 
     def exp(self, x: Value) -> Value:
         x = _clamp(x, -750, 712) if self._double else _clamp(x, -106, 90)
@@ -93,13 +103,33 @@ class InlineMaths:
         other_half = _bits(shifted) - half
         return near_one * _real(half << self._mantissa) * _real(other_half << self._mantissa)
 
-    def chance(self, x: Value) -> Value:
-        exponent = _clamp(x, -40, 0) * (1 / math.log(2))
-        shifted = exponent + (self._rounder + self._bias)
-        rest = exponent - (shifted - (self._rounder + self._bias))
-        series = [math.log(2) ** k / math.factorial(k) for k in range(14)]
-        near_one = _polynomial(rest, economised(series, 0.5, 7 if self._double else 5))
-        return near_one * _real(_bits(shifted) << self._mantissa)
+    def log_threshold(self, x: Value) -> Value:
+        """Without a division, since the divider has enough to do."""
+        if self._avx512:
+            n, m, low = apply("exponent_of", x), apply("mantissa_of", x), 1.0
+        else:
+            (n, m), low = self._doublings_and_rest(x), math.sqrt(0.5)
+        middle = 1.5 * low
+        series = [math.log(middle), *((-1) ** (k + 1) / (k * middle**k) for k in range(1, 30))]
+        halved = [c / 2 for c in economised(series, low / 2, 11 if self._double else 7)]
+        if not self._double:
+            return _polynomial(m - middle, halved) + (n - 31) * (math.log(2) / 2)
+        # float64 has digits to spare, so both subtractions go into the coefficients.
+        powers = range(len(halved))
+        plain = [
+            sum(halved[k] * math.comb(k, j) * (-middle) ** (k - j) for k in powers[j:])
+            for j in powers
+        ]
+        plain[0] -= 31 * math.log(2) / 2
+        return _polynomial(m, plain) + n * (math.log(2) / 2)
+
+    def inverse_root(self, x: Value) -> Value:
+        """From the processor's 14-bit estimate, by the series of (1 - e)^-½."""
+        estimate = apply("estimate_inverse_root", x)
+        e = 1 - x * estimate * estimate
+        return estimate + estimate * e * _polynomial(
+            e, [1 / 2, 3 / 8, 5 / 16][: 3 if self._double else 1]
+        )
 
     def log(self, x: Value) -> Value:
         subnormal = x < float(np.finfo(self._type).smallest_normal)
@@ -108,17 +138,21 @@ class InlineMaths:
         special = select(x < 0, math.nan, select(x <= 0, -math.inf, x))
         return select((x > 0) & (x < math.inf), finite, special)
 
-    def _log_of_normal(self, x: Value, boost: Value | float = 0) -> Value:
-        """x = 2ⁿ m with m in [√½, √2), and ln m = 2 artanh((m - 1)/(m + 1))."""
+    def _doublings_and_rest(self, x: Value) -> tuple[Value, Value]:
+        """x = 2ⁿ m, with m in [√½, √2)."""
         root_half = self._pattern(math.sqrt(0.5))
         moved = _bits(x) + (self._pattern(1) - root_half)
-        m = _real((moved & ((1 << self._mantissa) - 1)) + root_half)
         biased = _real((moved >> self._mantissa) | self._pattern(2.0**self._mantissa))
-        n = biased - (2.0**self._mantissa + self._bias) - boost
+        rest = _real((moved & ((1 << self._mantissa) - 1)) + root_half)
+        return biased - (2.0**self._mantissa + self._bias), rest
+
+    def _log_of_normal(self, x: Value, boost: Value | float = 0) -> Value:
+        """ln m = 2 artanh((m - 1)/(m + 1))."""
+        n, m = self._doublings_and_rest(x)
         s = (m - 1) / (m + 1)
         series = [0 if k % 2 else 2 / (k + 1) for k in range(27)]
         even = economised(series, 0.172, 14 if self._double else 6)[::2]
-        return n * math.log(2) + s * _polynomial(s * s, even)
+        return (n - boost) * math.log(2) + s * _polynomial(s * s, even)
 
     def _pattern(self, number: float) -> int:
         return int(self._type.type(number).view(f"uint{8 * self._type.itemsize}"))

@@ -14,9 +14,9 @@ from gpuvmc.graph.value import Kind, Value
 # extra stage's countdown and period, then the address of each row.
 FIXED_ARGUMENTS = ("steps", "points", "bins", "point", "table")
 _REAL_INSTRUCTIONS = {
-    "add": "fadd contract",
-    "subtract": "fsub contract",
-    "multiply": "fmul contract",
+    "add": "fadd",
+    "subtract": "fsub",
+    "multiply": "fmul",
     "divide": "fdiv",
     "less": "fcmp olt",
     "less_equal": "fcmp ole",
@@ -31,7 +31,12 @@ _INTEGER_INSTRUCTIONS = {
     "left_shift": "shl",
     "right_shift": "lshr",
 }
-_INTRINSICS = {"sqrt": "sqrt", "absolute": "fabs", "floor": "floor"}
+_INTRINSICS = {"sqrt": "sqrt", "root": "sqrt", "absolute": "fabs", "floor": "floor"}
+_AVX512 = {
+    "estimate_inverse_root": ("rsqrt14", "{x}, {x}, {all}"),
+    "exponent_of": ("mask.getexp", "{x}, {x}, {all}, i32 4"),
+    "mantissa_of": ("mask.getmant", "{x}, i32 0, {x}, {all}, i32 4"),
+}
 
 Names = dict[Value, str]
 
@@ -51,7 +56,7 @@ def render(program: Program, target: Target) -> str:
 class _Renderer:
     def __init__(self, program: Program, target: Target) -> None:
         self._program, self._target = program, target
-        self._maths = InlineMaths(target.precision)
+        self._maths = InlineMaths(target.precision, avx512=target.register_bits == 512)
         self._width = 8 * np.dtype(target.precision).itemsize
         self._scalars = {
             Kind.REAL: "double" if self._width == 64 else "float",
@@ -131,7 +136,7 @@ class _Renderer:
         phis_at = len(self._lines)
         loaded = dict(names)
         names.update({row: f"%now{k}" for k, row in enumerate(step.updates)})
-        self._compute(step.outputs, names)
+        self._compute(self._program.instructions(step), names)
         after = {row: self._operand(value, names) for row, value in step.updates.items()}
         phis = [f"%left = phi i64 [%steps, %{before}], [%left.next, %again]"] + [
             f"{names[row]} = phi {self._type(row.kind)} [{loaded[row]}, %{before}], [{new}, %again]"
@@ -155,7 +160,7 @@ class _Renderer:
 
     def _extra(self, stage: Stage, names: Names) -> None:
         names.update({row: self._load(row) for row in stage.rows if row not in names})
-        self._compute(stage.outputs, names)
+        self._compute(self._program.instructions(stage), names)
         for row, value in stage.updates.items():
             self._store(row, self._operand(value, names))
         if stage.tallies:
@@ -195,14 +200,58 @@ class _Renderer:
 
     def _compute(self, outputs: list[Value], names: Names) -> None:
         for value in in_order(outputs, known=names):
-            if inline := self._maths.functions.get(value.op):
-                expansion = inline(value.args[0])
+            if (expansion := self._maths.expansion(value)) is not None:
                 self._compute([expansion], names)
                 names[value] = names[expansion]
+            elif value.kind is Kind.REAL and value.op in ("add", "subtract"):
+                names[value] = self._sum(value, names)
             elif value.args and value not in names:
                 names[value] = self._instruction(
                     value, [self._operand(a, names) for a in value.args]
                 )
+
+    def _sum(self, value: Value, names: Names) -> str:
+        """Products are fused here and not by LLVM, so that the vector width cannot change a bit."""
+        reals, (left, right) = self._type(Kind.REAL), value.args
+        product = next((v for v in (right, left) if v.op == "multiply" and not v.per_point), None)
+        if product is None:
+            return self._instruction(value, [self._operand(v, names) for v in value.args])
+        a, b, c = (
+            self._operand(v, names) for v in (*product.args, left if product is right else right)
+        )
+        if value.op == "subtract" and product is right:
+            a = self._emit(f"fneg {reals} {a}")
+        elif value.op == "subtract":
+            c = self._emit(f"fneg {reals} {c}")
+        return self._intrinsic("fmuladd", a, b, c)
+
+    def _avx512(self, op: str, argument: str) -> str:
+        """The instruction takes one register, so the vector is cut up and joined again."""
+        lanes, scalar = 512 // self._width, self._scalars[Kind.REAL]
+        register, whole = f"<{lanes} x {scalar}>", self._type(Kind.REAL)
+        stem, pattern = _AVX512[op]
+        name = f"@llvm.x86.avx512.{stem}.{'pd' if scalar == 'double' else 'ps'}.512"
+
+        def call(part: str) -> str:
+            return pattern.format(x=f"{register} {part}", all=f"i{lanes} -1")
+
+        types = ", ".join(entry.rpartition(" ")[0] for entry in call("x").split(", "))
+        self._declarations[f"declare {register} {name}({types})"] = None
+
+        def shuffle(vector: str, first: str, second: str, chosen: range) -> str:
+            mask = ", ".join(f"i32 {lane}" for lane in chosen)
+            return self._emit(
+                f"shufflevector {vector} {first}, {vector} {second}, <{len(chosen)} x i32> <{mask}>"
+            )
+
+        starts = range(0, self._target.lanes, lanes)
+        parts = [shuffle(whole, argument, argument, range(k, k + lanes)) for k in starts]
+        parts = [self._emit(f"call {register} {name}({call(part)})") for part in parts]
+        while len(parts) > 1:
+            pairs = zip(parts[::2], parts[1::2], strict=True)
+            parts = [shuffle(f"<{lanes} x {scalar}>", *pair, range(2 * lanes)) for pair in pairs]
+            lanes *= 2
+        return parts[0]
 
     def _instruction(self, value: Value, operands: list[str]) -> str:
         given, result, a = self._type(value.args[0].kind), self._type(value.kind), operands[0]
@@ -229,6 +278,8 @@ class _Renderer:
                 whole = self._emit(f"mul {wide} {left}, {right}")
                 high = self._emit(f"lshr {wide} {whole}, {self._splat('i64', '32')}")
                 return self._emit(f"trunc {wide} {high} to {result}")
+            case op if op in _AVX512:
+                return self._avx512(op, a)
             case "library_where":
                 return self._library_where(value.data, *operands)
         return self._intrinsic(_INTRINSICS[value.op], a)
@@ -248,10 +299,10 @@ class _Renderer:
         vector = self._type(kind)
         return self._emit(f"select {self._type(Kind.FLAG)} {flags}, {vector} {yes}, {vector} {no}")
 
-    def _intrinsic(self, function: str, argument: str) -> str:
+    def _intrinsic(self, function: str, *arguments: str) -> str:
         reals, name = self._type(Kind.REAL), f"@llvm.{function}.v{self._target.lanes}f{self._width}"
-        self._declarations[f"declare {reals} {name}({reals})"] = None
-        return self._emit(f"call {reals} {name}({reals} {argument})")
+        self._declarations[f"declare {reals} {name}({', '.join([reals] * len(arguments))})"] = None
+        return self._emit(f"call {reals} {name}({', '.join(f'{reals} {a}' for a in arguments)})")
 
     def _operand(self, value: Value, names: Names) -> str:
         if value.op != "constant":
