@@ -1,14 +1,41 @@
 """Ground states of small quantum systems by Monte Carlo. The names here are the public API."""
 
-from gpuvmc.api import optimize, plot, run
-from gpuvmc.ensemble.densities import Density
+from importlib import import_module
+from typing import TYPE_CHECKING
+
 from gpuvmc.errors import BackendError, GpuvmcError, InputError, OutputError
-from gpuvmc.methods.base import Progress
-from gpuvmc.results.npz import load
-from gpuvmc.results.result import Estimate, History, Result
-from gpuvmc.statistics.warnings import PointWarning
-from gpuvmc.systems.system import System, built_in_systems
 from gpuvmc.version import __version__
+
+_HOMES = {
+    "api": ["dmc", "optimize", "plot", "resume", "run"],
+    "ensemble.densities": ["Density"],
+    "methods.driver": ["Progress"],
+    "results.npz": ["load"],
+    "results.result": ["Estimate", "History", "Result", "TimeSteps"],
+    "statistics.warnings": ["PointWarning"],
+    "systems.system": ["System", "built_in_systems"],
+}
+
+if TYPE_CHECKING:
+    from gpuvmc.api import dmc, optimize, plot, resume, run
+    from gpuvmc.ensemble.densities import Density
+    from gpuvmc.methods.driver import Progress
+    from gpuvmc.results.npz import load
+    from gpuvmc.results.result import Estimate, History, Result, TimeSteps
+    from gpuvmc.statistics.warnings import PointWarning
+    from gpuvmc.systems.system import System, built_in_systems
+else:
+
+    def __getattr__(name: str) -> object:
+        """NumPy waits for the first use, so that the command line can catch an early Ctrl-C."""
+        for module, names in _HOMES.items():
+            if name in names:
+                return getattr(import_module(f"gpuvmc.{module}"), name)
+        raise AttributeError(f"module 'gpuvmc' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return __all__
+
 
 __all__ = [
     "BackendError",
@@ -22,10 +49,13 @@ __all__ = [
     "Progress",
     "Result",
     "System",
+    "TimeSteps",
     "__version__",
     "built_in_systems",
+    "dmc",
     "load",
     "optimize",
     "plot",
+    "resume",
     "run",
 ]

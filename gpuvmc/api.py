@@ -1,31 +1,34 @@
 """The functions that start a run, and the one that draws it."""
 
-import os
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Unpack
+from __future__ import annotations
 
-from gpuvmc.ensemble.settings import Options, read_settings
-from gpuvmc.methods.base import Watcher, carry_out
-from gpuvmc.methods.optimization import goal
-from gpuvmc.methods.optimization.goal import OptimizeOptions
-from gpuvmc.methods.optimization.optimization import Optimization, final_schedule
-from gpuvmc.methods.schedule import Schedule
-from gpuvmc.methods.sweep import Sweep
+import os
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Unpack
+
+from gpuvmc.ensemble.team import Team, join_ranks
+from gpuvmc.errors import InputError, quoted
+from gpuvmc.methods import recipes
+from gpuvmc.methods.driver import Driver, Recipe, Watcher
 from gpuvmc.results.drawing import figure_format, read_drawing
+from gpuvmc.results.files import check_writable
+from gpuvmc.results.npz import is_npz, load
 from gpuvmc.results.result import FilePath, Result
 from gpuvmc.results.selection import select
-from gpuvmc.systems.grid import make_grid
+from gpuvmc.systems.grid import Grid, make_grid
 from gpuvmc.systems.system import System
 from gpuvmc.systems.values import Values
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-SystemSource = System | str | os.PathLike[str]
+    from gpuvmc.ensemble.settings import Options
+    from gpuvmc.methods.diffusion.plan import DiffusionOptions
+    from gpuvmc.methods.optimization.goal import OptimizeOptions
 
 
 def run(
-    system: SystemSource,
+    system: System | FilePath,
     values: Mapping[str, Values] | None = None,
     *,
     progress: Watcher | None = None,
@@ -37,15 +40,15 @@ def run(
     or text such as "0.2:0.8:0.05". `progress` is called with a `Progress` several times a second.
     The other keywords are the command line's options: `walkers=100_000`, `target_error=1e-4`.
     """
-    settings = read_settings(options)
-    grid = make_grid(System.load(system), values)
-    schedule = Schedule.of(settings, len(grid))
-    batch = len(grid) * schedule.walkers
-    return carry_out(lambda job: Sweep(job, grid, schedule), settings, batch, progress)
+
+    def prepare() -> Recipe:
+        return recipes.sweep_recipe(make_grid(System.load(system), values), options)
+
+    return _carry_out(prepare, options, progress)
 
 
 def optimize(
-    system: SystemSource,
+    system: System | FilePath,
     values: Mapping[str, Values] | None = None,
     *,
     progress: Watcher | None = None,
@@ -55,11 +58,67 @@ def optimize(
 
     A parameter in `values` is a start, or with `vary` the value of one that is held fixed.
     """
-    settings = read_settings(options, goal.READERS)
-    grid = make_grid(System.load(system), values, sweep=False)
-    aim = goal.Goal.read(options, grid)
-    batch = len(grid) * final_schedule(settings, len(grid)).walkers
-    return carry_out(lambda job: Optimization(job, grid, aim), settings, batch, progress)
+
+    def prepare() -> Recipe:
+        return recipes.optimization_recipe(
+            make_grid(System.load(system), values, sweep=False), options
+        )
+
+    return _carry_out(prepare, options, progress)
+
+
+def dmc(
+    system: System | Result | FilePath,
+    values: Mapping[str, Values] | None = None,
+    *,
+    progress: Watcher | None = None,
+    **options: Unpack[DiffusionOptions],
+) -> Result:
+    """The fixed-node ground-state energy by diffusion Monte Carlo, at zero time step.
+
+    `system` may also be a result or its NPZ file. Then the best point of each curve is used, and
+    `values` chooses among the points.
+    """
+
+    def prepare() -> Recipe:
+        source = (
+            load(system) if isinstance(system, str | os.PathLike) and is_npz(system) else system
+        )
+        if not isinstance(source, Result):
+            return recipes.diffusion_recipe(
+                make_grid(System.load(source), values, sweep=False), options
+            )
+        best = select([source], values)[0].best_points()
+        return recipes.diffusion_recipe(Grid(source.system, source.values[best]), options)
+
+    return _carry_out(prepare, options, progress)
+
+
+def resume(
+    path: FilePath, /, *, progress: Watcher | None = None, **options: Unpack[Options]
+) -> Result:
+    """Go on from a checkpoint, and keep it up to date.
+
+    `steps` (the new total) or `target_error` extends the run. The options that say where and for
+    how long it runs may be given too.
+    """
+    return _carry_out(lambda: recipes.resuming_recipe(path, options), options, progress)
+
+
+def _carry_out(
+    prepare: Callable[[], Recipe], options: Mapping[str, Any], progress: Watcher | None
+) -> Result:
+    team = join_ranks() if options.get("mpi") else Team()
+    with team.together():
+        recipe = prepare()
+        if (checkpoint := recipe.settings.checkpoint) is not None and team.rank == 0:
+            if options.get("checkpoint") is not None and os.path.exists(checkpoint):
+                cure = "go on with gpuvmc resume, or delete it, or choose another name"
+                raise InputError(
+                    f"the checkpoint {quoted(checkpoint, 200)} exists; {cure}", "checkpoint"
+                )
+            check_writable(checkpoint)
+        return Driver(recipe, team, progress).carry_out()
 
 
 def plot(
@@ -69,7 +128,7 @@ def plot(
     *,
     draw: str | None = None,
     band: bool = False,
-) -> "Figure":
+) -> Figure:
     """One Matplotlib figure of one or more results, saved to `path` if that is given.
 
     `values` chooses points. `draw` is "energy", "density", "history", "time-steps" or a density's

@@ -3,73 +3,91 @@
 import io
 import os
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from contextlib import ExitStack, nullcontext, redirect_stderr, redirect_stdout
+from importlib import import_module
 
-from gpuvmc.cli import running, viewing
+import gpuvmc
 from gpuvmc.cli.streams import note
 from gpuvmc.errors import GpuvmcError, InputError, quoted, suggestion
-from gpuvmc.systems.system import built_in_systems
+from gpuvmc.launcher import launched_as
 from gpuvmc.version import __version__
 
-
-def _doctor(words: Sequence[str]) -> int:
-    from gpuvmc.cli.doctor import doctor
-
-    return doctor(words)
-
-
-_COMMANDS: dict[str, tuple[Callable[[Sequence[str]], int], str]] = {
-    "run": (running.run, "the energy at every point of a grid"),
-    "optimize": (running.optimize, "the best parameters, for every value of the constants"),
-    "show": (viewing.show, "the table of a saved result"),
-    "plot": (viewing.plot, "a figure of saved results"),
-    "systems": (viewing.systems, "list the built-in systems, or print one's file"),
-    "doctor": (_doctor, "what this machine can use, and a self-test"),
+# Each command is the function of its name in that module, which is imported only when it is used.
+_COMMANDS = {
+    "run": ("running", "the energy at every point of a grid"),
+    "optimize": ("running", "the best parameters, for every value of the constants"),
+    "dmc": ("running", "the exact energy, by diffusion Monte Carlo"),
+    "tui": ("app", "the terminal app"),
+    "show": ("viewing", "the table of a saved result"),
+    "plot": ("viewing", "a figure of saved results"),
+    "resume": ("running", "go on from a checkpoint"),
+    "systems": ("viewing", "list the built-in systems, or print one's file"),
+    "doctor": ("doctor", "what this machine can use, and a self-test"),
 }
 _EXAMPLES = """\
-  gpuvmc run helium
-  gpuvmc run quantum-dot alpha=0.1:1.0:0.05 lambda=1,2,8 -o dot.npz
-  gpuvmc run hydrogen alpha=0.9 --target-error 1e-5
-  gpuvmc show dot.npz --csv dot.csv"""
+  gpuvmc tui
+  gpuvmc run quantum-dot alpha=0.1:1.0:0.05 lambda=1,2,8 -o dot.npz --plot dot.png
+  gpuvmc run --potential "x^4" --psi "exp(-a*x^2)" a=0.3:1.5:0.1
+  gpuvmc optimize helium -o helium.npz
+  gpuvmc dmc helium.npz"""
 
 
 def main(words: Sequence[str] | None = None) -> int:
+    if words is None:
+        words = sys.argv[1:]
+        # No matrix here needs threads, and idle ones would spin on the kernel's cores.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             # Files and pipes get UTF-8 on every system, so a redirected system file reads back.
-            stream.reconfigure(
-                encoding=stream.encoding if stream.isatty() else "utf-8", errors="replace"
-            )
-    try:
-        status = _dispatch(sys.argv[1:] if words is None else words)
-        sys.stdout.flush()
-    except GpuvmcError as error:
-        note(str(error), "error")
-        return 2 if isinstance(error, InputError) else 1
-    except KeyboardInterrupt:
-        note("interrupted")
-        return 130
-    except OSError as error:
-        # Python flushes once more on the way out, which would fail again with a traceback.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        if not isinstance(error, BrokenPipeError):
-            note(f"{error}; check the disk and where the output goes", "error")
-        return 1
-    return status
+            encoding = stream.encoding if stream.isatty() else "utf-8"
+            stream.reconfigure(encoding=encoding, errors="replace")
+    silent = False
+    with ExitStack() as streams:
+        try:
+            # A rank that cannot join speaks for itself. After that, the first speaks for all.
+            team = import_module("gpuvmc.ensemble.team").join_ranks() if "--mpi" in words else None
+            if silent := (team.rank > 0 if team else _is_surplus_rank(words)):
+                streams.enter_context(redirect_stdout(io.StringIO()))
+                streams.enter_context(redirect_stderr(io.StringIO()))
+            with team.together() if team else nullcontext():
+                status = _dispatch(words)
+        except GpuvmcError as error:
+            note(str(error), "error")
+            status = 2 if isinstance(error, InputError) else 1
+        except KeyboardInterrupt:
+            note("interrupted")
+            status = 130
+        except OSError as error:
+            # Python flushes once more on the way out, which would fail again with a traceback.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+            if not isinstance(error, BrokenPipeError):
+                note(f"{error}; check the disk and where the output goes", "error")
+            status = 1
+    # A launcher kills all ranks when one fails, which could cut the first one's output short.
+    return 0 if silent else status
+
+
+def _is_surplus_rank(words: Sequence[str]) -> bool:
+    """Ranks that were started without --mpi are all refused, and one message is enough."""
+    samples = bool(words) and words[0] in _COMMANDS and _COMMANDS[words[0]][0] == "running"
+    return samples and launched_as()[0] > 0 and "--no-mpi" not in words
 
 
 def _dispatch(words: Sequence[str]) -> int:
-    command = words[0] if words else "--help"
+    command, status = words[0] if words else "--help", 0
     if command in _COMMANDS:
-        return _COMMANDS[command][0](words[1:])
-    if command in ("-h", "--help", "help"):
+        status = getattr(import_module(f"gpuvmc.cli.{_COMMANDS[command][0]}"), command)(words[1:])
+    elif command in ("-h", "--help", "help"):
         commands = "\n".join(f"  {name:<10}{text}" for name, (_, text) in _COMMANDS.items())
         print("gpuvmc finds ground states of small quantum systems by Monte Carlo.\n")
         print(f"Commands (each has --help):\n{commands}\n\nExamples:\n{_EXAMPLES}")
     elif command == "--version":
         print(f"gpuvmc {__version__}")
     else:
-        is_system = command in built_in_systems()
+        is_system = command in gpuvmc.built_in_systems()
         cure = f"write gpuvmc run {command}" if is_system else suggestion(command, _COMMANDS)
         raise InputError(f"unknown command {quoted(command)}; {cure}")
-    return 0
+    sys.stdout.flush()
+    return status

@@ -11,6 +11,7 @@ from gpuvmc.api import plot
 from gpuvmc.cli.parsing import Parser
 from gpuvmc.cli.streams import note
 from gpuvmc.errors import GpuvmcError, InputError, quoted
+from gpuvmc.results.checkpoint import is_checkpoint
 from gpuvmc.results.columns import save_columns
 from gpuvmc.results.drawing import DENSITY_WORDS, figure_format, read_drawing
 from gpuvmc.results.files import check_writable
@@ -61,6 +62,10 @@ def check_outputs(arguments: argparse.Namespace, inputs: Iterable[str] = ()) -> 
     taken = {os.path.realpath(path) for path in inputs if os.path.exists(path)}
     for path in outputs:
         check_writable(path)
+        if path != given.get("checkpoint") and is_checkpoint(path):
+            raise InputError(
+                f"{quoted(path, 200)} is a checkpoint; choose another name, or delete it"
+            )
         if os.path.realpath(path) in taken:
             raise InputError(
                 f"{quoted(path, 200)} is already used in this command; choose another name"

@@ -1,15 +1,21 @@
 """The commands that sample."""
 
 import argparse
+import shlex
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import gpuvmc
+from gpuvmc.cli.monitor import Monitor
 from gpuvmc.cli.outputs import add_output_options, check_outputs, deliver
 from gpuvmc.cli.parsing import Parser, is_path, read_assignments
-from gpuvmc.cli.streams import Monitor
-from gpuvmc.ensemble.settings import CHOICES, flag
+from gpuvmc.cli.streams import note
+from gpuvmc.ensemble.settings import CHOICES, MOVE_OPTIONS, flag
+from gpuvmc.ensemble.team import Team, join_ranks
 from gpuvmc.errors import InputError, quoted
+from gpuvmc.launcher import launched_as
+from gpuvmc.methods.recipes import CHANGEABLE_ON_RESUMING
 from gpuvmc.systems.writer import sort_names
 
 # For each group of the help: the option, what its value is called, and what it does.
@@ -38,6 +44,10 @@ SAMPLING_OPTIONS: OptionGroups = {
         "threads": ("N", "default: all usable cores"),
         "device": ("N", "which GPU to use; it implies --backend cupy"),
     },
+    "long runs": {
+        "checkpoint": ("FILE", "save the run there now and then, and when it stops"),
+        "checkpoint_every": ("SECONDS", "default: 300"),
+    },
 }
 
 
@@ -50,6 +60,19 @@ SEARCH_OPTIONS: OptionGroups = {
         "max_iterations": ("N", "give up after so many (default: 100)"),
     }
 }
+
+
+DIFFUSION_OPTIONS: OptionGroups = {
+    "diffusion": {
+        "time_steps": ("T,T,T", "to extrapolate from (default: four, from the system's scales)"),
+        "population": ("N", "walkers that are resampled together (default: 1024)"),
+    }
+}
+
+
+def _only(groups: OptionGroups, keep: Callable[[str], bool]) -> OptionGroups:
+    kept = {title: {k: v for k, v in group.items() if keep(k)} for title, group in groups.items()}
+    return {title: group for title, group in kept.items() if group}
 
 
 def add_system_arguments(parser: Parser) -> None:
@@ -121,6 +144,39 @@ def optimize(words: Sequence[str]) -> int:
     return _sample(gpuvmc.optimize, description, SEARCH_OPTIONS | SAMPLING_OPTIONS, words)
 
 
+def dmc(words: Sequence[str]) -> int:
+    description = "Diffusion Monte Carlo. SYSTEM may also be a result, such as one from optimize."
+    usual = _only(SAMPLING_OPTIONS, lambda option: option not in MOVE_OPTIONS)
+    return _sample(gpuvmc.dmc, description, DIFFUSION_OPTIONS | usual, words)
+
+
+def resume(words: Sequence[str]) -> int:
+    description = (
+        "Go on from a checkpoint. --steps (the new total) or --target-error extends the run."
+    )
+    parser = Parser("resume", "CHECKPOINT [options]", description)
+    parser.add_argument("file", metavar="CHECKPOINT")
+    groups = _only(SAMPLING_OPTIONS, lambda option: option in CHANGEABLE_ON_RESUMING)
+    arguments = _read(parser, groups, words)
+    options = given_options(arguments, groups)
+    return _watch(partial(gpuvmc.resume, arguments.file, **options), arguments, [arguments.file])
+
+
+def _read(parser: Parser, groups: OptionGroups, words: Sequence[str]) -> argparse.Namespace:
+    add_options(parser, groups)
+    parser.add_argument_group("clusters").add_argument(
+        "--mpi",
+        action=argparse.BooleanOptionalAction,
+        help="share the run among the ranks of mpiexec; with --no-mpi, each runs its own",
+    )
+    add_output_options(parser)
+    arguments = parser.read(words)
+    if arguments.mpi is None and (ranks := launched_as()[1]) > 1:
+        cause = f"{ranks} ranks were started, and each would do the whole run"
+        raise InputError(f"{cause}; add --mpi to share it, or --no-mpi if that is meant")
+    return arguments
+
+
 def _sample(
     method: Callable[..., gpuvmc.Result],
     description: str,
@@ -129,23 +185,31 @@ def _sample(
 ) -> int:
     parser = Parser(method.__name__, "SYSTEM [NAME=VALUES ...] [options]", description)
     add_system_arguments(parser)
-    add_options(parser, groups)
-    add_output_options(parser)
-    arguments = parser.read(words)
+    arguments = _read(parser, groups, words)
     system, values = system_and_values(arguments)
     if system is None:
         raise InputError("name a system first, such as helium; `gpuvmc systems` lists them")
-    check_outputs(arguments, [system] if isinstance(system, str) else [])
-    options = given_options(arguments, groups)
-    return watch(lambda monitor: method(system, values, progress=monitor, **options), arguments)
+    start = partial(method, system, values, **given_options(arguments, groups))
+    return _watch(start, arguments, [system] if isinstance(system, str) else [])
 
 
-def watch(start: Callable[[Monitor], gpuvmc.Result], arguments: argparse.Namespace) -> int:
-    monitor = Monitor()
-    with monitor.watching():
-        result = start(monitor)
-    monitor.show_notes(result.metadata["notes"])
-    delivered = deliver(result, arguments)
+def _watch(
+    start: Callable[..., gpuvmc.Result], arguments: argparse.Namespace, inputs: list[str]
+) -> int:
+    team, monitor = join_ranks() if arguments.mpi else Team(), Monitor()
+    with team.together():
+        if team.rank == 0:
+            check_outputs(arguments, inputs)
+    with monitor.signals_caught():
+        with monitor.bar_shown():
+            result = start(progress=monitor, mpi=arguments.mpi)
+        if team.rank > 0:
+            return 0
+        monitor.show_notes(result.metadata["notes"])
+        delivered = deliver(result, arguments) and not result.metadata.get("checkpoint_failed")
+    checkpoint = arguments.checkpoint or vars(arguments).get("file")
+    if checkpoint and any("stopped" in dict(warnings) for warnings in result.warnings):
+        note(f"to go on: gpuvmc resume {shlex.quote(checkpoint)}")
     if monitor.interrupted:
         return 130
     return 0 if delivered and not (result.status == "failed").all() else 1

@@ -15,7 +15,6 @@ from gpuvmc.statistics.series import Floats
 from gpuvmc.systems.grid import Grid
 
 _BUDGET_BYTES = 2**26
-_PRIVATE_COPIES_BYTES = 2**29
 
 
 @dataclass(frozen=True)
@@ -28,12 +27,12 @@ class Density:
     outside: Floats  # the share of the samples that fell outside the edges
 
 
-def choose_histograms(job: Job, grid: Grid) -> list[Histogram]:
-    if job.settings.densities == "none":
+def choose_histograms(job: Job, grid: Grid, choice: str) -> list[Histogram]:
+    if choice == "none":
         return []
     histograms = histograms_of(grid.description.model)
     dropped = []
-    while job.settings.densities == "auto" and count_bytes(histograms, len(grid)) > _BUDGET_BYTES:
+    while choice == "auto" and count_bytes(histograms, len(grid)) > _BUDGET_BYTES:
         dropped.append(histograms.pop().name)  # the maps come last
     if dropped:
         job.notes.append(
@@ -48,9 +47,8 @@ def count_bytes(histograms: list[Histogram], points: int) -> int:
 
 
 def new_counts(job: Job, histograms: list[Histogram], points: int) -> Array:
-    """A copy for each thread if that is affordable, since sharing one takes atomic additions."""
-    threads, size = job.executor.threads, count_bytes(histograms, points)
-    copies = threads if threads * size <= _PRIVATE_COPIES_BYTES else 1
+    size = count_bytes(histograms, points)
+    copies = job.count_copies(size)
     return job.executor.device.xp.zeros((copies, points, size // (8 * points)), np.uint64)
 
 

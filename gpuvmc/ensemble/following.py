@@ -54,7 +54,7 @@ class Followers:
     ) -> "Followers":
         survey, scouts = send_scouts(job, grid, program, scout_count(count))
         points = np.flatnonzero(survey.failure == "")
-        walkers = job.new_walkers(grid, points, Layout.of(count), "followers", rows, scouts)
+        walkers = job.new_walkers(grid.values, points, Layout.of(count), "followers", rows, scouts)
         tau = np.where(survey.settled, survey.tau, np.nan)
         return cls(job, grid, program, walkers, Tuning(survey.step_size, survey.energy, tau))
 
@@ -85,7 +85,7 @@ class Followers:
     ) -> Averages:
         """Averages by point of the grid. They also retune the step size and the shift."""
         job, tuning, periods = self._job, self.tuning, periods or {}
-        tuning.energy = tuning.energy.astype(job.settings.precision).astype(np.float64)
+        tuning.energy = job.rounded(tuning.energy)
         own = [vmc.ACCEPTED.data, vmc.FAULTS.data, vmc.sum_row("energy"), vmc.square_row("energy")]
         extra = {
             row.data: steps // n

@@ -2,28 +2,30 @@
 
 import hashlib
 import secrets
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from gpuvmc.ensemble.pacer import Pace, Pacer
+from gpuvmc.ensemble.pacer import Pacer
 from gpuvmc.ensemble.settings import Settings
+from gpuvmc.ensemble.team import Team
 from gpuvmc.ensemble.walkers import Layout, Walkers
 from gpuvmc.errors import BackendError, InputError
-from gpuvmc.executors.base import Executor, Kernel
-from gpuvmc.executors.choice import SMALLEST_GPU_BATCH, cpu_executor, gpu_executor
-from gpuvmc.executors.host import Host, usable_cores
+from gpuvmc.executors.base import Device, Executor, Kernel
+from gpuvmc.executors.choice import SMALLEST_GPU_BATCH, cpu_executor, gpu_executor, gpu_for
+from gpuvmc.executors.host import Host
 from gpuvmc.graph.interpreter import Array
 from gpuvmc.graph.program import Program
 from gpuvmc.graph.value import Value
 from gpuvmc.sampling.random import STATE, seeding_program
 from gpuvmc.statistics.series import Floats, Ints
-from gpuvmc.systems.grid import Grid
 
 LONGEST_BLOCK = 1024  # steps that a walker adds up in the run's precision; then float64 takes over
 
+_PRIVATE_COPIES_BYTES = 2**29
 _SPARE_BYTES = 12  # for a walker's point, and one temporary row
 _MOST_WALKERS_PER_POINT = 2**32  # a walker's number is one word of its stream's key
 
@@ -35,10 +37,12 @@ class NoRoomError(InputError):
 class Job:
     executor: Executor
 
-    def __init__(self, settings: Settings, batch: int, report: Callable[[Pace], None]) -> None:
+    def __init__(self, settings: Settings, batch: int, team: Team) -> None:
         """`batch` is the number of walkers at all points together."""
-        self.pacer = Pacer(settings.max_time, report)
-        self.seed = secrets.randbits(53) if settings.seed is None else settings.seed
+        self.team, self.pacer = team, Pacer(settings, team)
+        self.seed = team.from_first(
+            secrets.randbits(53) if settings.seed is None else settings.seed
+        )
         self.settings = replace(settings, seed=self.seed)
         self.notes: list[str] = []
         self._seeding = seeding_program()
@@ -47,7 +51,7 @@ class Job:
             self._use_cpu()
             return
         try:
-            number = settings.device or 0
+            number = gpu_for(team.local_rank) if settings.device is None else settings.device
             self.executor = gpu_executor(settings.kernel, settings.precision, number, self.notes)
         except BackendError as error:
             self.fall_back(error)
@@ -64,7 +68,7 @@ class Job:
         self._use_cpu()
 
     def _use_cpu(self) -> None:
-        settings, threads = self.settings, self.settings.threads or usable_cores()
+        settings, threads = self.settings, self.settings.threads or self.team.cores()
         self.executor = cpu_executor(settings.kernel, settings.precision, threads, self.notes)
         self._kernels = {}
 
@@ -85,7 +89,7 @@ class Job:
         periods: Mapping[str, int] | None = None,
     ) -> None:
         kernel = self.kernel(program)
-        for _ in self.pacer.launches(kernel, walkers.batch, table, range(steps), periods or {}):
+        for _ in self.pacer.launches(kernel, walkers, table, range(steps), periods or {}):
             pass
 
     def add_up(
@@ -107,40 +111,61 @@ class Job:
 
     def new_walkers(
         self,
-        grid: Grid,
+        values: Floats,
         points: Ints,
         layout: Layout,
         purpose: str,
         rows: list[Value],
         starts: Mapping[str, Floats],
     ) -> Walkers:
-        """Walkers with streams of their own. `starts` has rows by (point of the grid, family)."""
-        walkers = Walkers(self.executor, layout, points)
+        """Walkers with streams of their own. `values` and `starts` are by point of the grid."""
+        walkers = Walkers(self.executor, self.team, layout, points)
         walkers.keep_rows([*STATE, *(row for row in rows if row.data in starts)])
-        walkers.seed(self.kernel(self._seeding), self._keys(grid, purpose))
+        walkers.seed(self.kernel(self._seeding), self._keys(values, purpose))
         walkers.place({name: starts[name][points] for name in walkers.batch.rows if name in starts})
         walkers.keep_rows(rows)
         return walkers
 
-    def _keys(self, grid: Grid, purpose: str) -> NDArray[np.uint32]:
+    def restored_walkers(
+        self, state: Mapping[str, Any], layout: Layout, rows: list[Value]
+    ) -> Walkers:
+        walkers = Walkers(self.executor, self.team, layout, state["points"])
+        walkers.keep_rows(rows)
+        walkers.restore(
+            state, self.count_copies(state["counts"].nbytes) if "counts" in state else 0
+        )
+        return walkers
+
+    def count_copies(self, size: int) -> int:
+        """A copy of the tallies for each thread if that is affordable: sharing one is slower."""
+        return self.executor.threads if self.executor.threads * size <= _PRIVATE_COPIES_BYTES else 1
+
+    def rounded(self, numbers: Floats) -> Floats:
+        """As a kernel will hold them."""
+        return numbers.astype(self.settings.precision).astype(np.float64)
+
+    def _keys(self, values: Floats, purpose: str) -> NDArray[np.uint32]:
         """96 bits for each point, from its values and not from its place in the grid."""
         prefix = f"{self.seed} {purpose} ".encode()
         digests = [
-            hashlib.blake2b(prefix + values.tobytes(), digest_size=12).digest()
-            for values in grid.values.astype("<f8")
+            hashlib.blake2b(prefix + own.tobytes(), digest_size=12).digest()
+            for own in values.astype("<f8")
         ]
         return np.frombuffer(b"".join(digests), "<u4").reshape(-1, 3)
 
     def check_memory(self, points: int, walkers: int, rows: list[Value], besides: float) -> None:
         """Refuse walkers that would not fit. `besides` is the bytes of the sums, on the host."""
-        each = _SPARE_BYTES + sum(self.executor.dtype(row.kind).itemsize for row in rows)
-        each *= 2 if self.settings.target_error and points > 1 else 1  # see Walkers.subset
-        device = self.executor.device
-        needs = (
-            [(device, each, besides)]
-            if isinstance(device, Host)
-            else [(Host(), 0, besides), (device, each, 0)]
-        )
+        device, team = self.executor.device, self.team
+        each = (
+            _SPARE_BYTES + sum(self.executor.dtype(row.kind).itemsize for row in rows)
+        ) / team.size
+        needs: list[tuple[Device, float, float]] = [
+            (Host(), 0, besides * team.local_size),
+            (device, each, 0),
+        ]
+        if isinstance(device, Host):
+            each *= team.local_size
+            needs = [(device, each, besides * team.local_size)]
         for place, per_walker, fixed in needs:
             free, needed = place.free_memory(), points * walkers * per_walker + fixed
             if free is not None and needed > 0.9 * free:

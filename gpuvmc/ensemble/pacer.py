@@ -1,4 +1,4 @@
-"""The only part of a run that looks at the clock: launch lengths, progress and stopping.
+"""The only part of a run that looks at the clock: launch lengths, progress, checkpoints, stopping.
 
 The clock never decides where sums are taken or steps are tuned, so it cannot change a result.
 """
@@ -8,7 +8,10 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 
-from gpuvmc.executors.base import Batch, Kernel
+from gpuvmc.ensemble.settings import Settings
+from gpuvmc.ensemble.team import Team
+from gpuvmc.ensemble.walkers import Walkers
+from gpuvmc.executors.base import Kernel
 from gpuvmc.graph.interpreter import Array
 
 _LAUNCH_SECONDS = 0.1  # far below the 2 s of a display watchdog
@@ -16,6 +19,7 @@ _LONGEST_LAUNCH_SECONDS = 0.4
 _STEPS_WORTH_LOADING = 32  # in a shorter launch, moving walkers to and from memory shows
 _FIRST_LAUNCH_SAMPLES = 2**14
 _REPORT_SECONDS = 0.05
+_CHECKPOINT_SECONDS = 300.0
 
 
 class Stopped(Exception):  # noqa: N818 (not an error)
@@ -31,19 +35,26 @@ class Pace:
 
 
 class Pacer:
-    def __init__(self, max_time: float | None, report: Callable[[Pace], None]) -> None:
-        self._max_time = max_time or math.inf
-        self._report = report
+    def __init__(self, settings: Settings, team: Team) -> None:
+        self.report: Callable[[Pace], None] = lambda pace: None
+        self.save: Callable[[], object] = lambda: None
+        self.earlier_seconds = 0.0  # before the run was resumed
+        self._team = team
+        self._max_time = settings.max_time or math.inf
+        self._save_every = settings.checkpoint_every or _CHECKPOINT_SECONDS
         self._origin = time.perf_counter()
-        self._last_report = -math.inf
+        self._last_save = -math.inf
         self._last_launch: dict[Kernel, tuple[int, int, float]] = {}
-        self.stop_requested = False
+        self._stop_requested = False
         self.begin("starting")
 
     @property
     def seconds(self) -> float:
         """Time on the job, without what went to reports. A pause is a long report."""
         return time.perf_counter() - self._origin
+
+    def request_stop(self) -> None:
+        self._stop_requested = True
 
     def begin(self, phase: str, samples: float | None = None, done: float = 0) -> None:
         self._phase, self._phase_start = phase, self.seconds
@@ -55,27 +66,43 @@ class Pacer:
         self._left = samples_left
 
     def launches(
-        self, kernel: Kernel, batch: Batch, table: Array, steps: range, periods: Mapping[str, int]
+        self,
+        kernel: Kernel,
+        walkers: Walkers,
+        table: Array,
+        steps: range,
+        periods: Mapping[str, int],
     ) -> Iterator[range]:
         """Take the steps, and yield each launch's share of them once it is done."""
+        own = max(1, walkers.batch.size)
         while steps:
-            self.check()
-            span = steps[: self._affordable_steps(kernel, batch.size)]
-            began, samples = time.perf_counter(), len(span) * batch.size
-            kernel.launch(batch, table, span, periods)
-            self._last_launch[kernel] = (batch.size, len(span), time.perf_counter() - began + 1e-9)
+            span = steps[: self._between_launches(self._affordable_steps(kernel, own))]
+            began, samples = time.perf_counter(), len(span) * walkers.size
+            kernel.launch(walkers.batch, table, span, periods)
+            self._last_launch[kernel] = (own, len(span), time.perf_counter() - began + 1e-9)
             self._done += samples
             self._left = None if self._left is None else max(0, self._left - samples)
             steps = steps[len(span) :]
             yield span
 
-    def check(self) -> None:
-        if (now := self.seconds) - self._last_report >= _REPORT_SECONDS:
-            self._report(self._pace(now))
+    def _between_launches(self, affordable: int) -> int:
+        """Do what is due, and return the next launch's length. The ranks decide as one."""
+        now = self.seconds
+        due = [
+            now - self._last_report >= _REPORT_SECONDS,
+            now - self._last_save >= self._save_every,
+        ]
+        report, save, late, negated = self._team.largest([*due, now >= self._max_time, -affordable])
+        if report:
+            self.report(self._pace(now))
             self._origin += self.seconds - now
             self._last_report = now
-        if self.stop_requested or now >= self._max_time:
+        if late or (report and self._team.largest([self._stop_requested])[0]):
             raise Stopped
+        if save:
+            self.save()
+            self._last_save = self.seconds
+        return int(-negated)
 
     def _affordable_steps(self, kernel: Kernel, walkers: int) -> int:
         if kernel not in self._last_launch:

@@ -111,7 +111,7 @@ class _Scouts:
         starts = found.positions | {LOG_PSI.data: np.broadcast_to(-np.inf, (len(grid), count))}
         points, rows = np.flatnonzero(found.failure == ""), program.rows_for(["probe"])
         self.all = self._active = job.new_walkers(
-            grid, points, Layout.of(count), "scouts", rows, starts
+            grid.values, points, Layout.of(count), "scouts", rows, starts
         )
 
     def tune(self) -> None:

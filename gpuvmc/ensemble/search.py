@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from gpuvmc.ensemble.job import Job
 from gpuvmc.ensemble.walkers import Layout
+from gpuvmc.middle import middle
 from gpuvmc.sampling.search import JUMPS_LEFT, LOG_SIZE_RANGE, REACH, search_program
 from gpuvmc.sampling.site import LOG_PSI, flat
 from gpuvmc.statistics.series import Flags, Floats
@@ -35,7 +36,9 @@ def search(job: Job, grid: Grid, scouts: int) -> Finding:
         LOG_PSI.data: np.broadcast_to(-np.inf, shape),
     }
     points = np.arange(len(grid))
-    walkers = job.new_walkers(grid, points, Layout.of(scouts), "search", program.rows, starts)
+    walkers = job.new_walkers(
+        grid.values, points, Layout.of(scouts), "search", program.rows, starts
+    )
     table = job.table(program, grid.columns, len(grid))
     job.advance(program, walkers, table, _JUMPS + _WALKING_STEPS + 16 * len(coordinates))
 
@@ -50,7 +53,7 @@ def search(job: Job, grid: Grid, scouts: int) -> Finding:
     positions = dict(zip(coordinates, found, strict=True))
     unbound = at_the_limit | escapes(model, model.positions_from(positions), grid.by_point)
     failure = np.select([kept[:, 0] == 0, unbound], ["not-found", "not-normalisable"], "")
-    return Finding(positions, np.median(reach, axis=1), failure)
+    return Finding(positions, middle(reach), failure)
 
 
 def _worth_keeping(log_psi: Floats, found: Floats, climbers: Flags) -> Flags:
@@ -63,5 +66,5 @@ def _worth_keeping(log_psi: Floats, found: Floats, climbers: Flags) -> Flags:
     quartile, median = usual[:, [usual.shape[1] // 4]], usual[:, [usual.shape[1] // 2]]
     plausible = np.isfinite(log_psi) & (log_psi >= median - 6 - len(found) / 2)
     low = plausible & climbers & (log_psi < quartile)
-    distance = low * np.abs(found - np.median(found, axis=2, keepdims=True)).max(axis=0)
+    distance = low * np.abs(found - middle(found)[..., None]).max(axis=0)
     return np.asarray(plausible & (~low | (distance == distance.max(axis=1, keepdims=True))))

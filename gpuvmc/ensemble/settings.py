@@ -1,5 +1,6 @@
 """The options of a run, checked in one place for the command line, the app and Python."""
 
+import os
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
@@ -18,6 +19,7 @@ CHOICES = {
     "kernel": ("auto", "fused", "array"),
     "precision": ("float64", "float32"),
 }
+MOVE_OPTIONS = ("sampler", "moves", "step_size", "target_acceptance")
 
 
 class Options(TypedDict, total=False):
@@ -39,6 +41,9 @@ class Options(TypedDict, total=False):
     precision: str | None
     threads: int | str | None
     device: int | str | None
+    checkpoint: str | os.PathLike[str] | None
+    checkpoint_every: float | str | None
+    mpi: bool | None
 
 
 @dataclass(frozen=True)
@@ -61,6 +66,9 @@ class Settings:
     precision: str = "float64"
     threads: int | None = None
     device: int | None = None
+    checkpoint: str | None = None
+    checkpoint_every: float | None = None
+    mpi: bool = False
 
 
 def flag(option: str) -> str:
@@ -103,6 +111,12 @@ def _share(option: str, given: Any) -> float:
     return float(number)
 
 
+def _path(option: str, given: Any) -> str:
+    if not isinstance(given, str | os.PathLike):
+        raise _refuse(option, given, "the path of a file")
+    return os.path.expanduser(given)
+
+
 def one_of(choices: tuple[str, ...]) -> Callable[[str, Any], str]:
     def read(option: str, given: Any) -> str:
         word = str(given).strip().lower()
@@ -126,6 +140,9 @@ _READERS: Readers = {
     "seed": whole(0, 2**64 - 1),
     "threads": whole(1, 1024),
     "device": whole(0, 1023),
+    "checkpoint": _path,
+    "checkpoint_every": positive,
+    "mpi": lambda option, given: bool(given),
     **{option: one_of(choices) for option, choices in CHOICES.items()},
 }
 
@@ -150,6 +167,8 @@ def read_settings(options: Mapping[str, Any], others: Iterable[str] = ()) -> Set
     if len(tuning) == 2:
         message = "--step-size fixes the step and --target-acceptance tunes it; give one of them"
         raise InputError(message, "step_size")
+    if settings.checkpoint_every and settings.checkpoint is None:
+        raise InputError("--checkpoint-every needs a file; add --checkpoint FILE", "checkpoint")
     if settings.device is not None and settings.backend == "numpy":
         raise InputError("--device picks a GPU; leave it out, or use --backend cupy", "device")
     if SAMPLERS[settings.sampler].move is None:

@@ -9,10 +9,12 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from gpuvmc.ensemble.team import Team
 from gpuvmc.executors.base import Batch, Executor, Kernel
 from gpuvmc.graph.interpreter import Array
 from gpuvmc.graph.value import Kind, Value
@@ -20,7 +22,7 @@ from gpuvmc.sampling.random import STATE
 from gpuvmc.statistics.series import Floats, Ints
 
 MOST_FAMILIES = 256
-_LONGEST_CHUNK = 4096
+LONGEST_CHUNK = 4096
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,7 @@ class Layout:
 
     @property
     def chunks_per_family(self) -> int:
-        return -(-self.walkers // (self.families * _LONGEST_CHUNK))
+        return -(-self.walkers // (self.families * LONGEST_CHUNK))
 
     @property
     def chunks(self) -> int:
@@ -54,11 +56,12 @@ class Layout:
 
 
 class Walkers:
-    def __init__(self, executor: Executor, layout: Layout, points: Ints) -> None:
-        """`points` are columns of the table, in rising order."""
-        self.executor, self.layout, self.points = executor, layout, points
+    def __init__(self, executor: Executor, team: Team, layout: Layout, points: Ints) -> None:
+        """`points` are columns of the table, in rising order. Ranks take the chunks in turn."""
+        self.executor, self._team, self.layout, self.points = executor, team, layout, points
         self._device, self._xp = executor.device, executor.device.xp
-        self._place, self._chunk = np.divmod(np.arange(len(points) * layout.chunks), layout.chunks)
+        self._holders = (points[:, None] * layout.chunks + np.arange(layout.chunks)) % team.size
+        self._place, self._chunk = np.nonzero(self._holders == team.rank)
         self._sizes = np.diff(layout.bounds)[self._chunk]
         self._starts = np.concatenate([np.zeros(1, np.int64), np.cumsum(self._sizes)])
         self._bounds = self._xp.asarray(self._starts)
@@ -67,6 +70,7 @@ class Walkers:
 
     @property
     def size(self) -> int:
+        """On all ranks together."""
         return len(self.points) * self.layout.walkers
 
     def _new_row(self, kind: Kind) -> Array:
@@ -107,9 +111,13 @@ class Walkers:
     def sums(self, name: str) -> Floats:
         """A row added up by (own point, family)."""
         longest = -(-self.layout.walkers // self.layout.chunks)
-        sums = self._device.chunk_sums(self.batch.rows[name], self._bounds, longest)
+        sums = np.zeros(self._holders.shape)
+        sums[self._place, self._chunk] = self._device.chunk_sums(
+            self.batch.rows[name], self._bounds, longest
+        )
         shape = (len(self.points), self.layout.families, self.layout.chunks_per_family)
-        return np.asarray(sums.reshape(shape).sum(axis=2))
+        # One rank has each chunk and the others add zero, so their number cannot change a bit.
+        return np.asarray(self._team.add(sums).reshape(shape).sum(axis=2))
 
     def on_grid(self, sums: Floats, points: int) -> Floats:
         """Sums by (…, own point, family), with NaN for the grid's points that have no walkers."""
@@ -120,7 +128,7 @@ class Walkers:
     def counts(self) -> NDArray[np.uint64]:
         """The tallies, by (point of the grid, bin)."""
         assert self.batch.counts is not None
-        return self._device.to_host(self.batch.counts.sum(axis=0))
+        return self._team.add(self._device.to_host(self.batch.counts.sum(axis=0)))
 
     def clear(self, names: Iterable[str]) -> None:
         for name in names:
@@ -130,7 +138,7 @@ class Walkers:
         """A copy of the walkers of some points, so that the others can rest."""
         if len(points) == len(self.points):
             return self
-        part = Walkers(self.executor, self.layout, points)
+        part = Walkers(self.executor, self._team, self.layout, points)
         chosen = self._belonging_to(points)
         for name, row in self.batch.rows.items():
             part.batch.rows[name] = self._device.zeros(part.batch.size, row.dtype)
@@ -144,6 +152,31 @@ class Walkers:
             chosen = self._belonging_to(part.points)
             for name, row in self.batch.rows.items():
                 row[chosen] = part.batch.rows[name]
+
+    def state(self) -> dict[str, Any]:
+        """A copy on the host, the same for any number of ranks. The first rank gets the rows."""
+        rows = {name: self._gathered(row) for name, row in self.batch.rows.items()}
+        tallies = {} if self.batch.counts is None else {"counts": self.counts()}
+        return {"points": self.points, "rows": rows, **tallies}
+
+    def restore(self, state: Mapping[str, Any], copies: int) -> None:
+        own = self._held_by(self._team.rank)
+        for name, row in self.batch.rows.items():
+            row[:] = self._xp.asarray(state["rows"][name][own].astype(row.dtype, casting="no"))
+        if "counts" in state:
+            counts = np.zeros((copies, *state["counts"].shape), np.uint64)
+            counts[0] = state["counts"] if self._team.rank == 0 else 0
+            self.batch.counts = self._xp.asarray(counts)
+
+    def _gathered(self, row: Array) -> NDArray[Any]:
+        shares = self._team.gather(self._device.to_host(row))
+        whole = np.empty(self.size if shares else 0, row.dtype)
+        for rank, share in enumerate(shares):
+            whole[self._held_by(rank)] = share
+        return whole
+
+    def _held_by(self, rank: int) -> NDArray[np.bool_]:
+        return np.repeat(self._holders == rank, np.diff(self.layout.bounds), axis=1).ravel()
 
     def _belonging_to(self, points: Ints) -> Array:
         wanted = np.zeros(self.points[-1] + 1, bool)

@@ -3,7 +3,7 @@
 from gpuvmc.errors import BackendError, GpuvmcError, first_line
 from gpuvmc.executors.array import ArrayExecutor
 from gpuvmc.executors.base import Executor
-from gpuvmc.executors.cuda.device import open_gpu
+from gpuvmc.executors.cuda.device import count_gpus, import_cupy, open_gpu
 from gpuvmc.executors.cuda.executor import CudaExecutor
 from gpuvmc.executors.host import Host
 from gpuvmc.executors.selftest import agrees_with_numpy
@@ -27,6 +27,11 @@ def cpu_executor(kernel: str, precision: str, threads: int, notes: list[str]) ->
                 raise BackendError(f"{problem}; {cure}, or use --kernel array", "kernel") from None
             notes.append(f"llvmlite {cause}, so the slower array kernel runs; to mend it, {cure}")
     return ArrayExecutor(Host(), precision)
+
+
+def gpu_for(local_rank: int) -> int:
+    """The ranks of one machine take its GPUs in turn."""
+    return local_rank and local_rank % count_gpus(import_cupy())
 
 
 def gpu_executor(kernel: str, precision: str, number: int, notes: list[str]) -> Executor:

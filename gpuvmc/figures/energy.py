@@ -50,7 +50,7 @@ def _axis_names(selection: Selection) -> list[str]:
     metadata = selection.result.metadata
     parameters = [name for name in selection.swept if name in metadata["parameters"]]
     constants = [name for name in selection.swept if name not in parameters]
-    return (parameters[:2] if metadata["method"] != "optimize" else []) or constants[:1]
+    return (parameters[:2] if metadata["method"] == "run" or not constants else []) or constants[:1]
 
 
 def energy_sections(selections: list[Selection], band: bool) -> list[Section]:
@@ -60,7 +60,7 @@ def energy_sections(selections: list[Selection], band: bool) -> list[Section]:
         names = _axis_names(selection) or metadata["parameters"][:1]
         if not names:
             raise InputError("there is no parameter to draw the energy against; use --draw density")
-        follow = metadata["parameters"] if metadata["method"] == "optimize" else []
+        follow = metadata["parameters"] if metadata["method"] != "run" else []
         others = [name for name in selection.swept if name not in (*names, *follow)]
         for points in selection.split_by(others):
             points = points[np.argsort(selection.result.column(names[0])[points], kind="stable")]
@@ -107,8 +107,8 @@ def _draw_curve(
     result, points, (name,) = curve.selection.result, curve.points, curve.names
     x, energy, error = curve.column(name), result.energy[points], result.error[points]
     fine, analytic = result.analytic_curve(int(points[0]), name, x[0], x[-1])
-    if name not in result.metadata["parameters"] and result.metadata["method"] != "run":
-        analytic = {}  # the parameters change along this curve
+    if result.metadata["method"] != "run":
+        analytic = {}  # it is for one trial function, and these points are not
     size = 4 if len(x) < 50 else 1.5
     for axes, key in ((top, "energy"), (bottom, "variance")):
         if key in analytic:

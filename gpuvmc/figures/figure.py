@@ -9,6 +9,7 @@ from gpuvmc.figures.densities import density_sections
 from gpuvmc.figures.energy import energy_sections, has_energy_axis
 from gpuvmc.figures.history import history_sections
 from gpuvmc.figures.style import STYLE, Section
+from gpuvmc.figures.time_steps import time_step_sections
 from gpuvmc.results.drawing import DENSITY_WORDS, figure_format
 from gpuvmc.results.files import writing
 from gpuvmc.results.result import FilePath
@@ -38,8 +39,11 @@ def draw_figure(
 
 
 def _usual_words(selections: list[Selection]) -> list[str]:
-    if all(selection.result.history for selection in selections):
-        return ["history" if sum(len(s.points) for s in selections) <= 4 else "energy"]
+    few = sum(len(selection.points) for selection in selections) <= 4
+    if few and all(selection.result.history for selection in selections):
+        return ["history"]
+    if few and all(selection.result.time_steps for selection in selections):
+        return ["time-steps"]
     swept = any(map(has_energy_axis, selections))
     return ["energy" if swept or not any(s.result.densities for s in selections) else "density"]
 
@@ -50,6 +54,8 @@ def _sections(selections: list[Selection], words: list[str], band: bool) -> list
         sections += energy_sections(selections, band)
     if "history" in words:
         sections += history_sections(selections)
+    if "time-steps" in words:
+        sections += time_step_sections(selections)
     if (names := [word for word in words if word in DENSITY_WORDS]) or "density" in words:
         sections += density_sections(selections, [] if "density" in words else names)
     return sections

@@ -23,6 +23,9 @@ _SAMPLES_BEFORE_FIRST_CHECK = 10**5
 class Schedule:
     walkers: int
     steps: int  # all of them, or with a target error, those before the first check
+    warmup: int | None = None
+    target_error: float | None = None
+    densities: str = "auto"
 
     @classmethod
     def of(cls, settings: Settings, points: int) -> "Schedule":
@@ -31,7 +34,13 @@ class Schedule:
             usual = max(32, -(-_SAMPLES_BEFORE_FIRST_CHECK // walkers))
         else:
             usual = max(_DEFAULT_STEPS, -(-_FEWEST_DEFAULT_SAMPLES // walkers))
-        return cls(walkers, settings.steps or usual)
+        return cls(
+            walkers,
+            settings.steps or usual,
+            settings.warmup,
+            settings.target_error,
+            settings.densities,
+        )
 
     def next_check(self, step: int) -> int:
         """The first step after `step` at which a run may end."""
@@ -39,6 +48,9 @@ class Schedule:
         while check <= step:
             check += max(16, check // 8)
         return check
+
+    def is_check(self, step: int) -> bool:
+        return self.next_check(step - 1) == step
 
     def periods(self, step: int) -> dict[str, int]:
         """Observables and densities skip steps in a large run, which has samples to spare."""
@@ -50,11 +62,13 @@ class Schedule:
             "tally": max(1, min(samples >> 17, 256, longest)),
         }
 
-    def needed_warmup(self, survey: Survey, target_error: float | None) -> Floats:
+    def needed_warmup(self, survey: Survey) -> Floats:
         """Steps for an offset of one standard deviation to decay to a tenth of the error bar."""
         independent_samples = self.walkers * float(self.steps) / survey.tau
-        if target_error:
-            independent_samples = np.fmax(independent_samples, survey.variance / target_error**2)
+        if self.target_error:
+            independent_samples = np.fmax(
+                independent_samples, survey.variance / self.target_error**2
+            )
         decay_time = (survey.tau - 1) / 2
         return np.asarray(np.ceil(decay_time * np.log(10 * np.sqrt(1 + independent_samples))))
 

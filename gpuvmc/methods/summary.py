@@ -14,7 +14,7 @@ from gpuvmc.results.result import Estimate, Result
 from gpuvmc.sampling.vmc import shift_setting
 from gpuvmc.statistics.estimates import is_constant
 from gpuvmc.statistics.series import Flags, Floats
-from gpuvmc.statistics.warnings import warnings_where
+from gpuvmc.statistics.warnings import FAILURES, warnings_where
 from gpuvmc.systems.grid import Grid
 
 _FEWEST_INDEPENDENT_SAMPLES = 200
@@ -91,7 +91,7 @@ class Summary:
             "r-hat": (r_hat > _HIGHEST_R_HAT) & ~self._too_short,
             "stopped": ~failed & ~finished,
         }
-        failures = {code: self._failure == code for code in np.unique(self._failure[failed])}
+        failures = {code: self._failure == code for code in FAILURES}
         has_step = measured & (self._settings.sampler != "direct")
         return Result(
             names=grid.names,

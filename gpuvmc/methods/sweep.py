@@ -11,6 +11,8 @@ from gpuvmc.graph.interpreter import Array, evaluate
 from gpuvmc.methods.base import Method
 from gpuvmc.methods.schedule import Schedule
 from gpuvmc.methods.summary import Summary
+from gpuvmc.middle import middle
+from gpuvmc.results.checkpoint import Tree, rebuilt
 from gpuvmc.results.result import Result
 from gpuvmc.sampling import vmc
 from gpuvmc.sampling.samplers import SAMPLERS
@@ -27,11 +29,11 @@ class Sweep(Method):
         settings, description = job.settings, grid.description
         self.schedule = schedule
         self._layout = Layout.of(self.schedule.walkers)
-        self._histograms = densities.choose_histograms(job, grid)
+        self._histograms = densities.choose_histograms(job, grid, schedule.densities)
         self._sampler = SAMPLERS[settings.sampler]
         model = description.model if self._sampler.move else grid.model_without_zeros()
         self._observed = vmc.observed_values(model, description.observables)
-        self._program = vmc.vmc_program(
+        self.program = vmc.vmc_program(
             model, self._sampler, settings.moves, self._observed, self._histograms
         )
         self._stages = ["observe", "tally"] if self._histograms else ["observe"]
@@ -39,26 +41,28 @@ class Sweep(Method):
         self._check_memory(len(observed) + 1)
 
         self._record = Record.empty(observed, len(grid), self._layout, self.schedule.steps)
-        self._survey = Survey.blank(len(grid))
+        self.survey = Survey.blank(len(grid))
         # What the kernel needs to know of each point, besides its values.
         self._fitted = {
-            vmc.shift_setting(name): self._survey.energy for name in ["energy", *observed]
+            vmc.shift_setting(name): self.survey.energy for name in ["energy", *observed]
         }
+        self.scouts: dict[str, Floats] = {}
         self._walkers: Walkers | None = None
         self._active: Walkers | None = None  # those of the points that are being measured
-        self._warmup = self._warmed = 0
+        self.warmup = self._warmed = 0
         self._step = (
             0  # of the active walkers; their sums since the last block are not yet recorded
         )
         self._finished = np.zeros(len(grid), bool)
-        self._measuring_seconds = 0.0
+        self._measuring_seconds, self._observe_period = 0.0, 1
 
     def _check_memory(self, quantities: int) -> None:
         points, families = len(self.grid), self._layout.families
         cells = 8 * points * families * time_bins(families) * (2 * quantities + 4)
-        scouts = 16 * points * scout_count(families) * len(self._program.rows)
+        scouts = 16 * points * scout_count(families) * len(self.program.rows)
         besides = cells + scouts + 3 * densities.count_bytes(self._histograms, points)
-        rows = self._program.rows_for(self._stages)
+        rows = self.program.rows_for(self._stages)
+        rows *= 2 if self.schedule.target_error and points > 1 else 1  # see Walkers.subset
         self.job.check_memory(points, self._layout.walkers, rows, besides)
 
     def advance(self) -> None:
@@ -69,18 +73,18 @@ class Sweep(Method):
             self._measure(self._walkers)
 
     def _start(self) -> None:
-        job, grid, settings = self.job, self.grid, self.job.settings
-        survey, scouts = send_scouts(job, grid, self._program, scout_count(self._layout.walkers))
-        self._survey, self._fitted = survey, self._fit(survey, scouts)
+        job, grid = self.job, self.grid
+        survey, scouts = send_scouts(job, grid, self.program, scout_count(self._layout.walkers))
+        self.survey, self.scouts, self._fitted = survey, scouts, self._fit(survey, scouts)
         points = np.flatnonzero(survey.failure == "")
         if not len(points):
             return
         # A point that never settles is flagged, and must not hold up the others.
-        needed = self.schedule.needed_warmup(survey, settings.target_error)[points]
+        needed = self.schedule.needed_warmup(survey)[points]
         usual = needed[survey.settled[points]].max(initial=0) if self._sampler.move else 0
-        self._warmup = int(usual if settings.warmup is None else settings.warmup)
-        rows = self._program.rows_for(self._stages)
-        self._walkers = job.new_walkers(grid, points, self._layout, "walkers", rows, scouts)
+        self.warmup = int(usual if self.schedule.warmup is None else self.schedule.warmup)
+        rows = self.program.rows_for(self._stages)
+        self._walkers = job.new_walkers(grid.values, points, self._layout, "walkers", rows, scouts)
         if self._histograms:
             self._walkers.batch.counts = densities.new_counts(job, self._histograms, len(grid))
 
@@ -93,22 +97,23 @@ class Sweep(Method):
         seen = evaluate(list(self._observed.values()), scouts | by_point)
         shifts = {"energy": survey.energy}
         for name, values in zip(self._observed, seen, strict=True):
-            shifts[name] = np.median(values + np.zeros((len(self.grid), 1)), axis=1)
-        for name, shift in shifts.items():  # rounded as the kernel will hold them
-            rounded = np.nan_to_num(shift.astype(self.job.settings.precision), posinf=0, neginf=0)
-            fitted[vmc.shift_setting(name)] = rounded.astype(np.float64)
+            shifts[name] = middle(values + np.zeros((len(self.grid), 1)))
+        for name, shift in shifts.items():
+            fitted[vmc.shift_setting(name)] = np.nan_to_num(
+                self.job.rounded(shift), posinf=0, neginf=0
+            )
         return fitted
 
     def _table(self) -> Array:
-        return self.job.table(self._program, self.grid.columns | self._fitted, len(self.grid))
+        return self.job.table(self.program, self.grid.columns | self._fitted, len(self.grid))
 
     def _warm_up(self, walkers: Walkers) -> None:
-        pacer, kernel = self.job.pacer, self.job.kernel(self._program)
-        table, steps = self._table(), range(self._warmed, self._warmup)
-        pacer.begin("warming up", self._warmup * walkers.size, self._warmed * walkers.size)
-        for span in pacer.launches(kernel, walkers.batch, table, steps, {}):
+        pacer, kernel = self.job.pacer, self.job.kernel(self.program)
+        table, steps = self._table(), range(self._warmed, self.warmup)
+        pacer.begin("warming up", self.warmup * walkers.size, self._warmed * walkers.size)
+        for span in pacer.launches(kernel, walkers, table, steps, {}):
             self._warmed = span.stop
-            if span.stop == self._warmup:
+            if span.stop == self.warmup:
                 walkers.clear(self._record.rows)
 
     def _measure(self, walkers: Walkers) -> None:
@@ -128,12 +133,10 @@ class Sweep(Method):
             self._step = 0
 
     def _take_block(self, walkers: Walkers, table: Array, block: range) -> None:
-        pacer, kernel = self.job.pacer, self.job.kernel(self._program)
+        pacer, kernel = self.job.pacer, self.job.kernel(self.program)
         periods = {name: self.schedule.periods(block.start)[name] for name in self._stages}
-        then = pacer.seconds
-        for span in pacer.launches(
-            kernel, walkers.batch, table, range(self._step, block.stop), periods
-        ):
+        self._observe_period, then = periods["observe"], pacer.seconds
+        for span in pacer.launches(kernel, walkers, table, range(self._step, block.stop), periods):
             self._step = span.stop
             if span.stop == block.stop:
                 self._record.add(walkers, block, periods["observe"])
@@ -143,10 +146,15 @@ class Sweep(Method):
 
     def _points_to_advance(self, walkers: Walkers) -> Ints:
         """Of the points that need more steps, those that have come least far."""
-        steps, target = self._record.series.steps, self.job.settings.target_error
+        steps, target = self._record.series.steps, self.schedule.target_error
         wanted = np.full(len(steps), float(self.schedule.steps))
         if target and steps.any():
             wanted = np.maximum(wanted, self._summary(self._record).steps_to_reach(target))
+            # A resumed run may be between two checks, where an unbroken one would not have looked.
+            for step in set(steps.tolist()):
+                wanted[steps == step] = np.maximum(
+                    wanted[steps == step], self.schedule.next_check(step - 1)
+                )
         self._finished = steps >= wanted
         waiting = walkers.points[~self._finished[walkers.points]]
         self.job.pacer.expect((wanted - steps)[waiting].sum() * self._layout.walkers)
@@ -154,23 +162,61 @@ class Sweep(Method):
 
     def _summary(self, record: Record) -> Summary:
         moves = self._sampler.moves_per_step(self.grid.description.model, self.job.settings.moves)
-        return Summary(record, self._layout, self._survey, self._fitted, moves, self.job.settings)
+        return Summary(record, self._layout, self.survey, self._fitted, moves, self.job.settings)
+
+    def _with_open_block(self) -> Record:
+        """The record, with what the walkers have added up since the last block."""
+        active = self._active
+        if active is None or self._step <= (
+            start := int(self._record.series.steps[active.points[0]])
+        ):
+            return self._record
+        record = self._record.copy()
+        record.add(active, range(start, self._step), self._observe_period)
+        return record
+
+    def state(self) -> Tree:
+        if self._walkers is None:
+            return {}
+        active = self._active or self._walkers
+        self._walkers.absorb(active)
+        counters = [self.warmup, self._warmed, self._step, self._observe_period]
+        return {
+            "survey": self.survey,
+            "fitted": self._fitted,
+            "record": self._record,
+            "counters": np.array(counters),
+            "seconds": self._measuring_seconds,
+            "active": active.points,
+            "walkers": self._walkers.state(),
+        }
+
+    def restore(self, state: Tree, extended: bool) -> None:
+        if not state:
+            return
+        self.survey, self._fitted = rebuilt(Survey, state["survey"]), state["fitted"]
+        self._record, self._measuring_seconds = (
+            rebuilt(Record, state["record"]),
+            float(state["seconds"]),
+        )
+        self.warmup, self._warmed, self._step, self._observe_period = state["counters"].tolist()
+        rows = self.program.rows_for(self._stages)
+        self._walkers = self.job.restored_walkers(state["walkers"], self._layout, rows)
+        self._active = self._walkers.subset(state["active"])
+        if extended and self._step:  # the open block was begun for another length, so it ends here
+            self._record, self._step = self._with_open_block(), 0
+            self._active.clear(self._record.rows)
 
     def result(self) -> Result:
-        record, active = self._record, self._active
-        if active is not None and self._step > (
-            start := int(record.series.steps[active.points[0]])
-        ):
-            record = record.copy()
-            record.add(active, range(start, self._step), self.schedule.periods(start)["observe"])
+        record = self._with_open_block()
         samples = float(record.series.steps.sum()) * self._layout.walkers
         rate = samples / self._measuring_seconds if samples else None
         metadata = self.metadata(self._layout.walkers, rate)
         metadata["settings"] |= {"walkers": self.schedule.walkers, "steps": self.schedule.steps}
-        short_warmup = self._warmup < self.schedule.warmup_to_part(
-            self._survey, self._layout.families
+        short_warmup = self.warmup < self.schedule.warmup_to_part(
+            self.survey, self._layout.families
         )
-        short_warmup &= self.job.settings.warmup is not None and self._sampler.move is not None
+        short_warmup &= self.schedule.warmup is not None and self._sampler.move is not None
         result = self._summary(record).result(
             self.grid, self._warmed, short_warmup, self._finished, metadata
         )

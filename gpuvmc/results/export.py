@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from gpuvmc.results.files import writing
-from gpuvmc.results.result import COLUMNS, FilePath, Result
+from gpuvmc.results.result import COLUMNS, FilePath, Result, TimeSteps
 
 _RUN_KEYS = (
     "system",
@@ -56,16 +56,30 @@ def _point(result: Result, index: int) -> dict[str, Any]:
         unsettled = {"not-converged"} & {warning.code for warning in result.warnings[index]}
         point["converged"] = not unsettled and bool(np.isfinite(result.energy[index]))
         point["iterations"] = len(result.history.energy)
+    if result.time_steps and result.vmc and result.population_bias is not None:
+        runs = zip(*(array[index] for array in result.time_steps), strict=True)
+        point["time_steps"] = [
+            dict(zip(TimeSteps._fields, map(_plain, run), strict=True)) for run in runs
+        ]
+        point["vmc"] = {
+            "energy": _plain(result.vmc.mean[index]),
+            "error": _plain(result.vmc.error[index]),
+        }
+        point["population_bias"] = _plain(result.population_bias[index])
+        point["estimator"] = "mixed"  # of the observables and densities
     return point
 
 
 def as_csv(result: Result) -> str:
     measured = [(column, getattr(result, column)) for column in COLUMNS]
     measured += result.references.items()
+    if result.vmc is not None:
+        measured += [("vmc_energy", result.vmc.mean), ("vmc_error", result.vmc.error)]
     columns = [(name, result.column(name)) for name in result.names] + measured
     if (errors := result.values_error) is not None:
         columns += [(f"{n}_error", errors[:, result.names.index(n)]) for n in result.varied]
     for name, (mean, error) in result.observables.items():
+        name += "_mixed" * (result.time_steps is not None)
         columns += [(name, mean), (f"{name}_error", error)]
     # A user's name gives way to one of ours, so that `energy` always means the energy.
     taken, header = {"warnings", *dict(measured)}, []

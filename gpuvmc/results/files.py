@@ -1,8 +1,10 @@
 """Writing files so that a failure never leaves half of one, or harms the one that was there."""
 
+import glob
 import os
 import secrets
 import shutil
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -69,5 +71,15 @@ def _is_device(path: Path) -> bool:
     return os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path)
 
 
+def drafts_of(path: str | os.PathLike[str]) -> list[Path]:
+    target = _target(path)
+    return list(target.parent.glob(f"{glob.escape(_draft_stem(target))}.????????.part"))
+
+
+def _draft_stem(target: Path) -> str:
+    """Short enough for any file system, yet different for different names."""
+    return f".{target.name[:30]}.{zlib.crc32(os.fsencode(target.name)):08x}"
+
+
 def _draft_beside(target: Path) -> Path:
-    return target.parent / f".{target.name[:40]}.{secrets.token_hex(4)}.part"
+    return target.parent / f"{_draft_stem(target)}.{secrets.token_hex(4)}.part"

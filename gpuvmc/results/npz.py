@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpuvmc.ensemble.densities import Density
-from gpuvmc.errors import InputError, quoted
+from gpuvmc.errors import InputError, first_line, quoted
 from gpuvmc.results.files import writing
 from gpuvmc.results.result import (
     COLUMNS,
@@ -24,6 +24,7 @@ from gpuvmc.results.result import (
     FilePath,
     History,
     Result,
+    TimeSteps,
 )
 from gpuvmc.statistics.warnings import PointWarning
 from gpuvmc.systems.description import REFERENCE_KINDS
@@ -78,6 +79,10 @@ def arrays_of(result: Result) -> dict[str, NDArray[Any]]:
     if result.values_error is not None and result.history is not None:
         arrays["values_error"] = result.values_error
         arrays |= {f"history_{key}": array for key, array in result.history._asdict().items()}
+    if result.time_steps and result.vmc and result.population_bias is not None:
+        arrays |= {f"dmc_{key}": array for key, array in result.time_steps._asdict().items()}
+        arrays |= {"vmc_energy": result.vmc.mean, "vmc_error": result.vmc.error}
+        arrays["population_bias"] = result.population_bias
     if result.observables:
         arrays["observable_names"] = np.array(list(result.observables))
         arrays["observables"] = np.array([e.mean for e in result.observables.values()]).T
@@ -101,30 +106,49 @@ def reading(path: FilePath) -> Iterator[Arrays]:
         file = open(os.path.expanduser(path), "rb")  # noqa: SIM115 (closed below)
     except OSError as error:
         raise InputError(f"cannot read {shown}: {error.strerror}; check the path") from None
-    with file:
-        try:
-            if (start := file.read(2)) != b"PK" and len(start) == 2:
+    with file, damage_to(path):
+        if (start := file.read(2)) != b"PK" and len(start) == 2:
+            raise InputError(foreign)
+        if broken := zipfile.ZipFile(file).testzip():  # before NumPy parses any of it
+            raise zipfile.BadZipFile(f"wrong checksum in {broken}")
+        with np.lib.npyio.NpzFile(file, allow_pickle=False) as arrays:
+            if not {"format_version", "metadata"} <= set(arrays):
                 raise InputError(foreign)
-            if broken := zipfile.ZipFile(file).testzip():  # before NumPy parses any of it
-                raise zipfile.BadZipFile(f"wrong checksum in {broken}")
-            with np.lib.npyio.NpzFile(file, allow_pickle=False) as arrays:
-                if not {"format_version", "metadata"} <= set(arrays):
-                    raise InputError(foreign)
-                if (version := int(arrays["format_version"])) > FORMAT_VERSION:
-                    raise InputError(
-                        f"{shown} has the newer format {version}, and this gpuvmc reads up to "
-                        f"{FORMAT_VERSION}; upgrade gpuvmc"
-                    )
-                yield arrays
-        except InputError:
-            raise
-        except _SIGNS_OF_DAMAGE as error:
-            cause = f"{shown} is damaged or incomplete ({quoted(error, 80)[1:-1]})"
-            raise InputError(f"{cause}; copy it again, or repeat the run") from None
+            if (version := int(arrays["format_version"])) > FORMAT_VERSION:
+                cause = (
+                    f"{shown} has the newer format {version}, and this is format {FORMAT_VERSION}"
+                )
+                raise InputError(f"{cause}; upgrade gpuvmc")
+            yield arrays
+
+
+@contextmanager
+def damage_to(path: FilePath) -> Iterator[None]:
+    """Whatever goes wrong within this is blamed on the file."""
+    try:
+        yield
+    except InputError:
+        raise
+    except _SIGNS_OF_DAMAGE as error:
+        cause = f"{quoted(os.fspath(path), 200)} is damaged or incomplete ({first_line(error)})"
+        raise InputError(f"{cause}; copy it again, or repeat the run") from None
+
+
+def is_npz(path: FilePath) -> bool:
+    return os.fspath(path).lower().endswith(".npz") or (
+        os.path.isfile(path) and zipfile.is_zipfile(path)
+    )
 
 
 _SIGNS_OF_DAMAGE = (
-    *(zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, SyntaxError, MemoryError),
+    *(
+        zipfile.BadZipFile,
+        zlib.error,
+        EOFError,
+        OSError,
+        RuntimeError,
+        SyntaxError,
+    ),
     *(LookupError, ValueError, TypeError, AttributeError),
 )
 
@@ -172,6 +196,15 @@ def result_from(arrays: Arrays) -> Result:
             checked(arrays, f"history_{key}", "f", len(path), points) for key in History._fields[1:]
         )
         result.history = History(path, *rest)
+    if metadata["method"] == "dmc":
+        runs = checked(arrays, "dmc_time_step", "f", points, None).shape
+        result.time_steps = TimeSteps(
+            *(checked(arrays, f"dmc_{key}", "f", *runs) for key in TimeSteps._fields)
+        )
+        result.vmc = Estimate(
+            *(checked(arrays, f"vmc_{key}", "f", points) for key in ("energy", "error"))
+        )
+        result.population_bias = checked(arrays, "population_bias", "f", points)
     if "observables" in arrays:
         labels = _identifiers(arrays, "observable_names")
         means = checked(arrays, "observables", "f", points, len(labels))

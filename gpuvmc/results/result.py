@@ -37,6 +37,15 @@ class History(NamedTuple):
     variance: Floats
 
 
+class TimeSteps(NamedTuple):
+    """The runs behind a diffusion energy, by (point, time step), longest step first."""
+
+    time_step: Floats
+    energy: Floats
+    error: Floats
+    acceptance: Floats
+
+
 @dataclass(repr=False, eq=False)
 class Result:
     """Every array has an entry per point. What is undefined is NaN."""
@@ -61,6 +70,9 @@ class Result:
     densities: dict[str, Density] = field(default_factory=dict)
     values_error: Floats | None = None  # from `optimize`: like `values`, NaN where nothing varied
     history: History | None = None
+    time_steps: TimeSteps | None = None  # from `dmc`, like the next two
+    vmc: Estimate | None = None  # the trial function's own energy
+    population_bias: Floats | None = None  # an estimate; it has not been subtracted
 
     def __len__(self) -> int:
         return len(self.energy)
@@ -94,7 +106,7 @@ class Result:
     def minima(self) -> list[int]:
         """The point of lowest energy on each curve, unless the curve is flat or a single point."""
         minima = []
-        for curve in self.curves:
+        for curve in self.curves if self.time_steps is None else []:
             measured = curve[np.isfinite(self.energy[curve])]
             energy = self.energy[measured]
             if len(measured) > 1 and np.ptp(energy) > 1e-12 * np.abs(energy).max():

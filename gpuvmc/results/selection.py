@@ -35,15 +35,16 @@ class Selection:
             groups.setdefault(tuple(self.result.column(n)[point] for n in names), []).append(point)
         return [np.array(points) for points in groups.values()]
 
-    def representatives(self) -> list[int]:
-        """All points if they are few or were asked for by name, else the best of each curve."""
-        free = [n for n in self.result.metadata["parameters"] if n not in self.named]
-        if len(self.points) <= _FEW_POINTS:
-            return [int(point) for point in self.points]
+    def best_points(self) -> list[int]:
+        """The lowest of each curve, among the parameters that were not asked for by name."""
+        metadata = self.result.metadata
+        free = set(metadata["parameters"]) - self.named if metadata["method"] == "run" else set()
         curves = self.split_by([name for name in self.result.names if name not in free])
-        if self.result.metadata["method"] != "run":
-            curves = self.split_by(self.result.names)
         return [int(curve[self.result.energy[curve].argmin()]) for curve in curves]
+
+    def representatives(self) -> list[int]:
+        few = len(self.points) <= _FEW_POINTS
+        return [int(point) for point in self.points] if few else self.best_points()
 
 
 def select(results: Sequence[Result], values: Mapping[str, Values] | None) -> list[Selection]:
@@ -65,7 +66,7 @@ def select(results: Sequence[Result], values: Mapping[str, Values] | None) -> li
         if chosen.any():
             selections.append(Selection(result, np.flatnonzero(chosen), label, frozenset(wanted)))
     if not selections:
-        raise InputError("no point has a result to draw; see the warnings under the table")
+        raise InputError("no chosen point has an energy; see the warnings under the table")
     return selections
 
 

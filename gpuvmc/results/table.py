@@ -39,7 +39,11 @@ def energy_table(result: Result, width: int | None = 80) -> Table:
     minima = set(result.minima)
     columns = [
         *_name_columns(result),
-        Column("energy", _aligned(map(with_error, result.energy, result.error))),
+        *([Column("VMC", _aligned(map(with_error, *result.vmc)))] if result.vmc else []),
+        Column(
+            "DMC" if result.vmc else "energy",
+            _aligned(map(with_error, result.energy, result.error)),
+        ),
         Column("variance", _variances(result), 2),
         Column("accept", [rounded(share, ".2f") for share in result.acceptance], 3),
         Column("tau", [rounded(tau, ".1f" if tau < 100 else ".0f") for tau in result.tau], 4),
@@ -49,6 +53,11 @@ def energy_table(result: Result, width: int | None = 80) -> Table:
             for kind, known in result.references.items()
         ),
     ]
+    if result.population_bias is not None:
+        columns = [column for column in columns if column.rank < 2 and column.title != "analytic"]
+        columns.append(
+            Column("pop. bias", [rounded(bias, ".1g") for bias in result.population_bias], 2)
+        )
     marks = [_marks(result, point, point in minima, distinct) for point in range(len(result))]
     if any(marks):
         columns.append(Column("", [mark.ljust(max(map(len, marks))) for mark in marks]))
@@ -69,11 +78,28 @@ def observable_table(result: Result) -> list[Column]:
     units = result.metadata["units"]
     return _name_columns(result) + [
         Column(
-            f"{name} ({units[name]})" if name in units else name,
+            f"{name}{' (mixed)' * bool(result.vmc)}"
+            + (f" [{units[name]}]" if name in units else ""),
             _aligned(map(with_error, mean, error)),
             rank=1,
         )
         for name, (mean, error) in result.observables.items()
+    ]
+
+
+def time_step_table(result: Result) -> list[Column]:
+    """A row for each time step of each point."""
+    runs = result.time_steps
+    assert runs is not None
+    count = runs.time_step.shape[1]
+    names = [
+        Column(c.title, [cell for cell in c.cells for _ in range(count)])
+        for c in _name_columns(result)
+    ]
+    return names + [
+        Column("time step", _aligned(rounded(step, ".5g") for step in runs.time_step.ravel())),
+        Column("energy", _aligned(map(with_error, runs.energy.ravel(), runs.error.ravel()))),
+        Column("accept", [rounded(share, ".4f") for share in runs.acceptance.ravel()]),
     ]
 
 
@@ -139,7 +165,11 @@ def _heading(result: Result) -> list[str]:
     sampler = f"{settings.get('sampler')} sampler" + ", by particle" * (
         settings.get("moves") == "particle"
     )
-    search = []
+    if result.time_steps is not None:
+        sampler = f"populations of {settings.get('population')}"
+    search = ["diffusion Monte Carlo, extrapolated to zero time step; at each step:"] * bool(
+        result.vmc
+    )
     if result.history is not None:
         iterations = counted(len(result.history.energy), "iteration")
         goal = f"lowest {settings.get('objective')} by {settings.get('method')}"
@@ -156,6 +186,8 @@ def _speed(result: Result) -> str:
     parts = [f"{metadata['kernel']} kernel on {metadata['backend']}", metadata["precision"]]
     if metadata["backend"] == "numpy":
         parts.append(counted(metadata["threads"], "thread"))
+    if metadata.get("ranks", 1) > 1:
+        parts.append(f"{metadata['ranks']} ranks")
     rate = metadata["samples_per_second"]
     if rate and math.isfinite(rate):
         parts.append(per_second(rate))

@@ -4,14 +4,17 @@ import html
 import textwrap
 
 from gpuvmc.results.result import Result
-from gpuvmc.results.table import GAP, Column, energy_table, observable_table
+from gpuvmc.results.table import GAP, Column, energy_table, observable_table, time_step_table
 
 
 def as_text(result: Result, width: int = 80, observables: bool = False) -> str:
     """Observables are shown if asked for, if the file has its own, or if there is one point."""
     table = energy_table(result, width)
     blocks = [_wrapped(table.heading, width), *_panels(table.columns, width)]
-    if result.observables and (observables or len(result.observables) > 2 or len(result) == 1):
+    if result.time_steps is not None:
+        blocks += _panels(time_step_table(result), width)
+    own = set(result.observables) - {"kinetic", "potential"}
+    if result.observables and (observables or own or len(result) == 1):
         blocks += _panels(observable_table(result), width)
     blocks.append(_wrapped(table.footing, width))
     text = "\n\n".join("\n".join(lines) for lines in blocks)

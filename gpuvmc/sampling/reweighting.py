@@ -4,7 +4,7 @@ import math
 
 from gpuvmc.graph.program import Program, Stage
 from gpuvmc.graph.value import exp, is_finite, row, select, setting
-from gpuvmc.sampling.site import LOCAL_ENERGY, LOG_PSI, flat, site_at, stored_site
+from gpuvmc.sampling.site import LOCAL_ENERGY, LOG_PSI, SIGN, flat, site_at, stored_site
 from gpuvmc.sampling.vmc import shift_setting
 from gpuvmc.systems.model import Model
 
@@ -22,7 +22,7 @@ def refresh_program(model: Model, stepping: Program) -> Program:
     here = site_at(model, model.position_rows, range(model.particles))
     fresh = dict(zip(flat(stored_site(model).drift), flat(here.drift), strict=True))
     log_psi = select(is_finite(here.log_psi), here.log_psi, -math.inf)  # then any move is accepted
-    fresh |= {LOG_PSI: log_psi, LOCAL_ENERGY: lower(model.local_energy)}
+    fresh |= {LOG_PSI: log_psi, SIGN: lower(model.sign), LOCAL_ENERGY: lower(model.local_energy)}
     return Program(Stage({key: new for key, new in fresh.items() if key in stepping.step.updates}))
 
 

@@ -10,6 +10,7 @@ Vectors = list[list[Value]]  # by particle, then by axis
 
 STEP_SIZE = setting("step.size")  # users' names have no dot, so they cannot clash with these
 LOG_PSI = row("log.psi")
+SIGN = row("psi.sign")
 LOCAL_ENERGY = row("local.energy")
 
 

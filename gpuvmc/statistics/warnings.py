@@ -29,6 +29,15 @@ DOUBTS = {
     "places, which widens the error bar; leave out --warmup",
     "r-hat": "groups of walkers disagree (R-hat is above 1.05); use more --steps",
     "stopped": "the run was stopped early; give it more time",
+    "short-equilibration": "the warm-up is too short to project out the excited states, so the "
+    "energy is too high; leave out --warmup",
+    "weights-collapse": "a few walkers carry most of the weight; use shorter --time-steps, or a "
+    "better trial function",
+    "poor-fit": "the energies do not lie on a line in the time step, or even the shortest is long; "
+    "use shorter --time-steps",
+    "one-time-step": "one time step cannot be extrapolated, so its bias stays; give several",
+    "population-bias": "the bias from the populations' size is larger than the error bar; raise "
+    "--population, or use a better trial function",
     "not-converged": "the search did not converge, so these are not the best values; "
     "start nearer, vary fewer parameters or raise --max-iterations",
 }

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from gpuvmc.dag import in_order
 from gpuvmc.formula.expr import Expr, factors_of
 from gpuvmc.formula.laplacian import jet_of
+from gpuvmc.middle import middle
 from gpuvmc.systems.model import Model
 
 Floats = NDArray[np.float64]
@@ -38,7 +39,7 @@ def escapes(model: Model, positions: Floats, values: Mapping[str, Floats]) -> Fl
     moves += [(np.outer(who, axes.sum(axis=0)), dimensions) for who in chosen]
     shifts = np.array([side * shift for shift, _ in moves for side in (1, -1)])
     freedom = np.repeat([count for _, count in moves], 2)
-    size = np.median(np.abs(positions).max(axis=(2, 3)), axis=1)
+    size = middle(np.abs(positions).max(axis=(2, 3)))
     moved = positions[:, :2] + _FAR * size[:, None, None, None] * shifts[:, None, None]
     (here,), (there,) = (
         model.evaluate([model.log_psi], x, values) for x in (positions[:, :2], moved)
@@ -54,7 +55,7 @@ def find_hazards(
     infinite_variance, kink = np.zeros((2, len(positions)), bool)
     size = np.sqrt(positions.var(axis=1).mean(axis=(1, 2)))[:, None]
     positions = positions[:, :6]
-    usual = np.median(model.evaluate([model.log_psi], positions, values)[0], axis=1, keepdims=True)
+    usual = middle(model.evaluate([model.log_psi], positions, values)[0])[:, None]
     for place in _places(model):
         (zero, found), jet = _zeros_of(model, place, positions, values, size), jet_of(place)
         if not found.any():

@@ -84,5 +84,11 @@ class DeviceArray:
     def __mul__(self, other):
         return self._like(self.memory * unwrap(other))
 
+    def __sub__(self, other):
+        return self._like(self.memory - unwrap(other))
+
+    def __truediv__(self, other):
+        return self._like(self.memory / unwrap(other))
+
     def __rshift__(self, other):
         return self._like(self.memory >> unwrap(other))

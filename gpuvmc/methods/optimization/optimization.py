@@ -13,6 +13,7 @@ from gpuvmc.methods.optimization.search import Search
 from gpuvmc.methods.optimization.sr import Reconfiguration
 from gpuvmc.methods.schedule import Schedule
 from gpuvmc.methods.sweep import Sweep
+from gpuvmc.results.checkpoint import Tree
 from gpuvmc.results.result import History, Result
 from gpuvmc.statistics.series import Floats
 from gpuvmc.statistics.warnings import warning_about, warnings_where
@@ -36,6 +37,7 @@ class Optimization(Method):
         super().__init__(job, grid)
         schedule = final_schedule(job.settings, len(grid))
         self._goal = goal
+        self._last_iteration: Tree = {}  # the search as it was when this iteration began
         self._search: Search = (
             Reconfiguration(job, grid, goal, schedule)
             if goal.method == "sr"
@@ -45,11 +47,25 @@ class Optimization(Method):
         self._final = Sweep(job, grid, schedule)
 
     def advance(self) -> None:
-        while not self._search.state.finished:
-            self._search.take_iteration()
-        self._search.followers = None
-        self._final.grid = self._search.grid()
+        search = self._search
+        while not search.state.finished:
+            if self.job.settings.checkpoint is not None:
+                self._last_iteration = search.snapshot()
+            search.take_iteration()
+        search.followers = None
+        self._final.grid = search.grid()
         self._final.advance()
+
+    def state(self) -> Tree:
+        if self._search.state.finished:
+            return {"search": self._search.state, "final": self._final.state()}
+        return self._last_iteration
+
+    def restore(self, state: Tree, extended: bool) -> None:
+        if state:
+            self._search.restore(state)
+            self._final.grid = self._search.grid()
+            self._final.restore(state.get("final", {}), extended)
 
     def result(self) -> Result:
         search, state = self._search, self._search.state
@@ -58,6 +74,9 @@ class Optimization(Method):
         result.metadata["method"] = self.name
         result.metadata["settings"] |= asdict(self._goal) | {"vary": list(self._goal.vary)}
         result.metadata["settings"]["bracket"] = self._goal.bracket and list(self._goal.bracket)
+        result.metadata["settings"]["walkers"] = (
+            self.job.settings.walkers
+        )  # golden has its own default
         result.metadata["start"] = dict(
             zip(self._goal.vary, self.grid.values[0, search.columns].tolist(), strict=True)
         )

@@ -1,15 +1,18 @@
 """What the two searches share: their state, and the values that walkers are at."""
 
 from abc import ABC, abstractmethod
+from copy import deepcopy
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from gpuvmc.ensemble.following import Averages, Followers
+from gpuvmc.ensemble.following import Averages, Followers, Tuning
 from gpuvmc.ensemble.job import Job
+from gpuvmc.ensemble.walkers import Layout
 from gpuvmc.graph.program import Program, Stage
 from gpuvmc.graph.value import Value
 from gpuvmc.methods.optimization.goal import Goal
+from gpuvmc.results.checkpoint import Tree, rebuilt
 from gpuvmc.sampling import vmc
 from gpuvmc.sampling.samplers import SAMPLERS
 from gpuvmc.statistics.series import Flags, Floats
@@ -95,6 +98,22 @@ class Search(ABC):
         state.finished |= state.iterations >= self.goal.max_iterations or not len(
             self.followers.walkers.points
         )
+
+    def snapshot(self) -> Tree:
+        if self.followers is None:
+            return {"search": deepcopy(self.state)}
+        walkers, tuning = self.followers.walkers, self.followers.tuning
+        carried = {"walkers": walkers.state(), "count": walkers.layout.walkers}
+        return carried | deepcopy({"search": self.state, "tuning": tuning})
+
+    def restore(self, snapshot: Tree) -> None:
+        self.state = rebuilt(SearchState, snapshot["search"])
+        if "walkers" in snapshot:
+            walkers = self.job.restored_walkers(
+                snapshot["walkers"], Layout.of(int(snapshot["count"])), self.rows
+            )
+            tuning = rebuilt(Tuning, snapshot["tuning"])
+            self.followers = Followers(self.job, self.grid(), self.program, walkers, tuning)
 
     def alive(self, followers: Followers) -> Flags:
         return np.isin(np.arange(len(self._start)), followers.walkers.points)

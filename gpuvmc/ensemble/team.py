@@ -1,0 +1,126 @@
+"""The processes that share one run: a single one, or MPI ranks."""
+
+import functools
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpuvmc.errors import GpuvmcError, InputError, first_line
+from gpuvmc.executors.host import usable_cores
+from gpuvmc.launcher import launched_as
+
+Item = TypeVar("Item")
+
+
+class Team:
+    """One process. Under MPI, every rank must call these methods at the same moments."""
+
+    rank = local_rank = 0
+    size = local_size = 1
+
+    def cores(self) -> int:
+        return usable_cores()
+
+    def add(self, numbers: NDArray[Any]) -> NDArray[Any]:
+        return numbers
+
+    def largest(self, numbers: list[float]) -> list[float]:
+        return numbers
+
+    def from_first(self, item: Item) -> Item:
+        return item
+
+    def gather(self, item: Item) -> list[Item]:
+        """Everyone's item on the first rank, and an empty list on the others."""
+        return [item]
+
+    @contextmanager
+    def together(self) -> Iterator[None]:
+        """An error on one rank within this is raised on all, so that none is left waiting."""
+        yield
+
+
+class _Ranks(Team):
+    def __init__(self, mpi: Any) -> None:
+        self._mpi, self._world = mpi, mpi.COMM_WORLD.Dup()
+        node = self._world.Split_type(mpi.COMM_TYPE_SHARED)
+        self.rank, self.size = self._world.rank, self._world.size
+        self.local_rank, self.local_size = node.rank, node.size
+        own = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else {0}
+        self._rivals = sum(bool(own & other) for other in node.allgather(own))
+        self._known_to_all: BaseException | None = None
+
+    def cores(self) -> int:
+        return max(1, usable_cores() // self._rivals)
+
+    def add(self, numbers: NDArray[Any]) -> NDArray[Any]:
+        self._meet()
+        total = np.empty(numbers.shape, numbers.dtype)
+        self._world.Allreduce(np.ascontiguousarray(numbers), total, self._mpi.SUM)
+        return total
+
+    def largest(self, numbers: list[float]) -> list[float]:
+        self._meet()
+        self._world.Allreduce(
+            np.array(numbers, np.float64), most := np.empty(len(numbers)), self._mpi.MAX
+        )
+        return list(most)
+
+    def from_first(self, item: Item) -> Item:
+        self._meet()
+        first: Item = self._world.bcast(item)
+        return first
+
+    def gather(self, item: Item) -> list[Item]:
+        self._meet()
+        return self._world.gather(item) or []
+
+    @contextmanager
+    def together(self) -> Iterator[None]:
+        try:
+            yield
+        except (Exception, KeyboardInterrupt) as error:
+            if error is self._known_to_all:
+                raise
+            self._meet(error)
+        self._meet()
+
+    def _meet(self, failure: BaseException | None = None) -> None:
+        """Every exchange begins here, so this is where a failed rank finds the others."""
+        failures = np.empty(1, np.int64)
+        self._world.Allreduce(np.array([failure is not None], np.int64), failures, self._mpi.SUM)
+        if not failures[0]:
+            return
+        kind = (
+            type(failure) if isinstance(failure, GpuvmcError | KeyboardInterrupt) else GpuvmcError
+        )
+        text = (
+            str(failure)
+            if isinstance(failure, GpuvmcError)
+            else f"{type(failure).__name__}: {failure}"
+        )
+        reports = self._world.allgather(failure and (kind, text))
+        rank, (kind, text) = next((rank, report) for rank, report in enumerate(reports) if report)
+        self._known_to_all = kind(text if all(reports) else f"on rank {rank}: {text}")
+        raise self._known_to_all from failure
+
+
+@functools.cache
+def join_ranks() -> Team:
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError, OSError) as error:
+        missing = isinstance(error, ModuleNotFoundError)
+        cause = (
+            "mpi4py is not installed" if missing else f"mpi4py does not load ({first_line(error)})"
+        )
+        cure = 'pip install ".[mpi]"' if missing else "load the cluster's MPI, or pip install mpich"
+        raise InputError(f"--mpi cannot start: {cause}; {cure}", "mpi") from None
+    if MPI.COMM_WORLD.size == 1 and (started := launched_as()[1]) > 1:
+        cause = f"{started} ranks were started, but each finds itself alone"
+        raise InputError(f"{cause}; use the launcher of the MPI that mpi4py loads", "mpi")
+    return _Ranks(MPI)

@@ -1,0 +1,103 @@
+"""The sizes of a diffusion run: those asked for, and those that follow from the system."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gpuvmc.ensemble.settings import (
+    MOVE_OPTIONS,
+    Options,
+    Readers,
+    Settings,
+    flag,
+    read_options,
+    whole,
+)
+from gpuvmc.ensemble.walkers import LONGEST_CHUNK, Layout
+from gpuvmc.errors import InputError
+from gpuvmc.statistics.series import Floats
+from gpuvmc.systems.values import Values, read_values
+
+OBSERVE_PERIOD = 4
+
+_USUAL_POPULATION = 1024
+_USUAL_POPULATIONS = 16
+_FEWEST_POPULATIONS = 8
+_USUAL_STEPS = 16_000  # shared among the points
+_FEWEST_STEPS = 6_000
+_TIME_STEP_RATIOS = (1, 0.5, 0.25, 0.125)
+_LONGEST_TIME_STEP = 0.04  # in units of 1/(the kinetic energy of one particle)
+_RELAXATIONS = 8  # of the slowest motion, before anything is measured
+
+
+class DiffusionOptions(Options, total=False):
+    """The keywords of `gpuvmc.dmc`."""
+
+    time_steps: Values | None
+    population: int | str | None
+
+
+def _time_steps(option: str, given: Any) -> tuple[float, ...]:
+    values = sorted(set(read_values(flag(option), given)), reverse=True)
+    if values[-1] <= 0 or len(values) > 16:
+        raise InputError(
+            "--time-steps takes up to 16 values above 0, such as 0.02,0.01,0.005", option
+        )
+    return tuple(values)
+
+
+READERS: Readers = {"time_steps": _time_steps, "population": whole(2, LONGEST_CHUNK)}
+
+
+@dataclass(frozen=True)
+class Plan:
+    time_steps: tuple[float, ...] | None
+    population: int
+    populations: int
+    steps: int
+
+    @classmethod
+    def read(cls, options: Mapping[str, Any], settings: Settings, points: int) -> "Plan":
+        for option in MOVE_OPTIONS:
+            if getattr(settings, option) != getattr(Settings, option):
+                raise InputError(
+                    f"dmc moves by drift and diffusion; leave out {flag(option)}", option
+                )
+        own = read_options(options, READERS)
+        walkers = settings.walkers or _USUAL_POPULATIONS * own.get("population", _USUAL_POPULATION)
+        populations = -(-walkers // own.get("population", _USUAL_POPULATION))
+        if "population" not in own:
+            populations = max(populations, _FEWEST_POPULATIONS)
+        population = own.get("population", max(2, -(-walkers // populations)))
+        usual = 1000 if settings.target_error else max(_FEWEST_STEPS, _USUAL_STEPS // points)
+        return cls(own.get("time_steps"), population, populations, settings.steps or usual)
+
+    @property
+    def layout(self) -> Layout:
+        return Layout(self.population * self.populations, self.populations)
+
+    @property
+    def runs(self) -> int:
+        """For each point."""
+        return len(self.time_steps or _TIME_STEP_RATIOS)
+
+    def time_steps_for(self, energy_scale: Floats) -> Floats:
+        """By (point, run), longest first."""
+        if self.time_steps:
+            return np.tile(self.time_steps, (len(energy_scale), 1))
+        longest = np.array([float(f"{step:.2g}") for step in _LONGEST_TIME_STEP / energy_scale])
+        return np.outer(longest, _TIME_STEP_RATIOS)
+
+
+def equilibration(time_steps: Floats, mass: Floats, position_variance: Floats) -> int:
+    """The sum rule puts the gap to the first dipole state at about 1/(2 m Var x)."""
+    relaxation_time = 2 * mass * position_variance
+    return int(np.ceil(_RELAXATIONS * np.max(relaxation_time / time_steps[:, -1])))
+
+
+def cycle(time_steps: Floats, variance: Floats) -> int:
+    """Steps between resamplings: as many as spread the weights by about a quarter."""
+    steps = np.min(0.25 / (time_steps[:, 0] * np.sqrt(variance)))
+    return OBSERVE_PERIOD * int(np.clip(steps // OBSERVE_PERIOD if np.isfinite(steps) else 8, 1, 8))

@@ -1,0 +1,107 @@
+"""Carrying a method out: progress reports, checkpoints, stopping early and leaving a full GPU."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from gpuvmc.ensemble.job import Job, NoRoomError
+from gpuvmc.ensemble.pacer import Pace, Stopped
+from gpuvmc.ensemble.settings import Settings
+from gpuvmc.ensemble.team import Team
+from gpuvmc.errors import OutputError
+from gpuvmc.methods.base import Method
+from gpuvmc.results.checkpoint import save_checkpoint
+from gpuvmc.results.result import Result
+
+
+@dataclass(frozen=True)
+class Progress:
+    """How a run is going. The run waits for the callback, so blocking there pauses it.
+
+    `result` and `stop` are for use within the callback.
+    """
+
+    phase: str
+    fraction: float | None  # of this phase, if its length is known
+    samples_per_second: float | None
+    seconds_left: float | None
+    backend: str
+    kernel: str
+    notes: tuple[str, ...]
+    result: Callable[[], Result] = field(repr=False)  # what has been measured so far
+    stop: Callable[[], None] = field(repr=False)  # end now, and return that
+
+
+Watcher = Callable[[Progress], object]
+
+
+@dataclass(frozen=True)
+class Recipe:
+    start: Callable[[Job], Method]
+    settings: Settings
+    batch: int  # walkers at all points together
+
+
+class Driver:
+    def __init__(self, recipe: Recipe, team: Team, progress: Watcher | None) -> None:
+        self._recipe, self._progress = recipe, progress
+        self._job = Job(recipe.settings, recipe.batch, team)
+        self._job.pacer.report = self._report
+        if recipe.settings.checkpoint is not None:
+            self._job.pacer.save = self._save
+
+    def carry_out(self) -> Result:
+        job = self._job
+        while True:
+            device = job.executor.device
+            try:
+                # A failed point is NaN throughout, and is reported as failed rather than by NumPy.
+                with np.errstate(all="ignore"), device.in_use():
+                    return self._attempt()
+            except NoRoomError as error:
+                reason = error
+            except MemoryError:
+                cause = f"the {device.name} ran out of memory"
+                reason = NoRoomError(f"{cause}; use fewer --walkers or points", "walkers")
+            if device.backend == "numpy" or job.team.size > 1:
+                raise reason
+            job.fall_back(reason)
+
+    def _attempt(self) -> Result:
+        self._method = self._recipe.start(self._job)
+        with suppress(Stopped):
+            self._method.advance()
+        saved = self._job.settings.checkpoint is None or self._save()
+        result = self._method.result()
+        return (
+            result
+            if saved
+            else replace(result, metadata=result.metadata | {"checkpoint_failed": True})
+        )
+
+    def _save(self) -> bool:
+        """A run goes on without its checkpoint: the walkers in memory are all the more precious."""
+        job = self._job
+        result, state = self._method.result(), self._method.state()
+        try:
+            if job.team.rank == 0 and job.settings.checkpoint is not None:
+                save_checkpoint(job.settings.checkpoint, result, state)
+        except OutputError as error:
+            if (note := f"the checkpoint was not updated: {error}") not in job.notes:
+                job.notes.append(note)
+            return False
+        return True
+
+    def _report(self, pace: Pace) -> None:
+        if self._progress is not None:
+            job = self._job
+            facts: dict[str, Any] = asdict(pace) | {"notes": tuple(job.notes)}
+            facts |= {"backend": job.executor.device.backend, "kernel": job.executor.kernel}
+            self._progress(Progress(**facts, result=self._result, stop=job.pacer.request_stop))
+
+    def _result(self) -> Result:
+        with np.errstate(all="ignore"), self._job.executor.device.in_use():
+            return self._method.result()
