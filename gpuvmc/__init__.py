@@ -7,8 +7,10 @@ from gpuvmc.errors import BackendError, GpuvmcError, InputError, OutputError
 from gpuvmc.version import __version__
 
 _HOMES = {
-    "api": ["dmc", "optimize", "plot", "resume", "run"],
+    "api": ["check", "dmc", "optimize", "plot", "resume", "run"],
     "ensemble.densities": ["Density"],
+    "ensemble.settings": ["CHOICES"],
+    "results.table": ["Table"],
     "methods.driver": ["Progress"],
     "results.npz": ["load"],
     "results.result": ["Estimate", "History", "Result", "TimeSteps"],
@@ -17,11 +19,13 @@ _HOMES = {
 }
 
 if TYPE_CHECKING:
-    from gpuvmc.api import dmc, optimize, plot, resume, run
+    from gpuvmc.api import check, dmc, optimize, plot, resume, run
     from gpuvmc.ensemble.densities import Density
+    from gpuvmc.ensemble.settings import CHOICES
     from gpuvmc.methods.driver import Progress
     from gpuvmc.results.npz import load
     from gpuvmc.results.result import Estimate, History, Result, TimeSteps
+    from gpuvmc.results.table import Table
     from gpuvmc.statistics.warnings import PointWarning
     from gpuvmc.systems.system import System, built_in_systems
 else:
@@ -38,6 +42,7 @@ else:
 
 
 __all__ = [
+    "CHOICES",
     "BackendError",
     "Density",
     "Estimate",
@@ -49,9 +54,11 @@ __all__ = [
     "Progress",
     "Result",
     "System",
+    "Table",
     "TimeSteps",
     "__version__",
     "built_in_systems",
+    "check",
     "dmc",
     "load",
     "optimize",

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any, Unpack
 
 from gpuvmc.ensemble.team import Team, join_ranks
-from gpuvmc.errors import InputError, quoted
+from gpuvmc.errors import InputError, quoted, suggestion
 from gpuvmc.methods import recipes
 from gpuvmc.methods.driver import Driver, Recipe, Watcher
 from gpuvmc.results.drawing import figure_format, read_drawing
@@ -40,11 +41,7 @@ def run(
     or text such as "0.2:0.8:0.05". `progress` is called with a `Progress` several times a second.
     The other keywords are the command line's options: `walkers=100_000`, `target_error=1e-4`.
     """
-
-    def prepare() -> Recipe:
-        return recipes.sweep_recipe(make_grid(System.load(system), values), options)
-
-    return _carry_out(prepare, options, progress)
+    return _carry_out(partial(_recipe, "run", system, values, options), options, progress)
 
 
 def optimize(
@@ -58,13 +55,7 @@ def optimize(
 
     A parameter in `values` is a start, or with `vary` the value of one that is held fixed.
     """
-
-    def prepare() -> Recipe:
-        return recipes.optimization_recipe(
-            make_grid(System.load(system), values, sweep=False), options
-        )
-
-    return _carry_out(prepare, options, progress)
+    return _carry_out(partial(_recipe, "optimize", system, values, options), options, progress)
 
 
 def dmc(
@@ -79,19 +70,38 @@ def dmc(
     `system` may also be a result or its NPZ file. Then the best point of each curve is used, and
     `values` chooses among the points.
     """
+    return _carry_out(partial(_recipe, "dmc", system, values, options), options, progress)
 
-    def prepare() -> Recipe:
-        source = (
-            load(system) if isinstance(system, str | os.PathLike) and is_npz(system) else system
-        )
-        if not isinstance(source, Result):
-            return recipes.diffusion_recipe(
-                make_grid(System.load(source), values, sweep=False), options
-            )
-        best = select([source], values)[0].best_points()
-        return recipes.diffusion_recipe(Grid(source.system, source.values[best]), options)
 
-    return _carry_out(prepare, options, progress)
+def check(
+    method: str,
+    system: System | FilePath,
+    values: Mapping[str, Values] | None = None,
+    options: Mapping[str, Any] | None = None,
+) -> int:
+    """The number of points that `run`, `optimize` or `dmc` would have, or their `InputError`.
+
+    What depends on the machine, such as its memory, is only found by running.
+    """
+    if method not in recipes.RECIPES:
+        raise InputError(f"unknown method {quoted(method)}; {suggestion(method, recipes.RECIPES)}")
+    return _recipe(method, system, values, options or {}).points
+
+
+def _recipe(
+    method: str,
+    system: System | Result | FilePath,
+    values: Mapping[str, Values] | None,
+    options: Mapping[str, Any],
+) -> Recipe:
+    if method == "dmc" and isinstance(system, str | os.PathLike) and is_npz(system):
+        system = load(system)
+    if method == "dmc" and isinstance(system, Result):
+        grid = Grid(system.system, system.values[select([system], values)[0].best_points()])
+    else:
+        source = system.system if isinstance(system, Result) else System.load(system)
+        grid = make_grid(source, values, sweep=method == "run")
+    return recipes.RECIPES[method](grid, options)
 
 
 def resume(

@@ -1,36 +1,46 @@
 """Systematic resampling within populations of fixed size, on the device."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from gpuvmc.ensemble.walkers import Walkers
-from gpuvmc.sampling.diffusion import COMB_OFFSET, WEIGHT
+from gpuvmc.graph.interpreter import Array
+from gpuvmc.sampling.diffusion import COMB_OFFSET, TICKETS
 
-_TICKETS_PER_WEIGHT = 2.0**24
 
+def resample(walkers: Walkers, inherited: Sequence[str]) -> None:
+    """Walkers without offspring become copies of those with several.
 
-def resample(walkers: Walkers, inherited: Iterable[str]) -> None:
-    """Lay a comb of equal teeth over each population's weights. Each tooth picks a parent.
-
-    Random streams are not inherited, so two copies of a walker part at once.
+    Random streams are not inherited, so two copies part at once.
     """
-    xp, rows = walkers.executor.device.xp, walkers.batch.rows
-    size = walkers.layout.walkers // walkers.layout.families
-    populations = walkers.batch.size // size
-    if not populations:
-        return
+    device, rows = walkers.executor.device, walkers.batch.rows
+    xp, size = device.xp, walkers.layout.walkers // walkers.layout.families
+    tile = size * max(1, device.tile // size)
+    for start in range(0, walkers.batch.size, tile):
+        part = slice(start, start + tile)
+        tickets, offsets = (
+            rows[row.data][part].reshape(-1, size) for row in (TICKETS, COMB_OFFSET)
+        )
+        offspring = _offspring(xp, tickets, offsets[:, :1]).reshape(-1)
+        childless = offspring == 0
+        vacant = xp.flatnonzero(childless)
+        # Each population has as many spare children as vacancies, so none crosses to another.
+        spare = xp.cumsum(offspring - 1 + childless)
+        parents = xp.searchsorted(spare, xp.arange(vacant.size, dtype=np.int64), side="right")
+        for name in inherited:
+            row = rows[name][part]
+            row[vacant] = row.take(parents)
+
+
+def _offspring(xp: Any, tickets: Array, offsets: Array) -> Array:
+    """How many teeth of an even comb, laid over its population's tickets, fall on each walker."""
     # Whole numbers add up exactly, so a population cannot feel which others share its batch.
-    tickets = (rows[WEIGHT.data].astype(np.float64) * _TICKETS_PER_WEIGHT).astype(np.int64)
-    running = xp.cumsum(tickets).reshape(populations, size)
-    running = (running - (running[:, :1] - tickets.reshape(populations, size)[:, :1])).astype(
-        np.float64
+    running = xp.cumsum(tickets.astype(np.int64), axis=1)
+    teeth = (
+        running / running[:, -1:] * float(tickets.shape[1]) + offsets.astype(np.float64) * 2.0**-32
     )
-    offset = rows[COMB_OFFSET.data].reshape(populations, size)[:, :1].astype(np.float64) * 2.0**-32
-    teeth_so_far = (running / running[:, -1:] * float(size) + offset).astype(np.int64)
-    teeth_so_far += xp.arange(0, populations * size, size, dtype=np.int64).reshape(populations, 1)
-    passed = xp.zeros(populations * size + 1, np.uint64)
-    xp.add.at(passed, teeth_so_far.reshape(-1), np.uint64(1))
-    parents = xp.cumsum(passed[:-1]).view(np.int64)
-    for name in inherited:
-        rows[name][:] = rows[name].take(parents)
+    so_far = teeth.astype(np.int64)
+    so_far[:, 1:] = so_far[:, 1:] - so_far[:, :-1]
+    return so_far

@@ -6,23 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from gpuvmc.executors.base import Batch, Device, Executor, Kernel
+from gpuvmc.executors.base import Batch, Executor, Kernel
 from gpuvmc.graph.interpreter import Array, array_function
 from gpuvmc.graph.program import Program, Stage
 from gpuvmc.graph.value import Kind, Value
 
 Call = tuple[Callable[..., object], tuple[Any, ...]]
 
-CACHE_TILE = 8192  # long enough to hide NumPy's cost per call, short enough to stay in cache
 _SCRATCH_BYTES = 2**29
 
 
 class ArrayExecutor(Executor):
     kernel = "array"
-
-    def __init__(self, device: Device, precision: str, tile: int = CACHE_TILE) -> None:
-        super().__init__(device, precision)
-        self.tile = tile
 
     def compile(self, program: Program) -> Kernel:
         return _ArrayKernel(self, program)
@@ -33,7 +28,7 @@ class _ArrayKernel:
         self._executor, self._program = executor, program
         self._tile: _Tile | None = None
         bytes_per_walker = _Tile(executor, program, 1).allocated_bytes
-        self._longest = max(1, min(executor.tile, _SCRATCH_BYTES // bytes_per_walker))
+        self._longest = max(1, min(executor.device.tile, _SCRATCH_BYTES // bytes_per_walker))
 
     def launch(self, batch: Batch, table: Array, steps: range, periods: Mapping[str, int]) -> None:
         if not batch.size:

@@ -43,6 +43,7 @@ class Device(ABC):
     backend: str
     xp: Any
     description: str
+    tile: int  # walkers that array operations had best take at a time
 
     @abstractmethod
     def zeros(self, size: int, dtype: np.dtype[Any]) -> Array:

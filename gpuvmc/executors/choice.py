@@ -9,7 +9,6 @@ from gpuvmc.executors.host import Host
 from gpuvmc.executors.selftest import agrees_with_numpy
 
 SMALLEST_GPU_BATCH = 2**19  # walkers; a smaller run is over before CuPy has started
-_GPU_TILE = 2**22
 
 
 def cpu_executor(kernel: str, precision: str, threads: int, notes: list[str]) -> Executor:
@@ -40,7 +39,7 @@ def gpu_executor(kernel: str, precision: str, number: int, notes: list[str]) -> 
         gpu = open_gpu(number)
         with gpu.in_use():
             fused = CudaExecutor(gpu, precision)
-            executor = ArrayExecutor(gpu, precision, _GPU_TILE) if kernel == "array" else fused
+            executor = ArrayExecutor(gpu, precision) if kernel == "array" else fused
             trustworthy = agrees_with_numpy(executor)
     except MemoryError:
         cause = (

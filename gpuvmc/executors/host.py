@@ -22,6 +22,7 @@ class Host(Device):
     name = "machine"
     backend = "numpy"
     xp = np
+    tile = 8192  # long enough to hide NumPy's cost per call, and short enough to stay in cache
 
     def __init__(self) -> None:
         self.description = f"{platform.machine()} CPU"

@@ -50,6 +50,7 @@ class Method(ABC):
             "method": self.name,
             "system": system.name,
             "title": system.title,
+            "system_path": system.path,
             "system_file": system.text,
             "parameters": list(system.parameters),
             "integers": integers | {"particles": system.particles},

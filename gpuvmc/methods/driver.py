@@ -42,6 +42,7 @@ Watcher = Callable[[Progress], object]
 class Recipe:
     start: Callable[[Job], Method]
     settings: Settings
+    points: int
     batch: int  # walkers at all points together
 
 

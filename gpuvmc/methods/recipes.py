@@ -34,7 +34,9 @@ CHANGEABLE_ON_RESUMING = (
 def sweep_recipe(grid: Grid, options: Mapping[str, Any]) -> Recipe:
     settings = read_settings(options)
     schedule = Schedule.of(settings, len(grid))
-    return Recipe(lambda job: Sweep(job, grid, schedule), settings, len(grid) * schedule.walkers)
+    return Recipe(
+        lambda job: Sweep(job, grid, schedule), settings, len(grid), len(grid) * schedule.walkers
+    )
 
 
 def optimization_recipe(grid: Grid, options: Mapping[str, Any]) -> Recipe:
@@ -43,7 +45,7 @@ def optimization_recipe(grid: Grid, options: Mapping[str, Any]) -> Recipe:
 
     settings, goal = read_settings(options, READERS), Goal.read(options, grid)
     batch = len(grid) * final_schedule(settings, len(grid)).walkers
-    return Recipe(lambda job: Optimization(job, grid, goal), settings, batch)
+    return Recipe(lambda job: Optimization(job, grid, goal), settings, len(grid), batch)
 
 
 def diffusion_recipe(grid: Grid, options: Mapping[str, Any]) -> Recipe:
@@ -53,10 +55,10 @@ def diffusion_recipe(grid: Grid, options: Mapping[str, Any]) -> Recipe:
     settings = read_settings(options, READERS)
     plan = Plan.read(options, settings, len(grid))
     batch = len(grid) * plan.runs * plan.layout.walkers
-    return Recipe(lambda job: Diffusion(job, grid, plan), settings, batch)
+    return Recipe(lambda job: Diffusion(job, grid, plan), settings, len(grid), batch)
 
 
-_RECIPES = {"run": sweep_recipe, "optimize": optimization_recipe, "dmc": diffusion_recipe}
+RECIPES = {"run": sweep_recipe, "optimize": optimization_recipe, "dmc": diffusion_recipe}
 
 
 def resuming_recipe(path: FilePath, options: Mapping[str, Any]) -> Recipe:
@@ -70,7 +72,7 @@ def resuming_recipe(path: FilePath, options: Mapping[str, Any]) -> Recipe:
         metadata, grid = earlier.metadata, Grid(earlier.system, earlier.values.copy())
         for name, value in metadata.get("start", {}).items():
             grid.values[:, grid.names.index(name)] = value
-        make_recipe = _RECIPES[metadata["method"]]
+        make_recipe = RECIPES[metadata["method"]]
     # Where a run goes on is a choice for each day, but it keeps to the kernel that it had.
     kept = metadata["settings"] | {
         "max_time": None,

@@ -5,7 +5,8 @@ from __future__ import annotations
 import os
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from itertools import compress
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +16,9 @@ from gpuvmc.errors import InputError, quoted, suggestion
 from gpuvmc.statistics.series import Floats, Ints
 from gpuvmc.statistics.warnings import PointWarning
 from gpuvmc.systems.system import System
+
+if TYPE_CHECKING:
+    from gpuvmc.results.table import Table
 
 REAL_COLUMNS = ("energy", "error", "variance", "acceptance", "step_size", "tau", "r_hat")
 COUNT_COLUMNS = ("steps", "warmup", "samples")
@@ -86,7 +90,7 @@ class Result:
     @property
     def swept(self) -> list[str]:
         """The names that take more than one value."""
-        return [name for name in self.names if np.ptp(self.column(name)) > 0]
+        return list(compress(self.names, np.ptp(self.values, axis=0) > 0))
 
     @property
     def varied(self) -> list[str]:
@@ -117,7 +121,12 @@ class Result:
     def system(self) -> System:
         """The system that was run, from the copy of its file that the result keeps."""
         metadata = self.metadata
-        return System(metadata["system_file"], metadata["system"], metadata["integers"])
+        return System(
+            metadata["system_file"],
+            metadata["system"],
+            metadata["integers"],
+            metadata.get("system_path"),
+        )
 
     def analytic_curve(
         self, point: int, name: str, low: float, high: float
@@ -135,6 +144,24 @@ class Result:
         from gpuvmc.results.theory import trial_density
 
         return trial_density(self, name, point)
+
+    def table(self) -> Table:
+        """The table that is printed, as cells of text."""
+        from gpuvmc.results.table import table_of
+
+        return table_of(self)
+
+    def arguments(self) -> tuple[dict[str, str], dict[str, str]]:
+        """The values and the options that repeat this run, as they would be typed."""
+        from gpuvmc.results.request import arguments_of
+
+        return arguments_of(self)
+
+    def command(self) -> str:
+        """The command line that repeats this run."""
+        from gpuvmc.results.request import command_of
+
+        return command_of(self)
 
     def save(self, path: FilePath) -> None:
         """Write an NPZ file, atomically."""

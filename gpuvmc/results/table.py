@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -19,7 +20,7 @@ class Column:
     cells: list[str]
     rank: int = 0  # where room is short, the highest rank goes first; 0 always stays
 
-    @property
+    @cached_property
     def width(self) -> int:
         return max(len(self.title), *map(len, self.cells))
 
@@ -30,15 +31,25 @@ class Table:
 
     heading: list[str]
     columns: list[Column]
+    observables: list[Column]
     footing: list[str]
 
+    def fitted(self, width: int) -> "Table":
+        """Without the least important columns, where they would pass this width."""
+        columns = list(self.columns)
+        while sum(column.width + GAP for column in columns) - GAP > width:
+            least = max(reversed(columns), key=lambda column: column.rank)
+            if least.rank == 0:
+                break
+            columns.remove(least)
+        return replace(self, columns=columns)
 
-def energy_table(result: Result, width: int | None = 80) -> Table:
-    """The main table, without its least important columns if they would pass `width`."""
+
+def table_of(result: Result) -> Table:
     distinct = list(dict.fromkeys(warning for point in result.warnings for warning in point))
     minima = set(result.minima)
     columns = [
-        *_name_columns(result),
+        *name_columns(result),
         *([Column("VMC", _aligned(map(with_error, *result.vmc)))] if result.vmc else []),
         Column(
             "DMC" if result.vmc else "energy",
@@ -61,22 +72,17 @@ def energy_table(result: Result, width: int | None = 80) -> Table:
     marks = [_marks(result, point, point in minima, distinct) for point in range(len(result))]
     if any(marks):
         columns.append(Column("", [mark.ljust(max(map(len, marks))) for mark in marks]))
-    while width and sum(column.width + GAP for column in columns) - GAP > width:
-        least = max(reversed(columns), key=lambda column: column.rank)
-        if least.rank == 0:
-            break
-        columns.remove(least)
     footing = [f"!{k} {warning.code}: {warning.message}" for k, warning in enumerate(distinct, 1)]
     sources = result.metadata["reference_sources"]
     footing += [
         f"{c.title}: {sources[c.title]}" for c in columns if c.rank and sources.get(c.title)
     ]
-    return Table(_heading(result), columns, [*footing, _speed(result)])
+    return Table(_heading(result), columns, _observable_columns(result), [*footing, _speed(result)])
 
 
-def observable_table(result: Result) -> list[Column]:
+def _observable_columns(result: Result) -> list[Column]:
     units = result.metadata["units"]
-    return _name_columns(result) + [
+    return [
         Column(
             f"{name}{' (mixed)' * bool(result.vmc)}"
             + (f" [{units[name]}]" if name in units else ""),
@@ -94,7 +100,7 @@ def time_step_table(result: Result) -> list[Column]:
     count = runs.time_step.shape[1]
     names = [
         Column(c.title, [cell for cell in c.cells for _ in range(count)])
-        for c in _name_columns(result)
+        for c in name_columns(result)
     ]
     return names + [
         Column("time step", _aligned(rounded(step, ".5g") for step in runs.time_step.ravel())),
@@ -103,7 +109,7 @@ def time_step_table(result: Result) -> list[Column]:
     ]
 
 
-def _name_columns(result: Result) -> list[Column]:
+def name_columns(result: Result) -> list[Column]:
     """The constants come first, since they change slowest, and optimised parameters last."""
     columns = []
     for name in _shown_names(result):

@@ -4,18 +4,18 @@ import html
 import textwrap
 
 from gpuvmc.results.result import Result
-from gpuvmc.results.table import GAP, Column, energy_table, observable_table, time_step_table
+from gpuvmc.results.table import GAP, Column, name_columns, table_of, time_step_table
 
 
 def as_text(result: Result, width: int = 80, observables: bool = False) -> str:
     """Observables are shown if asked for, if the file has its own, or if there is one point."""
-    table = energy_table(result, width)
+    table = table_of(result).fitted(width)
     blocks = [_wrapped(table.heading, width), *_panels(table.columns, width)]
     if result.time_steps is not None:
         blocks += _panels(time_step_table(result), width)
     own = set(result.observables) - {"kinetic", "potential"}
     if result.observables and (observables or own or len(result) == 1):
-        blocks += _panels(observable_table(result), width)
+        blocks += _panels(name_columns(result) + table.observables, width)
     blocks.append(_wrapped(table.footing, width))
     text = "\n\n".join("\n".join(lines) for lines in blocks)
     # A file may come from anyone, so nothing in it gets to steer the terminal.
@@ -52,7 +52,7 @@ def as_html(result: Result) -> str:
     def tagged(tag: str, texts: list[str] | tuple[str, ...]) -> str:
         return "".join(f"<{tag}>{html.escape(text.strip())}</{tag}>" for text in texts)
 
-    table = energy_table(result, None)
+    table = table_of(result)
     rows = [tagged("th", [column.title for column in table.columns])]
     rows += [tagged("td", cells) for cells in zip(*(c.cells for c in table.columns), strict=True)]
     body = "".join(f"<tr>{row}</tr>" for row in rows)

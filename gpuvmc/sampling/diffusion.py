@@ -23,10 +23,11 @@ ENERGY_CUTOFF = setting("energy.cutoff")
 REFERENCE_ENERGY = setting(shift_setting("energy"))
 
 LOG_WEIGHT = row("log.weight")
-WEIGHT = row("comb.weight")
+TICKETS = row("comb.tickets", Kind.WORD)
 COMB_OFFSET = row("comb.offset", Kind.WORD)
 
 _LARGEST_LOG_WEIGHT = 8
+_TICKETS_PER_WEIGHT = 2**19  # so that the largest weight still fits in a word
 
 
 def _added(values: Mapping[str, Value]) -> dict[Value, Value]:
@@ -83,7 +84,11 @@ def diffusion_program(model: Model, observables: Mapping[str, Expr]) -> Program:
 def comb_program() -> Program:
     """Hands the weights over for resampling, with a random offset for the comb, and resets them."""
     random = RandomStream()
-    updates = {WEIGHT: _weight(), LOG_WEIGHT: LOG_WEIGHT * 0, COMB_OFFSET: random.word()}
+    updates = {
+        TICKETS: to_word(_weight() * _TICKETS_PER_WEIGHT + 1),
+        LOG_WEIGHT: LOG_WEIGHT * 0,
+        COMB_OFFSET: random.word(),
+    }
     return Program(Stage(updates | random.updates))
 
 

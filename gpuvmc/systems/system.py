@@ -38,11 +38,17 @@ class System:
     """A potential and a trial function. `System(text)` reads the text of a system file."""
 
     def __init__(
-        self, text: str, name: str = "custom", integers: Mapping[str, float] | None = None
+        self,
+        text: str,
+        name: str = "custom",
+        integers: Mapping[str, float] | None = None,
+        path: str | None = None,
     ) -> None:
         self.name = name
+        self.path = path  # of the user's file, if it came from one
+        self._chosen = dict(integers or {})
         self.text = tidy(text)
-        self._description = describe(self.text, integers or {})
+        self._description = describe(self.text, self._chosen)
 
     @classmethod
     def load(cls, source: System | str | os.PathLike[str]) -> System:
@@ -60,7 +66,8 @@ class System:
                 cause = f"unknown system {quoted(source)}; {suggestion(str(source), known)}"
             raise InputError(cause, "system")
         with _blamed_on(path):
-            return cls(read_text(path), "".join(filter(str.isprintable, path.stem)))
+            name = "".join(filter(str.isprintable, path.stem))
+            return cls(read_text(path), name, path=None if source in known else os.fspath(source))
 
     @classmethod
     def from_formulas(
@@ -187,6 +194,9 @@ class System:
             array = array.reshape(array.shape[:leading] + shape)
         return self._description.model.evaluate([expr], array, point)[0]
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return System, (self.text, self.name, self._chosen, self.path)
+
     def __repr__(self) -> str:
         return f"<gpuvmc.System {self.name!r}: {self.title}>"
 
@@ -218,7 +228,9 @@ def assign(
         for value in given[key] if key in quantities else []:
             quantities[key].check(key, value)
     chosen = integers | {key: single(key, given.pop(key)) for key in integers if key in given}
-    return system if chosen == integers else System(system.text, system.name, chosen), given
+    return system if chosen == integers else System(
+        system.text, system.name, chosen, system.path
+    ), given
 
 
 def single(name: str, values: list[float]) -> float:

@@ -23,6 +23,12 @@ from tests.support.walks import walk
 PRECISIONS = ["float64", "float32"]
 
 
+def reference(precision):
+    host = Host()
+    host.tile = 100  # several tiles, the last one short
+    return ArrayExecutor(host, precision)
+
+
 def assert_same_walk(found, expected, precision):
     """In float32, rounding decides a move now and then, and that walker goes its own way."""
     tolerance = {"float64": 1e-8, "float32": 5e-3}[precision]
@@ -40,7 +46,7 @@ def assert_same_walk(found, expected, precision):
 @pytest.mark.parametrize("precision", PRECISIONS)
 @pytest.mark.parametrize("system", built_in_systems())
 def test_every_system_walker_by_walker(make_executor, system, precision):
-    executors = make_executor(precision), ArrayExecutor(Host(), precision, tile=100)
+    executors = make_executor(precision), reference(precision)
     assert_same_walk(*(walk(executor, system) for executor in executors), precision)
 
 
@@ -50,13 +56,13 @@ def test_every_system_walker_by_walker(make_executor, system, precision):
 def test_every_sampler_walker_by_walker(make_executor, sampler, moves, precision):
     coupled = system_of("r12^2", "exp(-0.4 * sum_i(r_i^2) - 0.2 * r12^2 + x1)", 2, 2)
     system = "helium" if SAMPLERS[sampler].move else coupled
-    executors = make_executor(precision), ArrayExecutor(Host(), precision, tile=100)
+    executors = make_executor(precision), reference(precision)
     assert_same_walk(*(walk(executor, system, sampler, moves) for executor in executors), precision)
 
 
 @pytest.mark.parametrize("walkers", [1, 2, 15, 17, 127, 129])
 def test_sizes_that_fill_no_vector_or_block(make_executor, walkers):
-    executors = make_executor("float64"), ArrayExecutor(Host(), "float64", tile=100)
+    executors = make_executor("float64"), reference("float64")
     assert_same_walk(*(walk(e, "quantum-dot", walkers=walkers) for e in executors), "float64")
 
 

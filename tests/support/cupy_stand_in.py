@@ -110,6 +110,10 @@ def _array_functions(machine):
 
         return call
 
+    def cumsum(array, axis=None):
+        assert array.dtype.kind == "i", "the order of CuPy's additions depends on the shape"
+        return on_device(np.cumsum(array.memory, axis))
+
     def add_at(array, indices, value):
         assert array.dtype.name in ("int32", "uint32", "uint64", "float32", "float64")
         assert indices.memory.min(initial=0) >= 0
@@ -120,7 +124,9 @@ def _array_functions(machine):
     return functions | {
         "zeros": lambda shape, dtype: on_device(np.zeros(shape, dtype)),
         "arange": lambda *bounds, dtype: on_device(np.arange(*bounds, dtype=dtype)),
-        "cumsum": lambda array: on_device(np.cumsum(array.memory)),
+        "cumsum": cumsum,
+        "flatnonzero": lambda array: on_device(np.flatnonzero(array.memory)),
+        "searchsorted": lambda a, v, side: on_device(np.searchsorted(a.memory, v.memory, side)),
         "asarray": asarray,
         "asnumpy": asnumpy,
         "copyto": copyto,

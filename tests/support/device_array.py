@@ -84,6 +84,9 @@ class DeviceArray:
     def __mul__(self, other):
         return self._like(self.memory * unwrap(other))
 
+    def __eq__(self, other):
+        return self._like(self.memory == unwrap(other))
+
     def __sub__(self, other):
         return self._like(self.memory - unwrap(other))
 

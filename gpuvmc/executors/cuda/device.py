@@ -24,6 +24,7 @@ _NO_DEVICE = 100
 class Gpu(Device):
     name = "GPU"
     backend = "cupy"
+    tile = 2**22
 
     def __init__(self, cupy: Any, number: int) -> None:
         self.xp, self.number = cupy, number

@@ -29,7 +29,7 @@ from gpuvmc.statistics.warnings import DOUBTS, FAILURES
 from gpuvmc.systems.grid import Grid
 
 _VARIATIONAL_RUN = Schedule(walkers=4096, steps=500, densities="none")
-_CENSUS_CYCLES = 4
+_CENSUS_CYCLES = 2
 
 
 class Diffusion(Method):
@@ -84,7 +84,9 @@ class Diffusion(Method):
         )
         kinetic = trial.observables["kinetic"].mean / model.particles
         scale = np.where(
-            alive, np.fmax(np.fmax(kinetic, np.sqrt(trial.variance)), 1 / (8 * mass * size)), np.nan
+            alive,
+            np.fmax(np.fmax(kinetic, 3 * np.sqrt(trial.variance)), 1 / (8 * mass * size)),
+            np.nan,
         )
         state.time_steps = self._plan.time_steps_for(scale)
         steps = planning.equilibration(state.time_steps[alive], mass[alive], size[alive])

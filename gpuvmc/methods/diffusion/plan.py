@@ -98,6 +98,8 @@ def equilibration(time_steps: Floats, mass: Floats, position_variance: Floats) -
 
 
 def cycle(time_steps: Floats, variance: Floats) -> int:
-    """Steps between resamplings: as many as spread the weights by about a quarter."""
-    steps = np.min(0.25 / (time_steps[:, 0] * np.sqrt(variance)))
-    return OBSERVE_PERIOD * int(np.clip(steps // OBSERVE_PERIOD if np.isfinite(steps) else 8, 1, 8))
+    """Steps between resamplings: as many as spread the weights by about a third."""
+    steps = np.min(0.35 / (time_steps[:, 0] * np.sqrt(variance)))
+    return OBSERVE_PERIOD * int(
+        np.clip(steps // OBSERVE_PERIOD if np.isfinite(steps) else 16, 1, 16)
+    )

@@ -21,7 +21,7 @@ TOTALS = [vmc.ACCEPTED.data, vmc.FAULTS.data]
 TOTALS += map(vmc.sum_row, ("energy.squared", "weight.squared", "offered", "travelled"))
 
 _INHERITED_DOUBTS = ("kink", "infinite-variance", "coarse", "slow-mixing")
-_LEAST_EFFECTIVE_SHARE = 0.7
+_LEAST_EFFECTIVE_SHARE = 0.6
 _LEAST_ACCEPTANCE = 0.9  # at the shortest time step
 
 

@@ -1,0 +1,40 @@
+"""The command that opens the terminal app."""
+
+import sys
+from collections.abc import Sequence
+
+import gpuvmc
+from gpuvmc.cli import running
+from gpuvmc.cli.parsing import Parser
+from gpuvmc.errors import InputError
+from gpuvmc.formula.syntax import spell_out
+from gpuvmc.results.npz import is_npz
+from gpuvmc.systems.system import assign
+
+
+def tui(words: Sequence[str]) -> int:
+    usage = "[SYSTEM or FILE.npz] [NAME=VALUES ...] [options]"
+    parser = Parser(
+        "tui", usage, "Set up, watch, explore and export a run. Arguments fill the form."
+    )
+    groups = {
+        title: group for title, group in running.SAMPLING_OPTIONS.items() if title != "long runs"
+    }
+    running.add_system_arguments(parser)
+    running.add_options(parser, groups)
+    arguments = parser.read(words)
+    if not (sys.stdin.isatty() and sys.stdout.isatty()):
+        raise InputError("the app needs a terminal; use gpuvmc run here")
+    source, values = running.system_and_values(arguments)
+    saved = gpuvmc.load(source) if isinstance(source, str) and is_npz(source) else None
+    system = saved.system if saved else gpuvmc.System.load(source or "quantum-dot")
+    # A bad value is shown at its field, but an unknown name has none.
+    known = {*system.parameters, *system.constants, *system.integers, "particles"}
+    values = {spell_out(name): text for name, text in values.items()}
+    assign(system, {name: text for name, text in values.items() if name not in known})
+
+    from gpuvmc_tui import GpuvmcApp
+
+    app = GpuvmcApp(saved or system, values, running.given_options(arguments, groups))
+    app.run()
+    return app.return_code or 0

@@ -1,0 +1,81 @@
+"""What would have to be asked for to get a result again."""
+
+import shlex
+from decimal import Decimal
+from itertools import pairwise
+from typing import Any
+
+from gpuvmc.ensemble.settings import Settings, flag
+from gpuvmc.results.numbers import exactly
+from gpuvmc.results.result import Result
+from gpuvmc.statistics.series import Floats
+from gpuvmc.systems.system import System, built_in_systems
+
+_USUAL = vars(Settings()) | {"method": "sr", "objective": "energy", "max_iterations": 100}
+
+
+def arguments_of(result: Result) -> tuple[dict[str, str], dict[str, str]]:
+    metadata, system = result.metadata, result.system
+    start = metadata.get("start", {})
+    values = {}
+    for name, quantity in {**system.parameters, **system.constants}.items():
+        text = exactly(start[name]) if name in start else _as_typed(result.column(name))
+        if quantity.sweep or text != exactly(quantity.value) or _is_one_liner(result):
+            values[name] = text
+    in_file = System(system.text)
+    usual = {name: q.value for name, q in in_file.integers.items()} | {
+        "particles": in_file.particles
+    }
+    for name, number in metadata["integers"].items():
+        if number != usual.get(name) or (_is_one_liner(result) and name != "particles"):
+            values[name] = str(number)
+    options = {
+        option: _option_text(option, value)
+        for option, value in metadata["settings"].items()
+        if value is not None and value != _USUAL.get(option) and option != "threads"
+    }
+    if result.varied == list(system.parameters):
+        options.pop("vary", None)
+    return values, options
+
+
+def command_of(result: Result) -> str:
+    metadata, (values, options) = result.metadata, arguments_of(result)
+    if _is_one_liner(result):
+        system = result.system
+        shape = {"particles": system.particles, "dimensions": system.dimensions}
+        given = {**system.formulas, **{key: str(n) for key, n in shape.items() if n > 1}}
+        words = [word for key, text in given.items() for word in (flag(key), text)]
+    else:
+        words = [
+            metadata.get("system_path") or metadata["system"] + ".toml" * (not _is_built_in(result))
+        ]
+    words += [f"{name}={text}" for name, text in values.items()]
+    words += [word for option, text in options.items() for word in (flag(option), text)]
+    return shlex.join(["gpuvmc", metadata["method"], *words])
+
+
+def _is_built_in(result: Result) -> bool:
+    return result.metadata["system"] in built_in_systems()
+
+
+def _is_one_liner(result: Result) -> bool:
+    """Whether the system has no file, and --potential and its like can say all of it."""
+    plain = set(result.system.formulas) <= {"potential", "psi", "log_psi", "mass"}
+    return plain and not result.metadata.get("system_path") and not _is_built_in(result)
+
+
+def _option_text(option: str, value: Any) -> str:
+    if isinstance(value, list):
+        return (":" if option == "bracket" else ",").join(
+            _option_text(option, part) for part in value
+        )
+    return exactly(value) if isinstance(value, float) else str(value)
+
+
+def _as_typed(column: Floats) -> str:
+    texts = [exactly(value) for value in dict.fromkeys(column.tolist())]
+    steps = {b - a for a, b in pairwise(map(Decimal, texts))}
+    if len(texts) > 3 and len(steps) == 1 and (step := steps.pop()) > 0:
+        return f"{texts[0]}:{texts[-1]}:{step.normalize():f}"
+    return ",".join(texts)

@@ -1,0 +1,220 @@
+"""The set-up form."""
+
+from collections.abc import Iterable
+from typing import ClassVar
+
+from rich.text import Text
+from textual import on, work
+from textual.app import ComposeResult
+from textual.binding import Binding, BindingType
+from textual.containers import Container, Horizontal, VerticalGroup, VerticalScroll
+from textual.message import Message
+from textual.widgets import Button, Input, Label, Select, Static
+from textual.worker import get_current_worker
+
+import gpuvmc
+from gpuvmc_tui.messages import Request
+
+_METHODS = {"run": "sweep", "optimize": "optimise", "dmc": "diffusion (DMC)"}
+_TYPED = {
+    "walkers": "automatic",
+    "steps": "automatic",
+    "target_error": "none",
+    "seed": "a fresh one",
+    "vary": "all parameters",
+    "time_steps": "automatic",
+}
+_CHOSEN = {
+    **{option: gpuvmc.CHOICES[option] for option in ("sampler", "backend", "precision")},
+    "method": ("sr", "golden"),
+    "objective": ("energy", "variance"),
+}
+_ORDER = ("walkers", "steps", "target_error", "sampler", "backend", "precision", "seed")
+_ONLY_FOR = {
+    **dict.fromkeys(("method", "objective", "vary", "bracket", "max_iterations"), ("optimize",)),
+    **dict.fromkeys(("time_steps", "population"), ("dmc",)),
+    **dict.fromkeys(("sampler", "moves", "step_size", "target_acceptance"), ("run", "optimize")),
+}
+_OWN, _FROM_FILE = ":own", ":file"
+
+
+class Entry(Input):
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("enter", "submit", "Run"),
+        Binding("escape", "app.leave_field", "Leave field"),
+    ]
+
+
+class Field(VerticalGroup):
+    """A label, something to edit, and room for an error right below."""
+
+    def __init__(self, key: str, label: str, editor: Entry | Select[str]) -> None:
+        super().__init__()
+        self.key, self.editor, self._label = key, editor, label
+        self.error = Static(classes="error", markup=False)
+
+    def compose(self) -> ComposeResult:
+        yield Horizontal(Label(self._label, markup=False), self.editor)
+        yield self.error
+
+    @property
+    def text(self) -> str:
+        return str(self.editor.value).strip()
+
+    def show_error(self, message: str) -> None:
+        self.error.update(f"✗ {message}" if message else "")
+        self.set_class(bool(message), "-wrong")
+
+
+def _select(choices: dict[str, str], value: str) -> Select[str]:
+    options = [(Text(label), key) for key, label in choices.items()]
+    return Select(options, value=value, allow_blank=False, compact=True)
+
+
+class Form(VerticalScroll, can_focus=False):
+    class Submitted(Message):
+        pass
+
+    class FileWanted(Message):
+        pass
+
+    def __init__(self, request: Request) -> None:
+        super().__init__(id="form")
+        self.border_title = "Set-up"
+        self._start = request
+
+    def compose(self) -> ComposeResult:
+        request, system = self._start, self._start.system
+        names = gpuvmc.built_in_systems()
+        is_built_in = system.name in names and system.path is None
+        systems = {name: name for name in names} | ({} if is_built_in else {_OWN: system.name})
+        chooser = _select(
+            systems | {_FROM_FILE: "open a file…"}, system.name if is_built_in else _OWN
+        )
+        self._system = Field(":system", "system", chooser)
+        self._method = Field(":method", "task", _select(_METHODS, request.method))
+        self._values = [
+            Field(name, name, Entry(request.values.get(name, ""), compact=True))
+            for name in dict.fromkeys(
+                [*system.parameters, *system.constants, *system.integers, *request.values]
+            )
+        ]
+        self._options = [
+            self._option_field(option, request.options.get(option, ""))
+            for option in dict.fromkeys(
+                [*_ORDER, "method", "objective", "vary", "time_steps", *request.options]
+            )
+        ]
+        self._summary = Static(id="summary", markup=False)
+        with Container(id="columns"):
+            with VerticalGroup():
+                yield self._system
+                yield Static(_physics(system), id="physics")
+                yield from self._values
+            with VerticalGroup():
+                yield self._method
+                yield from self._options
+                yield Horizontal(
+                    Button("Run", variant="primary", compact=True), self._summary, id="go"
+                )
+        self.call_after_refresh(self._changed)
+
+    def _option_field(self, option: str, text: str) -> Field:
+        label = "search" if option == "method" else option.replace("_", " ")
+        if option not in _CHOSEN:
+            return Field(option, label, Entry(text, _TYPED.get(option, "default"), compact=True))
+        choices = {choice: choice for choice in (*_CHOSEN[option], text) if choice}
+        return Field(option, label, _select(choices, text or _CHOSEN[option][0]))
+
+    async def fill(self, request: Request) -> None:
+        had_focus = self.has_focus_within
+        self._start = request
+        await self.recompose()
+        if had_focus:
+            self.focus_first()
+
+    def focus_first(self) -> None:
+        self._system.editor.focus()
+
+    @property
+    def request(self) -> Request:
+        method = self._method.text
+        options = [field for field in self._options if method in _ONLY_FOR.get(field.key, _METHODS)]
+        return Request(self._start.system, method, _filled(self._values), _filled(options))
+
+    def show_error(self, message: str, key: str | None) -> None:
+        """At its field, or else beside the button. An empty message clears them all."""
+        fields = [field for field in (*self._values, *self._options) if field.display]
+        wrong = next((field for field in fields if message and field.key == key), None)
+        for field in fields:
+            field.show_error(message if field is wrong else "")
+        self._summary.update("" if wrong or not message else f"✗ {message}")
+        self._summary.set_class(bool(message), "-wrong")
+
+    @on(Select.Changed)
+    async def _selected(self, event: Select.Changed) -> None:
+        system = self._start.system
+        shown = (
+            system.name
+            if system.path is None and system.name in gpuvmc.built_in_systems()
+            else _OWN
+        )
+        if event.select is not self._system.editor or event.value == shown:
+            self._changed()
+        elif event.value == _FROM_FILE:
+            self._system.editor.value = shown
+            self.post_message(self.FileWanted())
+        else:
+            self.app.call_later(self.change_system, gpuvmc.System.load(str(event.value)))
+
+    async def change_system(self, system: gpuvmc.System) -> None:
+        options = {key: text for key, text in self.request.options.items() if key != "vary"}
+        await self.fill(Request(system, self._method.text, {}, options))
+
+    @on(Input.Changed)
+    def _changed(self) -> None:
+        method, system = self._method.text, self._start.system
+        for field in self._options:
+            field.display = method in _ONLY_FOR.get(field.key, _METHODS)
+        quantities = {**system.parameters, **system.constants, **system.integers}
+        for field in self._values:
+            if isinstance(field.editor, Entry) and (quantity := quantities.get(field.key)):
+                swept = method == "run" or field.key in system.constants
+                field.editor.placeholder = (swept and quantity.sweep) or f"{quantity.value:g}"
+        self._check(self.request)
+
+    @work(thread=True, exclusive=True)
+    def _check(self, request: Request) -> None:
+        """On a thread, since a change of particles or integers derives the physics again."""
+        try:
+            points, message, key = request.check(), "", None
+        except gpuvmc.InputError as error:
+            points, message, key = 0, str(error), error.field
+        if not get_current_worker().is_cancelled:
+            self.call_later(self._checked, request, points, message, key)
+
+    def _checked(self, request: Request, points: int, message: str, key: str | None) -> None:
+        if request == self.request:
+            self.show_error(message, key)
+            if points:
+                self._summary.update(f"{points:,} point{'s' * (points > 1)}")
+
+    @on(Input.Submitted)
+    @on(Button.Pressed)
+    def _submit(self) -> None:
+        self.post_message(self.Submitted())
+
+
+def _filled(fields: Iterable[Field]) -> dict[str, str]:
+    return {field.key: field.text for field in fields if field.text}
+
+
+def _physics(system: gpuvmc.System) -> Text:
+    labels = {"potential": "V", "psi": "ψ", "log_psi": "ln ψ"}
+    shape = f"{system.particles} particle{'s' * (system.particles > 1)} in {system.dimensions}D"
+    text = Text.assemble((system.title, "bold"), f"\n{shape}")
+    for key, formula in list(system.formulas.items())[:12]:
+        words = " ".join("".join(c if c.isprintable() else " " for c in formula).split())
+        text.append(f"\n{labels.get(key, key)} = ", "bold")
+        text.append(words if len(words) < 300 else words[:299] + "…")
+    return text

@@ -1,0 +1,132 @@
+"""The panels that show a result. On a small screen, one group of them is visible at a time."""
+
+from rich.text import Text
+from textual import on
+from textual.app import ComposeResult
+from textual.containers import Container, Vertical
+from textual.widgets import Static
+
+from gpuvmc_tui import series
+from gpuvmc_tui.chart import Chart
+from gpuvmc_tui.energy_table import EnergyTable
+from gpuvmc_tui.heat_map import HeatMap
+from gpuvmc_tui.messages import View
+
+
+class Results(Container):
+    def __init__(self) -> None:
+        super().__init__(id="results")
+        self.view: View | None = None
+        self.row = 0
+        self._row_was_chosen = False
+        self._turns = {1: 0, 2: 0}  # which density is shown, of those with one and with two axes
+        self.table, self._details = EnergyTable(), Static(id="details", markup=False)
+        self._energies = Vertical(self.table, self._details, id="energies", classes="panel")
+        self._charts = {
+            key: Chart(key) for key in ("energy", "variance", "line", "path", "parameters")
+        }
+        self._map = HeatMap()
+
+    def compose(self) -> ComposeResult:
+        self._energies.border_title = "Energies"
+        yield self._energies
+        yield Container(self._charts["energy"], self._charts["variance"], id="curves")
+        yield Container(self._charts["line"], self._map, id="densities")
+        yield Container(self._charts["path"], self._charts["parameters"], id="history")
+
+    def show(self, view: View, is_new_run: bool = False) -> None:
+        self.view, result = view, view.result
+        self._row_was_chosen &= not is_new_run and self.row < len(result)
+        if not self._row_was_chosen:
+            self.row = next(iter(result.minima), 0)
+        self.set_class(result.metadata["method"] != "run", "-has-history")
+        self.set_class(not result.swept, "-one-point")
+        self.set_class(any(len(d.axes) == 2 for d in result.densities.values()), "-has-map")
+        self._energies.border_title = Text(view.table.heading[0])
+        self.table.show(view.table)
+        self.redraw()
+
+    def move(self, rows: int) -> None:
+        if self.view is not None:
+            self.row, self._row_was_chosen = (
+                max(0, min(len(self.view.result) - 1, self.row + rows)),
+                True,
+            )
+            self.redraw()
+
+    @on(EnergyTable.Picked)
+    def _picked(self, event: EnergyTable.Picked) -> None:
+        self.move(event.row - self.row)
+
+    def next_density(self, axes: int) -> None:
+        self._turns[axes] += 1
+        self.redraw()
+
+    def redraw(self) -> None:
+        """The table at once, and the charts when the keys have gone quiet."""
+        self.table.select(self.row)
+        if self.view is not None:
+            self._details.update(self._details_text(self.view))
+        if not self._charts_are_due:
+            self._charts_are_due = True
+            self.set_timer(0.05, self._draw_charts)
+
+    _charts_are_due = False
+
+    def _details_text(self, view: View) -> str:
+        result, row = view.result, self.row
+        if warnings := result.warnings[row]:
+            return "\n".join(f"! {warning.code}: {warning.message}" for warning in warnings)
+        parts = [
+            f"{name} {cells[row].strip()}"
+            for name, cells in ((c.title, c.cells) for c in view.table.observables)
+        ]
+        return "\n".join(filter(None, [" · ".join(parts), view.table.heading[-1]]))
+
+    def _draw_charts(self) -> None:
+        self._charts_are_due = False
+        charts, row = self._charts, self.row
+        if self.view is None:
+            for key, chart in charts.items():
+                chart.show(
+                    {"line": "density", "path": "history"}.get(key, key), [], "Nothing has run yet."
+                )
+            return
+        result = self.view.result
+        if self.query_one("#curves").display:
+            for quantity in ("energy", "variance"):
+                charts[quantity].show(*series.curve(result, row, quantity))
+        if self.query_one("#history").display:
+            for key, drawing in zip(
+                ("path", "parameters"), series.history(result, row), strict=True
+            ):
+                charts[key].show(*drawing)
+        if self.query_one("#densities").display:
+            self._draw_densities(self.view)
+
+    def _draw_densities(self, view: View) -> None:
+        result, row = view.result, self.row
+        lines, maps = ([k for k, d in result.densities.items() if len(d.axes) == n] for n in (1, 2))
+        if lines:
+            self._charts["line"].show(
+                *series.density(result, row, lines[self._turns[1] % len(lines)])
+            )
+            self._charts["line"].border_subtitle = "d: next" * (len(lines) > 1)
+        else:
+            self._charts["line"].show(
+                "density", [], "This result has none." if view.final else "None yet."
+            )
+        if maps:
+            name = maps[self._turns[2] % len(maps)]
+            title = (
+                "r12 against r"
+                if name == "r_r12"
+                else f"particle {name[2:] or 'density'} in the plane"
+            )
+            self._map.show(
+                "mixed: " * (result.time_steps is not None) + title,
+                result.densities[name],
+                row,
+                "No samples yet.",
+            )
+            self._map.border_subtitle = "m: next" * (len(maps) > 1)

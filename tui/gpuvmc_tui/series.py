@@ -1,0 +1,115 @@
+"""What each chart shows of a result, for the selected row."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+import gpuvmc
+from gpuvmc_tui.chart import Series
+
+Drawing = tuple[str, list[Series], str]  # the title, the series, and a note if there are none
+
+_WAITING = "No samples yet."
+_MARKERS = "●■▲◆○□△◇"
+_COLOURS = ("primary", "accent", "success", "error")
+
+
+def describe(result: gpuvmc.Result, point: int, without: str = "") -> str:
+    names = [
+        name for name in reversed(result.swept) if name != without and name not in result.varied
+    ]
+    return "".join(f" · {name}={result.column(name)[point]:g}" for name in names)
+
+
+def _curve_through(result: gpuvmc.Result, point: int) -> tuple[str, NDArray[np.intp]]:
+    """The first swept name, and the points that differ from this one only in it."""
+    following = result.metadata["parameters"] if result.metadata["method"] != "run" else []
+    swept = [name for name in result.swept if name not in following] or result.swept
+    if not swept:
+        return "", np.array([], np.intp)
+    others = [result.names.index(name) for name in swept[1:]]
+    points = np.flatnonzero((result.values[:, others] == result.values[point, others]).all(axis=1))
+    return swept[0], points[result.column(swept[0])[points].argsort()]
+
+
+def curve(result: gpuvmc.Result, point: int, quantity: str) -> Drawing:
+    name, points = _curve_through(result, point)
+    if not name:
+        return quantity, [], "A curve needs more than one point."
+    x, y = result.column(name)[points], getattr(result, quantity)[points]
+    title = f"{quantity} against {name}{describe(result, point, name)}"
+    if not np.isfinite(y).any():
+        return title, [], _WAITING
+    series = []
+    if result.metadata["method"] == "run":
+        fine, analytic = result.analytic_curve(
+            point, name, x[np.isfinite(y)][0], x[np.isfinite(y)][-1]
+        )
+        if quantity in analytic:
+            series.append(Series(fine, analytic[quantity], "analytic", colour="success"))
+    if quantity == "energy" and not series and "exact" in result.references:
+        series.append(Series(x, result.references["exact"][points], "exact", colour="success"))
+    series.append(Series(x, y, "", "•", result.error[points] if quantity == "energy" else None))
+    lowest, selected = points == points[np.nanargmin(result.energy[points])], points == point
+    series.append(Series(x[selected], y[selected], "row", "◆", colour="accent"))
+    if quantity == "energy" and name in result.metadata["parameters"]:
+        series.append(Series(x[lowest], y[lowest], "min", "★", colour="warning"))
+    return title, series, ""
+
+
+def density(result: gpuvmc.Result, point: int, name: str) -> Drawing:
+    title = (
+        f"{'mixed ' * (result.time_steps is not None)}density of {name}{describe(result, point)}"
+    )
+    heights, edges = result.densities[name].values[point], result.densities[name].edges[0][point]
+    if not np.isfinite(heights).all():
+        return title, [], _WAITING
+    first, last = np.flatnonzero(heights > 1e-3 * heights.max())[[0, -1]]
+    x, shown = (edges[1:] + edges[:-1]) / 2, slice(max(0, first - 1), last + 2)
+    series = [Series(x[shown], heights[shown], "samples")]
+    if (trial := result.trial_density(name, point)) is not None:
+        sparse = x[shown][:: max(1, len(x[shown]) // 16)]
+        series.append(Series(sparse, np.interp(sparse, *trial), "|ψ|²", "○", colour="success"))
+    return title, series, ""
+
+
+def history(result: gpuvmc.Result, point: int) -> tuple[Drawing, Drawing]:
+    """How the energy was arrived at: by iteration, or by time step."""
+    place = describe(result, point)
+    if (runs := result.time_steps) is not None:
+        series = [Series(runs.time_step[point], runs.energy[point], "DMC", "•", runs.error[point])]
+        series.append(
+            Series(
+                np.zeros(1), result.energy[[point]], "at zero", "◆", result.error[[point]], "accent"
+            )
+        )
+        accepted = [Series(runs.time_step[point], runs.acceptance[point], "", "•")]
+        return (f"energy against time step{place}", series, _WAITING), (
+            "acceptance against time step",
+            accepted,
+            _WAITING,
+        )
+    if result.history is None:
+        return ("history", [], "An optimisation shows its history here."), ("parameters", [], "")
+    iterations = np.arange(1.0, len(result.history.energy) + 1)
+    objective = result.metadata["settings"].get("objective", "energy")
+    error = result.history.error[:, point] if objective == "energy" else None
+    path = getattr(result.history, objective)[:, point]
+    parameters = [
+        Series(
+            iterations,
+            result.history.values[:, point, result.names.index(name)],
+            name,
+            _MARKERS[k % 8],
+            None,
+            _COLOURS[k % 4],
+        )
+        for k, name in enumerate(result.varied)
+    ]
+    return (
+        (
+            f"{objective} by iteration{place}",
+            [Series(iterations, path), Series(iterations, path, "", "•", error)],
+            _WAITING,
+        ),
+        ("parameters by iteration", parameters, _WAITING),
+    )
