@@ -23,7 +23,7 @@ def tui(words: Sequence[str]) -> int:
     running.add_system_arguments(parser)
     running.add_options(parser, groups)
     arguments = parser.read(words)
-    if not (sys.stdin.isatty() and sys.stdout.isatty()):
+    if not all(stream.isatty() for stream in (sys.stdin, sys.stdout, sys.stderr)):
         raise InputError("the app needs a terminal; use gpuvmc run here")
     source, values = running.system_and_values(arguments)
     saved = gpuvmc.load(source) if isinstance(source, str) and is_npz(source) else None

@@ -15,7 +15,7 @@ from gpuvmc.formula.expr import (
     particles_of,
     terms_of,
 )
-from gpuvmc.graph.value import Value, apply, constant, exp, log, select, setting, sqrt
+from gpuvmc.graph.value import TINY, Value, apply, constant, exp, log, root, select, setting, sqrt
 
 Positions = Sequence[Sequence[Value]]  # by particle, then by axis
 
@@ -23,7 +23,6 @@ Factors = tuple[tuple[Expr, float], ...]
 
 _HIGHEST_MULTIPLIED_POWER = 64
 _MOST_FACTORED = 64
-_TINY = 2.0**-126  # the smallest normal float32
 
 
 class Lowering:
@@ -51,9 +50,7 @@ class Lowering:
                 return self._positions[particle][axis]
             case "radius" | "separation":
                 vector = self._vector(expr)
-                return (
-                    abs(vector[0]) if len(vector) == 1 else apply("root", _squared_length(vector))
-                )
+                return abs(vector[0]) if len(vector) == 1 else root(_squared_length(vector))
             case "sum" | "product":
                 return self._sum(expr)
             case "where":
@@ -152,7 +149,7 @@ def _particles_in(factors: Factors) -> list[int]:
 
 def _squared_length(vector: Sequence[Value]) -> Value:
     """Never quite zero, so that a distance can come from its own reciprocal. It costs nothing."""
-    return sum((component * component for component in vector), constant(_TINY))
+    return sum((component * component for component in vector), constant(TINY))
 
 
 def _whole_power(base: Value, exponent: int) -> Value:

@@ -10,6 +10,8 @@ import weakref
 from enum import Enum
 from typing import Any
 
+TINY = 2.0**-126  # the smallest normal float32
+
 
 class Kind(Enum):
     REAL = "real"  # float64 or float32, by the run's precision
@@ -148,6 +150,11 @@ def select(condition: Value, if_true: Value | float, if_false: Value | float) ->
 
 def sqrt(value: Value) -> Value:
     return apply("sqrt", value)
+
+
+def root(value: Value) -> Value:
+    """The square root of a number known to be above zero, which is quicker to take."""
+    return apply("root", value)
 
 
 def exp(value: Value) -> Value:

@@ -105,4 +105,6 @@ class Driver:
 
     def _result(self) -> Result:
         with np.errstate(all="ignore"), self._job.executor.device.in_use():
-            return self._method.result()
+            result = self._method.result()
+        result.warnings = [[w for w in point if w.code != "stopped"] for point in result.warnings]
+        return result

@@ -42,10 +42,15 @@ def _weight() -> Value:
     return exp(_clamp(LOG_WEIGHT, _LARGEST_LOG_WEIGHT))
 
 
+def drift_taming(model: Model) -> float:
+    """Taming bends the energy's curve in the time step, so it is slight unless ψ may have zeros."""
+    return 0.5 if model.sign.geometry or model.has_branches else 0.1
+
+
 def diffusion_program(model: Model, observables: Mapping[str, Expr]) -> Program:
     random, here = RandomStream(), stored_site(model)
     there, log_bias = langevin_move(
-        here, lambda to: site_at(model, to, range(model.particles)), random
+        here, lambda to: site_at(model, to, range(model.particles), drift_taming(model)), random
     )
     arrival = arrival_at(model, there.positions) | dict(
         zip(flat(here.drift), flat(there.drift), strict=True)

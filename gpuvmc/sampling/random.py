@@ -2,7 +2,17 @@
 (Salmon, Moraes, Dror and Shaw)."""
 
 from gpuvmc.graph.program import Program, Stage
-from gpuvmc.graph.value import Kind, Value, apply, constant, operation, row, sqrt, to_real
+from gpuvmc.graph.value import (
+    TINY,
+    Kind,
+    Value,
+    apply,
+    constant,
+    operation,
+    root,
+    row,
+    to_real,
+)
 
 STATE = tuple(row(f"random.{k}", Kind.WORD) for k in range(4))
 
@@ -74,7 +84,7 @@ class RandomStream:
         if self._spare_normal is not None:
             spare, self._spare_normal = self._spare_normal, None
             return spare
-        radius = sqrt(apply("log_uniform", self.uniform()) * -2)
+        radius = root(TINY - 2 * apply("log_uniform", self.uniform()))
         turns = to_real(self.word() | 1) * 2.0**-32
         self._spare_normal = radius * apply("sin_turns", turns)
         return radius * apply("cos_turns", turns)

@@ -16,10 +16,10 @@ def reweighted_row(quantity: str) -> str:
     return f"reweighted.{quantity}"
 
 
-def refresh_program(model: Model, stepping: Program) -> Program:
+def refresh_program(model: Model, stepping: Program, taming: float = 1) -> Program:
     """Brings up to date whatever the walkers of `stepping` remember about ψ."""
     lower = model.lower
-    here = site_at(model, model.position_rows, range(model.particles))
+    here = site_at(model, model.position_rows, range(model.particles), taming)
     fresh = dict(zip(flat(stored_site(model).drift), flat(here.drift), strict=True))
     log_psi = select(is_finite(here.log_psi), here.log_psi, -math.inf)  # then any move is accepted
     fresh |= {LOG_PSI: log_psi, SIGN: lower(model.sign), LOCAL_ENERGY: lower(model.local_energy)}

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from gpuvmc.graph.lowering import Lowering
-from gpuvmc.graph.value import Value, add_up, row, setting, sqrt
+from gpuvmc.graph.value import Value, add_up, root, row, setting
 from gpuvmc.systems.model import Model
 
 Vectors = list[list[Value]]  # by particle, then by axis
@@ -23,10 +23,10 @@ class Site:
     drift: Vectors
 
 
-def site_at(model: Model, positions: Vectors, moving: range) -> Site:
+def site_at(model: Model, positions: Vectors, moving: range, taming: float = 1) -> Site:
     lower = Lowering(positions)
     log_psi = model.log_psi if len(moving) == model.particles else model.log_psi_of(moving[0])
-    drift = [limited([lower(component) for component in model.drift[i]]) for i in moving]
+    drift = [limited([lower(component) for component in model.drift[i]], taming) for i in moving]
     return Site([positions[i] for i in moving], lower(log_psi), drift)
 
 
@@ -36,13 +36,13 @@ def stored_site(model: Model) -> Site:
     return Site(model.position_rows, LOG_PSI, drift)
 
 
-def limited(velocity: list[Value]) -> list[Value]:
+def limited(velocity: list[Value], taming: float) -> list[Value]:
     """One particle's ∇ ln|ψ|, tamed near nodes after Umrigar, Nightingale and Runge (1993).
 
-    It is unchanged where it is small, and never carries the particle more than √2 step sizes.
+    It is unchanged where it is small, and carries the particle at most √(2/taming) step sizes.
     """
     speed_squared = add_up([component * component for component in velocity])
-    factor = 2 / (1 + sqrt(1 + speed_squared * (2 * STEP_SIZE * STEP_SIZE)))
+    factor = 2 / (1 + root(1 + speed_squared * (2 * taming * STEP_SIZE * STEP_SIZE)))
     return [component * factor for component in velocity]
 
 

@@ -46,7 +46,8 @@ class GpuvmcApp(App[None]):
     CSS_PATH = "app.tcss"
     ENABLE_COMMAND_PALETTE = False
     BINDINGS: ClassVar[list[BindingType]] = [
-        Binding("r,f5", "run", "Run"),
+        Binding("r", "run", "Run"),
+        Binding("f5", "run", show=False),
         Binding("p", "pause", "Pause"),
         Binding("p", "go_on", "Go on"),
         Binding("s", "stop", "Stop"),
@@ -87,7 +88,10 @@ class GpuvmcApp(App[None]):
         self.results, self.bar = Results(), StatusBar()
         self.runner = Runner(lambda content: self.post_message(_News(content)))
         self._tabs = Tabs(
-            *(Tab(f"{k} {title}", id=page) for k, (page, title) in enumerate(_PAGES.items(), 1))
+            *(
+                Tab(f"{k} {title}", id=f"to-{page}")
+                for k, (page, title) in enumerate(_PAGES.items(), 1)
+            )
         )
         self._tabs.can_focus = False
         self._body = Horizontal(self.form, self.results, id="body", classes="-setup")
@@ -98,7 +102,7 @@ class GpuvmcApp(App[None]):
         yield self._tabs
         yield self._body
         yield self.bar
-        yield Footer(compact=True)
+        yield Footer()
 
     def on_mount(self) -> None:
         self.runner.start()
@@ -137,12 +141,12 @@ class GpuvmcApp(App[None]):
         self.refresh_bindings()
 
     def action_page(self, page: str) -> None:
-        self._tabs.active = page
+        self._tabs.active = f"to-{page}"
         self._turn_to(page)
 
     @on(Tabs.TabActivated)
     def _tab_chosen(self) -> None:
-        self._turn_to(self._tabs.active)
+        self._turn_to(self._tabs.active.removeprefix("to-"))
 
     def _turn_to(self, page: str) -> None:
         self._body.set_classes(f"-{page}")

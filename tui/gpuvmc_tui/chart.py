@@ -14,6 +14,12 @@ from textual_plot import HiResMode, NumericAxisFormatter, PlotWidget
 
 Floats = NDArray[np.float64]
 
+_COLOURS = {  # on a light and on a dark screen
+    "blue": ("#005a9e", "#6cb6ff"),
+    "orange": ("#b04a00", "#ffb454"),
+    "green": ("#1a7040", "#7ddc9a"),
+    "pink": ("#a02070", "#f590c8"),
+}
 _LINE_SYMBOL = "⠤⠤"
 
 
@@ -24,7 +30,7 @@ class Series:
     label: str = ""
     marker: str = ""  # without one, it is a line
     error: Floats | None = None
-    colour: str = "primary"  # of the theme
+    colour: str = "blue"
 
 
 class _Ticks(NumericAxisFormatter):
@@ -98,15 +104,21 @@ class Chart(Vertical):
                 None, None, -(-len(part.x) // max(20, self.size.width * (1 if part.marker else 2)))
             )
             x, y, style = part.x[every], part.y[every], self._colour(part)
+            if not part.marker:
+                plot.plot(x, y, style, HiResMode.BRAILLE)
             if part.error is not None:
-                plot.errorbar(x, y, None, part.error[every], part.marker, style)
+                # A marker fills a whole cell, so a line gets one only where its bar would show.
+                cell = (y_range[1] - y_range[0]) / max(1, self.size.height - 4)
+                seen = (part.error[every] > cell / 4) | bool(part.marker)
+                if seen.any():
+                    plot.errorbar(
+                        x[seen], y[seen], None, part.error[every][seen], part.marker or "•", style
+                    )
             elif part.marker:
                 plot.scatter(x, y, part.marker, style)
-            else:
-                plot.plot(x, y, style, HiResMode.BRAILLE)
 
     def _colour(self, part: Series) -> str:
-        return self.app.theme_variables[f"text-{part.colour}"][:7]
+        return _COLOURS[part.colour][self.app.current_theme.dark]
 
     def _legend_text(self) -> Text:
         entries = [

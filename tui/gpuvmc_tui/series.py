@@ -10,14 +10,14 @@ Drawing = tuple[str, list[Series], str]  # the title, the series, and a note if 
 
 _WAITING = "No samples yet."
 _MARKERS = "●■▲◆○□△◇"
-_COLOURS = ("primary", "accent", "success", "error")
+_COLOURS = ("blue", "orange", "green", "pink")
 
 
 def describe(result: gpuvmc.Result, point: int, without: str = "") -> str:
     names = [
         name for name in reversed(result.swept) if name != without and name not in result.varied
     ]
-    return "".join(f" · {name}={result.column(name)[point]:g}" for name in names)
+    return " ·" * bool(names) + "".join(f" {name}={result.column(name)[point]:g}" for name in names)
 
 
 def _curve_through(result: gpuvmc.Result, point: int) -> tuple[str, NDArray[np.intp]]:
@@ -45,21 +45,28 @@ def curve(result: gpuvmc.Result, point: int, quantity: str) -> Drawing:
             point, name, x[np.isfinite(y)][0], x[np.isfinite(y)][-1]
         )
         if quantity in analytic:
-            series.append(Series(fine, analytic[quantity], "analytic", colour="success"))
+            series.append(Series(fine, analytic[quantity], "analytic", colour="green"))
+    marker = "•" * bool(series)  # points on the analytic curve, or else a line of their own
     if quantity == "energy" and not series and "exact" in result.references:
-        series.append(Series(x, result.references["exact"][points], "exact", colour="success"))
-    series.append(Series(x, y, "", "•", result.error[points] if quantity == "energy" else None))
+        series.append(Series(x, result.references["exact"][points], "exact", colour="green"))
+    series.append(
+        Series(
+            x,
+            y,
+            "DMC" if result.vmc else "VMC",
+            marker,
+            result.error[points] if quantity == "energy" else None,
+        )
+    )
     lowest, selected = points == points[np.nanargmin(result.energy[points])], points == point
-    series.append(Series(x[selected], y[selected], "row", "◆", colour="accent"))
+    series.append(Series(x[selected], y[selected], "row", "◆", colour="orange"))
     if quantity == "energy" and name in result.metadata["parameters"]:
-        series.append(Series(x[lowest], y[lowest], "min", "★", colour="warning"))
+        series.append(Series(x[lowest], y[lowest], "min", "★", colour="pink"))
     return title, series, ""
 
 
 def density(result: gpuvmc.Result, point: int, name: str) -> Drawing:
-    title = (
-        f"{'mixed ' * (result.time_steps is not None)}density of {name}{describe(result, point)}"
-    )
+    title = f"{'mixed ' * (result.time_steps is not None)}P({name}){describe(result, point)}"
     heights, edges = result.densities[name].values[point], result.densities[name].edges[0][point]
     if not np.isfinite(heights).all():
         return title, [], _WAITING
@@ -68,7 +75,7 @@ def density(result: gpuvmc.Result, point: int, name: str) -> Drawing:
     series = [Series(x[shown], heights[shown], "samples")]
     if (trial := result.trial_density(name, point)) is not None:
         sparse = x[shown][:: max(1, len(x[shown]) // 16)]
-        series.append(Series(sparse, np.interp(sparse, *trial), "|ψ|²", "○", colour="success"))
+        series.append(Series(sparse, np.interp(sparse, *trial), "|ψ|²", "○", colour="green"))
     return title, series, ""
 
 
@@ -79,7 +86,7 @@ def history(result: gpuvmc.Result, point: int) -> tuple[Drawing, Drawing]:
         series = [Series(runs.time_step[point], runs.energy[point], "DMC", "•", runs.error[point])]
         series.append(
             Series(
-                np.zeros(1), result.energy[[point]], "at zero", "◆", result.error[[point]], "accent"
+                np.zeros(1), result.energy[[point]], "at zero", "◆", result.error[[point]], "orange"
             )
         )
         accepted = [Series(runs.time_step[point], runs.acceptance[point], "", "•")]

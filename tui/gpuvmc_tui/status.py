@@ -14,7 +14,7 @@ class StatusBar(Widget):
         self.state = "ready"  # or running, paused, stopping, done, stopped, failed or opened
         self.status: Status | None = None
         self.view: View | None = None
-        self.message = ""
+        self.message = "r runs what the form says, and an empty field takes the default shown"
         self.unsaved = False
 
     def render(self) -> RenderResult:

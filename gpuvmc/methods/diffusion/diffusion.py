@@ -41,6 +41,7 @@ class Diffusion(Method):
         self._plan, self._layout = plan, plan.layout
         self._schedule = Schedule(self._layout.walkers, plan.steps)
         self._runs = Grid(grid.system, self._for_each_run(grid.values))
+        self._masses = self._runs.evaluate(model.mass)
         self._histograms = densities.choose_histograms(job, self._runs, job.settings.densities)
         self._program = diffusion.diffusion_program(model, observables)
         self._comb = diffusion.comb_program()
@@ -89,17 +90,17 @@ class Diffusion(Method):
             np.nan,
         )
         state.time_steps = self._plan.time_steps_for(scale)
-        steps = planning.equilibration(state.time_steps[alive], mass[alive], size[alive])
-        state.warmup = steps if job.settings.warmup is None else job.settings.warmup
-        state.flags["short-warmup"] = alive & (state.warmup < steps / 2)
+        coarse, fine = planning.equilibration(state.time_steps[alive], mass[alive], size[alive])
+        state.warmup = coarse + fine if job.settings.warmup is None else job.settings.warmup
+        state.coarse_steps = state.warmup * coarse // (coarse + fine)
+        state.flags["short-warmup"] = alive & (state.warmup < (coarse + fine) / 2)
         state.cycle = planning.cycle(state.time_steps[alive], trial.variance[alive])
-        time_steps = state.time_steps.ravel()
         ranges = densities.fit_ranges(grid, self._histograms, scouts)
-        state.fitted = {name: self._for_each_run(ends) for name, ends in ranges.items()} | {
-            STEP_SIZE.data: np.sqrt(time_steps / self._for_each_run(mass)),
-            diffusion.EFFECTIVE_TIME_STEP.data: time_steps,
-            diffusion.ENERGY_CUTOFF.data: 2 * np.sqrt(self._for_each_run(scale) / time_steps),
-            diffusion.REFERENCE_ENERGY.data: job.rounded(self._for_each_run(trial.energy)),
+        by_point = ranges | {diffusion.REFERENCE_ENERGY.data: job.rounded(trial.energy)}
+        state.fitted = {name: self._for_each_run(values) for name, values in by_point.items()}
+        state.fitted |= {
+            "energy.scale": self._for_each_run(scale),
+            "mobility": np.ones(len(self._runs)),
         }
         self._walkers = self._populate(np.flatnonzero(np.repeat(alive, self._plan.runs)), scouts)
 
@@ -122,7 +123,7 @@ class Diffusion(Method):
             sweep.warmup,
         )
         walkers.keep_rows(self._rows)
-        refresh = refresh_program(model, self._program)
+        refresh = refresh_program(model, self._program, diffusion.drift_taming(model))
         job.advance(refresh, walkers, self._table(refresh), 1)
         walkers.clear(self._summed_rows)
         if self._histograms:
@@ -130,7 +131,19 @@ class Diffusion(Method):
         return walkers
 
     def _table(self, program: Program) -> Array:
-        return self.job.table(program, self._runs.columns | self._state.fitted, len(self._runs))
+        state = self._state
+        coarse = state.step < state.coarse_steps
+        time_step = (
+            self._for_each_run(state.time_steps[:, 0]) if coarse else state.time_steps.ravel()
+        )
+        settings = {
+            STEP_SIZE.data: np.sqrt(time_step / self._masses),
+            diffusion.EFFECTIVE_TIME_STEP.data: time_step * state.fitted["mobility"],
+            diffusion.ENERGY_CUTOFF.data: 2 * np.sqrt(state.fitted["energy.scale"] / time_step),
+        }
+        return self.job.table(
+            program, self._runs.columns | state.fitted | settings, len(self._runs)
+        )
 
     @property
     def _summed_rows(self) -> list[str]:
@@ -162,20 +175,23 @@ class Diffusion(Method):
         self.job.pacer.begin(
             "equilibrating", state.warmup * walkers.size, state.step * walkers.size
         )
-        length = min(LONGEST_BLOCK, max(OBSERVE_PERIOD, -(-state.warmup // 4)))
         while state.step < state.warmup:
-            self._walk(walkers, min(state.warmup, state.step - state.step % length + length))
+            first, last = (
+                (0, state.coarse_steps)
+                if state.step < state.coarse_steps
+                else (state.coarse_steps, state.warmup)
+            )
+            blocks = max(2, -(-(last - first) // LONGEST_BLOCK))
+            ends = (first + (last - first) * k // blocks for k in range(1, blocks + 1))
+            self._walk(walkers, next(end for end in ends if end > state.step))
             names = ("energy", "weight", "travelled", "offered")
             energy, weight, travelled, offered = (
                 walkers.sums(vmc.sum_row(n)).sum(axis=1) for n in names
             )
             walkers.clear(self._summed_rows)
-            if state.step % length == 0:  # a short last block would only add noise
-                reference = state.fitted[diffusion.REFERENCE_ENERGY.data]
-                reference[runs] = self.job.rounded(reference[runs] + np.nan_to_num(energy / weight))
-                effective = state.time_steps.ravel().copy()
-                effective[runs] *= np.nan_to_num(travelled / offered, nan=1)
-                state.fitted[diffusion.EFFECTIVE_TIME_STEP.data] = effective
+            reference = state.fitted[diffusion.REFERENCE_ENERGY.data]
+            reference[runs] = self.job.rounded(reference[runs] + np.nan_to_num(energy / weight))
+            state.fitted["mobility"][runs] = np.nan_to_num(travelled / offered, nan=1)
 
     def _measure(self, walkers: Walkers) -> None:
         state, pacer, series, first = (

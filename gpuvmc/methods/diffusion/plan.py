@@ -25,11 +25,11 @@ OBSERVE_PERIOD = 4
 _USUAL_POPULATION = 1024
 _USUAL_POPULATIONS = 16
 _FEWEST_POPULATIONS = 8
-_USUAL_STEPS = 16_000  # shared among the points
-_FEWEST_STEPS = 6_000
+_USUAL_STEPS = 20_000  # shared among the points
+_FEWEST_STEPS = 12_000
 _TIME_STEP_RATIOS = (1, 0.5, 0.25, 0.125)
-_LONGEST_TIME_STEP = 0.04  # in units of 1/(the kinetic energy of one particle)
-_RELAXATIONS = 8  # of the slowest motion, before anything is measured
+_LONGEST_TIME_STEP = 0.025  # in units of 1/(the energy scale)
+_RELAXATIONS = (8, 2)  # of the slowest motion: at the longest time step, then at each run's own
 
 
 class DiffusionOptions(Options, total=False):
@@ -91,10 +91,12 @@ class Plan:
         return np.outer(longest, _TIME_STEP_RATIOS)
 
 
-def equilibration(time_steps: Floats, mass: Floats, position_variance: Floats) -> int:
-    """The sum rule puts the gap to the first dipole state at about 1/(2 m Var x)."""
+def equilibration(time_steps: Floats, mass: Floats, position_variance: Floats) -> list[int]:
+    """The steps of its two parts. A long time step projects quickly, and leaves little to do."""
+    # The sum rule puts the gap to the first dipole state at about 1/(2 m Var x).
     relaxation_time = 2 * mass * position_variance
-    return int(np.ceil(_RELAXATIONS * np.max(relaxation_time / time_steps[:, -1])))
+    ends = zip(_RELAXATIONS, (time_steps[:, 0], time_steps[:, -1]), strict=True)
+    return [int(np.ceil(count * np.max(relaxation_time / time_step))) for count, time_step in ends]
 
 
 def cycle(time_steps: Floats, variance: Floats) -> int:

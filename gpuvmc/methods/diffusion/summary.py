@@ -37,6 +37,7 @@ class DiffusionState:
     flags: dict[str, Flags] = field(default_factory=dict)  # warnings known from the start, by point
     cycle: int = 1
     warmup: int = 0
+    coarse_steps: int = 0  # the first of the warm-up, which all runs take at the longest time step
     step: int = 0
     seconds: float = 0
     finished: bool = False
