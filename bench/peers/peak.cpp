@@ -1,5 +1,4 @@
 // One core's peak rate of float64 multiply-adds: 12 independent chains of the widest vectors.
-#include <algorithm>
 #include <chrono>
 #include <cstdio>
 

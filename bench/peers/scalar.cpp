@@ -1,9 +1,5 @@
 // Plain scalar VMC with hand-derived local energies: uniform moves of all coordinates, and the
-// local energy at every step. One process uses one core.
-//
-//   scalar SYSTEM PARTICLES WALKERS WARMUP STEPS STEP_SIZE SEED
-//
-// It prints the seconds that the measured steps took, the energy and its error.
+// local energy at every step. One process uses one core. serve.py describes how it is driven.
 #include <array>
 #include <chrono>
 #include <cmath>
@@ -71,7 +67,7 @@ struct Dot {
 };
 
 template <class System>
-int run(long walkers, long warmup, long steps, double step_size, long seed) {
+int run(long walkers, long warmup, double step_size, long seed) {
     using Position = std::array<double, System::size>;
     std::mt19937_64 random(seed);
     std::uniform_real_distribution<double> unit(0, 1), move(-step_size, step_size);
@@ -95,20 +91,23 @@ int run(long walkers, long warmup, long steps, double step_size, long seed) {
         for (double& coordinate : x) coordinate = 2 * unit(random) - 1;
         walk(x, warmup);
     }
-    double sum = 0, squares = 0;
-    auto start = std::chrono::steady_clock::now();
-    for (Position& x : positions) {
-        double mean = walk(x, steps);
-        sum += mean, squares += mean * mean;
+    for (long steps; std::scanf("%ld", &steps) == 1;) {
+        double sum = 0, squares = 0;
+        auto start = std::chrono::steady_clock::now();
+        for (Position& x : positions) {
+            double mean = walk(x, steps);
+            sum += mean, squares += mean * mean;
+        }
+        std::chrono::duration<double> seconds = std::chrono::steady_clock::now() - start;
+        double mean = sum / walkers, error = std::sqrt((squares / walkers - mean * mean) / walkers);
+        std::printf("%.6f %.10f %.3e\n", seconds.count(), mean, error);
+        std::fflush(stdout);
     }
-    std::chrono::duration<double> seconds = std::chrono::steady_clock::now() - start;
-    double mean = sum / walkers, error = std::sqrt((squares / walkers - mean * mean) / walkers);
-    std::printf("%.6f %.10f %.3e\n", seconds.count(), mean, error);
     return 0;
 }
 
 int main(int argc, char** argv) {
-    if (argc != 8) return 2;
+    if (argc != 7) return 2;
     std::string system = argv[1];
     int particles = std::stoi(argv[2]);
     auto chosen = system == "oscillator" ? run<Oscillator>
@@ -117,6 +116,5 @@ int main(int argc, char** argv) {
                   : particles == 6       ? run<Dot<6>>
                   : particles == 12      ? run<Dot<12>>
                                          : run<Dot<20>>;
-    return chosen(std::stol(argv[3]), std::stol(argv[4]), std::stol(argv[5]), std::stod(argv[6]),
-                  std::stol(argv[7]));
+    return chosen(std::stol(argv[3]), std::stol(argv[4]), std::stod(argv[5]), std::stol(argv[6]));
 }

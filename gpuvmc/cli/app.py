@@ -1,5 +1,6 @@
 """The command that opens the terminal app."""
 
+import gc
 import sys
 from collections.abc import Sequence
 
@@ -36,5 +37,7 @@ def tui(words: Sequence[str]) -> int:
     from gpuvmc_tui import GpuvmcApp
 
     app = GpuvmcApp(saved or system, values, running.given_options(arguments, groups))
+    gc.freeze()  # or the collector walks all of NumPy and Textual, between keys and at the exit
     app.run()
+    gc.freeze()
     return app.return_code or 0

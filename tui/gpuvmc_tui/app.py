@@ -244,9 +244,10 @@ class GpuvmcApp(App[None]):
             result.history is not None and len(result.history.energy) > 0
         )
         if measured or self.results.view is None or not self.results.view.result.samples.any():
+            if self.results.view is None:
+                self.call_later(self.refresh_bindings)
             self.results.show(view, is_new_run=not self._has_new_samples)
             self.bar.view, self.bar.unsaved, self._has_new_samples = view, bool(measured), True
-            self.refresh_bindings()
         if view.final:
             self._show_notes(result.metadata["notes"])
             if (result.status == "failed").all():

@@ -54,13 +54,16 @@ class _Plot(PlotWidget, can_focus=False, inherit_bindings=False):
         self.set_reactive(PlotWidget.margin_top, 0)
         self.set_reactive(PlotWidget.margin_bottom, 1)
 
+    def _update_legend(self) -> None:
+        """Its own legend is not used, and updating that would lay out the whole screen again."""
+
 
 class Chart(Vertical):
     def __init__(self, id: str) -> None:
         super().__init__(id=id, classes="panel")
         self._plot, self._legend = _Plot(), Static(classes="legend")
         self._series: list[Series] = []
-        self._note = ""
+        self._title = self._note = ""
 
     def compose(self) -> ComposeResult:
         yield self._plot
@@ -68,7 +71,8 @@ class Chart(Vertical):
 
     def show(self, title: str, series: list[Series], note: str = "") -> None:
         """`note` stands in for the plot when there is nothing to draw."""
-        self.border_title = Text(title)
+        if title != self._title:
+            self.border_title, self._title = Text(title), title
         self._series, self._note = [part for part in map(_finite, series) if len(part.x)], note
         self._draw()
 
@@ -78,7 +82,7 @@ class Chart(Vertical):
     def _draw(self) -> None:
         plot, series = self._plot, self._series
         plot.display = bool(series)
-        self._legend.update(self._legend_text() if series else Text(self._note))
+        self._legend.update(self._legend_text() if series else Text(self._note), layout=False)
         if not series or not plot.is_mounted:
             return
         x_range = _padded(np.concatenate([part.x for part in series]), 0.02)

@@ -68,8 +68,12 @@ class EnergyTable(ScrollView, can_focus=True):
         ):
             self.post_message(self.Picked(row))
 
+    def render_lines(self, crop: Region) -> list[Strip]:
+        self._base_style = self.rich_style  # too slow to look up for every line
+        return super().render_lines(crop)
+
     def render_line(self, y: int) -> Strip:
-        row, style = y - 1 + self.scroll_offset.y, self.rich_style
+        row, style = y - 1 + self.scroll_offset.y, self._base_style
         if not self._columns:
             text = " Press r to run." * (y == 0)
         elif y == 0:

@@ -1,5 +1,7 @@
 """A two-dimensional density in half-block cells, each of which is two square pixels."""
 
+from functools import cache
+
 import numpy as np
 from rich.color import Color
 from rich.segment import Segment
@@ -22,11 +24,16 @@ _COLOURS = [
 _MARGIN = 6
 
 
+@cache
+def _cell_style(upper: int, lower: int) -> Style:
+    return Style.from_color(_COLOURS[upper], _COLOURS[lower])
+
+
 class HeatMap(Widget):
     def __init__(self) -> None:
         super().__init__(id="map", classes="panel")
         self._shown: tuple[gpuvmc.Density, int] | None = None
-        self._note = ""
+        self._note, self._background = "", Style()
         self._strips: list[Strip] | None = None
 
     def show(self, title: str, density: gpuvmc.Density | None, point: int, note: str = "") -> None:
@@ -41,12 +48,13 @@ class HeatMap(Widget):
 
     def render_line(self, y: int) -> Strip:
         if self._strips is None:
+            self._background = self.rich_style  # slow to look up
             self._strips = self._draw(*self._shown) if self._shown else [self._text(self._note)]
         strip = self._strips[y] if y < len(self._strips) else Strip([])
-        return strip.crop_extend(0, self.size.width, self.rich_style)
+        return strip.crop_extend(0, self.size.width, self._background)
 
     def _text(self, text: str, *more: Segment) -> Strip:
-        return Strip([Segment(text, self.rich_style), *more])
+        return Strip([Segment(text, self._background), *more])
 
     def _draw(self, density: gpuvmc.Density, point: int) -> list[Strip]:
         rows = max(1, min(self.size.height - 2, (self.size.width - _MARGIN) // 2))
@@ -67,7 +75,7 @@ class HeatMap(Widget):
             self._text(
                 f"{labels.get(row, ''):>{_MARGIN - 1}} ",
                 *(
-                    Segment("▀", Style.from_color(_COLOURS[a], _COLOURS[b]))
+                    Segment("▀", _cell_style(a, b))
                     for a, b in zip(*levels[2 * row : 2 * row + 2], strict=True)
                 ),
             )

@@ -1,9 +1,12 @@
 """The panels that show a result. On a small screen, one group of them is visible at a time."""
 
+from collections.abc import Iterator
+
 from rich.text import Text
 from textual import on
 from textual.app import ComposeResult
 from textual.containers import Container, Vertical
+from textual.timer import Timer
 from textual.widgets import Static
 
 from gpuvmc_tui import series
@@ -11,6 +14,9 @@ from gpuvmc_tui.chart import Chart
 from gpuvmc_tui.energy_table import EnergyTable
 from gpuvmc_tui.heat_map import HeatMap
 from gpuvmc_tui.messages import View
+
+_QUIET_SECONDS = 0.2  # after the last move through the table
+_PAUSE_SECONDS = 0.04
 
 
 class Results(Container):
@@ -26,6 +32,9 @@ class Results(Container):
             key: Chart(key) for key in ("energy", "variance", "line", "path", "parameters")
         }
         self._map = HeatMap()
+        self._details_lines = 0
+        self._drawing: Iterator[None] = iter(())
+        self._timer: Timer | None = None
 
     def compose(self) -> ComposeResult:
         self._energies.border_title = "Energies"
@@ -42,7 +51,8 @@ class Results(Container):
         self.set_class(result.metadata["method"] != "run", "-has-history")
         self.set_class(not result.swept, "-one-point")
         self.set_class(any(len(d.axes) == 2 for d in result.densities.values()), "-has-map")
-        self._energies.border_title = Text(view.table.heading[0])
+        if is_new_run:
+            self._energies.border_title = Text(view.table.heading[0])
         self.table.show(view.table)
         self.redraw()
 
@@ -52,7 +62,7 @@ class Results(Container):
                 max(0, min(len(self.view.result) - 1, self.row + rows)),
                 True,
             )
-            self.redraw()
+            self.redraw(_QUIET_SECONDS)
 
     @on(EnergyTable.Picked)
     def _picked(self, event: EnergyTable.Picked) -> None:
@@ -62,16 +72,24 @@ class Results(Container):
         self._turns[axes] += 1
         self.redraw()
 
-    def redraw(self) -> None:
-        """The table at once, and the charts when the keys have gone quiet."""
+    def redraw(self, delay: float = _PAUSE_SECONDS) -> None:
+        """The table at once. The charts follow one at a time, so that a key can come between."""
         self.table.select(self.row)
         if self.view is not None:
-            self._details.update(self._details_text(self.view))
-        if not self._charts_are_due:
-            self._charts_are_due = True
-            self.set_timer(0.05, self._draw_charts)
+            text = self._details_text(self.view)
+            lines = sum(
+                len(line) // max(1, self._details.size.width - 8) + 1 for line in text.splitlines()
+            )
+            self._details.update(text, layout=lines != self._details_lines)
+            self._details_lines = lines
+        self._drawing = self._draw_charts()
+        if self._timer is not None:
+            self._timer.stop()
+        self._timer = self.set_timer(delay, self._draw_next)
 
-    _charts_are_due = False
+    def _draw_next(self) -> None:
+        if next(self._drawing, False) is None:
+            self._timer = self.set_timer(_PAUSE_SECONDS, self._draw_next)
 
     def _details_text(self, view: View) -> str:
         result, row = view.result, self.row
@@ -83,8 +101,7 @@ class Results(Container):
         ]
         return "\n".join(filter(None, [" · ".join(parts), view.table.heading[-1]]))
 
-    def _draw_charts(self) -> None:
-        self._charts_are_due = False
+    def _draw_charts(self) -> Iterator[None]:
         charts, row = self._charts, self.row
         if self.view is None:
             for key, chart in charts.items():
@@ -96,15 +113,17 @@ class Results(Container):
         if self.query_one("#curves").display:
             for quantity in ("energy", "variance"):
                 charts[quantity].show(*series.curve(result, row, quantity))
+                yield
         if self.query_one("#history").display:
             for key, drawing in zip(
                 ("path", "parameters"), series.history(result, row), strict=True
             ):
                 charts[key].show(*drawing)
+                yield
         if self.query_one("#densities").display:
-            self._draw_densities(self.view)
+            yield from self._draw_densities(self.view)
 
-    def _draw_densities(self, view: View) -> None:
+    def _draw_densities(self, view: View) -> Iterator[None]:
         result, row = view.result, self.row
         lines, maps = ([k for k, d in result.densities.items() if len(d.axes) == n] for n in (1, 2))
         if lines:
@@ -116,6 +135,7 @@ class Results(Container):
             self._charts["line"].show(
                 "density", [], "This result has none." if view.final else "None yet."
             )
+        yield
         if maps:
             name = maps[self._turns[2] % len(maps)]
             title = (

@@ -42,8 +42,7 @@ class Runner:
     def close(self) -> None:
         process, self.process = self.process, None
         if process is not None:
-            process.kill()
-            process.wait()
+            process.kill()  # the listener reaps it, while its memory is handed back
 
     def _listen(self, process: subprocess.Popen[bytes]) -> None:
         assert process.stdout is not None

@@ -16,8 +16,8 @@ from typing import BinaryIO
 import gpuvmc
 from gpuvmc_tui.messages import Failure, Request, Status, View
 
-_STATUS_SECONDS = 0.2
-_VIEW_SECONDS = 0.6
+_STATUS_SECONDS = 0.25
+_VIEW_SECONDS = (0.5, 2.0)  # at first, and at most: the figures settle, and drawing costs the run
 _VIEW_SHARE = 0.03  # of the time, at most
 _LARGEST_LIVE_DENSITY = 2**21  # bytes; a larger one arrives with the final result
 
@@ -76,7 +76,8 @@ class Worker:
                 if d.values.nbytes <= _LARGEST_LIVE_DENSITY
             }
             self._send(View.of(replace(result, densities=small), final=False))
-            self._next_view = now + max(_VIEW_SECONDS, (time.monotonic() - now) / _VIEW_SHARE)
+            usual = min(max(_VIEW_SECONDS[0], result.metadata["seconds"] / 3), _VIEW_SECONDS[1])
+            self._next_view = now + max(usual, (time.monotonic() - now) / _VIEW_SHARE)
         if paused:
             self._going.wait()
         if self._stopping.is_set():

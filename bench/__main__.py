@@ -1,0 +1,33 @@
+"""Prints the tables of docs/performance.md. Run nothing else beside it."""
+
+import argparse
+
+from bench import app, comparison, own
+from bench.programs import CORES
+from gpuvmc.executors.choice import cpu_executor
+
+# Each section, with its usual number of rounds.
+SECTIONS = {
+    "rates": (comparison.rates, 7),
+    "time-to-error": (comparison.time_to_error, 3),
+    "walkers": (comparison.walkers, 3),
+    "particles": (comparison.particles, 3),
+    "scaling": (own.scaling, 5),
+    "start-up": (own.start_up, 5),
+    "samplers": (own.samplers, 9),
+    "widths": (own.widths, 5),
+    "app": (app.app, 5),
+}
+
+parser = argparse.ArgumentParser(prog="python -m bench", description=__doc__)
+parser.add_argument(
+    "sections", nargs="*", metavar="SECTION", help=f"{', '.join(SECTIONS)} (default: all)"
+)
+parser.add_argument("--rounds", type=int, help="interleaved rounds to take the median of")
+arguments = parser.parse_args()
+if unknown := set(arguments.sections) - set(SECTIONS):
+    parser.error(f"unknown section {unknown.pop()}; choose from {', '.join(SECTIONS)}")
+print(f"{cpu_executor('fused', 'float64', 1, []).device.description}, {CORES} cores")
+for name in arguments.sections or SECTIONS:
+    section, rounds = SECTIONS[name]
+    section(arguments.rounds or rounds)
