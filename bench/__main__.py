@@ -16,7 +16,7 @@ SECTIONS = {
     "start-up": (own.start_up, 5),
     "samplers": (own.samplers, 9),
     "widths": (own.widths, 5),
-    "app": (app.app, 5),
+    "app": (app.app, 3),
 }
 
 parser = argparse.ArgumentParser(prog="python -m bench", description=__doc__)

@@ -11,13 +11,13 @@ from collections.abc import Callable
 from bench.programs import GPUVMC, print_table, timed
 
 _RUNS = {
-    "2 × 10⁶ walkers, 80 × 24": ("quantum-dot alpha=0.3,0.4 --walkers 1e6 --steps 1000", (80, 24)),
+    "2 × 10⁶ walkers, 80 × 24": ("quantum-dot alpha=0.3,0.4 --walkers 1e6 --steps 600", (80, 24)),
     "2 × 10⁶ walkers, 200 × 50": (
-        "quantum-dot alpha=0.3,0.4 --walkers 1e6 --steps 1000",
+        "quantum-dot alpha=0.3,0.4 --walkers 1e6 --steps 600",
         (200, 50),
     ),
     "1,000 points, 200 × 50": (
-        "quantum-dot alpha=0.001:1:0.001 --walkers 1000 --steps 2000",
+        "quantum-dot alpha=0.001:1:0.001 --walkers 1000 --steps 1000",
         (200, 50),
     ),
 }
@@ -37,7 +37,7 @@ def _seconds_until(ready: Callable[[str], object], *keys: str, pause: float = 0.
     if keys:
         _tmux("send-keys", *keys)
     while not ready(_screen()):
-        if time.perf_counter() - start > 120:
+        if time.perf_counter() - start > 40:
             raise TimeoutError(_screen())
         time.sleep(pause)
     return time.perf_counter() - start
@@ -52,44 +52,45 @@ def _seconds_to_move(key: str) -> float:
     return _seconds_until(lambda screen: _cursor(screen) != before, key)
 
 
-def _start_run() -> None:
-    _seconds_until(
-        lambda screen: re.search(r"sampling.* \d+%", screen) and re.search(r"\d\(\d+\)", screen),
-        pause=0.2,
-    )
+def _run_again() -> None:
+    _seconds_until(lambda screen: "running" in screen or "Run again" in screen, "r")
+    _seconds_until(lambda screen: "running" in screen, "y")
+
+
+def _share_of_headless(words: list[str]) -> float:
+    headless = json.loads(timed([*GPUVMC, "run", *words, "--json"])[1])["samples_per_second"]
+    _run_again()
+    _seconds_until(lambda screen: "done" in screen, pause=1)
+    return float(float(re.findall(r"([\d.]+) million", _screen())[-1]) * 1e6 / headless)
+
+
+def _keys_and_quitting() -> tuple[list[float], float]:
+    _run_again()
+    _seconds_until(lambda screen: re.search(r"sampling.* [1-9]\d%", screen), pause=0.1)
+    _tmux("send-keys", "Home")
+    time.sleep(0.5)
+    answers = []
+    for k in range(12):
+        time.sleep(0.05 + 0.1 * (k % 4))  # some keys come while a chart is drawn
+        answers.append(_seconds_to_move("Up" if k % 2 else "Down"))
+    _seconds_until(lambda screen: "Are you sure" in screen, "q")
+    return answers, _seconds_until(lambda screen: "ended" in screen, "y")
 
 
 def app(rounds: int) -> None:
     rows = []
-    for label, (words, (width, height)) in _RUNS.items():
-        headless = json.loads(
-            timed([*GPUVMC, "run", *words.split(), "--backend", "numpy", "--json"])[1]
-        )
-        command = shlex.join([*GPUVMC, "tui", *words.split(), "--backend", "numpy"])
+    for label, (text, (width, height)) in _RUNS.items():
+        words = [*text.split(), "--backend", "numpy"]
+        command = shlex.join([*GPUVMC, "tui", *words])
         _tmux("new", "-d", "-x", str(width), "-y", str(height), f"{command}; echo ended; sleep 9")
         try:
             _seconds_until(lambda screen: "Quit" in screen and "point" in screen, pause=0.2)
-            _seconds_until(lambda screen: "done" in screen, "r", pause=1)
-            rate = float(re.findall(r"([\d.]+) million", _screen())[-1]) * 1e6
-            _seconds_until(lambda screen: "Run again" in screen, "r")
-            _seconds_until(lambda screen: "running" in screen, "y")
-            _start_run()
-            _tmux("send-keys", "Home")
-            answers = []
-            for k in range(4 * rounds):
-                time.sleep(0.05 + 0.1 * (k % 5))  # some keys come while a chart is drawn
-                answers.append(_seconds_to_move("Up" if k % 2 else "Down"))
-            _seconds_until(lambda screen: "Are you sure" in screen, "q")
-            quitting = _seconds_until(lambda screen: "ended" in screen, "y")
+            share = statistics.median(_share_of_headless(words) for _ in range(rounds))
+            answers, quitting = _keys_and_quitting()
         finally:
             _tmux("kill-server")
             time.sleep(0.5)
         keys = f"{statistics.median(answers) * 1e3:.0f}, {max(answers) * 1e3:.0f}"
-        rows.append(
-            [label, keys, f"{quitting:.2f}", f"{rate / headless['samples_per_second']:.0%}"]
-        )
-    print_table(
-        "The app during a run",
-        ["run", "ms to answer a key: median, worst", "seconds to quit", "of the headless rate"],
-        rows,
-    )
+        rows.append([label, keys, f"{quitting:.2f}", f"{share:.0%}"])
+    header = ["run", "ms to answer a key: median, worst", "seconds to quit", "of the headless rate"]
+    print_table("The app during a run", header, rows)

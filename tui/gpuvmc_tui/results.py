@@ -1,6 +1,7 @@
 """The panels that show a result. On a small screen, one group of them is visible at a time."""
 
 from collections.abc import Iterator
+from textwrap import wrap
 
 from rich.text import Text
 from textual import on
@@ -76,12 +77,14 @@ class Results(Container):
         """The table at once. The charts follow one at a time, so that a key can come between."""
         self.table.select(self.row)
         if self.view is not None:
-            text = self._details_text(self.view)
-            lines = sum(
-                len(line) // max(1, self._details.size.width - 8) + 1 for line in text.splitlines()
-            )
-            self._details.update(text, layout=lines != self._details_lines)
-            self._details_lines = lines
+            width = max(40, self._details.size.width)
+            lines = [
+                line
+                for text in self._details_text(self.view).splitlines()
+                for line in wrap(text, width)
+            ]
+            self._details.update("\n".join(lines), layout=len(lines) != self._details_lines)
+            self._details_lines = len(lines)
         self._drawing = self._draw_charts()
         if self._timer is not None:
             self._timer.stop()
