@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := $(BIN)/python -m pytest -q
 
-.PHONY: demo test test-cuda validate lint bench clean
+.PHONY: demo test test-cuda validate lint bench figures clean
 .PRECIOUS: $(VENV)/has-%
 
 demo: $(VENV)/has-gpuvmc
@@ -27,6 +27,10 @@ lint: $(VENV)/has-test $(VENV)/has-lint
 bench: $(VENV)/has-bench
 	$(BIN)/python -m bench
 
+figures: $(VENV)/has-gpuvmc
+	cd docs/figures && sed -n 's|^gpuvmc |"$(abspath $(BIN))/gpuvmc" |p' ../tutorial.md | sh -e
+	rm docs/figures/*.npz docs/figures/*.dat
+
 clean:
 	rm -rf $(VENV) build dist *.egg-info
 
@@ -34,6 +38,7 @@ $(VENV)/has-gpuvmc: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "gpuvmc needs Python 3.11 or newer; name one, as in make demo PYTHON=python3.12")'
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet --editable .
+	$(BIN)/python -m compileall -q gpuvmc tui
 	@touch $@
 
 $(VENV)/has-%: $(VENV)/has-gpuvmc

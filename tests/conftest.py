@@ -1,3 +1,9 @@
+import os
+
+os.environ.setdefault(
+    "OPENBLAS_NUM_THREADS", "1"
+)  # idle threads would spin on the other tests' cores
+
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -20,6 +26,11 @@ settings.load_profile("seeded")
 
 def pytest_addoption(parser):
     parser.addoption("--full", action="store_true", help="statistical checks at full size")
+
+
+def pytest_collection_modifyitems(config, items):
+    if not config.getoption("--full"):
+        items[:] = [item for item in items if not item.get_closest_marker("full_only")]
 
 
 @pytest.fixture

@@ -15,8 +15,8 @@ from gpuvmc.executors.base import Kernel
 from gpuvmc.graph.interpreter import Array
 
 _LAUNCH_SECONDS = 0.1  # far below the 2 s of a display watchdog
-_LONGEST_LAUNCH_SECONDS = 0.4
-_STEPS_WORTH_LOADING = 32  # in a shorter launch, moving walkers to and from memory shows
+_LONGEST_LAUNCH_SECONDS = 0.6
+_STEPS_WORTH_LOADING = 64  # in a shorter launch, moving walkers to and from memory shows
 _FIRST_LAUNCH_SAMPLES = 2**14
 _REPORT_SECONDS = 0.05
 _CHECKPOINT_SECONDS = 300.0

@@ -42,7 +42,7 @@ DOUBTS = {
     "start nearer, vary fewer parameters or raise --max-iterations",
 }
 # These name the parameters that they are about.
-_VERDICTS = {
+VERDICTS = {
     "no-effect": "ψ does not depend on {} here, so there is no best value; the start is kept",
     "redundant": "{} can make up for one another, so the energy is right but the values are one "
     "choice of many; hold one fixed with --vary",
@@ -59,7 +59,7 @@ class PointWarning(NamedTuple):
 
 
 def warning_about(code: str, names: list[str]) -> PointWarning:
-    return PointWarning(code, _VERDICTS[code].format(" and ".join(names)))
+    return PointWarning(code, VERDICTS[code].format(" and ".join(names)))
 
 
 def warnings_where(flags: Mapping[str, NDArray[np.bool_]]) -> list[list[PointWarning]]:

@@ -10,9 +10,13 @@ import pytest
 from gpuvmc import InputError, System, built_in_systems
 from gpuvmc.executors.cuda.render import C_TYPES, render, render_chunk_sums
 from gpuvmc.graph.program import Program
+from gpuvmc.sampling import vmc
+from gpuvmc.sampling.diffusion import comb_program, diffusion_program
 from gpuvmc.sampling.random import seeding_program
+from gpuvmc.sampling.reweighting import reweighting_program
 from gpuvmc.sampling.samplers import SAMPLERS
 from gpuvmc.sampling.search import search_program
+from gpuvmc.sampling.slopes import slope_values
 from gpuvmc.systems.system import description_of
 from tests.support import cupy_stand_in
 from tests.support.checks import system_of
@@ -51,6 +55,12 @@ def nvrtc(cupy, source, architecture):
 def programs_of(name):
     system = System.load(name)
     yield search_program(description_of(system).model)
+    description = description_of(system)
+    model, varied = description.model, list(system.parameters)
+    yield from (diffusion_program(model, {}), reweighting_program(model))
+    for objective in ("energy", "variance"):
+        slopes = vmc.observe_stage(slope_values(model, varied, objective))
+        yield Program(vmc.step_stage(model, SAMPLERS["uniform"], "all"), {"slopes": slopes})
     for sampler in SAMPLERS:
         for moves in ["all", "particle"][: system.particles]:
             try:
@@ -78,6 +88,7 @@ def test_every_built_in_kernel_compiles_without_spills(cupy, system, architectur
 @pytest.mark.parametrize("architecture", ARCHITECTURES)
 def test_the_other_kernels_and_every_function_compile(cupy, architecture):
     assert_compiles_without_spills(cupy, seeding_program(), architecture)
+    assert_compiles_without_spills(cupy, comb_program(), architecture)
     for dtype in C_TYPES:
         assert "0 bytes spill stores" in nvrtc(cupy, render_chunk_sums(dtype), architecture)[0]
     psi = "max(0, cos(x)) * (2 + sin(x))^x * exp(-sinh(x)^2 - tanh(x)) * hermite(5, x)"

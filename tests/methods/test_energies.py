@@ -1,4 +1,4 @@
-"""Every closed form and computed energy, on every executor."""
+"""Every closed form and computed energy, on both kernels."""
 
 import numpy as np
 import pytest
@@ -27,12 +27,12 @@ CLOSED_FORMS = [
 ]
 
 
-@pytest.fixture
-def run(where, size):
-    fast = where == {"backend": "numpy", "kernel": "fused"}
-    walkers = size(8192, 2**18) if fast else size(1024, 2**14)
+@pytest.fixture(params=["fused", pytest.param("array", marks=pytest.mark.full_only)])
+def run(request, size):
+    walkers = size(8192, 2**17) if request.param == "fused" else 2**13
     options = {"walkers": walkers, "steps": size(200, 500), "seed": 1, "densities": "none"}
-    return lambda system, values, **more: gpuvmc.run(system, values, **options | where | more)
+    options |= {"backend": "numpy", "kernel": request.param}
+    return lambda system, values, **more: gpuvmc.run(system, values, **options | more)
 
 
 def assert_energy(result, truth, rounding=1e-12):
@@ -86,6 +86,26 @@ def test_an_exact_psi_has_no_variance(run, system, values, energy):
     assert 0 <= result.variance[0] < 1e-20
     assert result.energy[0] == pytest.approx(energy, abs=1e-12)
     assert np.isnan(result.tau[0]) and codes(result) == [[]]
+
+
+@pytest.mark.parametrize(
+    ("system", "alpha", "energy", "precision"),
+    [("helium", 0.15, -2.878175, "float64"), ("quantum-dot", 0.2, 3.0309946, "float32")],
+)
+def test_every_executor(where, system, alpha, energy, precision):
+    options = {"walkers": 2000, "steps": 200, "seed": 1, "precision": precision}
+    assert_energy(gpuvmc.run(system, {"alpha": alpha}, **options | where), energy, rounding=1e-6)
+
+
+@pytest.mark.full_only
+@pytest.mark.parametrize("precision", ["float64", "float32"])
+def test_no_bias_in_ten_billion_samples(precision):
+    """This guards the random numbers, the accept test and the rounding."""
+    options = {"walkers": 2**18, "steps": 38_147, "seed": 1, "densities": "none"}
+    result = gpuvmc.run("quantum-dot", {"alpha": 0.2}, precision=precision, **options)
+    print(result)
+    assert result.samples[0] > 10**10
+    assert_agrees(result.energy, result.error, physics.dot(0.2), 1e-5)
 
 
 def test_float32(run):

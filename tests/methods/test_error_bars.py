@@ -56,6 +56,7 @@ def test_without_warmup_the_error_bar_widens_and_says_so(size):
     assert warnings.count("short-warmup") == len(energy)
 
 
+@pytest.mark.full_only
 def test_more_than_2_to_the_32_samples_count_correctly():
     walkers, steps = 262_147, 16_400
     result = gpuvmc.run("oscillator", {"alpha": 0.4}, walkers=walkers, steps=steps, seed=1)

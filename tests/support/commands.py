@@ -8,7 +8,7 @@ from typing import NamedTuple
 from gpuvmc.cli.main import main
 from tests.support.tools import ROOT
 
-ENVIRONMENT = os.environ | {"PYTHONPATH": str(ROOT)}
+ENVIRONMENT = os.environ | {"PYTHONPATH": os.pathsep.join([str(ROOT), str(ROOT / "tui")])}
 GPUVMC = [sys.executable, "-m", "gpuvmc"]
 
 

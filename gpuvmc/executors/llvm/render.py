@@ -37,6 +37,7 @@ _AVX512 = {
     "exponent_of": ("mask.getexp", "{x}, {x}, {all}, i32 4"),
     "mantissa_of": ("mask.getmant", "{x}, i32 0, {x}, {all}, i32 4"),
 }
+_CACHE_LINE = 64
 
 Names = dict[Value, str]
 
@@ -110,25 +111,49 @@ class _Renderer:
             self._lines.append(f"%{label} = load {'ptr' if is_address else 'i64'}, ptr {slot}")
 
     def _load_walkers(self) -> Names:
-        names = {row: self._load(row) for row in self._program.step.rows}
+        rows = self._program.step.rows
+        self._lines.append("%own = getelementptr i32, ptr %point, i64 %first")
+        self._look_up_points()
+        names = {row: self._load(row) for row in rows}
+        names |= dict.fromkeys(self._program.hoisted, "")  # these are loaded where they are used
+        # The next vector's rows arrive from memory while this one takes its steps.
+        self._declarations["declare void @llvm.prefetch.p0(ptr, i32, i32, i32)"] = None
+        for address, kind in [("%own", Kind.WORD), *((self._address(r), r.kind) for r in rows)]:
+            size = self._target.lanes * (self._width // 8 if kind is Kind.REAL else 4)
+            for offset in range(size, 2 * size, _CACHE_LINE):
+                line = self._emit(f"getelementptr i8, ptr {address}, i64 {offset}")
+                self._lines.append(f"call void @llvm.prefetch.p0(ptr {line}, i32 1, i32 2, i32 1)")
+        return names
+
+    def _look_up_points(self) -> None:
+        """Gathering is slow, so the table's values stay on the stack until the points change."""
         lanes, real, flags = self._target.lanes, self._scalars[Kind.REAL], self._type(Kind.FLAG)
         reals, words = self._type(Kind.REAL), self._type(Kind.WORD)
-        self._lines.append("%own = getelementptr i32, ptr %point, i64 %first")
+        self._stack += [
+            f"%known = alloca {words}",
+            f"store {words} {self._splat('i32', '-1')}, ptr %known",
+        ]
         columns = self._emit(f"load {words}, ptr %own, align 4")
-        gather = f"@llvm.masked.gather.v{lanes}f{self._width}.v{lanes}p0"
-        self._declarations[f"declare {reals} {gather}(<{lanes} x ptr>, i32, {flags}, {reals})"] = (
-            None
-        )
-        everyone = self._splat("i1", "true")
-        for value, line in self._program.hoisted.items():
+        known = self._emit(f"load {words}, ptr %known")
+        self._rarely(self._any(self._emit(f"icmp ne {words} {columns}, {known}")), "lookup")
+        self._lines.append(f"store {words} {columns}, ptr %known")
+        gather = f"{reals} @llvm.masked.gather.v{lanes}f{self._width}.v{lanes}p0"
+        self._declarations[f"declare {gather}(<{lanes} x ptr>, i32, {flags}, {reals})"] = None
+        everyone = f"{flags} {self._splat('i1', 'true')}"
+        for line in self._program.hoisted.values():
             offset = self._emit(f"mul i64 %points, {line}")
             start = self._emit(f"getelementptr {real}, ptr %table, i64 {offset}")
             places = self._emit(f"getelementptr {real}, ptr {start}, {words} {columns}")
-            names[value] = self._emit(
-                f"call {reals} {gather}(<{lanes} x ptr> {places}, i32 4, {flags} {everyone},"
-                f" {reals} undef)"
+            values = self._emit(
+                f"call {gather}(<{lanes} x ptr> {places}, i32 4, {everyone}, {reals} undef)"
             )
-        return names
+            self._stack.append(f"%line{line} = alloca {reals}, align 64")
+            self._lines.append(f"store {reals} {values}, ptr %line{line}, align 64")
+        self._jump("lookup.end")
+
+    def _any(self, flags: str) -> str:
+        mask = self._emit(f"bitcast {self._type(Kind.FLAG)} {flags} to i{self._target.lanes}")
+        return self._emit(f"icmp ne i{self._target.lanes} {mask}, 0")
 
     def _step_loop(self, names: Names) -> None:
         step, before = self._program.step, self._block
@@ -285,8 +310,7 @@ class _Renderer:
         return self._intrinsic(_INTRINSICS[value.op], a)
 
     def _library_where(self, function: str, flags: str, argument: str, otherwise: str) -> str:
-        mask = self._emit(f"bitcast {self._type(Kind.FLAG)} {flags} to i{self._target.lanes}")
-        any_lane = self._emit(f"icmp ne i{self._target.lanes} {mask}, 0")
+        any_lane = self._any(flags)
         before, slow = self._block, f"library{len(self._lines)}"
         self._rarely(any_lane, slow)
         exact = self._select(Kind.REAL, flags, self._intrinsic(function, argument), otherwise)
@@ -305,6 +329,8 @@ class _Renderer:
         return self._emit(f"call {reals} {name}({', '.join(f'{reals} {a}' for a in arguments)})")
 
     def _operand(self, value: Value, names: Names) -> str:
+        if (line := self._program.hoisted.get(value)) is not None:
+            return self._emit(f"load {self._type(Kind.REAL)}, ptr %line{line}, align 64")
         if value.op != "constant":
             return names[value]
         literal = str(value.data)

@@ -1,0 +1,71 @@
+"""What the manual shows is run."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import gpuvmc
+from gpuvmc.statistics import warnings
+from tests.support.tools import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def page(name):
+    return (ROOT / "docs" / name).read_text("utf-8")
+
+
+def blocks(text, language):
+    return re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)
+
+
+def test_the_tutorials_commands_run_and_make_its_figures(cli):
+    text = page("tutorial.md")
+    for line in "".join(blocks(text, "sh")).splitlines():
+        outcome = cli(line.removeprefix("gpuvmc "))
+        assert (outcome.status, outcome.err) == (0, ""), line
+    shown = set(re.findall(r"\(figures/(.+?)\)", text))
+    assert len(shown) > 10 and shown == {path.name for path in Path().glob("*.png")}
+
+
+def test_the_python_examples_run(cli):
+    names = {}
+    for code in blocks(page("python.md"), "python"):
+        exec(code, names)
+    assert names["best"].column("a")[0] == pytest.approx(0.75 ** (1 / 3), abs=0.01)
+    assert names["partial"].status[0] == "partial"
+
+
+def test_the_system_file_example_is_the_built_in_dot():
+    (text,) = blocks(page("system-files.md"), "toml")
+    positions = [[0.3, 0.1], [-0.5, 0.9]]
+    assert gpuvmc.System(text).local_energy(positions) == gpuvmc.System.load(
+        "quantum-dot"
+    ).local_energy(positions)
+
+
+@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
+def test_links_lead_somewhere(path):
+    for target, anchor in re.findall(r"\]\(([^)#]+)#?([^)]*)\)", path.read_text("utf-8")):
+        assert (path.parent / target).exists(), target
+        if anchor:
+            headings = re.findall(
+                r"^#+ (.*)", (path.parent / target).read_text("utf-8"), re.MULTILINE
+            )
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+def test_every_option_warning_and_stored_key_is_documented(cli):
+    manual = page("commands.md") + page("system-files.md") + page("long-runs.md")
+    for command in ("run", "optimize", "dmc", "resume", "plot", "systems"):
+        for option in set(re.findall(r"--[a-z-]+[a-z]", cli(f"{command} --help").out)) - {
+            "--output"
+        }:
+            assert option in manual, option
+    keys = [*warnings.FAILURES, *warnings.DOUBTS, *warnings.VERDICTS]
+    for path in (ROOT / "tests/fixtures").rglob("*.npz"):
+        with np.load(path) as file:
+            keys += [key for key in file if not re.match("state/|density_|outside_|edges_xy", key)]
+    assert [key for key in keys if f"`{key}`" not in page("results.md")] == []

@@ -1,0 +1,224 @@
+import numpy as np
+import pytest
+
+import gpuvmc
+from tests.support import physics
+from tests.support.checks import (
+    REFERENCES,
+    assert_agrees,
+    assert_calibrated,
+    assert_identical,
+    codes,
+    system_of,
+)
+
+METHODS = ["sr", "golden"]
+QUICK = {"walkers": 4096, "steps": 400, "seed": 1, "densities": "none"}
+BEST_ALPHA = np.array([0.38528, 0.46117, 0.64255])
+
+
+def best(result, name):
+    k = result.names.index(name)
+    return result.values[:, k], result.values_error[:, k]
+
+
+@pytest.fixture
+def usual(size):
+    """The defaults under --full."""
+    return size({"walkers": 16384, "steps": 400}, {}) | {"seed": 1, "backend": "numpy"}
+
+
+@pytest.mark.statistical
+@pytest.mark.parametrize("method", METHODS)
+def test_the_dots_best_alpha(method, usual, size):
+    result = gpuvmc.optimize("quantum-dot", {"lambda": [1, 2, 8]}, method=method, **usual)
+    print(result)
+    assert_agrees(*best(result, "alpha"), BEST_ALPHA, size(5e-3, 5e-4), rounding=1e-5)
+    assert_agrees(result.energy, result.error, [3.0004264, 3.7232378, 6.6455172], 1e-3, 1e-5)
+    assert codes(result) == [[]] * 3 and result.densities
+
+
+@pytest.mark.statistical
+@pytest.mark.parametrize(
+    ("method", "objective"),
+    [("sr", "energy"), ("golden", "energy"), ("sr", "variance"), ("golden", "variance")],
+)
+def test_the_stated_uncertainty_matches_the_scatter(method, objective, size):
+    """A constant that changes nothing gives each point other random numbers, as a new seed would."""
+    text = gpuvmc.System.load("quantum-dot").text.replace("[constants]", "[constants]\ncopy = 0")
+    strength, truth = (8, 0.64255) if objective == "energy" else (1, 0.40054)
+    values = {"lambda": strength, "copy": range(size(40, 200))}
+    options = {"walkers": size(4096, 8192), "steps": size(32, 1000), "seed": 1, "densities": "none"}
+    result = gpuvmc.optimize(
+        gpuvmc.System(text), values, method=method, objective=objective, backend="numpy", **options
+    )
+    assert_calibrated(*best(result, "alpha"), truth)
+    assert best(result, "alpha")[1].max() < 0.01
+
+
+@pytest.mark.statistical
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("factor", [0.2, 5])
+@pytest.mark.parametrize(
+    ("system", "name", "truth"),
+    [
+        ("oscillator", "alpha", 0.5),
+        ("hydrogen", "alpha", 1),
+        ("hydrogen-gaussian", "alpha", 8 / (9 * np.pi)),
+        ("helium-screened", "zeta", 27 / 16),
+        ("anharmonic", "alpha", 0.6106),
+    ],
+)
+def test_from_starts_far_away(system, name, truth, factor, method, usual, size):
+    result = gpuvmc.optimize(system, {name: truth * factor}, method=method, **usual)
+    print(result)
+    assert_agrees(
+        *best(result, name), truth, size(0.01, 1e-3), rounding=1e-5 * (system == "anharmonic")
+    )
+    assert codes(result) == [[]]
+
+
+@pytest.mark.statistical
+@pytest.mark.parametrize(
+    "case",
+    [c for c in REFERENCES["variational"] if "best" in c and "helium" in c["system"]],
+    ids=str,
+)
+def test_helium(case, usual, size):
+    result = gpuvmc.optimize(case["system"], vary=case["best"], **usual)
+    print(result)
+    for name in case["best"]:
+        assert_agrees(*best(result, name), case["values"][name], size(0.02, 2e-3), rounding=1e-4)
+    assert_agrees(result.energy, result.error, case["energy"], size(7e-4, 7.5e-5), size(1e-4, 2e-6))
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_every_executor(where, method):
+    result = gpuvmc.optimize(
+        "anharmonic", {"g": 1}, method=method, walkers=1000, steps=100, seed=1, **where
+    )
+    assert_agrees(*best(result, "alpha"), 1, 0.05)
+    assert_agrees(result.energy, result.error, 0.8125, 3e-3, rounding=1e-3)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"precision": "float32"},
+        {"precision": "float32", "method": "golden"},
+        {"sampler": "langevin"},
+        {"sampler": "direct"},
+        {"step_size": 1.5},
+    ],
+    ids=str,
+)
+def test_other_samplers_and_precision(options):
+    assert_agrees(
+        *best(gpuvmc.optimize("anharmonic", {"g": 1}, **QUICK | options), "alpha"), 1, 0.02
+    )
+
+
+def test_nothing_is_recompiled_between_iterations(monkeypatch):
+    from gpuvmc.executors.array import ArrayExecutor
+
+    programs, compile_ = [], ArrayExecutor.compile
+    monkeypatch.setattr(
+        ArrayExecutor, "compile", lambda self, p: programs.append(p) or compile_(self, p)
+    )
+    result = gpuvmc.optimize(
+        "oscillator", {"alpha": 30}, walkers=300, steps=50, seed=1, kernel="array"
+    )
+    assert len(result.history.energy) > 10 > 6 >= len(programs)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_parameter_without_effect(method):
+    result = gpuvmc.optimize("quantum-dot", {"lambda": [0, 1]}, method=method, **QUICK)
+    assert codes(result) == [["no-effect"], []] and result.energy[0] == pytest.approx(2)
+    assert result.values[0, 0] == 0.4 and np.isnan(result.values_error[0, 0])
+
+
+@pytest.mark.parametrize("precision", ["float64", "float32"])
+@pytest.mark.parametrize(
+    ("psi", "expected"),
+    [
+        ("exp(-(a + b) * x^2)", "redundant"),
+        ("exp(-a * b * x^2)", "redundant"),
+        ("b * exp(-a * x^2)", "no-effect"),
+    ],
+)
+def test_redundant_parameters(psi, expected, precision):
+    system = system_of("x^2 / 2 + x^4", psi, more="[parameters]\na = 0.3\nb = 1.5")
+    result = gpuvmc.optimize(system, precision=precision, **QUICK)
+    assert_agrees(result.energy, result.error, 0.8125, 1e-3, rounding=1e-4)
+    assert codes(result) == [[expected]] and np.isnan(best(result, "b")[1]).all()
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_bounds_are_respected_and_reported(method):
+    system = system_of(
+        "x^2 / 2", "exp(-a * x^2)", more="[parameters]\na = { value = 2, min = 0.8 }"
+    )
+    result = gpuvmc.optimize(system, method=method, **QUICK)
+    assert result.values[0, 0] == 0.8 == result.history.values.min() and codes(result) == [
+        ["at-edge"]
+    ]
+    assert_agrees(result.energy, result.error, physics.oscillator(0.8), 1e-3)
+
+
+def test_a_minimum_on_the_brackets_edge():
+    result = gpuvmc.optimize("oscillator", method="golden", bracket="0.1:0.3", **QUICK)
+    assert result.values[0, 0] == 0.3 and codes(result) == [["at-edge"]]
+
+
+def test_a_start_on_a_ridge_is_left():
+    """By symmetry the gradient in b is zero at b = 0, though two separate peaks are better."""
+    system = system_of(
+        "2 * (x^2 / 2.25 - 1)^2", "exp(-(x - b)^2) + exp(-(x + b)^2)", more="[parameters]\nb = 0.01"
+    )
+    assert abs(gpuvmc.optimize(system, **QUICK).values[0, 0]) == pytest.approx(1.174, abs=0.02)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_search_that_did_not_converge_says_so(cli, method):
+    outcome = cli(
+        f"optimize hydrogen alpha=30 --method {method} --max-iterations 2 --steps 50 -o h.npz --json"
+    )
+    (point,) = outcome.json["points"]
+    assert (point["converged"], point["status"], point["values_error"]) == (
+        False,
+        "partial",
+        {"alpha": None},
+    )
+    assert "not-converged" in cli("show h.npz").out
+
+
+def test_a_start_that_cannot_be_sampled_fails_alone():
+    result = gpuvmc.optimize("quantum-dot", {"omega": [0, 1]}, **QUICK)
+    assert codes(result) == [["not-normalisable"], []]
+    assert_agrees(*(a[1] for a in best(result, "alpha")), BEST_ALPHA[0], 3e-3)
+
+
+def test_the_history_is_saved(tmp_path):
+    result = gpuvmc.optimize("helium", {"zeta": 1.9}, vary="alpha", **QUICK)
+    assert set(result.history.values[:, 0, 1]) == {1.9} and result.history.values[0, 0, 0] == 0.15
+    result.save(tmp_path / "he.npz")
+    assert_identical(gpuvmc.load(tmp_path / "he.npz"), result)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ("helium --method golden", "--vary alpha"),
+        ("helium --vary Z", "Hamiltonian"),
+        ("helium --vary alpah", "did you mean 'alpha'"),
+        ("helium alpha=0.1,0.2", "one value"),
+        ("hydrogen --bracket 0.5:2", "--method golden"),
+        ("hydrogen --method golden --bracket 2:1", "LOW:HIGH"),
+        ("hydrogen --method golden --bracket -1:1", "at least 0"),
+        ("hydrogen --objective speed", "energy or variance"),
+        ("--potential x^2 --psi 'exp(-x^2)'", "nothing to optimise"),
+    ],
+)
+def test_what_is_not_supported_is_an_error(cli, arguments, words):
+    cli(f"optimize {arguments}").assert_refused(words)

@@ -1,0 +1,200 @@
+import itertools
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+
+import gpuvmc
+from tests.support.checks import assert_agrees, assert_identical, codes
+from tests.support.commands import ENVIRONMENT, GPUVMC, run_process
+
+RUNS = {
+    "run": (
+        gpuvmc.run,
+        "quantum-dot",
+        {"alpha": [0.2, 0.4], "omega": [0, 1]},
+        {"walkers": 1009, "steps": 2100},
+    ),
+    "few walkers": (
+        gpuvmc.run,
+        "hydrogen",
+        {"alpha": 1.2},
+        {"walkers": 3, "steps": 3000, "precision": "float32"},
+    ),
+    "target": (
+        gpuvmc.run,
+        "oscillator",
+        {"alpha": [0.3, 0.45]},
+        {"walkers": 500, "target_error": 7e-4},
+    ),
+    "sr": (gpuvmc.optimize, "anharmonic", {"g": [0.1, 1]}, {"walkers": 500, "steps": 300}),
+    "golden": (
+        gpuvmc.optimize,
+        "anharmonic",
+        {"g": 1},
+        {"walkers": 9000, "steps": 50, "method": "golden"},
+    ),
+    "dmc": (
+        gpuvmc.dmc,
+        "oscillator",
+        {"n": 1},
+        {"walkers": 400, "steps": 150, "warmup": 90, "target_error": 0.02},
+    ),
+}
+LONG = [
+    "run",
+    "hydrogen",
+    "alpha=1.2",
+    "--walkers",
+    "20000",
+    "--seed",
+    "1",
+    "--checkpoint",
+    "c.npz",
+]
+posix = pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
+
+
+@pytest.fixture
+def short_launches(monkeypatch):
+    monkeypatch.setattr("gpuvmc.ensemble.pacer._REPORT_SECONDS", 0)
+    monkeypatch.setattr("gpuvmc.ensemble.pacer.Pacer._affordable_steps", lambda *_: 37)
+
+
+def stop_after(launches):
+    counter = itertools.count(1)
+    return lambda progress: next(counter) > launches and progress.stop()
+
+
+def stop_in(phase, launches):
+    stop = stop_after(launches)
+    return lambda progress: progress.phase.startswith(phase) and stop(progress)
+
+
+@pytest.mark.parametrize("name", RUNS)
+def test_a_run_stopped_in_every_phase_ends_with_the_same_bits(name, tmp_path, short_launches):
+    method, system, values, options = RUNS[name]
+    phases, path = {}, tmp_path / "c.npz"
+    whole = method(system, values, seed=1, progress=lambda p: phases.setdefault(p.phase), **options)
+    result = method(system, values, seed=1, checkpoint=path, progress=stop_after(0), **options)
+    stops = [(phase, 1) for phase in phases] + [("sampling", 2), ("sampling", 5), ("sampling", 29)]
+    partial = 0
+    for threads, stop in zip(itertools.cycle([1, 3]), stops):
+        result = gpuvmc.resume(path, threads=threads, progress=stop_in(*stop))
+        partial += "partial" in result.status
+        assert_identical(gpuvmc.load(path), result)
+    assert partial >= 5
+    assert_identical(gpuvmc.resume(path), whole)
+    assert_identical(gpuvmc.resume(path), whole)
+
+
+@pytest.mark.parametrize("name", ["run", "target", "sr", "dmc"])
+def test_a_finished_run_can_be_extended(name, tmp_path):
+    method, system, values, options = RUNS[name]
+    first = method(system, values, seed=1, checkpoint=tmp_path / "c.npz", **options)
+    good, steps = first.status == "ok", 9 * first.steps.max()
+    longer = gpuvmc.resume(tmp_path / "c.npz", steps=steps)
+    assert set(longer.steps[good]) == {steps} and np.all(
+        longer.error[good] < 0.6 * first.error[good]
+    )
+    assert_agrees(longer.energy[good], first.error[good], first.energy[good], 0.02)
+    target = 0.8 * longer.error[good].max()
+    assert gpuvmc.resume(tmp_path / "c.npz", target_error=target).error[good].max() <= target
+    with pytest.raises(gpuvmc.InputError, match="new total"):
+        gpuvmc.resume(tmp_path / "c.npz", steps=10)
+
+
+def test_another_backend_goes_on_validly_and_says_so(tmp_path, stand_in, short_launches):
+    options = {"walkers": 2000, "steps": 300, "seed": 1, "checkpoint": tmp_path / "c.npz"}
+    gpuvmc.run("hydrogen", {"alpha": 1.2}, progress=stop_in("sampling", 2), **options)
+    for place in (
+        {"backend": "cupy", "progress": stop_in("sampling", 2)},
+        {"backend": "numpy", "kernel": "array"},
+    ):
+        result = gpuvmc.resume(tmp_path / "c.npz", **place)
+        assert "bits may differ" in result.metadata["notes"][0]
+    assert_agrees(result.energy, result.error, -0.48, 2e-3)
+    assert result.steps[0] == 300 and codes(result) == [[]]
+
+
+def start(folder, *words, **options):
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "encoding": "utf-8"}
+    return subprocess.Popen([*GPUVMC, *words], cwd=folder, env=ENVIRONMENT, **pipes | options)
+
+
+def wait_for_steps(path, beyond=0):
+    for _ in range(2000):
+        if path.exists() and gpuvmc.load(path).steps[0] > beyond:
+            return
+        time.sleep(0.02)
+    raise TimeoutError
+
+
+@posix
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_prints_and_saves_what_was_measured(tmp_path, number):
+    with start(
+        tmp_path, *LONG, "--steps", "1e9", "--checkpoint-every", "0.2", "-o", "r.npz"
+    ) as process:
+        wait_for_steps(tmp_path / "c.npz")
+        process.send_signal(number)
+        out, err = process.communicate(timeout=60)
+    assert process.returncode == 130 and "stopped" in out and "gpuvmc resume c.npz" in err
+    result = gpuvmc.load(tmp_path / "r.npz")
+    assert (
+        result.status[0] == "partial"
+        and result.steps[0] == gpuvmc.load(tmp_path / "c.npz").steps[0]
+    )
+    assert_agrees(result.energy, result.error, -0.48, 1e-3)
+
+
+@posix
+def test_after_sigkill_at_any_moment_the_checkpoint_goes_on(tmp_path):
+    """It saves after every launch, so a kill often lands in the middle of a write."""
+    words, steps = [*LONG, "--steps", "30000"], 0
+    for delay in (0, 0.013, 0.041):
+        with start(tmp_path, *words, "--checkpoint-every", "1e-6") as process:
+            wait_for_steps(tmp_path / "c.npz", steps)
+            time.sleep(delay)
+            process.kill()
+        words, steps = ["resume", "c.npz"], gpuvmc.load(tmp_path / "c.npz").steps[0]
+        if steps == 30000:
+            break
+    whole = gpuvmc.run("hydrogen", {"alpha": 1.2}, walkers=20000, steps=30000, seed=1)
+    assert_identical(gpuvmc.resume(tmp_path / "c.npz"), whole)
+    assert os.listdir(tmp_path) == ["c.npz"]
+
+
+@posix
+def test_a_full_disk_keeps_the_last_checkpoint_and_the_results(tmp_path):
+    """A limit on file size makes a real write fail half way, as a full disk does."""
+    assert run_process([*GPUVMC, *LONG, "--steps", "50"], cwd=tmp_path).status == 0
+    limited = [shutil.which("sh"), "-c", 'ulimit -f 200; exec "$@"', "sh"]
+    outcome = run_process([*limited, *GPUVMC, "resume", "c.npz", "--steps", "100"], cwd=tmp_path)
+    assert outcome.status == 1 and "100 steps" in outcome.out
+    assert outcome.err.count("\n") == 1 and "checkpoint was not updated" in outcome.err
+    assert gpuvmc.load(tmp_path / "c.npz").steps[0] == 50 and os.listdir(tmp_path) == ["c.npz"]
+
+
+def test_checkpoints_are_guarded(cli):
+    small = "run hydrogen --walkers 100 --steps 50"
+    assert cli(f"{small} --checkpoint c.npz -o r.npz").status == 0
+    cli(f"{small} --checkpoint c.npz").assert_refused("exists", "gpuvmc resume")
+    cli(f"{small} -o c.npz").assert_refused("is a checkpoint")
+    cli(f"{small} --checkpoint-every 5").assert_refused("--checkpoint FILE")
+    cli(f"{small} --checkpoint nowhere/c.npz").assert_refused("folder does not exist")
+    cli("resume r.npz").assert_refused("without walkers")
+    cli("resume c.npz --walkers 5").assert_refused("unknown option")
+    with np.load("c.npz") as file:
+        arrays = dict(file)
+    np.savez("less.npz", **{key: array for key, array in arrays.items() if "random.2" not in key})
+    cli("resume less.npz").assert_refused("damaged")
+    np.savez("newer.npz", **arrays | {"checkpoint_version": 2})
+    cli("resume newer.npz").assert_refused("newer format")
+    os.truncate("c.npz", 5000)
+    cli("resume c.npz").assert_refused("damaged")

@@ -1,0 +1,46 @@
+"""Files that an earlier release wrote. They must open whole for ever, so never regenerate them."""
+
+import shutil
+
+import numpy as np
+import pytest
+
+import gpuvmc
+from gpuvmc.results.npz import arrays_of
+from tests.support.checks import assert_agrees
+from tests.support.tools import ROOT
+
+FIXTURES = ROOT / "tests/fixtures"
+
+
+@pytest.mark.parametrize(
+    "path", sorted(FIXTURES.glob("*/*.npz")), ids=lambda p: f"{p.parent.name}/{p.stem}"
+)
+def test_results_open_whole(cli, path):
+    arrays = arrays_of(gpuvmc.load(path))
+    with np.load(path) as stored:
+        for key in stored:
+            if not key.startswith(("state/", "metadata", "checkpoint_version", "format_version")):
+                np.testing.assert_array_equal(arrays[key], stored[key], err_msg=key)
+    shutil.copy(path, "old.npz")
+    assert cli("show old.npz --json --csv old.csv").json["points"]
+
+
+@pytest.mark.parametrize(
+    ("name", "energy"),
+    [("run", 0.5125), ("search", 0.5603074), ("optimize", 0.5603074), ("dmc", 0.5)],
+)
+def test_checkpoints_go_on(tmp_path, name, energy):
+    shutil.copy(FIXTURES / f"format-1/checkpoint-{name}.npz", tmp_path / "c.npz")
+    assert gpuvmc.load(tmp_path / "c.npz").status[0] == "partial"
+    result = gpuvmc.resume(tmp_path / "c.npz")
+    assert result.status[0] == "ok"
+    assert_agrees(result.energy, result.error, energy, 0.01)
+
+
+def test_a_system_file_with_every_key():
+    system = gpuvmc.System.load(FIXTURES / "format-1/system.toml")
+    result = gpuvmc.run(system, walkers=1000, steps=200, seed=1)
+    assert result.column("alpha").tolist() == [0.8, 1.2]
+    assert_agrees(result.energy, result.error, result.references["analytic"], 3e-3)
+    assert_agrees(*result.observables["square"], 3 / (4 * result.column("alpha")), 0.01)

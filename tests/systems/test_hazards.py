@@ -1,0 +1,77 @@
+"""A bad trial function is flagged, and a good one is not."""
+
+import pytest
+
+import gpuvmc
+from tests.support.checks import assert_agrees, codes, system_of
+
+SMALL = {"walkers": 2000, "steps": 200, "seed": 1, "densities": "none"}
+TRAP = "sum_i(r_i^2) / 2"
+
+
+@pytest.mark.parametrize(
+    ("potential", "psi", "shape", "expected"),
+    [
+        (TRAP, "exp(-abs(x))", (1, 1), ["kink"]),
+        (TRAP, "exp(-r)", (1, 1), ["kink"]),
+        (TRAP, "exp(-sqrt((x - 1)^2))", (1, 1), ["kink"]),
+        (TRAP, "exp(-r12 - r1^2 - r2^2)", (2, 1), ["kink"]),
+        (TRAP, "exp(-abs(x + y) - r^2)", (1, 3), ["kink"]),
+        ("0", "max(0, 1 - abs(x))", (1, 1), ["kink"]),
+        ("0", "where(abs(x) < 1, 1, 0)", (1, 1), ["kink"]),
+        ("0", "max(0, 1 - x^2)", (1, 1), []),
+        (TRAP, "abs(x) * exp(-0.4 * x^2)", (1, 1), []),
+        (TRAP, "where(abs(x) < 1, exp(-x^2), exp(1 - 2 * abs(x)))", (1, 1), []),
+        (f"{TRAP} + 1 / r12", f"exp(-{TRAP})", (2, 2), ["infinite-variance"]),
+        (
+            f"{TRAP} + 1 / r12",
+            f"exp(-{TRAP} + 0.9 * r12 / (1 + r12))",
+            (2, 2),
+            ["infinite-variance"],
+        ),
+        (f"{TRAP} + 1 / r12", f"exp(-{TRAP})", (2, 3), []),
+        (
+            "-1 / sqrt((x - 1)^2 + y^2)",
+            "exp(-sqrt((x - 1)^2 + y^2))",
+            (1, 2),
+            ["infinite-variance"],
+        ),
+        ("-1 / sqrt((x - 1)^2 + y^2)", "exp(-2 * sqrt((x - 1)^2 + y^2))", (1, 2), []),
+        ("0", "1 / (1 + r)", (1, 3), ["not-normalisable"]),
+        ("0", "exp(-x)", (1, 1), ["not-normalisable"]),
+        ("0", "exp(-r12^2)", (2, 3), ["not-normalisable"]),
+        ("0", "exp(-x^2) / x^2", (1, 1), ["not-normalisable"]),
+        ("0", "1 / (1 + x^2)^2", (1, 1), []),
+        ("0", "exp(-(x - 10)^2) + exp(-(x + 10)^2)", (1, 1), ["slow-mixing"]),
+        (TRAP, "exp(-x^2) + 0.2 * exp(-(x - 1000)^2)", (1, 1), ["slow-mixing"]),
+    ],
+)
+def test_what_is_flagged(potential, psi, shape, expected):
+    (found,) = codes(gpuvmc.run(system_of(potential, psi, *shape), **SMALL))
+    assert [code for code in found if code not in ("r-hat", "too-short")] == expected
+
+
+def test_a_flag_reaches_the_table_json_and_npz(cli):
+    command = "run --potential x^2/2 --psi 'exp(-a*abs(x))' a=1 --steps 100 -o k.npz"
+    outcome = cli(command)
+    assert "!1 kink" in outcome.out and "kink" in outcome.err
+    (point,) = cli("show k.npz --json").json["points"]
+    assert point["energy"] < 0.5 and point["warnings"][0]["code"] == "kink"
+
+
+@pytest.mark.parametrize("name", gpuvmc.built_in_systems())
+def test_built_in_systems_are_quiet(name, size):
+    assert not any(codes(gpuvmc.run(name, **size({"walkers": 500, "steps": 100}, {}), seed=1)))
+
+
+def test_a_system_far_from_the_origin_is_right_or_flagged():
+    def run(centre, **options):
+        shifted = f"((x - {centre})^2 + (y + {centre / 3})^2)"
+        return gpuvmc.run(
+            system_of(f"{shifted} / 2", f"exp(-0.4 * {shifted})", 1, 2), **SMALL | options
+        )
+
+    for result in (run(1e3), run(1e6), run(1e3, precision="float32")):
+        assert_agrees(result.energy, result.error, 1.025, 2e-3)
+        assert codes(result) == [[]]
+    assert "coarse" in codes(run(1e6, precision="float32"))[0]

@@ -1,0 +1,265 @@
+"""Real runs, driven through the app by keys and the mouse."""
+
+import ast
+import asyncio
+import functools
+import shlex
+from pathlib import Path
+
+import pytest
+from textual.widgets import Select
+
+import gpuvmc
+import gpuvmc_tui
+from gpuvmc_tui import GpuvmcApp, dialogs
+from gpuvmc_tui.form import Field
+from tests.support.checks import assert_identical, system_of
+
+SMALL = {"walkers": "500", "steps": "100", "seed": "1"}
+ENDLESS = {"walkers": "20000", "steps": "1e9", "seed": "1"}
+
+
+def driven(test):
+    @functools.wraps(test)
+    def run(*arguments, **keywords):
+        asyncio.run(test(*arguments, **keywords))
+
+    return run
+
+
+@pytest.fixture(autouse=True)
+def empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def app_for(system, values=None, options=SMALL):
+    return GpuvmcApp(gpuvmc.System.load(system), values, options)
+
+
+def screen(app):
+    return "\n".join(strip.text for strip in app.screen._compositor.render_strips())
+
+
+async def until(app, condition):
+    """`condition` is a function, or text that must be on the screen."""
+    for _ in range(1200):
+        if condition in screen(app) if isinstance(condition, str) else condition():
+            return
+        await asyncio.sleep(0.05)
+    raise TimeoutError(f"{condition}\n{screen(app)}")
+
+
+def field(app, key):
+    return next(field for field in app.query(Field) if field.key == key)
+
+
+def messages(app):
+    return " ".join(notification.message for notification in app._notifications)
+
+
+async def type_path(pilot, dialog, path):
+    await until(pilot.app, lambda: isinstance(pilot.app.screen, dialog) and pilot.app.focused)
+    pilot.app.focused.value = path
+    await pilot.pause()
+    await pilot.press("enter")
+
+
+@driven
+async def test_one_key_runs_and_every_page_shows_it(cli):
+    app = app_for("quantum-dot", {"lambda": "1,8"})
+    async with app.run_test(size=(80, 24)) as pilot:
+        await until(app, "38 points")
+        assert "V = omega^2" in screen(app) and "ψ = exp" in screen(app) and "r Run" in screen(app)
+        await pilot.press("r")
+        await until(app, "✓ done")
+        assert all(
+            word in screen(app)
+            for word in ("energy", "variance", "accept", "min", "kernel on numpy")
+        )
+        await pilot.press("end", "3")
+        await until(app, "energy against alpha · lambda=8")
+        await pilot.press("4", "d", "m", "m")
+        await until(app, "r12 against r")
+        assert "P(r12) · lambda=8 alpha=1" in screen(app) and screen(app).count("▀") > 300
+        await pilot.click("#to-table")
+        await pilot.press("home")
+        await pilot.click("#table", offset=(9, 3))
+        await until(app, lambda: app.results.row == 2)
+        await pilot.press("t", "question_mark")
+        await until(app, "choose its row to read it")
+        await pilot.press("escape", "c")
+        await until(app, "gpuvmc run quantum-dot")
+        assert not app.current_theme.dark
+    cli(shlex.join(shlex.split(app.clipboard)[1:]) + " -o same.npz")
+    assert_identical(gpuvmc.load("same.npz"), app.results.view.result)
+
+
+@driven
+async def test_errors_are_shown_at_their_field():
+    app = app_for("helium", {"alpha": "0.8:0.2:0.1"})
+    async with app.run_test(size=(80, 24)) as pilot:
+        await until(app, "runs backwards")
+        await pilot.press("r")
+        assert app.bar.state == "ready" and field(app, "alpha").has_class("-wrong")
+        field(app, "alpha").editor.value = "0.2"
+        await pilot.click(field(app, "walkers").editor)
+        await pilot.press("end", "x")
+        await until(app, lambda: field(app, "walkers").has_class("-wrong"))
+        assert not field(app, "alpha").has_class("-wrong")
+        await pilot.press("backspace", "enter")
+        await until(app, "✓ done")
+        assert app.results.view.result.values.tolist() == [[0.2, 2, 2]]
+
+
+@driven
+async def test_pause_resize_stop_and_run_again():
+    app = app_for("hydrogen", {"alpha": "0.9,1.2"}, ENDLESS)
+
+    def steps():
+        return app.results.view.result.steps[0] if app.results.view else 0
+
+    async with app.run_test(size=(80, 24)) as pilot:
+        await pilot.press("r")
+        await until(app, steps)
+        await until(app, " left")
+        early = app.results.view.result.error[0]
+        await pilot.resize_terminal(200, 50)
+        await until(app, "analytic")
+        assert all(
+            word in screen(app)
+            for word in ("Set-up", "variance against alpha", "million samples/s")
+        )
+        await pilot.press("p")
+        await asyncio.sleep(1.5)
+        paused = steps()
+        await asyncio.sleep(1)
+        assert steps() == paused and "Go on" in screen(app)
+        await pilot.resize_terminal(60, 16)
+        await pilot.press("p")
+        await until(app, lambda: steps() > 4 * paused)
+        await pilot.press("s")
+        await until(app, "■ stopped")
+        kept = app.results.view.result
+        assert set(kept.status) == {"partial"} and kept.error[0] < early
+        field(app, "steps").editor.value = "50"
+        await pilot.press("r")
+        await until(app, "not saved, and would be lost")
+        await pilot.press("n")
+        assert app.results.view.result is kept
+        await pilot.press("r")
+        await until(app, "Run again")
+        await pilot.press("y")
+        await until(app, lambda: steps() == 50 and app.bar.state == "done")
+
+
+@pytest.mark.parametrize(
+    ("task", "title"),
+    [("optimize", "parameters by iteration"), ("dmc", "energy against time step")],
+)
+@driven
+async def test_another_system_and_task(task, title):
+    app = app_for("helium")
+    async with app.run_test(size=(200, 50)) as pilot:
+        field(app, ":system").query_one(Select).value = "anharmonic"
+        await until(app, "Oscillator with a quartic term")
+        field(app, ":method").query_one(Select).value = task
+        await pilot.pause()
+        await pilot.click("#go Button")
+        await until(app, "✓ done")
+        await until(app, title)
+        assert app.results.view.result.metadata["method"] == task
+
+
+@driven
+async def test_export_open_and_quit():
+    Path("taken.csv").write_text("mine")
+    app = app_for("oscillator", {"n": "1"})
+    async with app.run_test(size=(80, 24)) as pilot:
+        await pilot.press("r")
+        await until(app, "✓ done")
+        result = app.results.view.result
+        for answer, content in (("n", "mine"), ("y", "alpha,")):
+            await pilot.press("e")
+            await type_path(pilot, dialogs.Export, "taken.csv")
+            await until(app, "exists already")
+            await pilot.press(answer)
+            await until(app, lambda start=content: Path("taken.csv").read_text().startswith(start))
+        await pilot.press("e")
+        await type_path(pilot, dialogs.Export, "[no]/a.npz")
+        await until(app, lambda: "cannot write '[no]/a.npz'" in messages(app))
+        await pilot.press("q")
+        await until(app, "would be lost")
+        await pilot.press("escape", "e")
+        await until(app, "Everything, as NPZ")
+        await pilot.press("up", "enter")
+        await until(app, Path("oscillator-density.png").exists)
+        await pilot.press("e")
+        await until(app, "Everything, as NPZ")
+        await pilot.press("enter")
+        await until(app, lambda: not app.bar.unsaved)
+        worker = app.runner.process
+        await pilot.press("q")
+        await until(app, lambda: worker.poll() is not None or app._exit)
+    assert worker.wait(10) is not None
+
+    app = app_for("helium")
+    async with app.run_test(size=(80, 24)) as pilot:
+        await pilot.press("o")
+        await type_path(pilot, dialogs.Open, "taken.csv")
+        await until(app, lambda: "not valid TOML" in messages(app))
+        await pilot.press("o")
+        await until(app, "oscillator.npz")
+        await pilot.press("down", "enter")
+        await until(app, "■ opened")
+        assert_identical(app.results.view.result, result)
+        await pilot.press("r")
+        await until(app, "✓ done")
+        assert_identical(app.results.view.result, result)
+
+
+@driven
+async def test_failures_are_messages_and_the_results_stay():
+    more = 'title = "[bold]x[/red]"\n[parameters]\na = 1'
+    Path("[b].toml").write_text(system_of("x^2", "exp(-a * abs(x))", more=more).text)
+    app = app_for("helium")
+    async with app.run_test(size=(80, 24)) as pilot:
+        await pilot.press("o")
+        await type_path(pilot, dialogs.Open, "[b].toml")
+        await until(app, "[bold]x[/red]")
+        await pilot.press("r")
+        await until(app, "✓ done")
+        await until(app, "! kink")
+        assert "[bold]x[/red]" in screen(app)
+        kept, app.bar.unsaved = app.results.view.result, False
+        for key, text, cause in (
+            ("walkers", "1e13", "GB of memory"),
+            ("a", "-1", "cannot be normalised"),
+        ):
+            before, field(app, key).editor.value = field(app, key).text, text
+            await pilot.press("r")
+            await until(app, lambda cause=cause: cause in messages(app))
+            field(app, key).editor.value = before
+        field(app, "steps").editor.value = "1e9"
+        await pilot.press("r")
+        await until(app, lambda: app.bar.state == "running")
+        app.runner.process.kill()
+        await until(app, lambda: "process ended" in messages(app))
+        assert app.bar.state == "failed" and app.results.view.result is kept
+        field(app, "steps").editor.value = "77"
+        await pilot.press("r")
+        await until(app, "77 steps")
+
+
+def test_without_a_terminal_it_says_to_use_run(cli):
+    cli("tui helium").assert_refused("gpuvmc run")
+
+
+def test_the_app_uses_only_the_public_api():
+    used = set()
+    for path in Path(gpuvmc_tui.__file__).parent.glob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom):
+                assert node.module.partition(".")[0] != "gpuvmc"
+            elif isinstance(node, ast.Attribute) and getattr(node.value, "id", "") == "gpuvmc":
+                used.add(node.attr)
+    assert {"System", "check"} <= used <= set(gpuvmc.__all__)
