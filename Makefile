@@ -17,7 +17,7 @@ test-cuda: $(VENV)/has-test $(VENV)/has-nvrtc
 	$(PYTEST) -n auto --maxprocesses 8 -m "toolchain or gpu" -rs
 
 validate: $(VENV)/has-test
-	$(PYTEST) --full -m "statistical and not gpu" -rP
+	$(PYTEST) -n 2 --full -m "(statistical or full_only) and not gpu" -rP
 
 lint: $(VENV)/has-test $(VENV)/has-lint
 	$(BIN)/ruff check .

@@ -47,18 +47,12 @@ def stand_in(monkeypatch, tmp_path_factory):
     return cupy_stand_in.install(monkeypatch.setitem, builds)
 
 
-@pytest.fixture(
-    params=[
-        "numpy-fused",
-        "numpy-array",
-        "stand_in-fused",
-        "stand_in-array",
-        pytest.param("cupy-fused", marks=pytest.mark.gpu),
-        pytest.param("cupy-array", marks=pytest.mark.gpu),
-    ]
-)
-def where(request):
-    """The options that select each executor in turn."""
+def executors(slowest):
+    real = [pytest.param(f"cupy-{kernel}", marks=pytest.mark.gpu) for kernel in ("fused", "array")]
+    return ["numpy-fused", "numpy-array", "stand_in-fused", slowest, *real]
+
+
+def options_for(request):
     backend, kernel = request.param.split("-")
     if backend == "stand_in":
         request.getfixturevalue("stand_in")
@@ -72,12 +66,24 @@ def where(request):
     return {"backend": "numpy" if backend == "numpy" else "cupy", "kernel": kernel}
 
 
+@pytest.fixture(params=executors(pytest.param("stand_in-array", marks=pytest.mark.full_only)))
+def where(request):
+    """The options of a whole run on each executor in turn."""
+    return options_for(request)
+
+
+@pytest.fixture(params=executors("stand_in-array"))
+def place(request):
+    """The same for tests that are quick on all of them, or too important to leave out."""
+    return options_for(request)
+
+
 @pytest.fixture
-def make_executor(where):
+def make_executor(place):
     def make(precision):
-        if where["backend"] == "numpy":
-            return cpu_executor(where["kernel"], precision, 2, [])
-        return gpu_executor(where["kernel"], precision, 0, [])
+        if place["backend"] == "numpy":
+            return cpu_executor(place["kernel"], precision, 2, [])
+        return gpu_executor(place["kernel"], precision, 0, [])
 
     return make
 

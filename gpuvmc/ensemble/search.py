@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from gpuvmc.ensemble.job import Job
 from gpuvmc.ensemble.walkers import Layout
 from gpuvmc.middle import middle
-from gpuvmc.sampling.search import JUMPS_LEFT, LOG_SIZE_RANGE, REACH, search_program
+from gpuvmc.sampling.search import CLIMBS, JUMPS_LEFT, LOG_SIZE_RANGE, REACH, search_program
 from gpuvmc.sampling.site import LOG_PSI, flat
 from gpuvmc.statistics.series import Flags, Floats
 from gpuvmc.systems.grid import Grid
@@ -29,10 +29,10 @@ def search(job: Job, grid: Grid, scouts: int) -> Finding:
     model, shape = grid.description.model, (len(grid), scouts)
     coordinates = [row.data for row in flat(model.position_rows)]
     program = search_program(model)
-    # Every fourth scout climbs from its first jump, so that a second, distant peak is found too.
     climbers = np.arange(scouts) % 4 == 3
     starts = {
-        JUMPS_LEFT.data: np.broadcast_to(np.where(climbers, 0.0, _JUMPS), shape),
+        CLIMBS.data: np.broadcast_to(1.0 * climbers, shape),
+        JUMPS_LEFT.data: np.broadcast_to(float(_JUMPS), shape),
         LOG_PSI.data: np.broadcast_to(-np.inf, shape),
     }
     points = np.arange(len(grid))

@@ -94,10 +94,10 @@ def whole_range(precision):
 
 
 @pytest.mark.parametrize("precision", PRECISIONS)
-def test_maths_functions_over_their_whole_range(make_executor, where, precision):
+def test_maths_functions_over_their_whole_range(make_executor, place, precision):
     functions = ["exp", "log", "sin", "cos", "sinh", "cosh", "tanh", "sqrt", "floor"]
     x, info = whole_range(precision), np.finfo(precision)
-    flushes = where["backend"] == "cupy" and precision == "float32"  # CuPy forces -ftz=true
+    flushes = place["backend"] == "cupy" and precision == "float32"  # CuPy forces -ftz=true
     x = x[~(np.abs(x) < info.smallest_normal) | (x == 0)] if flushes else x
     found = compute(make_executor(precision), [apply(f, row("x")) for f in functions], {"x": x})
     for function, values in zip(functions, found, strict=True):

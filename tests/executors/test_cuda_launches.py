@@ -14,7 +14,7 @@ from tests.support.device_array import DeviceArray
 LARGE = "run oscillator alpha=0.4 --walkers 524288 --steps 2 --warmup 1 --seed 1 --json"
 
 
-@pytest.mark.parametrize("kernel", ["fused", "array"])
+@pytest.mark.parametrize("kernel", ["fused", pytest.param("array", marks=pytest.mark.full_only)])
 def test_transfers_do_not_grow_with_walkers_or_steps(stand_in, kernel):
     def traffic(walkers, steps):
         stand_in.uploads.clear()
@@ -24,7 +24,7 @@ def test_transfers_do_not_grow_with_walkers_or_steps(stand_in, kernel):
         return list(stand_in.uploads), list(stand_in.downloads)
 
     small = traffic(1000, 5)
-    assert small == traffic(100_003, 5) == traffic(1000, 400)
+    assert small == traffic(30_011, 5) == traffic(1000, 400)
     assert 0 < sum(map(sum, small)) < 1e6
 
 

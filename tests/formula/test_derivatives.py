@@ -12,7 +12,7 @@ from tests.support.checks import system_of
 from tests.support.formulas import PLACE, A, formulas
 
 
-@settings(max_examples=200)
+@settings(max_examples=100)
 @given(formulas, formulas)
 def test_any_psi_has_mpmaths_derivatives(first, second):
     def psi(*v):

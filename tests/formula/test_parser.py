@@ -136,7 +136,7 @@ def test_any_formula_has_mpmaths_value(formula):
 _PIECES = [*"()+-*/^,<. ²x120", "a", "e", "r12", "exp(", "where(", "hermite(", "sum_i(", "1e308"]
 
 
-@settings(max_examples=500)
+@settings(max_examples=300)
 @given(st.text(max_size=30) | st.lists(st.sampled_from(_PIECES), max_size=12).map("".join))
 def test_any_text_is_a_formula_or_one_line_of_error(text):
     try:

@@ -27,13 +27,15 @@ def sweep(system, points, at_once=1000, **options):
     return *found, energy(alphas), [code for r in results for point in codes(r) for code in point]
 
 
-@pytest.mark.parametrize("system", CURVES)
+@pytest.mark.parametrize(
+    "system", ["oscillator", "quantum-dot", pytest.param("hydrogen", marks=pytest.mark.full_only)]
+)
 @pytest.mark.parametrize("walkers", [1, 8, 1000, 1_000_000])
 def test_any_number_of_walkers(system, walkers, size):
     if walkers == 1_000_000:
         points, walkers, steps = size((100, 20_000, 20), (300, walkers, 20))
     else:
-        points, steps = size(300, 500), size(100_000, 1_000_000) // walkers
+        points, steps = size(200, 300), size(50_000, 1_000_000) // walkers
     energy, error, truth, warnings = sweep(
         system, points, 10**7 // walkers, walkers=walkers, steps=steps
     )

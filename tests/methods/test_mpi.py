@@ -24,12 +24,14 @@ def mpiexec(tmp_path):
 # Each rank runs all of these, since starting ranks takes longer than the runs do.
 RUNS = """
 import gpuvmc
+from functools import partial
+dot = {"alpha": [0.2, 0.4], "omega": [0, 1]}
 RUNS = [
-    lambda **o: gpuvmc.run("quantum-dot", {"alpha": [0.2, 0.4], "omega": [0, 1]}, walkers=1009, steps=50, **o),
-    lambda **o: gpuvmc.run("oscillator", {"alpha": 0.4}, walkers=1, steps=64, **o),
-    lambda **o: gpuvmc.run("oscillator", {"alpha": [0.3, 0.49]}, walkers=5000, target_error=1.5e-3, **o),
-    lambda **o: gpuvmc.optimize("anharmonic", walkers=700, steps=50, **o),
-    lambda **o: gpuvmc.dmc("oscillator", {"n": 1}, walkers=700, population=100, steps=30, warmup=30, **o),
+    partial(gpuvmc.run, "quantum-dot", dot, walkers=1009, steps=50),
+    partial(gpuvmc.run, "oscillator", {"alpha": 0.4}, walkers=1, steps=64),
+    partial(gpuvmc.run, "oscillator", {"alpha": [0.3, 0.49]}, walkers=5000, target_error=1.5e-3),
+    partial(gpuvmc.optimize, "anharmonic", walkers=700, steps=50),
+    partial(gpuvmc.dmc, "oscillator", {"n": 1}, walkers=700, population=100, steps=30, warmup=30),
 ]
 """
 

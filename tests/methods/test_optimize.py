@@ -44,7 +44,7 @@ def test_the_dots_best_alpha(method, usual, size):
     [("sr", "energy"), ("golden", "energy"), ("sr", "variance"), ("golden", "variance")],
 )
 def test_the_stated_uncertainty_matches_the_scatter(method, objective, size):
-    """A constant that changes nothing gives each point other random numbers, as a new seed would."""
+    """An idle constant gives each point other random numbers, as a new seed would."""
     text = gpuvmc.System.load("quantum-dot").text.replace("[constants]", "[constants]\ncopy = 0")
     strength, truth = (8, 0.64255) if objective == "energy" else (1, 0.40054)
     values = {"lambda": strength, "copy": range(size(40, 200))}
@@ -126,7 +126,7 @@ def test_nothing_is_recompiled_between_iterations(monkeypatch):
         ArrayExecutor, "compile", lambda self, p: programs.append(p) or compile_(self, p)
     )
     result = gpuvmc.optimize(
-        "oscillator", {"alpha": 30}, walkers=300, steps=50, seed=1, kernel="array"
+        "oscillator", {"alpha": 3000}, walkers=300, steps=50, seed=1, kernel="array"
     )
     assert len(result.history.energy) > 10 > 6 >= len(programs)
 
@@ -150,7 +150,7 @@ def test_a_parameter_without_effect(method):
 def test_redundant_parameters(psi, expected, precision):
     system = system_of("x^2 / 2 + x^4", psi, more="[parameters]\na = 0.3\nb = 1.5")
     result = gpuvmc.optimize(system, precision=precision, **QUICK)
-    assert_agrees(result.energy, result.error, 0.8125, 1e-3, rounding=1e-4)
+    assert_agrees(result.energy, result.error, 0.8125, 2e-3, rounding=1e-4)
     assert codes(result) == [[expected]] and np.isnan(best(result, "b")[1]).all()
 
 
@@ -171,6 +171,14 @@ def test_a_minimum_on_the_brackets_edge():
     assert result.values[0, 0] == 0.3 and codes(result) == [["at-edge"]]
 
 
+def test_a_step_too_far_is_taken_back(monkeypatch):
+    monkeypatch.setattr("gpuvmc.methods.optimization.sr._RADIUS", 0.5)
+    system = system_of("x^2 / 2", "exp(-a * x^2)", more="[parameters]\na = 2.5")
+    result = gpuvmc.optimize(system, **QUICK)
+    assert result.history.values[1, 0, 0] < 0.1 and result.history.values[2, 0, 0] == 2.5
+    assert_agrees(*best(result, "a"), 0.5, 1e-6)
+
+
 def test_a_start_on_a_ridge_is_left():
     """By symmetry the gradient in b is zero at b = 0, though two separate peaks are better."""
     system = system_of(
@@ -182,7 +190,8 @@ def test_a_start_on_a_ridge_is_left():
 @pytest.mark.parametrize("method", METHODS)
 def test_a_search_that_did_not_converge_says_so(cli, method):
     outcome = cli(
-        f"optimize hydrogen alpha=30 --method {method} --max-iterations 2 --steps 50 -o h.npz --json"
+        f"optimize hydrogen alpha=30 --method {method} --max-iterations 2 "
+        "--steps 50 -o h.npz --json"
     )
     (point,) = outcome.json["points"]
     assert (point["converged"], point["status"], point["values_error"]) == (

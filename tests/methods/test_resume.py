@@ -82,7 +82,11 @@ def test_a_run_stopped_in_every_phase_ends_with_the_same_bits(name, tmp_path, sh
     phases, path = {}, tmp_path / "c.npz"
     whole = method(system, values, seed=1, progress=lambda p: phases.setdefault(p.phase), **options)
     result = method(system, values, seed=1, checkpoint=path, progress=stop_after(0), **options)
-    stops = [(phase, 1) for phase in phases] + [("sampling", 2), ("sampling", 5), ("sampling", 29)]
+    stops = [(phase, int(phase != "warming up")) for phase in phases] + [
+        ("sampling", 2),
+        ("sampling", 5),
+        ("sampling", 29),
+    ]
     partial = 0
     for threads, stop in zip(itertools.cycle([1, 3]), stops):
         result = gpuvmc.resume(path, threads=threads, progress=stop_in(*stop))
@@ -156,16 +160,16 @@ def test_a_signal_prints_and_saves_what_was_measured(tmp_path, number):
 @posix
 def test_after_sigkill_at_any_moment_the_checkpoint_goes_on(tmp_path):
     """It saves after every launch, so a kill often lands in the middle of a write."""
-    words, steps = [*LONG, "--steps", "30000"], 0
+    words, steps = [*LONG, "--steps", "12000"], 0
     for delay in (0, 0.013, 0.041):
         with start(tmp_path, *words, "--checkpoint-every", "1e-6") as process:
             wait_for_steps(tmp_path / "c.npz", steps)
             time.sleep(delay)
             process.kill()
         words, steps = ["resume", "c.npz"], gpuvmc.load(tmp_path / "c.npz").steps[0]
-        if steps == 30000:
+        if steps == 12000:
             break
-    whole = gpuvmc.run("hydrogen", {"alpha": 1.2}, walkers=20000, steps=30000, seed=1)
+    whole = gpuvmc.run("hydrogen", {"alpha": 1.2}, walkers=20000, steps=12000, seed=1)
     assert_identical(gpuvmc.resume(tmp_path / "c.npz"), whole)
     assert os.listdir(tmp_path) == ["c.npz"]
 

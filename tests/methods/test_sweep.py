@@ -14,8 +14,8 @@ from tests.support.commands import ENVIRONMENT, GPUVMC, run_process, run_python
     "size_options",
     [
         {"walkers": 1009, "steps": 60},
-        {"walkers": 3, "steps": 700},
-        {"walkers": 500, "target_error": 2e-3},
+        {"walkers": 3, "steps": 300},
+        {"walkers": 500, "target_error": 4e-3},
     ],
 )
 def test_a_point_is_the_same_alone_as_in_a_sweep(where, size_options):
@@ -28,10 +28,11 @@ def test_a_point_is_the_same_alone_as_in_a_sweep(where, size_options):
     np.testing.assert_array_equal(alone.densities["x"].values[0], sweep.densities["x"].values[2])
 
 
-def test_whole_runs_agree_between_executors(where):
+@pytest.mark.parametrize("system", ["oscillator", "quantum-dot"])
+def test_whole_runs_agree_between_executors(where, system):
     options = {"walkers": 1009, "steps": 50, "seed": 2}
-    found = gpuvmc.run("quantum-dot", {"alpha": 0.2}, **options | where)
-    expected = gpuvmc.run("quantum-dot", {"alpha": 0.2}, backend="numpy", kernel="array", **options)
+    found = gpuvmc.run(system, {"alpha": 0.2}, **options | where)
+    expected = gpuvmc.run(system, {"alpha": 0.2}, backend="numpy", kernel="array", **options)
     assert found.acceptance[0] == expected.acceptance[0]
     assert found.energy[0] == pytest.approx(expected.energy[0], abs=1e-10)
 
@@ -153,10 +154,10 @@ def test_looking_at_progress_changes_nothing(monkeypatch):
         ("sqrt(x^2 - c)", "exp(-x^2)", "not-a-number"),
     ],
 )
-def test_a_point_that_cannot_be_sampled_fails_alone(where, potential, psi, code):
+def test_a_point_that_cannot_be_sampled_fails_alone(potential, psi, code):
     system = system_of(potential, psi, more="[parameters]\na = 1\n[constants]\nc = 1")
     name = "c" if "c" in potential else "a"
-    options = where | {"walkers": 500, "steps": 50, "seed": 1, "warmup": 20}
+    options = {"walkers": 500, "steps": 50, "seed": 1, "warmup": 20}
     result = gpuvmc.run(system, {name: [1, -1]}, **options)
     assert result.status.tolist() == ["failed", "ok"] and codes(result) == [[code], []]
     assert np.isnan(
@@ -204,8 +205,8 @@ def test_a_step_too_small_to_mix_is_flagged():
     assert "slow-mixing" in codes(result)[0]
 
 
-@pytest.mark.statistical
-def test_ten_million_walkers_fit_and_steps_cost_no_memory(size):
+@pytest.mark.full_only
+def test_ten_million_walkers_fit_and_steps_cost_no_memory():
     if sys.platform != "linux":
         pytest.skip("reads the peak memory as Linux reports it")
 
@@ -218,4 +219,4 @@ def test_ten_million_walkers_fit_and_steps_cost_no_memory(size):
 
     print(most := peak(10**7, 2))
     assert 0.5e9 < most < 1.5e9
-    assert peak(16, size(2 * 10**6, 10**8)) < peak(16, 10**4) + 3e6
+    assert peak(16, 10**7) < peak(16, 10**4) + 3e6

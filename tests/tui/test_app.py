@@ -40,13 +40,13 @@ def screen(app):
     return "\n".join(strip.text for strip in app.screen._compositor.render_strips())
 
 
-async def until(app, condition):
-    """`condition` is a function, or text that must be on the screen."""
-    for _ in range(1200):
-        if condition in screen(app) if isinstance(condition, str) else condition():
+async def until(app, *conditions):
+    """Each is a function, or text that must be on the screen."""
+    for _ in range(400):
+        if all(c in screen(app) if isinstance(c, str) else c() for c in conditions):
             return
-        await asyncio.sleep(0.05)
-    raise TimeoutError(f"{condition}\n{screen(app)}")
+        await asyncio.sleep(0.1)
+    raise TimeoutError(f"{conditions}\n{screen(app)}")
 
 
 def field(app, key):
@@ -69,18 +69,15 @@ async def test_one_key_runs_and_every_page_shows_it(cli):
     app = app_for("quantum-dot", {"lambda": "1,8"})
     async with app.run_test(size=(80, 24)) as pilot:
         await until(app, "38 points")
-        assert "V = omega^2" in screen(app) and "ψ = exp" in screen(app) and "r Run" in screen(app)
+        await until(app, "V = omega^2", "ψ = exp", "r Run")
         await pilot.press("r")
         await until(app, "✓ done")
-        assert all(
-            word in screen(app)
-            for word in ("energy", "variance", "accept", "min", "kernel on numpy")
-        )
+        await until(app, "energy", "variance", "accept", "min", "kernel on numpy")
         await pilot.press("end", "3")
         await until(app, "energy against alpha · lambda=8")
         await pilot.press("4", "d", "m", "m")
         await until(app, "r12 against r")
-        assert "P(r12) · lambda=8 alpha=1" in screen(app) and screen(app).count("▀") > 300
+        await until(app, "P(r12) · lambda=8 alpha=1", lambda: screen(app).count("▀") > 300)
         await pilot.click("#to-table")
         await pilot.press("home")
         await pilot.click("#table", offset=(9, 3))
@@ -98,7 +95,7 @@ async def test_one_key_runs_and_every_page_shows_it(cli):
 async def test_errors_are_shown_at_their_field():
     app = app_for("helium", {"alpha": "0.8:0.2:0.1"})
     async with app.run_test(size=(80, 24)) as pilot:
-        await until(app, "runs backwards")
+        await until(app, "✗ alpha: the range")
         await pilot.press("r")
         assert app.bar.state == "ready" and field(app, "alpha").has_class("-wrong")
         field(app, "alpha").editor.value = "0.2"
@@ -125,10 +122,7 @@ async def test_pause_resize_stop_and_run_again():
         early = app.results.view.result.error[0]
         await pilot.resize_terminal(200, 50)
         await until(app, "analytic")
-        assert all(
-            word in screen(app)
-            for word in ("Set-up", "variance against alpha", "million samples/s")
-        )
+        await until(app, "Set-up", "variance against alpha", "million samples/s")
         await pilot.press("p")
         await asyncio.sleep(1.5)
         paused = steps()
@@ -247,7 +241,7 @@ async def test_failures_are_messages_and_the_results_stay():
         assert app.bar.state == "failed" and app.results.view.result is kept
         field(app, "steps").editor.value = "77"
         await pilot.press("r")
-        await until(app, "77 steps")
+        await until(app, lambda: app.results.view.result.steps[0] == 77)
 
 
 def test_without_a_terminal_it_says_to_use_run(cli):

@@ -143,8 +143,11 @@ class Open(Dialog[str]):
     def action_move(self, by: int) -> None:
         self._files.action_cursor_down() if by > 0 else self._files.action_cursor_up()
 
-    @on(Input.Changed)
     def on_mount(self) -> None:
+        self._list_files()
+
+    @on(Input.Changed)
+    def _list_files(self) -> None:
         folder, start = os.path.split(self._path.value)
         try:
             entries = sorted(Path(os.path.expanduser(folder or ".")).iterdir())

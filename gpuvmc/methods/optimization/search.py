@@ -92,12 +92,10 @@ class Search(ABC):
         if self.followers is None or self.followers.walkers.layout.walkers != count:
             self.followers = None  # frees the old walkers first
             self.followers = Followers.start(self.job, self.grid(), self.program, count, self.rows)
-        if len(self.followers.walkers.points):
+        if hopeful := len(self.followers.walkers.points) > 0:
             self.job.pacer.begin(f"optimising, iteration {state.iterations + 1}")
             self.iterate(self.followers)
-        state.finished |= state.iterations >= self.goal.max_iterations or not len(
-            self.followers.walkers.points
-        )
+        state.finished |= state.iterations >= self.goal.max_iterations or not hopeful
 
     def snapshot(self) -> Tree:
         if self.followers is None:

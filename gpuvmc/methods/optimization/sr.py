@@ -16,7 +16,7 @@ from gpuvmc.statistics.reconfiguration import Slopes, Step, reconfigure
 from gpuvmc.statistics.series import Flags, Floats
 from gpuvmc.systems.grid import Grid
 
-_RADIUS = 0.35  # of the trust region: the standard deviation of one step's change in ln|ψ|
+_RADIUS = 0.25  # of the trust region: the standard deviation of one step's change in ln|ψ|
 _PERIOD = 4  # steps between measurements, since neighbours are alike
 _SHORTEST_ITERATION = 32
 _MOST_WALKERS = 2**16
@@ -93,6 +93,8 @@ class Reconfiguration(Search):
         found = (~slopes.effective, step.redundant, step.flat, held)
         for flags, new in zip(state.verdicts.values(), found, strict=True):
             flags[stepping] = new[stepping]
+        if setback.any():  # the walkers may have gone far astray, and new ones are back sooner
+            self.followers = None
         self._judge(going, stepping & (step.is_noise | vanishing), stepping & vanishing)
 
     def _judge(self, going: Flags, settled: Flags, exact: Flags) -> None:
