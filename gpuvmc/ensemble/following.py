@@ -17,6 +17,7 @@ from gpuvmc.sampling.samplers import SAMPLERS
 from gpuvmc.sampling.site import STEP_SIZE
 from gpuvmc.statistics.series import Flags, Floats
 from gpuvmc.systems.grid import Grid
+from gpuvmc.systems.hazards import escapes
 
 _LONGEST_RELAXATION = 256  # steps; at a bad start the scouts may measure far more
 
@@ -28,6 +29,7 @@ class Tuning:
     step_size: Floats
     energy: Floats
     tau: Floats
+    places: Floats  # a few that the scouts sampled, by (point, sample, particle, axis)
 
 
 @dataclass(frozen=True)
@@ -56,13 +58,20 @@ class Followers:
         points = np.flatnonzero(survey.failure == "")
         walkers = job.new_walkers(grid.values, points, Layout.of(count), "followers", rows, scouts)
         tau = np.where(survey.settled, survey.tau, np.nan)
-        return cls(job, grid, program, walkers, Tuning(survey.step_size, survey.energy, tau))
+        places = grid.description.model.positions_from(scouts)[:, :8].copy()
+        return cls(
+            job, grid, program, walkers, Tuning(survey.step_size, survey.energy, tau, places)
+        )
 
     @property
     def relaxation(self) -> int:
         """Steps that make about three e-foldings at the slowest point."""
         longest = np.nan_to_num(self.tuning.tau[self.walkers.points], nan=np.inf).max(initial=1)
         return int(min(1.5 * longest + 3, _LONGEST_RELAXATION))
+
+    def would_escape(self, grid: Grid) -> Flags:
+        """Where ψ cannot be normalised, the energy may well fall for ever."""
+        return escapes(grid.description.model, self.tuning.places, grid.by_point)
 
     def move_to(self, grid: Grid) -> None:
         """Take up new values, and walk until the walkers have caught up with them."""

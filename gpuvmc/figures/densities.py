@@ -104,7 +104,9 @@ def _draw_map(canvas: SubFigure, axes: Axes, name: str, selection: Selection, po
     xs, ys = (edges[point] for edges in density.edges)
     mesh = axes.pcolormesh(xs, ys, density.values[point].T, cmap="magma", vmin=0, rasterized=True)
     axes.set_facecolor(mesh.get_cmap()(0.0))
-    canvas.colorbar(mesh, ax=axes, label=_height_label(result, "⁻²"), shrink=0.8)
+    canvas.colorbar(
+        mesh, ax=axes, label=_height_label(result, "⁻²").replace("probability ", ""), shrink=0.8
+    )
     axes.set_xlabel(axis_label(result, density.axes[0], "length"))
     axes.set_ylabel(axis_label(result, density.axes[1], "length"))
     if name.startswith("xy"):

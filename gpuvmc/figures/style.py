@@ -23,7 +23,7 @@ STYLE: dict[Any, Any] = {
     "axes.spines.right": False,
     "axes.titlesize": 10,
     "legend.fontsize": 8.5,
-    "legend.frameon": False,
+    "legend.framealpha": 0.85,
     "savefig.dpi": 150,
 }
 MOST_PANELS = 12
@@ -85,11 +85,8 @@ def symbols(text: str) -> str:
 def axis_label(result: Result, name: str, unit_of: str | None = None, power: str = "") -> str:
     unit = result.metadata["units"].get(unit_of or name)
     if unit and power:
-        unit = (
-            f"{unit}{power}"
-            if str(unit).isalpha() and len(unit) > 2 and unit.isascii()
-            else f"({unit}){power}"
-        )
+        base = unit if re.fullmatch("[A-Za-z]+", str(unit)) else f"({unit})"
+        unit = {"²": f"{base}²", "⁻¹": f"per {unit}", "⁻²": f"per {base}²"}[power]
     return symbols(name) + (f"  [{unit}]" if unit else "")
 
 

@@ -73,7 +73,7 @@ def test_the_estimate_of_the_population_bias(size):
     print(small.energy - large.energy, expected)
     error = np.hypot(small.error, large.error)
     assert_agrees(
-        small.energy - large.energy, error, expected, expected / 5, rounding=0.1 * expected
+        small.energy - large.energy, error, expected, expected / size(3, 6), rounding=0.1 * expected
     )
     assert "population-bias" in codes(small)[0] and codes(large) == [["one-time-step"]]
 

@@ -171,11 +171,13 @@ def test_a_minimum_on_the_brackets_edge():
     assert result.values[0, 0] == 0.3 and codes(result) == [["at-edge"]]
 
 
-def test_a_step_too_far_is_taken_back(monkeypatch):
-    monkeypatch.setattr("gpuvmc.methods.optimization.sr._RADIUS", 0.5)
+@pytest.mark.parametrize("radius", [0.35, 0.5, 3])
+def test_a_step_too_far_is_taken_back_or_cut_short(monkeypatch, radius):
+    """At the first, a lands just above zero. At the others it would go below, and ψ would grow."""
+    monkeypatch.setattr("gpuvmc.methods.optimization.sr._RADIUS", radius)
     system = system_of("x^2 / 2", "exp(-a * x^2)", more="[parameters]\na = 2.5")
     result = gpuvmc.optimize(system, **QUICK)
-    assert result.history.values[1, 0, 0] < 0.1 and result.history.values[2, 0, 0] == 2.5
+    assert result.history.values.min() > 0
     assert_agrees(*best(result, "a"), 0.5, 1e-6)
 
 

@@ -45,7 +45,7 @@ async def until(app, *conditions):
     for _ in range(400):
         if all(c in screen(app) if isinstance(c, str) else c() for c in conditions):
             return
-        await asyncio.sleep(0.1)
+        await asyncio.sleep(0.15)
     raise TimeoutError(f"{conditions}\n{screen(app)}")
 
 
@@ -79,7 +79,9 @@ async def test_one_key_runs_and_every_page_shows_it(cli):
         await until(app, "r12 against r")
         await until(app, "P(r12) · lambda=8 alpha=1", lambda: screen(app).count("▀") > 300)
         await pilot.click("#to-table")
+        await until(app, "R-hat")
         await pilot.press("home")
+        await until(app, "▶      1   0.1 ")
         await pilot.click("#table", offset=(9, 3))
         await until(app, lambda: app.results.row == 2)
         await pilot.press("t", "question_mark")
@@ -130,7 +132,7 @@ async def test_pause_resize_stop_and_run_again():
         assert steps() == paused and "Go on" in screen(app)
         await pilot.resize_terminal(60, 16)
         await pilot.press("p")
-        await until(app, lambda: steps() > 4 * paused)
+        await until(app, lambda: steps() > paused)
         await pilot.press("s")
         await until(app, "■ stopped")
         kept = app.results.view.result

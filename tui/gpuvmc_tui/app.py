@@ -32,6 +32,7 @@ _PAGES = {
     "history": "History",
 }
 _ROOM_FOR_ALL = (160, 40)
+_MOVES = {"up": -1, "down": 1, "pageup": -15, "pagedown": 15, "home": -(10**6), "end": 10**6}
 _BUSY = ("running", "paused", "stopping")
 
 
@@ -58,8 +59,7 @@ class GpuvmcApp(App[None]):
         Binding("question_mark,f1", "help", "Help"),
         Binding("q", "quit", "Quit"),
         Binding("ctrl+c", "quit", show=False),
-        Binding("up", "move(-1)", show=False),
-        Binding("down", "move(1)", show=False),
+        *(Binding(key, f"move({rows})", show=False) for key, rows in _MOVES.items()),
         Binding("d", "density(1)", show=False),
         Binding("m", "density(2)", show=False),
         *(Binding(str(k), f"page('{page}')", show=False) for k, page in enumerate(_PAGES, 1)),

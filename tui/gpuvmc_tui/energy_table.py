@@ -12,21 +12,13 @@ from textual.strip import Strip
 import gpuvmc
 
 
-class EnergyTable(ScrollView, can_focus=True):
+class EnergyTable(ScrollView, can_focus=True, inherit_bindings=False):
     COMPONENT_CLASSES: ClassVar[set[str]] = {
         "table--header",
         "table--cursor",
         "table--minimum",
         "table--warning",
     }
-    BINDINGS: ClassVar = [
-        ("up", "app.move(-1)"),
-        ("down", "app.move(1)"),
-        ("pageup", "app.move(-15)"),
-        ("pagedown", "app.move(15)"),
-        ("home", "app.move(-1000000)"),
-        ("end", "app.move(1000000)"),
-    ]
 
     class Picked(Message):
         def __init__(self, row: int) -> None:

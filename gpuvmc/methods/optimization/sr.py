@@ -75,6 +75,10 @@ class Reconfiguration(Search):
         )
         step, held = self._step(slopes)
         proposed = self._within_bounds(state.values + step.change, slopes)
+        for _ in range(8):
+            if not (unbound := stepping & followers.would_escape(self.grid(proposed))).any():
+                break
+            proposed[unbound] = (proposed + state.values)[unbound] / 2
         state.values, memory["previous"] = (
             np.select(
                 [stepping[:, None], setback[:, None]], [proposed, memory["previous"]], state.values
