@@ -132,20 +132,21 @@ def _carry_out(
 
 
 def plot(
-    results: Result | Sequence[Result],
+    results: Result | FilePath | Sequence[Result | FilePath],
     path: FilePath | None = None,
     values: Mapping[str, Values] | None = None,
     *,
     draw: str | None = None,
     band: bool = False,
 ) -> Figure:
-    """One Matplotlib figure of one or more results, saved to `path` if that is given.
+    """One Matplotlib figure of one or more results or NPZ files, saved to `path` if that is given.
 
     `values` chooses points. `draw` is "energy", "density", "history", "time-steps" or a density's
     name, or several of them with commas. `band` adds ±√variance to the energy.
     """
     words = read_drawing(draw)
-    selections = select([results] if isinstance(results, Result) else results, values)
+    several = [results] if isinstance(results, Result | str | os.PathLike) else results
+    selections = select([r if isinstance(r, Result) else load(r) for r in several], values)
     if path is not None:
         figure_format(path)
     from gpuvmc.figures.figure import draw_figure

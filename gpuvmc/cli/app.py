@@ -25,7 +25,7 @@ def tui(words: Sequence[str]) -> int:
     running.add_options(parser, groups)
     arguments = parser.read(words)
     if not all(stream.isatty() for stream in (sys.stdin, sys.stdout, sys.stderr)):
-        raise InputError("the app needs a terminal; use gpuvmc run here")
+        raise InputError("the app needs a terminal, with no stream redirected; use gpuvmc run here")
     source, values = running.system_and_values(arguments)
     saved = gpuvmc.load(source) if isinstance(source, str) and is_npz(source) else None
     system = saved.system if saved else gpuvmc.System.load(source or "quantum-dot")

@@ -20,6 +20,8 @@ from gpuvmc.results.result import Result
 from gpuvmc.results.selection import select
 from gpuvmc.results.text import as_text
 
+_OTHER_OPTIONS = {".csv": "--csv", ".json": "--json and >", ".txt": ">", ".dat": "--columns"}
+_OTHER_OPTIONS |= dict.fromkeys((".png", ".pdf", ".svg"), "--plot")
 _FILES = ("output", "csv", "plot", "columns")
 
 
@@ -50,6 +52,9 @@ def add_figure_options(parser: Parser) -> None:
 def check_outputs(arguments: argparse.Namespace, inputs: Iterable[str] = ()) -> None:
     given = vars(arguments)
     outputs = [given[key] for key in (*_FILES, "checkpoint") if given.get(key) is not None]
+    suffix = os.path.splitext(given.get("output") or "")[1].lower()
+    if suffix in _OTHER_OPTIONS:
+        raise InputError(f"-o writes an NPZ file; for {suffix}, use {_OTHER_OPTIONS[suffix]}")
     words = read_drawing(arguments.draw)
     if arguments.plot is not None:
         figure_format(arguments.plot)

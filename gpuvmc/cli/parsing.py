@@ -9,7 +9,7 @@ from typing import NoReturn
 
 from gpuvmc.cli.streams import note
 from gpuvmc.errors import InputError, quoted
-from gpuvmc.systems.values import may_be_decimal_comma
+from gpuvmc.systems.values import may_be_a_count, may_be_decimal_comma
 
 
 class Parser(argparse.ArgumentParser):
@@ -80,12 +80,16 @@ def read_assignments(words: Sequence[str]) -> dict[str, str]:
     for word in words:
         name, equals, text = (part.strip() for part in word.partition("="))
         if not equals or not name:
-            raise InputError(f"cannot read {quoted(word)}; write NAME=VALUES, as in alpha=0.3,0.4")
+            raise InputError(
+                f"cannot read {quoted(word)}; write the system first, then NAME=VALUES"
+            )
         if name in values:
             raise InputError(f"{quoted(name)} is given twice; join the values with commas")
         if may_be_decimal_comma(text):
             first, second = text.split(",")
             cure = f"for one, write {first}.{second}"
             note(f"{name}={text} is two values, {first} and {second}; {cure}")
+        if may_be_a_count(text):
+            note(f"{name}={text} is one value: the third number is the step, not a count")
         values[name] = text
     return values

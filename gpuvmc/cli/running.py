@@ -70,6 +70,9 @@ DIFFUSION_OPTIONS: OptionGroups = {
 }
 
 
+_SYMBOLS = {"potential": "V", "mass": "m", "psi": "ψ", "log_psi": "ln ψ"}
+
+
 def _only(groups: OptionGroups, keep: Callable[[str], bool]) -> OptionGroups:
     kept = {title: {k: v for k, v in group.items() if keep(k)} for title, group in groups.items()}
     return {title: group for title, group in kept.items() if group}
@@ -127,7 +130,7 @@ def system_and_values(
             'give --potential and --psi, as in --potential "x^4" --psi "exp(-a*x^2)" a=0.8'
         )
     keys: dict[str, Any] = {
-        "title": f"V = {formulas['potential']}",
+        "title": ", ".join(f"{_SYMBOLS[key]} = {text}" for key, text in formulas.items()),
         "particles": values.pop("particles", 1),
     }
     keys |= {"dimensions": arguments.dimensions or 1}

@@ -161,7 +161,9 @@ def read_settings(options: Mapping[str, Any], others: Iterable[str] = ()) -> Set
     known = [*_READERS, *others]
     for option in options:
         if option not in known:
-            raise InputError(f"unknown option {quoted(option)}; {suggestion(option, known)}")
+            cure = suggestion(option, known)
+            cure = cure if cure.startswith("did") else f"give a name's values as {{{option!r}: …}}"
+            raise InputError(f"unknown option {quoted(option)}; {cure}")
     settings = Settings(**read_options(options, _READERS))
     tuning = [key for key in ("step_size", "target_acceptance") if options.get(key) is not None]
     if len(tuning) == 2:

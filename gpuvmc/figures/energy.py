@@ -1,6 +1,6 @@
 """Energy and variance against the swept names: curves for one name, and maps for two."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -141,7 +141,9 @@ def _draw_curve(
         top.plot(
             x[doubtful], energy[doubtful], "x", color="black", markersize=8, label="has a warning"
         )
-    if len(x) > 1 and np.ptp(energy) > 1e-12 * np.abs(energy).max():
+    # Against a constant, only a minimum inside the range means something, such as a bond length.
+    telling = name in result.metadata["parameters"] or 0 < curve.best < len(x) - 1
+    if telling and len(x) > 1 and np.ptp(energy) > 1e-12 * np.abs(energy).max():
         k = curve.best
         text = f"minimum {with_error(energy[k], error[k])}\nat {symbols(name)} = {x[k]:.4g}"
         top.plot(
@@ -187,4 +189,5 @@ def _draw_maps(canvas: SubFigure, sheets: list[_Sheet]) -> None:
             axes.set_ylabel(axis_label(result, sheet.names[1]))
         best = sheet.points[sheet.best]
         lowest = f"★ minimum {with_error(result.energy[best], result.error[best])}"
-        pair[0].set_title("\n".join(filter(None, [sheet.label, lowest])))
+        place = point_label(replace(sheet.selection, label=""), best, sheet.names)
+        pair[0].set_title("\n".join(filter(None, [sheet.label, lowest, f"at {place}"])))

@@ -30,10 +30,10 @@ AXES = "xyz"
 _LOOPS = ("sum_i", "prod_i", "sum_ij", "prod_ij")
 _ARGUMENT_COUNTS = {
     **dict.fromkeys(("exp", "log", "ln", "sqrt", "abs", "sin", "cos", "sinh", "cosh", "tanh"), 1),
-    **dict.fromkeys(_LOOPS, 1),
+    **dict.fromkeys(("sech", *_LOOPS), 1),
     **{"min": 2, "max": 2, "hermite": 2, "where": 3},
 }
-_POSITION = re.compile(r"([xyzr])(|[0-9]|_i|_j)|(r)([0-9]{2}|_ij)")
+_POSITION = re.compile(r"([xyzr])(|[1-9]|_i|_j)|(r)([1-9]{2}|_ij)")
 
 
 def is_reserved(name: str) -> bool:
@@ -133,6 +133,7 @@ class Scope:
         letters = [*AXES[: self._dimensions], "r"]
         positions = letters if self._particles == 1 else [f"{c}_i" for c in letters] + ["r_ij"]
         cure = suggestion(word, [*self._names, *self._definitions, *positions])
+        cure = cure if cure.startswith("did") else "declare it among the constants or parameters"
         raise place.source.error(tree.position, f"unknown name {quoted(word)}; {cure}")
 
     def _definition(self, tree: Tree, place: _Place) -> Expr:
@@ -201,6 +202,8 @@ class Scope:
         arguments = [self._build(child, place) for child in tree.children]
         if word in ("min", "max"):
             return reduce(lambda a, b: functions.call(word, a, b), arguments)
+        if word == "sech":
+            return 1 / functions.call("cosh", arguments[0])
         if word == "sqrt":
             return arguments[0] ** 0.5
         return functions.call("log" if word == "ln" else word, arguments[0])

@@ -20,6 +20,8 @@ _TOKEN = re.compile(
        | (?P<symbol>\*\*|<=|>=|[-+*/^(),<>·⋅×∗÷−–≤≥])""",
     re.VERBOSE,
 )
+_CURES = {"|": "write abs(x)", "√": "write sqrt(x)", "=": "give only the right-hand side"}
+_CURES |= {".": "write exp(x), not np.exp(x)", **dict.fromkeys("[]{}", "use round brackets")}
 COMPARISONS = ("<", ">", "<=", ">=")
 
 
@@ -77,8 +79,7 @@ def _tokens(source: Source) -> list[Tree]:
         found = _TOKEN.match(source.text, position)
         if found is None:
             character = source.text[position]
-            cure = {"|": "write abs(x)", "√": "write sqrt(x)"}.get(character, "remove it")
-            cure = "use round brackets" if character in "[]{}" else cure
+            cure = _CURES.get(character, "remove it")
             raise source.error(position, f"{character!r} has no meaning in a formula; {cure}")
         kind, text = str(found.lastgroup), found.group()
         if kind == "superscript":
@@ -118,6 +119,10 @@ class _Parser:
         token = self._next
         if token.kind in ("number", "name") or token.text == "(":
             return self._source.error(token.position, "an operator is missing; write * to multiply")
+        if token.text in COMPARISONS:
+            return self._source.error(
+                token.position, "comparisons cannot be chained; nest where(…)"
+            )
         if token.text == "," and wanted != "a number, a name or '('":
             return self._source.error(token.position, "stray comma; write decimals as 0.5")
         if token.text == ")" and wanted == "an operator":

@@ -44,8 +44,11 @@ def array_function(xp: Any, value: Value) -> ArrayFunction:
 def evaluate(values: Sequence[Value], inputs: Mapping[str, ArrayLike]) -> list[NDArray[Any]]:
     """Compute values on the host in float64. `inputs` has the rows and settings, by name."""
     known: dict[Value, NDArray[Any]] = {}
+    order = list(in_order(values))
+    last_user = {argument: value for value in order for argument in value.args}
+    last_user |= {value: value for value in values}
     with np.errstate(all="ignore"):
-        for value in in_order(values):
+        for value in order:
             dtype = dtype_of(value.kind, "float64")
             if not value.args:
                 given = value.data if value.op == "constant" else inputs[value.data]
@@ -54,4 +57,6 @@ def evaluate(values: Sequence[Value], inputs: Mapping[str, ArrayLike]) -> list[N
             arguments = [known[argument] for argument in value.args]
             known[value] = np.empty(np.broadcast_shapes(*(a.shape for a in arguments)), dtype)
             array_function(np, value)(*arguments, known[value])
+            for argument in {a for a in value.args if last_user[a] is value}:
+                del known[argument]
     return [known[value] for value in values]

@@ -54,7 +54,8 @@ def writing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
         draft.replace(target)
     except OSError as error:
         cause = f"cannot write {quoted(os.fspath(path), 200)}: {error.strerror or error}"
-        raise OutputError(f"{cause}; make room or choose another path") from None
+        cure = "create its folder first" if isinstance(error, FileNotFoundError) else "make room"
+        raise OutputError(f"{cause}; {cure}, or choose another path") from None
     finally:
         with suppress(OSError):
             draft.unlink()

@@ -71,7 +71,8 @@ def table_of(result: Result) -> Table:
         )
     marks = [_marks(result, point, point in minima, distinct) for point in range(len(result))]
     if any(marks):
-        columns.append(Column("", [mark.ljust(max(map(len, marks))) for mark in marks]))
+        longest = max(map(len, marks))
+        columns.append(Column("", [mark.ljust(longest) for mark in marks]))
     footing = [f"!{k} {warning.code}: {warning.message}" for k, warning in enumerate(distinct, 1)]
     sources = result.metadata["reference_sources"]
     footing += [

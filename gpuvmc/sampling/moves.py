@@ -1,8 +1,9 @@
 """Proposals. A move returns the proposed site, and ln q(back)/q(forth) if it is not symmetric."""
 
+import math
 from collections.abc import Callable
 
-from gpuvmc.graph.value import Value, add_up, constant
+from gpuvmc.graph.value import Value, add_up, constant, select
 from gpuvmc.sampling.random import RandomStream
 from gpuvmc.sampling.site import STEP_SIZE, Site, Vectors, flat
 
@@ -32,4 +33,5 @@ def langevin_move(here: Site, visit: Visit, random: RandomStream) -> tuple[Site,
     forth = flat(noise)
     drifts = zip(forth, flat(here.drift), flat(there.drift), strict=True)
     back = [kick + STEP_SIZE * v_here + STEP_SIZE * v_there for kick, v_here, v_there in drifts]
-    return there, (add_up([k * k for k in forth]) - add_up([k * k for k in back])) * 0.5
+    log_bias = (add_up([k * k for k in forth]) - add_up([k * k for k in back])) * 0.5
+    return there, select(there.log_psi > -math.inf, log_bias, 0)  # beyond a wall there is no drift

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 # A point with one of these has no result at all.
 FAILURES = {
     "not-normalisable": "ψ cannot be normalised here, so the walkers run away or collapse; "
-    "choose values that make ψ decay",
+    "make it decay, or cut it off with max(0, …) or where(…)",
     "not-found": "ψ is zero or not a real number wherever the walkers looked; "
     "check the formula and its values, and keep the system near the origin",
     "not-a-number": "ψ or the local energy is NaN, complex or infinite where walkers go; "
@@ -18,8 +18,8 @@ FAILURES = {
 DOUBTS = {
     "kink": "ψ has a kink or a step, whose kinetic energy sampling misses, so this energy is wrong "
     "and may lie below the ground state; use a smooth ψ, such as sqrt(x^2 + b^2) for abs(x)",
-    "infinite-variance": "the local energy diverges so fast that its variance is infinite, and "
-    "the error bar means little; give ψ the cusp that cancels the singularity",
+    "infinite-variance": "the local energy has infinite variance, so the error bar means little; "
+    "give ψ the cusp that cancels a singularity, or a tail that decays faster",
     "coarse": "the system is too narrow for its distance from the origin at this precision; "
     "move it to the origin, or use float64",
     "slow-mixing": "walkers are stuck or move too slowly to reach equilibrium, so the energy may "

@@ -1,11 +1,13 @@
 """What a system file says, once it has been read and checked."""
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 from gpuvmc.errors import InputError
-from gpuvmc.formula.expr import Expr
+from gpuvmc.formula.expr import Expr, names_in
+from gpuvmc.formula.syntax import spell_out
 from gpuvmc.systems.model import Model
 
 REFERENCE_KINDS = ("analytic", "exact", "estimate")
@@ -47,3 +49,11 @@ class Description:
     observables: Mapping[str, Expr]
     units: Mapping[str, str]
     references: tuple[Reference, ...]
+
+    @property
+    def unused_constants(self) -> list[str]:
+        model = self.model
+        formulas = [model.potential, model.log_psi, model.mass, *self.observables.values()]
+        words = set(re.findall(r"\w+", spell_out(" ".join(self.formulas.values()))))
+        words = words.union(*map(names_in, formulas))
+        return [name for name in self.constants if name not in words]

@@ -32,6 +32,13 @@ def escapes(model: Model, positions: Floats, values: Mapping[str, Floats]) -> Fl
 
     `positions` is by (point, sample, particle, axis), and `values` by (point, 1).
     """
+    return _holds_in_some_direction(_far_weights(model, positions, values, _FAR)[1] > 0)
+
+
+def _far_weights(
+    model: Model, positions: Floats, values: Mapping[str, Floats], distance: float
+) -> tuple[Floats, Floats]:
+    """Places at a distance in units of the system's size, and the log of their share of ∫|ψ|²."""
     particles, dimensions = positions.shape[2:]
     axes = np.eye(dimensions)
     chosen = [*np.eye(particles), np.ones(particles)]
@@ -40,19 +47,37 @@ def escapes(model: Model, positions: Floats, values: Mapping[str, Floats]) -> Fl
     shifts = np.array([side * shift for shift, _ in moves for side in (1, -1)])
     freedom = np.repeat([count for _, count in moves], 2)
     size = middle(np.abs(positions).max(axis=(2, 3)))
-    moved = positions[:, :2] + _FAR * size[:, None, None, None] * shifts[:, None, None]
+    moved = positions[:, :2] + distance * size[:, None, None, None] * shifts[:, None, None]
     (here,), (there,) = (
         model.evaluate([model.log_psi], x, values) for x in (positions[:, :2], moved)
     )
-    gain = 2 * (there - here) + freedom[:, None, None] * np.log(_FAR)
-    return np.asarray((gain > 0).all(axis=2).any(axis=0))
+    return moved, 2 * (there - here) + freedom[:, None, None] * np.log(distance)
+
+
+def _holds_in_some_direction(flags: Flags) -> Flags:
+    return np.asarray(flags.all(axis=2).any(axis=0))
+
+
+def _has_a_heavy_tail(model: Model, positions: Floats, values: Mapping[str, Floats]) -> Flags:
+    """Whether ψ decays too slowly for ∫|ψ|² E_L² to converge, as 1/(1 + x²) does in a trap."""
+    shares = []
+    for distance in (1e3, 1e5):
+        moved, log_weight = _far_weights(model, positions, values, distance)
+        if not (log_weight > -300).any():
+            return np.zeros(len(positions), bool)
+        (energy,) = model.evaluate([model.local_energy], moved, values)
+        shares.append(log_weight + 2 * np.log(np.abs(energy)))
+    return _holds_in_some_direction(np.isfinite(shares[0]) & (shares[1] > shares[0] - 0.5))
 
 
 def find_hazards(
     model: Model, positions: Floats, values: Mapping[str, Floats], variance: Floats
 ) -> tuple[Flags, Flags]:
     """By point: whether E_L has infinite variance, and whether ψ has a kink or a step."""
-    infinite_variance, kink = np.zeros((2, len(positions)), bool)
+    infinite_variance, kink = (
+        _has_a_heavy_tail(model, positions, values),
+        np.zeros(len(positions), bool),
+    )
     size = np.sqrt(positions.var(axis=1).mean(axis=(1, 2)))[:, None]
     positions = positions[:, :6]
     usual = middle(model.evaluate([model.log_psi], positions, values)[0])[:, None]

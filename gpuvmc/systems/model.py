@@ -8,8 +8,19 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from gpuvmc.dag import in_order
+from gpuvmc.formula.derivatives import BRANCHING
 from gpuvmc.formula.expand import displacements, expand, powered_brackets, separate_terms
-from gpuvmc.formula.expr import ZERO, Expr, coordinate, particles_of, radius, total, weighted_sum
+from gpuvmc.formula.expr import (
+    ZERO,
+    Expr,
+    coordinate,
+    names_in,
+    particles_of,
+    radius,
+    total,
+    weighted_sum,
+)
+from gpuvmc.formula.functions import as_branches
 from gpuvmc.formula.laplacian import Jet, cartesian, dot, jet_of
 from gpuvmc.graph.interpreter import evaluate
 from gpuvmc.graph.lowering import Lowering
@@ -109,6 +120,17 @@ class Model:
     def has_branches(self) -> bool:
         """Whether ψ is made of pieces, so that it may have walls or kinks."""
         return any(part.op in ("where", "min", "max", "abs") for part in in_order([self.log_psi]))
+
+    @property
+    def names_that_move_walls(self) -> set[str]:
+        """Those that decide where ψ is cut off to zero, as a does in max(0, a² - x²)."""
+        names: set[str] = set()
+        parts = list(in_order([self.log_psi]))
+        for part in in_order([self.log_psi], known={p for p in parts if p.op == "frozen"}):
+            if part.op in BRANCHING and ZERO in as_branches(part)[2:]:
+                edge = part.args[0] - part.args[1]
+                names |= names_in(edge) if edge.geometry else set()
+        return names
 
     def evaluate(
         self, exprs: Sequence[Expr], positions: NDArray[np.float64], values: Mapping[str, ArrayLike]

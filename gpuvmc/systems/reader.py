@@ -171,7 +171,9 @@ def _quantity(word: str, entry: Any, table: str) -> Quantity:
     where = f"[{table}] {word}"
     allowed = ["value", "min", "max"] + ["sweep"] * (table != "integers")
     if isinstance(entry, list) or (isinstance(entry, str) and read_number(entry) is None):
-        raise InputError(f'{where} must be a number, or {{ value = 1, sweep = "1:2:0.1" }}')
+        raise InputError(
+            f'{where} must be a number or {{ sweep = "1:2:0.1" }}; put formulas in [define]'
+        )
     fields = _fields(entry, allowed, f"{where}: ") if isinstance(entry, dict) else {"value": entry}
     sweep = fields.pop("sweep", None)
     swept = [] if sweep is None else read_values(f"{where}: sweep", sweep)

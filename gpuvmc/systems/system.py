@@ -44,6 +44,8 @@ class System:
         integers: Mapping[str, float] | None = None,
         path: str | None = None,
     ) -> None:
+        if text in built_in_systems():
+            raise InputError(f"System() takes a file's text; write System.load({text!r})")
         self.name = name
         self.path = path  # of the user's file, if it came from one
         self._chosen = dict(integers or {})
@@ -219,6 +221,7 @@ def assign(
     given: dict[str, list[float]] = {}
     for typed, entry in (values or {}).items():
         key = spell_out(str(typed).strip())
+        key = key if key in quantities else key.removesuffix("_")  # lambda_, as in Python
         if key not in quantities and key not in integers:
             cure = suggestion(key, [*quantities, *system.integers])
             raise InputError(f"{system.name} has no name {quoted(typed)}; {cure}", str(typed))

@@ -95,6 +95,11 @@ class Symbol:
     def __bool__(self) -> NoReturn:
         raise InputError("if, min and max cannot be traced; use numpy.where, minimum and maximum")
 
+    def __and__(self, other: object) -> NoReturn:
+        raise InputError("& and | cannot be traced; nest numpy.where")
+
+    __or__ = __and__
+
     def __float__(self) -> NoReturn:
         raise InputError("the math module needs plain numbers; use numpy.exp and the like")
 

@@ -54,6 +54,14 @@ def may_be_decimal_comma(text: str) -> bool:
     return re.fullmatch(r"[-+−]?0,\d+", text.strip()) is not None
 
 
+def may_be_a_count(text: str) -> bool:
+    """As in 0.5:1.5:11, from the habit of linspace."""
+    match [read_number(part) for part in text.split(":")]:
+        case [Decimal() as start, Decimal() as stop, Decimal() as step]:
+            return 0 < stop - start < step
+    return False
+
+
 def _read_part(name: str, part: str, whole: str) -> list[float]:
     numbers = [read_number(text) for text in part.split(":")]
     match numbers:

@@ -66,6 +66,17 @@ def test_values_with_spaces(cli, typed):
     assert [point["values"]["lambda"] for point in points] == [1, 2]
 
 
+def test_what_may_be_a_slip_runs_with_a_note(cli):
+    assert "not a count" in cli(f"run hydrogen alpha=0.5:1.5:11 {SMALL}").err
+    Path("s.toml").write_text(
+        'potential = "x0 * x^2"\npsi = "sech(x)"\n[constants]\nx0 = 1\nhbar = 2'
+    )
+    assert (
+        cli(f"run s.toml {SMALL}").err
+        == "gpuvmc: note: no formula uses hbar, so it changes nothing\n"
+    )
+
+
 def test_a_possible_decimal_comma_runs_with_a_note(cli):
     outcome = cli(f"run quantum-dot alpha=0,5 {SMALL} --json")
     assert [point["values"]["alpha"] for point in outcome.json["points"]] == [0, 5]
@@ -109,6 +120,8 @@ def test_a_possible_decimal_comma_runs_with_a_note(cli):
         ("run helium --sampler direct", "Gaussian"),
         ("run oscillator --sampler direct --step-size 1", "no moves"),
         ("run helium -o nowhere/he.npz", "folder does not exist"),
+        ("run helium -o he.csv", "use --csv"),
+        ("run alpha=1 helium", "system first"),
         ("run helium -o .", "is a folder"),
         ("run helium -o ''", "file name"),
         (f"run helium -o {'a' * 300}", "too long"),

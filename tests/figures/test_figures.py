@@ -89,6 +89,7 @@ def test_formats_with_a_title_that_looks_like_markup(tmp_path, suffix, start):
 
 def test_columns_for_gnuplot(cli, dot):
     dot.save("dot.npz")
+    assert len(gpuvmc.plot("dot.npz").axes) == 6
     assert cli("plot dot.npz alpha=0.4 lambda=1,8 --draw r12,r_r12 --columns d.dat").status == 0
     blocks = Path("d.dat").read_text().split("\n\n\n")
     assert len(blocks) == 4 and "lambda=8" in blocks[1]

@@ -101,6 +101,8 @@ def test_loops_and_numbered_particles():
         ("sum_i(r_ij)", 2, ["sum_ij"]),
         ("sum_ij(oops)", 1, ["oops"]),
         ("x < 1", 1, ["where"]),
+        ("where(0 < x < 1, 1, 0)", 1, ["chained"]),
+        ("np.exp(x)", 1, ["not np.exp"]),
         ("hermite(a, x)", 1, ["whole number"]),
         ("hermite(41, x)", 1, ["0 to 40"]),
         ("1e999", 1, ["too large"]),

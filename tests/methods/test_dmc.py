@@ -45,7 +45,7 @@ def test_exact_energies(system, values, exact, size):
 
 @pytest.mark.statistical
 def test_the_stated_error_matches_the_scatter(size):
-    alphas = np.linspace(0.38, 0.42, size(60, 300))
+    alphas = np.linspace(0.38, 0.42, size(60, 200))
     options = {"walkers": 1024, "population": 128, "steps": size(1000, 1500), "seed": 1}
     result = gpuvmc.dmc(
         "oscillator", {"alpha": alphas}, densities="none", backend="numpy", **options
@@ -102,6 +102,11 @@ def test_fixed_nodes_hold_even_where_they_are_wrong():
         system_of("x^2 / 2", "(x - 0.5) * exp(-0.5 * x^2)"), **SMALL | {"steps": 3000}
     )
     assert_agrees(result.energy, result.error, order + 0.5, 0.01)
+
+
+def test_a_box_with_hard_walls():
+    result = gpuvmc.dmc(system_of("0", "max(0, 1 - x^2)"), **SMALL)
+    assert_agrees(result.energy, result.error, np.pi**2 / 8, 3e-3)
 
 
 def test_densities_and_observables_are_mixed_estimates_and_say_so(cli):

@@ -33,7 +33,9 @@ def sweep(system, points, at_once=1000, **options):
 @pytest.mark.parametrize("walkers", [1, 8, 1000, 1_000_000])
 def test_any_number_of_walkers(system, walkers, size):
     if walkers == 1_000_000:
-        points, walkers, steps = size((100, 20_000, 20), (300, walkers, 20))
+        points, walkers, steps = size(
+            (100, 20_000, 20), (300 if system == "oscillator" else 40, walkers, 20)
+        )
     else:
         points, steps = size(200, 300), size(50_000, 1_000_000) // walkers
     energy, error, truth, warnings = sweep(

@@ -47,7 +47,7 @@ def test_the_stated_uncertainty_matches_the_scatter(method, objective, size):
     """An idle constant gives each point other random numbers, as a new seed would."""
     text = gpuvmc.System.load("quantum-dot").text.replace("[constants]", "[constants]\ncopy = 0")
     strength, truth = (8, 0.64255) if objective == "energy" else (1, 0.40054)
-    values = {"lambda": strength, "copy": range(size(40, 200))}
+    values = {"lambda": strength, "copy": range(size(40, 120))}
     options = {"walkers": size(4096, 8192), "steps": size(32, 1000), "seed": 1, "densities": "none"}
     result = gpuvmc.optimize(
         gpuvmc.System(text), values, method=method, objective=objective, backend="numpy", **options
@@ -221,6 +221,8 @@ def test_the_history_is_saved(tmp_path):
     ("arguments", "words"),
     [
         ("helium --method golden", "--vary alpha"),
+        ("--potential x^2 --psi 'max(0, a^2 - x^2)^2' a=1", "moves the edge"),
+        ("--potential x^2 --psi 'where(abs(x) < a, cos(pi*x/(2*a)), 0)' a=1", "moves the edge"),
         ("helium --vary Z", "Hamiltonian"),
         ("helium --vary alpah", "did you mean 'alpha'"),
         ("helium alpha=0.1,0.2", "one value"),

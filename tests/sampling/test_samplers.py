@@ -82,6 +82,14 @@ def test_whole_runs_on_every_executor(where, sampler):
     assert_agrees(result.energy, result.error, physics.oscillator(0.3), 3e-3)
 
 
+@pytest.mark.parametrize("moves", ["all", "particle"])
+@pytest.mark.parametrize("sampler", MOVING)
+def test_hard_walls(sampler, moves):
+    box = system_of("0", "prod_i(max(0, 1 - x_i^2))", 2)
+    result = gpuvmc.run(box, walkers=2000, steps=300, seed=1, sampler=sampler, moves=moves)
+    assert_agrees(result.energy, result.error, 2.5, 0.01)
+
+
 def test_direct_samples_are_independent(size):
     alphas = np.linspace(0.2, 0.4, size(200, 1000))
     result = gpuvmc.run(

@@ -45,6 +45,9 @@ class Results(Container):
         yield Container(self._charts["path"], self._charts["parameters"], id="history")
 
     def show(self, view: View, is_new_run: bool = False) -> None:
+        if self.view is None:  # a hidden chart is only drawn when its page is turned to
+            for chart in self._charts.values():
+                chart.show("", [])
         self.view, result = view, view.result
         self._row_was_chosen &= not is_new_run and self.row < len(result)
         if not self._row_was_chosen:

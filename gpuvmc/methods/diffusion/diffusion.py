@@ -30,6 +30,7 @@ from gpuvmc.systems.grid import Grid
 
 _VARIATIONAL_RUN = Schedule(walkers=4096, steps=500, densities="none")
 _CENSUS_CYCLES = 2
+_LONG_WARMUP = 50_000
 
 
 class Diffusion(Method):
@@ -94,6 +95,11 @@ class Diffusion(Method):
         state.warmup = coarse + fine if job.settings.warmup is None else job.settings.warmup
         state.coarse_steps = state.warmup * coarse // (coarse + fine)
         state.flags["short-warmup"] = alive & (state.warmup < (coarse + fine) / 2)
+        if state.warmup > _LONG_WARMUP:
+            job.notes.append(
+                f"the warm-up takes {state.warmup:,} steps, because the time steps are short; "
+                "a trial function with a smaller variance allows longer ones"
+            )
         state.cycle = planning.cycle(state.time_steps[alive], trial.variance[alive])
         ranges = densities.fit_ranges(grid, self._histograms, scouts)
         by_point = ranges | {diffusion.REFERENCE_ENERGY.data: job.rounded(trial.energy)}
