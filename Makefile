@@ -3,18 +3,21 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := $(BIN)/python -m pytest -q
 
-.PHONY: demo test test-cuda validate lint bench figures clean
+.PHONY: demo test test-slow test-cuda validate lint bench figures clean
 .PRECIOUS: $(VENV)/has-%
 
 demo: $(VENV)/has-gpuvmc
 	$(BIN)/python -m gpuvmc run quantum-dot alpha=0.1:1.0:0.05 lambda=1,2,8 -o dot.npz
 
 test: $(VENV)/has-test
-	$(PYTEST) -n auto --maxprocesses 8 -m "not toolchain and not gpu"
+	$(PYTEST) -n auto --maxprocesses 8 -m "not cuda and not gpu and not slow"
 
-# Compiles every CUDA kernel with the real NVRTC. It needs Linux, but no GPU.
+test-slow: $(VENV)/has-test
+	$(PYTEST) -n auto --maxprocesses 8 -m slow
+
+# Checks the GPU path with NVRTC and g++. It needs Linux, but no GPU.
 test-cuda: $(VENV)/has-test $(VENV)/has-nvrtc
-	$(PYTEST) -n auto --maxprocesses 8 -m "toolchain or gpu" -rs
+	$(PYTEST) -n auto --maxprocesses 8 -m "cuda or gpu"
 
 validate: $(VENV)/has-test
 	$(PYTEST) -n 2 --full -m "(statistical or full_only) and not gpu" -rP

@@ -28,7 +28,11 @@ def pytest_addoption(parser):
     parser.addoption("--full", action="store_true", help="statistical checks at full size")
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(config, items):
+    for item in items:
+        if "stand_in" in item.name or "stand_in" in item.fixturenames:
+            item.add_marker("cuda")
     if not config.getoption("--full"):
         items[:] = [item for item in items if not item.get_closest_marker("full_only")]
 

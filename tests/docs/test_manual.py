@@ -21,6 +21,7 @@ def blocks(text, language):
     return re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)
 
 
+@pytest.mark.slow
 def test_the_tutorials_commands_run_and_make_its_figures(cli):
     text = page("tutorial.md")
     for line in "".join(blocks(text, "sh")).splitlines():

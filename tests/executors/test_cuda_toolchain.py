@@ -25,7 +25,7 @@ from tests.support.device_array import DeviceArray
 from tests.support.tools import need_module
 from tests.support.walks import program_of
 
-pytestmark = pytest.mark.toolchain
+pytestmark = pytest.mark.cuda
 
 ARCHITECTURES = ["sm_75", "sm_80", "sm_90", "sm_120"]
 

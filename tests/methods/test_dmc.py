@@ -44,6 +44,7 @@ def test_exact_energies(system, values, exact, size):
 
 
 @pytest.mark.statistical
+@pytest.mark.slow
 def test_the_stated_error_matches_the_scatter(size):
     alphas = np.linspace(0.38, 0.42, size(60, 200))
     options = {"walkers": 1024, "population": 128, "steps": size(1000, 1500), "seed": 1}
@@ -55,6 +56,7 @@ def test_the_stated_error_matches_the_scatter(size):
 
 
 @pytest.mark.statistical
+@pytest.mark.slow
 def test_the_estimate_of_the_population_bias(size):
     """Small populations are too high by what they say, compared with large ones."""
     small, large = (

@@ -48,6 +48,7 @@ def test_any_number_of_ranks_gives_the_same_bits_even_without_a_seed(mpiexec, tm
         assert_identical(shared, run(seed=shared.metadata["seed"]))
 
 
+@pytest.mark.slow
 def test_a_run_moves_between_numbers_of_ranks(mpiexec, tmp_path):
     options = (
         "alpha=0.15 --walkers 3001 --seed 1 --mpi --checkpoint c.npz --steps 1e9 --max-time 1.5"

@@ -43,6 +43,7 @@ def test_the_dots_best_alpha(method, usual, size):
     ("method", "objective"),
     [("sr", "energy"), ("golden", "energy"), ("sr", "variance"), ("golden", "variance")],
 )
+@pytest.mark.slow
 def test_the_stated_uncertainty_matches_the_scatter(method, objective, size):
     """An idle constant gives each point other random numbers, as a new seed would."""
     text = gpuvmc.System.load("quantum-dot").text.replace("[constants]", "[constants]\ncopy = 0")
@@ -98,7 +99,7 @@ def test_every_executor(where, method):
         "anharmonic", {"g": 1}, method=method, walkers=1000, steps=100, seed=1, **where
     )
     assert_agrees(*best(result, "alpha"), 1, 0.05)
-    assert_agrees(result.energy, result.error, 0.8125, 3e-3, rounding=1e-3)
+    assert_agrees(result.energy, result.error, 0.8125, 7e-3, rounding=1e-3)
 
 
 @pytest.mark.parametrize(

@@ -158,6 +158,7 @@ def test_a_signal_prints_and_saves_what_was_measured(tmp_path, number):
 
 
 @posix
+@pytest.mark.slow
 def test_after_sigkill_at_any_moment_the_checkpoint_goes_on(tmp_path):
     """It saves after every launch, so a kill often lands in the middle of a write."""
     words, steps = [*LONG, "--steps", "12000"], 0

@@ -152,6 +152,7 @@ async def test_pause_resize_stop_and_run_again():
     ("task", "title"),
     [("optimize", "parameters by iteration"), ("dmc", "energy against time step")],
 )
+@pytest.mark.slow
 @driven
 async def test_another_system_and_task(task, title):
     app = app_for("helium")
