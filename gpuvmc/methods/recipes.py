@@ -53,7 +53,7 @@ def diffusion_recipe(grid: Grid, options: Mapping[str, Any]) -> Recipe:
     from gpuvmc.methods.diffusion.plan import READERS, Plan
 
     settings = read_settings(options, READERS)
-    plan = Plan.read(options, settings, len(grid))
+    plan = Plan.read(options, settings, grid)
     batch = len(grid) * plan.runs * plan.layout.walkers
     return Recipe(lambda job: Diffusion(job, grid, plan), settings, len(grid), batch)
 

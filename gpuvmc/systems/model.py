@@ -70,7 +70,7 @@ class Model:
     @cached_property
     def local_energy(self) -> Expr:
         forms = self.local_energy_forms
-        return min(forms, key=self._cost) if len(forms) > 1 else forms[0]
+        return min(forms, key=self.cost) if len(forms) > 1 else forms[0]
 
     def derive(self) -> None:
         """Take the derivatives now, rather than when they are first needed."""
@@ -88,7 +88,8 @@ class Model:
     def _log_psi_terms(self) -> list[tuple[float, Expr]]:
         return separate_terms(self.log_psi, displacements(self.log_psi))
 
-    def _cost(self, expr: Expr) -> int:
+    def cost(self, expr: Expr) -> int:
+        """The operations that a walker needs for ln|ψ| and this."""
         lower = self.lower
         return sum(not value.per_point for value in in_order([lower(self.log_psi), lower(expr)]))
 

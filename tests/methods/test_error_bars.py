@@ -42,7 +42,8 @@ def test_any_number_of_walkers(system, walkers, size):
         system, points, 10**7 // walkers, walkers=walkers, steps=steps
     )
     assert_calibrated(energy, error, truth)
-    assert error.max() < 5 / np.sqrt(walkers * steps) and not warnings
+    # Not the largest: one close pass of a nucleus rightly widens a single error bar.
+    assert np.quantile(error, 0.98) < 5 / np.sqrt(walkers * steps) and not warnings
     assert_agrees(np.mean(energy - truth), np.linalg.norm(error) / points, 0, 1e-3)
 
 
@@ -52,11 +53,11 @@ def test_stopping_at_a_target_keeps_the_calibration(size):
     assert np.all((error <= 1e-3) & (error > 0.6e-3))
 
 
-def test_without_warmup_the_error_bar_widens_and_says_so(size):
-    energy, error, truth, warnings = sweep(
-        "oscillator", size(300, 1000), walkers=10_000, steps=5, warmup=0
-    )
+def test_without_warmup_the_error_bar_widens_and_says_so():
+    """It then rests on 256 samples of a skewed E_L, which shifts the mean of z by about 0.1."""
+    energy, error, truth, warnings = sweep("oscillator", 300, walkers=10_000, steps=5, warmup=0)
     assert_calibrated(energy, error, truth)
+    assert_agrees(np.mean(energy - truth), np.linalg.norm(error) / len(error), 0, 1e-3)
     assert warnings.count("short-warmup") == len(energy)
 
 

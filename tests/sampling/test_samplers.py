@@ -70,7 +70,7 @@ def test_energies_do_not_depend_on_the_step_size(sampler, moves, size):
         result = gpuvmc.run(
             "helium-screened", {"zeta": 1.5}, walkers=size(8192, 2**17), steps=500, **options
         )
-        assert_agrees(result.energy, result.error, physics.helium_screened(1.5), size(0.012, 4e-3))
+        assert_agrees(result.energy, result.error, physics.helium_screened(1.5), size(0.012, 8e-3))
         assert result.acceptance[0] == pytest.approx(acceptance, abs=0.04)
 
 

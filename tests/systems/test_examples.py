@@ -47,18 +47,21 @@ def test_the_hydrogen_molecule(run):
     assert bond.column("R")[bond.energy.argmin()] == 1.4 and -1.1745 < bond.energy.min() < -1.15
 
 
-def test_the_helium_triplet(run):
+def triplet_energy(h):
     """ψ has no angles in it, so 1/r12 averages to 1/max(r1, r2)."""
-    h = 0.01
-    r = (np.arange(2500) + 0.5) * h
+    r = np.arange(h / 2, 25, h)
     inner, outer = np.exp(-2 * r), np.exp(-0.63 * r) * (1 - 1.4 * r)
     slopes = -2 * inner, -0.63 * outer - 1.4 * np.exp(-0.63 * r)
     psi = np.outer(inner, outer) - np.outer(outer, inner)
     gradient = np.outer(slopes[0], outer) - np.outer(slopes[1], inner)
     potential = 1 / np.maximum.outer(r, r) - 2 * np.add.outer(1 / r, 1 / r)
-    truth = (r**2 @ (gradient**2 + potential * psi**2) @ r**2) / (r**2 @ psi**2 @ r**2)
+    return (r**2 @ (gradient**2 + potential * psi**2) @ r**2) / (r**2 @ psi**2 @ r**2)
+
+
+def test_the_helium_triplet(run):
+    truth = (4 * triplet_energy(0.0125) - triplet_energy(0.025)) / 3
     result = run("helium-triplet", {"outer": 0.63})
-    assert_agrees(result.energy, result.error, truth, 4e-4, rounding=1e-4)
+    assert_agrees(result.energy, result.error, truth, 4e-4, rounding=1e-6)
     assert 0 < truth - result.references["exact"][0] < 2e-3
 
 

@@ -18,6 +18,7 @@ from gpuvmc.ensemble.settings import (
 from gpuvmc.ensemble.walkers import LONGEST_CHUNK, Layout
 from gpuvmc.errors import InputError
 from gpuvmc.statistics.series import Floats
+from gpuvmc.systems.grid import Grid
 from gpuvmc.systems.values import Values, read_values
 
 OBSERVE_PERIOD = 4
@@ -27,6 +28,7 @@ _USUAL_POPULATIONS = 16
 _FEWEST_POPULATIONS = 8
 _USUAL_STEPS = 20_000  # shared among the points
 _FEWEST_STEPS = 12_000
+_USUAL_COST = 100  # operations for ψ and E_L; a costlier system takes fewer steps
 _TIME_STEP_RATIOS = (1, 0.5, 0.25, 0.125)
 _LONGEST_TIME_STEP = 0.025  # in units of 1/(the energy scale)
 _RELAXATIONS = (8, 2)  # of the slowest motion: at the longest time step, then at each run's own
@@ -59,7 +61,7 @@ class Plan:
     steps: int
 
     @classmethod
-    def read(cls, options: Mapping[str, Any], settings: Settings, points: int) -> "Plan":
+    def read(cls, options: Mapping[str, Any], settings: Settings, grid: Grid) -> "Plan":
         for option in MOVE_OPTIONS:
             if getattr(settings, option) != getattr(Settings, option):
                 raise InputError(
@@ -71,7 +73,10 @@ class Plan:
         if "population" not in own:
             populations = max(populations, _FEWEST_POPULATIONS)
         population = own.get("population", max(2, -(-walkers // populations)))
-        usual = 1000 if settings.target_error else max(_FEWEST_STEPS, _USUAL_STEPS // points)
+        model = grid.description.model
+        affordable = max(0.2, min(1, _USUAL_COST / max(1, model.cost(model.local_energy))))
+        usual = int(max(_FEWEST_STEPS, _USUAL_STEPS // len(grid)) * affordable) // 100 * 100
+        usual = 1000 if settings.target_error else usual
         return cls(own.get("time_steps"), population, populations, settings.steps or usual)
 
     @property
