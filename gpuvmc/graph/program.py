@@ -36,7 +36,7 @@ class Stage:
 class Program:
     """`step` runs every step. Each of `extras` runs after every so many, as the launch says.
 
-    An extra stage may read the step's rows, but writes only rows that no other stage uses.
+    An extra stage may read the step's rows. It only adds to rows of its own, and tallies.
     """
 
     step: Stage

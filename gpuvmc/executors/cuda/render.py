@@ -86,7 +86,9 @@ class _Renderer:
         for k in range(len(program.extras)):
             parameters += [f"int due{k}", f"int period{k}"]
         for k, row in enumerate(program.rows):
-            parameters.append(f"{_TYPES[row.kind]}* __restrict__ row{k}")
+            # An extra stage's sums get no such promise, or the compiler keeps them in registers.
+            promise = "__restrict__ " * (row in program.step.rows)
+            parameters.append(f"{_TYPES[row.kind]}* {promise}row{k}")
         lines += [
             f"typedef {C_TYPES[self._precision]} real;",
             f'extern "C" __global__ void __launch_bounds__({THREADS_PER_BLOCK}, 1) {KERNEL_NAME}(',
@@ -98,7 +100,7 @@ class _Renderer:
         names: Names = {}
         self._load(program.step, names)
         lines += ["#pragma unroll 1", "for (int step = 0; step < steps; ++step) {"]
-        new = self._compute(program.step, dict(names))
+        new = self._compute(program.instructions(program.step), dict(names))
         # Rows change all at once, so each new value is named before any is assigned.
         updates = program.step.updates
         fresh = [self._declare(row, self._operand(value, new)) for row, value in updates.items()]
@@ -112,10 +114,14 @@ class _Renderer:
         return "\n".join([*lines, "}", ""])
 
     def _extra(self, stage: Stage, names: Names) -> None:
+        """One sum at a time is read, added to and written, since there may be dozens."""
+        names.update({row: self._element[row] for row in stage.updates})
         self._load(stage, names)
-        self._compute(stage, names)
-        for row, value in stage.updates.items():
-            self._lines.append(f"{self._element[row]} = {self._operand(value, names)};")
+        destination = {value: row for row, value in stage.updates.items()}
+        for value in self._program.instructions(stage):
+            self._compute([value], names)
+            if value in destination:
+                self._lines.append(f"{self._element[destination[value]]} = {names[value]};")
         for bins in stage.tallies:
             self._lines.append(f"atomicAdd(&counts[column * bins + {names[bins]}], 1ULL);")
 
@@ -128,8 +134,8 @@ class _Renderer:
                 line = self._program.hoisted[value]
                 names[value] = self._declare(value, f"table[{line} * points + column]")
 
-    def _compute(self, stage: Stage, names: Names) -> Names:
-        for value in self._program.instructions(stage):
+    def _compute(self, instructions: list[Value], names: Names) -> Names:
+        for value in instructions:
             if value not in names:
                 operands = [self._operand(argument, names) for argument in value.args]
                 expression = _EXPRESSIONS[value.op].format(*operands, f=self._suffix)
