@@ -86,16 +86,14 @@ class _Renderer:
         for k in range(len(program.extras)):
             parameters += [f"int due{k}", f"int period{k}"]
         for k, row in enumerate(program.rows):
-            # An extra stage's sums get no such promise, or the compiler keeps them in registers.
-            promise = "__restrict__ " * (row in program.step.rows)
-            parameters.append(f"{_TYPES[row.kind]}* {promise}row{k}")
+            parameters.append(f"{_TYPES[row.kind]}* __restrict__ row{k}")
         lines += [
             f"typedef {C_TYPES[self._precision]} real;",
             f'extern "C" __global__ void __launch_bounds__({THREADS_PER_BLOCK}, 1) {KERNEL_NAME}(',
             ",\n".join(parameters) + ") {",
-            f"const long long walker = {_THREAD};",
+            f"const long long thread = {_THREAD}, walker = thread;",
             "if (walker >= walkers) return;",
-            "const long long column = point[walker];",
+            "const long long first_column = point[walker], column = first_column;",
         ]
         names: Names = {}
         self._load(program.step, names)
@@ -115,6 +113,11 @@ class _Renderer:
 
     def _extra(self, stage: Stage, names: Names) -> None:
         """One sum at a time is read, added to and written, since there may be dozens."""
+        # The compiler cannot tell that these are unchanged, so it keeps no address in a register.
+        self._lines += [
+            "const long long column = ((const volatile unsigned int*)point)[thread];",
+            "const long long walker = thread + (column - first_column);",
+        ]
         names.update({row: self._element[row] for row in stage.updates})
         self._load(stage, names)
         destination = {value: row for row, value in stage.updates.items()}
