@@ -47,8 +47,9 @@ def _cursor(screen: str) -> list[str]:
     return re.findall(r"▶ +([\d.]+) ", screen)
 
 
-def _seconds_to_move(key: str) -> float:
+def _seconds_to_move() -> float:
     before = _cursor(_screen())
+    key = "Down" if before in (["0.3"], ["0.001"]) else "Up"  # those are the first rows
     return _seconds_until(lambda screen: _cursor(screen) != before, key)
 
 
@@ -67,12 +68,10 @@ def _share_of_headless(words: list[str]) -> float:
 def _keys_and_quitting() -> tuple[list[float], float]:
     _run_again()
     _seconds_until(lambda screen: re.search(r"sampling.* [1-9]\d%", screen), pause=0.1)
-    _tmux("send-keys", "Home")
-    time.sleep(0.5)
     answers = []
     for k in range(12):
         time.sleep(0.05 + 0.1 * (k % 4))  # some keys come while a chart is drawn
-        answers.append(_seconds_to_move("Up" if k % 2 else "Down"))
+        answers.append(_seconds_to_move())
     _seconds_until(lambda screen: "Are you sure" in screen, "q")
     return answers, _seconds_until(lambda screen: "ended" in screen, "y")
 
