@@ -14,7 +14,8 @@ import numpy as np
 
 from gpuvmc.executors.base import Batch, Executor, Kernel, countdowns
 from gpuvmc.executors.host import PADDING, Host
-from gpuvmc.executors.llvm.render import Target, render
+from gpuvmc.executors.llvm.builder import Target
+from gpuvmc.executors.llvm.render import render
 from gpuvmc.graph.interpreter import Array
 from gpuvmc.graph.program import Program
 from gpuvmc.graph.value import Kind

@@ -1,0 +1,76 @@
+"""The text of one LLVM function over vectors of walkers, written line by line."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpuvmc.graph.value import Kind
+
+
+@dataclass(frozen=True)
+class Target:
+    precision: str
+    lanes: int
+    register_bits: int
+    shared_counts: bool  # whether two threads may tally into one array
+
+
+class Builder:
+    def __init__(self, target: Target) -> None:
+        self.target, self.lanes = target, target.lanes
+        self.width = 8 * np.dtype(target.precision).itemsize
+        self.scalars = {
+            Kind.REAL: "double" if self.width == 64 else "float",
+            Kind.BITS: f"i{self.width}",
+            Kind.WORD: "i32",
+            Kind.FLAG: "i1",
+        }
+        self.lines: list[str] = []
+        self.stack: list[str] = []  # lines that run once, on entry
+        self.block = "entry"
+        self._declarations: dict[str, None] = {}
+
+    def module(self, signature: str) -> str:
+        bits = self.target.register_bits
+        attributes = (
+            f'attributes #0 = {{ nounwind alignstack=64 "stackrealign"'
+            f' "prefer-vector-width"="{bits}" "min-legal-vector-width"="{bits}" }}'
+        )
+        function = [f"define {signature} #0 {{", "entry:", *self.stack, *self.lines, "}"]
+        return "\n".join([*function, *self._declarations, attributes])
+
+    def type(self, kind: Kind) -> str:
+        return f"<{self.lanes} x {self.scalars[kind]}>"
+
+    def splat(self, scalar: str, literal: str) -> str:
+        return "<" + ", ".join([f"{scalar} {literal}"] * self.lanes) + ">"
+
+    def declare(self, line: str) -> None:
+        self._declarations[line] = None
+
+    def emit(self, instruction: str) -> str:
+        name = f"%v{len(self.lines)}"
+        self.lines.append(f"{name} = {instruction}")
+        return name
+
+    def any(self, flags: str) -> str:
+        mask = self.emit(f"bitcast {self.type(Kind.FLAG)} {flags} to i{self.lanes}")
+        return self.emit(f"icmp ne i{self.lanes} {mask}, 0")
+
+    def rarely(self, condition: str, block: str) -> None:
+        """Enter `block` if the condition holds, and otherwise go on at its end."""
+        self.declare('!0 = !{!"branch_weights", i32 1, i32 64}')
+        self.lines.append(f"br i1 {condition}, label %{block}, label %{block}.end, !prof !0")
+        self.start(block)
+
+    def repeat_while(self, condition: str, loop: str) -> None:
+        self.lines.append(f"br i1 {condition}, label %{loop}, label %{loop}.end")
+        self.start(f"{loop}.end")
+
+    def jump(self, block: str) -> None:
+        self.lines.append(f"br label %{block}")
+        self.start(block)
+
+    def start(self, block: str) -> None:
+        self.lines.append(f"{block}:")
+        self.block = block
