@@ -16,6 +16,7 @@ from gpuvmc.executors.base import Device
 PADDING = 64  # spare elements after a row, so that a kernel may finish with a whole vector
 _CACHE_LINE = 64
 _PAGE = 4096
+_CACHED_ELEMENTS = 2**15
 
 
 class Host(Device):
@@ -43,8 +44,12 @@ class Host(Device):
     ) -> NDArray[np.float64]:
         if longest == 1 or not row.size:
             return row.astype(np.float64)
-        sums: NDArray[np.float64] = np.add.reduceat(row, bounds[:-1], dtype=np.float64)
-        return sums
+        # NumPy makes a float64 copy of what it is given, which had best stay in the cache.
+        at_once = max(1, _CACHED_ELEMENTS // longest)
+        slabs = (bounds[k : k + at_once + 1] for k in range(0, len(bounds) - 1, at_once))
+        return np.concatenate(
+            [np.add.reduceat(row[s[0] : s[-1]], s[:-1] - s[0], dtype=np.float64) for s in slabs]
+        )
 
     def free_memory(self) -> int | None:
         limits = [int(kb) * 1024 for kb in _numbers("/proc/meminfo", r"MemAvailable: +(\d+)")]

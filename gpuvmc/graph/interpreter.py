@@ -20,6 +20,12 @@ def dtype_of(kind: Kind, precision: str) -> np.dtype[Any]:
 
 def array_function(xp: Any, value: Value) -> ArrayFunction:
     """The function that computes `value`. Most operations are the ufunc of the same name."""
+
+    def log_threshold(x: Array, out: Array) -> None:
+        """½ ln |x/2³¹| of an odd number, needed only as finely as the steps between those."""
+        xp.multiply(xp.absolute(x, out), out.dtype.type(2.0**-31), out)
+        xp.multiply(xp.log(out, out), out.dtype.type(0.5), out)
+
     special: dict[str, ArrayFunction] = {
         "select": lambda flag, yes, no, out: xp.copyto(out, xp.where(flag, yes, no)),
         "to_real": lambda word, out: xp.copyto(out, word.view(np.int32), casting="unsafe"),
@@ -29,10 +35,7 @@ def array_function(xp: Any, value: Value) -> ArrayFunction:
         ),
         "root": xp.sqrt,  # of a number known to be positive
         "log_uniform": xp.log,  # of a number known to lie in [2⁻³², 1]
-        # ½ ln(x/2³¹) of a whole number, needed only as finely as the steps between those
-        "log_threshold": lambda x, out: xp.multiply(
-            xp.log(xp.multiply(x, out.dtype.type(2.0**-31), out), out), out.dtype.type(0.5), out
-        ),
+        "log_threshold": log_threshold,
         # sin and cos of an angle in [-½, ½] turns
         "sin_turns": lambda x, out: xp.sin(xp.multiply(x, out.dtype.type(math.tau), out), out),
         "cos_turns": lambda x, out: xp.cos(xp.multiply(x, out.dtype.type(math.tau), out), out),

@@ -11,7 +11,7 @@ from gpuvmc.graph.lowering import Lowering
 from gpuvmc.graph.program import Program, Stage
 from gpuvmc.graph.value import Kind, Value, add_up, exp, is_finite, row, select, setting, to_word
 from gpuvmc.sampling.histograms import Histogram, tally_stage
-from gpuvmc.sampling.metropolis import arrival_at
+from gpuvmc.sampling.metropolis import arrival_at, is_wanted
 from gpuvmc.sampling.moves import langevin_move
 from gpuvmc.sampling.random import RandomStream
 from gpuvmc.sampling.site import LOCAL_ENERGY, SIGN, flat, site_at, stored_site
@@ -55,7 +55,7 @@ def diffusion_program(model: Model, observables: Mapping[str, Expr]) -> Program:
     arrival = arrival_at(model, there.positions) | dict(
         zip(flat(here.drift), flat(there.drift), strict=True)
     )
-    wanted = ~(there.log_psi + 0.5 * log_bias <= random.threshold(here.log_psi))
+    wanted = is_wanted(there.log_psi + 0.5 * log_bias, here, random)
     if model.sign.geometry:
         arrival[SIGN] = Lowering(there.positions)(model.sign)
         wanted &= arrival[SIGN] * SIGN > 0

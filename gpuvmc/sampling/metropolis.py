@@ -24,18 +24,22 @@ class Transition:
 def move_all(model: Model, move: Move, random: RandomStream) -> Transition:
     here = stored_site(model)
     there, log_bias = move(here, lambda to: site_at(model, to, range(model.particles)), random)
-    score, threshold = there.log_psi + 0.5 * log_bias, random.threshold(here.log_psi)
-    accepted = score > threshold
+    score = there.log_psi + 0.5 * log_bias
     carried = dict(zip(flat(here.drift), flat(there.drift), strict=True))
     used = set(in_order([score]))
     arrival = arrival_at(model, there.positions) | {
         old: new for old, new in carried.items() if old in used
     }
+    wanted = is_wanted(score, here, random)
+    accepted = wanted & (arrival[LOCAL_ENERGY] * 0 + score < math.inf)  # false if either is NaN
     # A walker that stays counts its old local energy again.
     updates = {stored: select(accepted, new, stored) for stored, new in arrival.items()}
-    sound = arrival[LOCAL_ENERGY] * 0 + there.log_psi < math.inf  # false if either is NaN
-    updates[LOCAL_ENERGY] = select(accepted & sound, arrival[LOCAL_ENERGY], LOCAL_ENERGY)
-    return Transition(updates, to_word(accepted), ~(score <= threshold) & ~sound)
+    return Transition(updates, to_word(accepted), wanted ^ accepted)
+
+
+def is_wanted(score: Value, here: Site, random: RandomStream) -> Value:
+    """The Metropolis test. NaN passes it, so that it is noticed on arrival."""
+    return ~(score <= random.threshold(here.log_psi))
 
 
 def move_each(model: Model, move: Move, random: RandomStream) -> Transition:
@@ -48,8 +52,7 @@ def move_each(model: Model, move: Move, random: RandomStream) -> Transition:
 
         here = visit([positions[i]])
         there, log_bias = move(here, visit, random)
-        # NaN is let through, so that it is noticed on arrival.
-        accepted = ~(there.log_psi + 0.5 * log_bias <= random.threshold(here.log_psi))
+        accepted = is_wanted(there.log_psi + 0.5 * log_bias, here, random)
         pairs = zip(there.positions[0], positions[i], strict=True)
         positions[i] = [select(accepted, new, old) for new, old in pairs]
         count += to_word(accepted)

@@ -1,4 +1,4 @@
-"""Each walker's own random numbers: xoshiro128++ (Blackman and Vigna), seeded by Philox4x32-10
+"""Each walker's own random numbers: xoshiro128+ (Blackman and Vigna), seeded by Philox4x32-10
 (Salmon, Moraes, Dror and Shaw)."""
 
 from gpuvmc.graph.program import Program, Stage
@@ -53,18 +53,20 @@ class RandomStream:
         return dict(zip(STATE, self._state, strict=True))
 
     def word(self) -> Value:
+        """Its lowest bits are linear in the state, so draws use them only as their last digits."""
         a, b, c, d = self._state
-        result = _rotate(a + d, 7) + a
+        result = a + d
         c, d = c ^ a, d ^ b
         self._state = (a ^ d, b ^ c, c ^ (b << 9), _rotate(d, 11))
         return result
 
     def _odd_number(self) -> Value:
-        return to_real((self.word() >> 1) | 1)
+        """Within ±2³¹."""
+        return to_real(self.word() | 1)
 
     def uniform(self) -> Value:
         """In (0, 1). Small values keep their resolution in float32 too."""
-        return self._odd_number() * 2.0**-31
+        return abs(self._odd_number()) * 2.0**-31
 
     def displacement(self, reach: Value | float) -> Value:
         """Uniform within ±reach.
@@ -73,10 +75,9 @@ class RandomStream:
         word's bits negates both, which makes the symmetry exact.
         """
         if self._spare_word is None:
-            self._spare_word = self.word()
-            signed = self._spare_word | 1
+            signed = self._spare_word = self.word() | 1
         else:
-            signed, self._spare_word = (self._spare_word << 16) | 0x8000, None
+            signed, self._spare_word = self._spare_word << 16, None
         return to_real(signed) * (reach * 2.0**-31)
 
     def normal(self) -> Value:
@@ -85,7 +86,7 @@ class RandomStream:
             spare, self._spare_normal = self._spare_normal, None
             return spare
         radius = root(TINY - 2 * apply("log_uniform", self.uniform()))
-        turns = to_real(self.word() | 1) * 2.0**-32
+        turns = self._odd_number() * 2.0**-32
         self._spare_normal = radius * apply("sin_turns", turns)
         return radius * apply("cos_turns", turns)
 

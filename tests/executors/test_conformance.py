@@ -117,7 +117,12 @@ def test_the_functions_behind_random_numbers(make_executor, precision):
     values += [apply("sin_turns", row("turns")), apply("cos_turns", row("turns"))]
     square = np.exp(160 * turns)
     values += [root := apply("root", row("square")), 1 / root]
-    rows = {"u": u, "whole": whole, "turns": turns, "square": square}
+    rows = {
+        "u": u,
+        "whole": np.copysign(whole, np.roll(turns, 1)),
+        "turns": turns,
+        "square": square,
+    }
     found = compute(make_executor(precision), values, rows)
     np.testing.assert_allclose(found[0], np.log(u.astype(float)), 4 * eps)
     fineness = max(2.0**-33, eps)  # an eighth of the steps between the numbers that it is given

@@ -157,7 +157,8 @@ def test_bad_settings_are_flagged():
         return codes(gpuvmc.dmc("anharmonic", {"g": 1, "alpha": 0.4}, **SMALL | options))[0]
 
     assert "weights-collapse" in flags(time_steps="1,0.5,0.25")
-    assert "poor-fit" in codes(gpuvmc.dmc("hydrogen", time_steps="0.6,0.3,0.15,0.05", **SMALL))[0]
+    curved = gpuvmc.dmc("oscillator", {"alpha": 0.4}, time_steps="1.6,0.8,0.4,0.1", **SMALL)
+    assert "poor-fit" in codes(curved)[0]
     assert "short-equilibration" in flags(warmup=3)
     assert "too-short" in flags(steps=20)
 

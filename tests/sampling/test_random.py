@@ -32,7 +32,7 @@ def test_xoshiro_gives_the_reference_sequence(make_executor):
     random = RandomStream()
     state = {word.data: np.array([k + 1]) for k, word in enumerate(STATE)}
     found = compute(make_executor("float64"), [random.word() for _ in range(6)], state)
-    assert np.ravel(found).tolist() == [641, 1573767, 3222811527, 3517856514, 836907274, 4247214768]
+    assert np.ravel(found).tolist() == [5, 12295, 25178119, 27286542, 39879690, 1140358681]
 
 
 @pytest.mark.parametrize("precision", ["float64", "float32"])

@@ -35,7 +35,7 @@ _EXPRESSIONS = {
     "to_word": "(unsigned int)(int){0}",
     "absolute": "fabs{f}({0})",
     "root": "sqrt{f}({0})",
-    "log_threshold": "0.5{f} * log{f}({0} * 0x1p-31{f})",
+    "log_threshold": "0.5{f} * log{f}(fabs{f}({0}) * 0x1p-31{f})",
     "log_uniform": "log{f}({0})",
     "sin_turns": "sinpi{f}(2.0{f} * {0})",
     "cos_turns": "cospi{f}(2.0{f} * {0})",

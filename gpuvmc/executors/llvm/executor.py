@@ -26,6 +26,7 @@ _SIGNATURE = ctypes.CFUNCTYPE(
 # Registers per value, for steps of up to so many operations. Independent chains hide each other's
 # latency, but a long step has enough of its own. `python -m bench widths` measures this.
 _REGISTERS_PER_VALUE = ((150, 4), (2000, 2), (math.inf, 1))
+_MOST_LANES = 32  # beyond this, a walker's 32-bit words crowd its reals out of the registers
 # A wide kernel takes longer to compile, which pays only with so many walkers, or samples so far.
 _MANY_WALKERS, _MANY_SAMPLES = 2**15, 2**25
 _OPERATIONS_PER_TASK = 2**23  # a few hundred microseconds: less does not pay for waking a thread
@@ -69,7 +70,8 @@ class FusedExecutor(Executor):
 
     def target(self, registers: int, shared_counts: bool) -> Target:
         bits = self.processor.register_bits
-        lanes = (self.registers or registers) * bits // (8 * self.dtype(Kind.REAL).itemsize)
+        each = bits // (8 * self.dtype(Kind.REAL).itemsize)
+        lanes = self.registers * each if self.registers else min(registers * each, _MOST_LANES)
         return Target(self.precision, lanes, bits, shared_counts)
 
     def compile(self, program: Program) -> Kernel:

@@ -32,7 +32,7 @@ _INTRINSICS = {"sqrt": "sqrt", "root": "sqrt", "absolute": "fabs", "floor": "flo
 _AVX512 = {
     "estimate_inverse_root": ("rsqrt14", "{x}, {x}, {all}"),
     "exponent_of": ("mask.getexp", "{x}, {x}, {all}, i32 4"),
-    "mantissa_of": ("mask.getmant", "{x}, i32 0, {x}, {all}, i32 4"),
+    "mantissa_of": ("mask.getmant", "{x}, i32 4, {x}, {all}, i32 4"),  # of |x|
 }
 
 Names = dict[Value, str]

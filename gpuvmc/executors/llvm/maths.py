@@ -40,6 +40,10 @@ def _real(bits: Value) -> Value:
     return operation("reinterpret", Kind.REAL, bits)
 
 
+def _is_flag_as_word(value: Value) -> bool:
+    return value.op == "to_word" and value.args[0].kind is Kind.FLAG
+
+
 def _clamp(x: Value, low: float, high: float) -> Value:
     """Written so that NaN passes through."""
     x = select(x < low, low, x)
@@ -57,7 +61,7 @@ def _split(number: Fraction, bits: int, parts: int) -> list[float]:
 
 
 class InlineMaths:
-    """With `avx512`, three of that processor's instructions are used too."""
+    """With `avx512`, some of that processor's own instructions are used too."""
 
     def __init__(self, precision: str, avx512: bool) -> None:
         self._avx512 = avx512
@@ -87,6 +91,8 @@ class InlineMaths:
             return value.args[0] * self.inverse_root(value.args[0])
         if self._avx512 and value.op == "divide" and value.args[1].op == "root":
             return value.args[0] * self.inverse_root(value.args[1].args[0])
+        if self._avx512 and value.op == "add" and _is_flag_as_word(value.args[1]):
+            return select(value.args[1].args[0], value.args[0] + 1, value.args[0])  # a masked add
         inline = self._functions.get(value.op)
         return inline(value.args[0]) if inline else None
 
@@ -108,7 +114,7 @@ class InlineMaths:
         if self._avx512:
             n, m, low = apply("exponent_of", x), apply("mantissa_of", x), 1.0
         else:
-            (n, m), low = self._doublings_and_rest(x), math.sqrt(0.5)
+            (n, m), low = self._doublings_and_rest(abs(x)), math.sqrt(0.5)
         middle = 1.5 * low
         series = [math.log(middle), *((-1) ** (k + 1) / (k * middle**k) for k in range(1, 30))]
         halved = [c / 2 for c in economised(series, low / 2, 11 if self._double else 7)]
