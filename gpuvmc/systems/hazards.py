@@ -80,7 +80,10 @@ def find_hazards(
     )
     size = np.sqrt(positions.var(axis=1).mean(axis=(1, 2)))[:, None]
     positions = positions[:, :6]
-    usual = middle(model.evaluate([model.log_psi], positions, values)[0])[:, None]
+    usual, usual_energy = (
+        middle(sampled)[:, None]
+        for sampled in model.evaluate([model.log_psi, model.local_energy], positions, values)
+    )
     for place in _places(model):
         (zero, found), jet = _zeros_of(model, place, positions, values, size), jet_of(place)
         if not found.any():
@@ -98,7 +101,8 @@ def find_hazards(
         weight = np.exp(2 * (log_psi - usual))
         volume = _NEAR[:, None, None] ** np.clip(codimension, 1, None)
 
-        squares = np.nan_to_num(weight * energy**2).sum(axis=0) * volume
+        # Without the usual energy, an E_L that happens to cross zero here would seem to grow.
+        squares = np.nan_to_num(weight * (energy**2 + usual_energy**2)).sum(axis=0) * volume
         infinite_variance |= _persists(
             squares, 1e-8 * variance[:, None] + 1e-20 * np.nan_to_num(energy[0, 0]) ** 2, found
         )

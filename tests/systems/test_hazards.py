@@ -52,6 +52,12 @@ def test_what_is_flagged(potential, psi, shape, expected):
     assert [code for code in found if code not in ("r-hat", "too-short")] == expected
 
 
+def test_a_cusp_that_is_missed_by_a_hair_is_harmless_in_three_dimensions():
+    """E_L = -α²/2 + (α - 1)/r passes through zero very near the nucleus."""
+    alphas = [1 + 10 ** (-k / 20) for k in range(100, 180)]
+    assert not any(codes(gpuvmc.run("hydrogen", {"alpha": alphas}, **SMALL)))
+
+
 def test_a_flag_reaches_the_table_json_and_npz(cli):
     command = "run --potential x^2/2 --psi 'exp(-a*abs(x))' a=1 --steps 100 -o k.npz"
     outcome = cli(command)
