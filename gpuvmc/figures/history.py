@@ -6,12 +6,11 @@ import numpy as np
 from matplotlib.figure import SubFigure
 from matplotlib.ticker import MaxNLocator
 
-from gpuvmc.errors import InputError
 from gpuvmc.figures.style import (
     Section,
     axis_label,
-    check_panel_count,
     colours,
+    panel_for_each_point,
     panels,
     point_label,
     symbols,
@@ -21,10 +20,10 @@ from gpuvmc.results.selection import Selection
 
 
 def history_sections(selections: list[Selection]) -> list[Section]:
-    shown = [(s, int(point)) for s in selections if s.result.history for point in s.points]
-    if not shown:
-        raise InputError("only a result of optimize has a history; leave out --draw history")
-    check_panel_count(len(shown), selections[0])
+    shown = panel_for_each_point(
+        [s for s in selections if s.result.history],
+        "only a result of optimize has a history; leave out --draw history",
+    )
     return [Section(2, len(shown), partial(_draw, shown=shown), 2.5)]
 
 

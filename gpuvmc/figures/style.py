@@ -59,6 +59,14 @@ def check_panel_count(count: int, selection: Selection) -> None:
         )
 
 
+def panel_for_each_point(selections: list[Selection], refusal: str) -> list[tuple[Selection, int]]:
+    shown = [(selection, int(point)) for selection in selections for point in selection.points]
+    if not shown:
+        raise InputError(refusal)
+    check_panel_count(len(shown), selections[0])
+    return shown
+
+
 def colours(count: int) -> list[Any]:
     return list(
         _COLOURS[:count]

@@ -5,12 +5,11 @@ from functools import partial
 import numpy as np
 from matplotlib.figure import SubFigure
 
-from gpuvmc.errors import InputError
 from gpuvmc.figures.style import (
     Section,
     axis_label,
-    check_panel_count,
     colours,
+    panel_for_each_point,
     panels,
     point_label,
 )
@@ -20,10 +19,10 @@ from gpuvmc.statistics.extrapolation import extrapolate
 
 
 def time_step_sections(selections: list[Selection]) -> list[Section]:
-    shown = [(s, int(point)) for s in selections if s.result.time_steps for point in s.points]
-    if not shown:
-        raise InputError("only a result of dmc has time steps; leave out --draw time-steps")
-    check_panel_count(len(shown), selections[0])
+    shown = panel_for_each_point(
+        [s for s in selections if s.result.time_steps],
+        "only a result of dmc has time steps; leave out --draw time-steps",
+    )
     return [Section(1, len(shown), partial(_draw, shown=shown), 3.8)]
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from gpuvmc.ensemble.settings import Settings
 from gpuvmc.ensemble.walkers import Layout
 from gpuvmc.results.result import Estimate, Result
 from gpuvmc.sampling.vmc import shift_setting
-from gpuvmc.statistics.estimates import is_constant
+from gpuvmc.statistics.estimates import floored, is_constant, only_where
 from gpuvmc.statistics.series import Flags, Floats
 from gpuvmc.statistics.warnings import FAILURES, warnings_where
 from gpuvmc.systems.grid import Grid
@@ -68,11 +69,10 @@ class Summary:
         finished: Flags,
         metadata: dict[str, Any],
     ) -> Result:
-        survey, failed = self._survey, self._failure != ""
+        survey, failed, precision = self._survey, self._failure != "", self._settings.precision
         measured = ~failed & (self._samples > 0)
 
-        def kept(values: Floats, where: Flags = measured) -> Floats:
-            return np.where(where & np.isfinite(values), values, np.nan)
+        kept = partial(only_where, measured)
 
         # A short chain has not seen enough to know its own error, but the scouts have.
         expected = np.sqrt(survey.variance * survey.energy_tau / self._samples)
@@ -80,7 +80,7 @@ class Summary:
             self._too_short | np.isnan(self._error), np.fmax(self._error, expected), self._error
         )
         varying = measured & ~self._exact
-        r_hat = kept(self._cells.r_hat(self._variance), varying)
+        r_hat = only_where(varying, self._cells.r_hat(self._variance))
         doubts = {
             "kink": measured & survey.kink,
             "infinite-variance": measured & survey.infinite_variance,
@@ -97,11 +97,11 @@ class Summary:
             names=grid.names,
             values=grid.values,
             energy=kept(self._energy),
-            error=kept(self._floored(error, self._energy)),
+            error=kept(floored(error, self._energy, precision)),
             variance=kept(self._variance),
             acceptance=kept(self._acceptance),
-            step_size=kept(survey.step_size, has_step),
-            tau=kept(error**2 * self._samples / self._variance, varying),
+            step_size=only_where(has_step, survey.step_size),
+            tau=only_where(varying, error**2 * self._samples / self._variance),
             r_hat=r_hat,
             steps=self._record.series.steps.copy(),
             warmup=np.where(survey.failure == "", warmup, 0),
@@ -111,16 +111,10 @@ class Summary:
             metadata=metadata,
             references=grid.known_energies(),
             observables={
-                name: Estimate(kept(mean), kept(self._floored(error, mean)))
+                name: Estimate(kept(mean), kept(floored(error, mean, precision)))
                 for name, (mean, error) in self._observables().items()
             },
         )
-
-    def _floored(self, error: Floats, mean: Floats) -> Floats:
-        """float32 rounds the parameters themselves, and no amount of sampling undoes that."""
-        if self._settings.precision == "float64":
-            return error
-        return np.maximum(error, np.finfo(np.float32).eps * np.abs(mean))
 
     def _observables(self) -> dict[str, tuple[Floats, Floats]]:
         cells = {}

@@ -52,9 +52,7 @@ class Sweep(Method):
         self._walkers: Walkers | None = None
         self._active: Walkers | None = None  # those of the points that are being measured
         self.warmup = self._warmed = 0
-        self._step = (
-            0  # of the active walkers; their sums since the last block are not yet recorded
-        )
+        self._step = 0  # of the active walkers, whose sums since the last block are not recorded
         self._finished = np.zeros(len(grid), bool)
         self._measuring_seconds, self._observe_period = 0.0, 1
 

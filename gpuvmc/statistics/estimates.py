@@ -3,9 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from gpuvmc.statistics.series import Floats
+from gpuvmc.statistics.series import Flags, Floats
 
 _SUPERCHAINS = 16
 
@@ -72,6 +71,18 @@ def _per_point(cells: Floats) -> Floats:
     return np.asarray(cells.reshape(len(cells), -1).sum(axis=1))
 
 
-def is_constant(mean: Floats, variance: Floats, precision: str) -> NDArray[np.bool_]:
+def is_constant(mean: Floats, variance: Floats, precision: str) -> Flags:
     """Whether a variance is nothing but rounding, as an exact ψ's is."""
     return np.asarray(variance <= float(np.finfo(precision).eps) ** 1.5 * mean**2)
+
+
+def floored(error: Floats, mean: Floats, precision: str) -> Floats:
+    """float32 rounds the parameters themselves, and no amount of sampling undoes that."""
+    if precision == "float64":
+        return error
+    return np.maximum(error, float(np.finfo(precision).eps) * np.abs(mean))
+
+
+def only_where(known: Flags, values: Floats) -> Floats:
+    """NaN stands for a figure that is unknown or not finite."""
+    return np.where(known & np.isfinite(values), values, np.nan)

@@ -1,6 +1,7 @@
 """What a diffusion run has added up, and the figures and warnings that follow."""
 
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from gpuvmc.methods.diffusion.plan import OBSERVE_PERIOD, Plan
 from gpuvmc.results.result import Estimate, Result, TimeSteps
 from gpuvmc.sampling import vmc
 from gpuvmc.sampling.diffusion import REFERENCE_ENERGY
-from gpuvmc.statistics.estimates import Cells, is_constant
+from gpuvmc.statistics.estimates import Cells, floored, is_constant, only_where
 from gpuvmc.statistics.extrapolation import extrapolate
 from gpuvmc.statistics.series import Flags, Floats, Series
 from gpuvmc.statistics.warnings import FAILURES, warnings_where
@@ -65,8 +66,7 @@ def summarise(state: DiffusionState, grid: Grid, plan: Plan, metadata: dict[str,
     variance = np.maximum(squares / total_weight - cells.mean**2, 0)
     energy, error = cells.mean + state.fitted.get(REFERENCE_ENERGY.data, np.nan), cells.error()
     exact = is_constant(energy, variance, metadata["precision"]).reshape(shape).all(axis=1)
-    if metadata["precision"] == "float32":
-        error = np.maximum(error, np.finfo(np.float32).eps * np.abs(energy))
+    error = floored(error, energy, metadata["precision"])
     effective_share = total_weight**2 / (
         squared_weights * series.observations["weight"].sum(axis=1) * walkers
     )
@@ -100,8 +100,7 @@ def summarise(state: DiffusionState, grid: Grid, plan: Plan, metadata: dict[str,
         "stopped": ~failed & (not state.finished),
     }
 
-    def kept(values: Floats, where: Flags = measured) -> Floats:
-        return np.where(where & np.isfinite(values), values, np.nan)
+    kept = partial(only_where, measured)
 
     def shortest(by_run: Floats) -> Floats:
         return kept(by_run.reshape(shape)[:, -1])
@@ -116,8 +115,8 @@ def summarise(state: DiffusionState, grid: Grid, plan: Plan, metadata: dict[str,
         variance=shortest(variance),
         acceptance=shortest(runs.acceptance),
         step_size=np.full(len(grid), np.nan),
-        tau=kept(fit.error**2 * all_samples / shortest(variance), varying),
-        r_hat=kept(r_hat, varying),
+        tau=only_where(varying, fit.error**2 * all_samples / shortest(variance)),
+        r_hat=only_where(varying, r_hat),
         steps=series.steps.reshape(shape)[:, 0].copy(),
         warmup=np.where(np.isfinite(state.vmc[0]), min(state.step, state.warmup), 0),
         samples=all_samples,
