@@ -12,7 +12,6 @@ from typing import Any
 
 from gpuvmc.cli.streams import note
 from gpuvmc.methods.driver import Progress
-from gpuvmc.results.numbers import duration, per_second
 
 
 class Monitor:
@@ -65,20 +64,13 @@ class Monitor:
         if self._bar is None:
             self._bar = self._exits.enter_context(_new_bar())
             self._bar.add_task("", figures="")
-        figures = []
-        if progress.fraction is not None:
-            figures.append(f"{progress.fraction:4.0%}")
-        if progress.samples_per_second:
-            figures.append(per_second(progress.samples_per_second))
-        if progress.seconds_left is not None:
-            figures.append(f"{duration(progress.seconds_left)} left")
         (task,) = self._bar.tasks
         task.total = None if progress.fraction is None else 1.0001
         self._bar.update(
             task.id,
             description=progress.phase,
             completed=progress.fraction or 0,
-            figures="  ".join(figures),
+            figures="  ".join(filter(None, progress.figures.values())),
         )
 
 

@@ -14,6 +14,7 @@ from gpuvmc.ensemble.team import Team
 from gpuvmc.errors import OutputError
 from gpuvmc.methods.base import Method
 from gpuvmc.results.checkpoint import save_checkpoint
+from gpuvmc.results.numbers import duration, per_second
 from gpuvmc.results.result import Result
 
 
@@ -33,6 +34,16 @@ class Progress:
     notes: tuple[str, ...]
     result: Callable[[], Result] = field(repr=False)  # what has been measured so far
     stop: Callable[[], None] = field(repr=False)  # end now, and return that
+
+    @property
+    def figures(self) -> dict[str, str]:
+        """The share that is done, the rate and the time left, as text. Unknown ones are empty."""
+        fraction, rate, left = self.fraction, self.samples_per_second, self.seconds_left
+        return {
+            "done": "" if fraction is None else f"{fraction:.0%}",
+            "rate": per_second(rate) if rate else "",
+            "left": "" if left is None else f"{duration(left)} left",
+        }
 
 
 Watcher = Callable[[Progress], object]

@@ -84,7 +84,8 @@ async def test_one_key_runs_and_every_page_shows_it(cli):
         await until(app, "▶      1   0.1 ")
         await pilot.click("#table", offset=(9, 3))
         await until(app, lambda: app.results.row == 2)
-        await pilot.press("t", "question_mark")
+        await pilot.press("t")
+        await pilot.click("KeyBar", offset=(screen(app).splitlines()[-1].index("Help"), 0))
         await until(app, "choose its row to read it")
         await pilot.press("escape", "c")
         await until(app, "gpuvmc run quantum-dot")
@@ -121,22 +122,22 @@ async def test_pause_resize_stop_and_run_again():
         await pilot.press("r")
         await until(app, steps)
         await until(app, " left")
-        early = app.results.view.result.error[0]
+        early = app.results.view.result
         await pilot.resize_terminal(200, 50)
         await until(app, "analytic")
         await until(app, "Set-up", "variance against alpha", "million samples/s")
         await pilot.press("p")
-        await asyncio.sleep(1.5)
+        await until(app, "‖ paused", "Go on")
         paused = steps()
         await asyncio.sleep(1)
-        assert steps() == paused and "Go on" in screen(app)
+        assert steps() == paused
         await pilot.resize_terminal(60, 16)
         await pilot.press("p")
-        await until(app, lambda: steps() > paused)
+        await until(app, lambda: steps() > max(paused, 2 * early.steps[0]))
         await pilot.press("s")
         await until(app, "■ stopped")
         kept = app.results.view.result
-        assert set(kept.status) == {"partial"} and kept.error[0] < early
+        assert set(kept.status) == {"partial"} and kept.error[0] < early.error[0]
         field(app, "steps").editor.value = "50"
         await pilot.press("r")
         await until(app, "not saved, and would be lost")
@@ -235,15 +236,18 @@ async def test_failures_are_messages_and_the_results_stay():
             before, field(app, key).editor.value = field(app, key).text, text
             await pilot.press("r")
             await until(app, lambda cause=cause: cause in messages(app))
+            assert app.bar.state == "failed" and app.results.view.result is kept
             field(app, key).editor.value = before
         field(app, "steps").editor.value = "1e9"
         await pilot.press("r")
-        await until(app, lambda: app.bar.state == "running")
+        await until(app, lambda: app.results.view.result is not kept)
         app.runner.process.kill()
         await until(app, lambda: "process ended" in messages(app))
-        assert app.bar.state == "failed" and app.results.view.result is kept
+        assert app.bar.state == "failed" and app.results.view.result.samples.all()
         field(app, "steps").editor.value = "77"
         await pilot.press("r")
+        await until(app, "Run again")
+        await pilot.press("y")
         await until(app, lambda: app.results.view.result.steps[0] == 77)
 
 

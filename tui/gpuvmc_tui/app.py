@@ -14,11 +14,13 @@ from textual.binding import Binding, BindingType
 from textual.containers import Horizontal
 from textual.message import Message
 from textual.notifications import SeverityLevel
-from textual.widgets import Footer, Tab, Tabs
+from textual.widget import Widget
+from textual.widgets import Tab, Tabs
 
 import gpuvmc
 from gpuvmc_tui import dialogs, files
 from gpuvmc_tui.form import Form
+from gpuvmc_tui.key_bar import KeyBar
 from gpuvmc_tui.messages import Failure, Request, Status, View
 from gpuvmc_tui.results import Results
 from gpuvmc_tui.runner import Runner
@@ -33,7 +35,7 @@ _PAGES = {
 }
 _ROOM_FOR_ALL = (160, 40)
 _MOVES = {"up": -1, "down": 1, "pageup": -15, "pagedown": 15, "home": -(10**6), "end": 10**6}
-_BUSY = ("running", "paused", "stopping")
+_BUSY = ("running", "pausing", "paused", "stopping")
 
 
 class _News(Message):
@@ -94,7 +96,8 @@ class GpuvmcApp(App[None]):
             )
         )
         self._tabs.can_focus = False
-        self._body = Horizontal(self.form, self.results, id="body", classes="-setup")
+        self._body = Horizontal(self.form, self.results, id="body")
+        self._page = "setup"
         self._notes_shown: set[str] = set()
         self._has_new_samples = False
 
@@ -102,10 +105,11 @@ class GpuvmcApp(App[None]):
         yield self._tabs
         yield self._body
         yield self.bar
-        yield Footer()
+        yield KeyBar()
 
     def on_mount(self) -> None:
         self.runner.start()
+        self._show_page()
         if self._opened is not None:
             self._show_saved(self._opened)
 
@@ -114,7 +118,7 @@ class GpuvmcApp(App[None]):
 
     def on_resize(self, event: events.Resize) -> None:
         self.set_class(all(np.greater_equal(event.size, _ROOM_FOR_ALL)), "-roomy")
-        self.call_after_refresh(self.results.redraw)
+        self.call_later(self._show_page)
 
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool | None:
         state = self.bar.state
@@ -122,8 +126,8 @@ class GpuvmcApp(App[None]):
             "run": state not in _BUSY,
             "open": state not in _BUSY,
             "pause": state == "running",
-            "go_on": state == "paused",
-            "stop": state in ("running", "paused"),
+            "go_on": state in ("pausing", "paused"),
+            "stop": state in _BUSY and state != "stopping",
             "export": self.results.view is not None,
             "command": self.results.view is not None,
         }.get(action, True)
@@ -146,15 +150,29 @@ class GpuvmcApp(App[None]):
 
     @on(Tabs.TabActivated)
     def _tab_chosen(self) -> None:
-        self._turn_to(self._tabs.active.removeprefix("to-"))
+        if (page := self._tabs.active.removeprefix("to-")) != self._page:
+            self._turn_to(page)
 
     def _turn_to(self, page: str) -> None:
-        self._body.set_classes(f"-{page}")
+        self._page = page
+        self._show_page()
         if page == "setup":
             self.form.focus_first()
         else:
             self.screen_stack[0].set_focus(self.results.table if page == "table" else None)
-        self.call_after_refresh(self.results.redraw)
+
+    def _show_page(self) -> None:
+        """Not by a class on the body, which would have Textual restyle every widget."""
+        shown: dict[Widget, bool] = {
+            self.form: self._page == "setup",
+            self.results: self._page != "setup",
+        }
+        shown |= {group: page == self._page for page, group in self.results.pages.items()}
+        for widget, is_shown in shown.items():
+            if is_shown or self.has_class("-roomy"):
+                widget.styles.display = None
+            else:
+                widget.display = False
 
     def action_leave_field(self) -> None:
         self.set_focus(None)
@@ -170,7 +188,6 @@ class GpuvmcApp(App[None]):
 
     def action_theme(self) -> None:
         self.theme = "textual-light" if self.current_theme.dark else "textual-dark"
-        self.call_after_refresh(self.results.redraw)
 
     def action_help(self) -> None:
         self.push_screen(dialogs.Page("Keys", Text.from_markup(dialogs.HELP)))
@@ -213,7 +230,7 @@ class GpuvmcApp(App[None]):
 
     def action_pause(self) -> None:
         self.runner.send("pause")
-        self._become("paused")
+        self._become("pausing")
 
     def action_go_on(self) -> None:
         self.runner.send("go")
@@ -229,6 +246,8 @@ class GpuvmcApp(App[None]):
             case Status() as status:
                 self.bar.status = status
                 self._show_notes(status.notes)
+                if status.paused and self.bar.state == "pausing":
+                    self._become("paused")
             case View() as view:
                 self._receive_view(view)
             case Failure(message, key):
@@ -319,4 +338,5 @@ class GpuvmcApp(App[None]):
     @work
     async def _quit_if_allowed(self) -> None:
         if await self._may_drop_results("Quit"):
+            self.runner.close()  # first, so that closing has the cores to itself
             self.exit()

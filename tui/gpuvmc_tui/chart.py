@@ -1,18 +1,17 @@
-"""A plot with a caption. textual-plot reads its own labels as markup, so users' text stays out."""
+"""A plot with axes and a legend.
 
-import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+textual-plot takes several widgets a chart, and on a large screen that kept keys waiting 0.3 s.
+"""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
-from rich.text import Text
-from textual.app import ComposeResult
-from textual.containers import Vertical
-from textual.widgets import Static
-from textual_plot import HiResMode, NumericAxisFormatter, PlotWidget
+from rich.segment import Segment
+from rich.style import Style
 
-Floats = NDArray[np.float64]
+from gpuvmc_tui.axis import Axis
+from gpuvmc_tui.canvas import Canvas, Floats
+from gpuvmc_tui.picture import FAINT, Picture
 
 _COLOURS = {  # on a light and on a dark screen
     "blue": ("#005a9e", "#6cb6ff"),
@@ -21,6 +20,7 @@ _COLOURS = {  # on a light and on a dark screen
     "pink": ("#a02070", "#f590c8"),
 }
 _LINE_SYMBOL = "⠤⠤"
+_LINES_BELOW = 3  # the axis, its labels and the legend
 
 
 @dataclass(frozen=True)
@@ -29,117 +29,80 @@ class Series:
     y: Floats
     label: str = ""
     marker: str = ""  # without one, it is a line
-    error: Floats | None = None
+    error: Floats | float = 0.0
     colour: str = "blue"
 
 
-class _Ticks(NumericAxisFormatter):
-    """No more ticks than there is room for, with labels that stay short at any scale."""
-
-    room = 5
-
-    def get_ticks(self, min_: float, max_: float, max_ticks: int = 8) -> list[float]:
-        power = 10.0 ** math.floor(math.log10((max_ - min_) / self.room))
-        step = next(k * power for k in (1, 2, 5, 10) if (max_ - min_) / (k * power) <= self.room)
-        return [k * step for k in range(math.ceil(min_ / step), math.floor(max_ / step) + 1)]
-
-    def get_labels_for_ticks(self, ticks: Sequence[float]) -> list[str]:
-        return [f"{tick:.12g}" for tick in ticks]
-
-
-class _Plot(PlotWidget, can_focus=False, inherit_bindings=False):
-    def __init__(self) -> None:
-        super().__init__(allow_pan_and_zoom=False)
-        self.x_ticks, self.y_ticks = _Ticks(), _Ticks()
-        self.set_reactive(PlotWidget.margin_top, 0)
-        self.set_reactive(PlotWidget.margin_bottom, 1)
-
-    def _update_legend(self) -> None:
-        """Its own legend is not used, and updating that would lay out the whole screen again."""
-
-
-class Chart(Vertical):
-    def __init__(self, id: str) -> None:
-        super().__init__(id=id, classes="panel")
-        self._plot, self._legend = _Plot(), Static(classes="legend")
-        self._series: list[Series] = []
-        self._title = self._note = ""
-
-    def compose(self) -> ComposeResult:
-        yield self._plot
-        yield self._legend
+class Chart(Picture):
+    _series: tuple[Series, ...] = ()
 
     def show(self, title: str, series: list[Series], note: str = "") -> None:
-        """`note` stands in for the plot when there is nothing to draw."""
-        if title != self._title:
-            self.border_title, self._title = Text(title), title
-        self._series, self._note = [part for part in map(_finite, series) if len(part.x)], note
-        self._draw()
+        self._series = tuple(part for part in map(_finite, series) if len(part.x))
+        self.label(title, note)
 
-    def on_resize(self) -> None:
-        self._draw()
+    def draw(self, width: int, height: int) -> list[list[Segment]]:
+        if not self._series:
+            return []
+        reach = [part.y + side * part.error for part in self._series for side in (1, -1)]
+        rows, x = max(1, height - _LINES_BELOW), np.concatenate([part.x for part in self._series])
+        y_axis = Axis(np.concatenate(reach), rows, gap=2 if rows < 24 else 3)
+        margin = max(map(len, y_axis.labels.values()), default=0) + 1
+        columns = max(1, width - margin - 2)
+        widest = max(map(len, Axis(x, columns, gap=6).labels.values()), default=0)
+        x_axis = Axis(x, columns, gap=max(widest + 2, columns // 9))
+        canvas = Canvas(columns, rows)
+        for part in self._series:
+            canvas.pen(self._style(part))
+            _plot(canvas, part, x_axis, y_axis, most_markers=max(10, columns * 2 // 3))
 
-    def _draw(self) -> None:
-        plot, series = self._plot, self._series
-        plot.display = bool(series)
-        self._legend.update(self._legend_text() if series else Text(self._note), layout=False)
-        if not series or not plot.is_mounted:
-            return
-        x_range = _padded(np.concatenate([part.x for part in series]), 0.02)
-        reach = [
-            part.y + side * (0 if part.error is None else part.error)
-            for part in series
-            for side in (1, -1)
+        lines = []
+        for row, line in zip(reversed(range(rows)), canvas.lines(), strict=True):
+            label = y_axis.labels.get(row, "")
+            lines.append([Segment(label.rjust(margin)), Segment("│┤"[bool(label)], FAINT), *line])
+        rule = "".join("─┬"[column in x_axis.labels] for column in range(columns))
+        below = {margin + 1 + column: label for column, label in x_axis.labels.items()}
+        return [
+            *lines,
+            [Segment(" " * margin + "└" + rule, FAINT)],
+            [Segment(_centred(below, width))],
+            self._legend(width),
         ]
-        y_range = _padded(np.concatenate(reach), 0.05)
-        plot.y_ticks.room = max(2, min(6, self.size.height // 3))
-        margin = 2 + max(map(len, plot.y_ticks.get_ticks_and_labels(*y_range)[1]), default=1)
-        widest = max(map(len, plot.x_ticks.get_ticks_and_labels(*x_range)[1]), default=1)
-        plot.x_ticks.room = max(2, min(7, (self.size.width - margin) // (widest + 3)))
-        plot.margin_left = margin
-        plot.clear()
-        plot.set_x_formatter(plot.x_ticks)
-        plot.set_y_formatter(plot.y_ticks)
-        plot.set_xlimits(*x_range)
-        plot.set_ylimits(*y_range)
-        for part in series:
-            # No more points than the screen has dots, or drawing would hold up the keys.
-            every = slice(
-                None, None, -(-len(part.x) // max(20, self.size.width * (1 if part.marker else 2)))
-            )
-            x, y, style = part.x[every], part.y[every], self._colour(part)
-            if not part.marker:
-                plot.plot(x, y, style, HiResMode.BRAILLE)
-            if part.error is not None:
-                # A marker fills a whole cell, so a line gets one only where its bar would show.
-                cell = (y_range[1] - y_range[0]) / max(1, self.size.height - 4)
-                seen = (part.error[every] > cell / 4) | bool(part.marker)
-                if seen.any():
-                    plot.errorbar(
-                        x[seen], y[seen], None, part.error[every][seen], part.marker or "•", style
-                    )
-            elif part.marker:
-                plot.scatter(x, y, part.marker, style)
 
-    def _colour(self, part: Series) -> str:
-        return _COLOURS[part.colour][self.app.current_theme.dark]
+    def _style(self, part: Series) -> Style:
+        return Style(color=_COLOURS[part.colour][self.app.current_theme.dark])
 
-    def _legend_text(self) -> Text:
-        entries = [
-            Text.assemble((part.marker or _LINE_SYMBOL, self._colour(part)), f" {part.label}")
-            for part in self._series
-            if part.label
-        ]
-        return Text("  ").join(entries)
+    def _legend(self, width: int) -> list[Segment]:
+        entries = []
+        for part in self._series:
+            if part.label:
+                entries.append(Segment(part.marker or _LINE_SYMBOL, self._style(part)))
+                entries.append(Segment(f" {part.label}  "))
+        return [Segment(" " * ((width + 2 - Segment.get_line_length(entries)) // 2)), *entries]
+
+
+def _plot(canvas: Canvas, part: Series, x_axis: Axis, y_axis: Axis, most_markers: int) -> None:
+    x, y = x_axis.places(part.x), y_axis.places(part.y)
+    if not part.marker:
+        canvas.strokes(x[:-1], y[:-1], x[1:], y[1:])
+    # A crowd of markers and bars would hide the curve that they lie on.
+    some = slice(None, None, -(-len(x) // most_markers))
+    low, high = (y_axis.places(part.y + side * part.error)[some] for side in (-1, 1))
+    canvas.strokes(x[some], low, x[some], high)
+    if part.marker:
+        canvas.mark(x[some], y[some], part.marker)
+
+
+def _centred(labels: dict[int, str], width: int) -> str:
+    """Each label around its column, unless it would touch the one before."""
+    line = ""
+    for column, label in labels.items():
+        start = min(column - len(label) // 2, width - len(label))
+        if start > len(line):
+            line = line.ljust(start) + label
+    return line
 
 
 def _finite(part: Series) -> Series:
     kept = np.isfinite(part.x) & np.isfinite(part.y)
-    error = None if part.error is None else np.nan_to_num(part.error[kept])
-    return Series(part.x[kept], part.y[kept], part.label, part.marker, error, part.colour)
-
-
-def _padded(values: Floats, share: float) -> tuple[float, float]:
-    low, high = float(values.min()), float(values.max())
-    room = max(share * (high - low), 1e-8 * abs(high)) if high > low else 0.1 * abs(high)
-    return low - (room or 1), high + (room or 1)
+    error = np.nan_to_num(part.error + np.zeros(len(kept)), posinf=0)
+    return replace(part, x=part.x[kept], y=part.y[kept], error=error[kept])

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import ClassVar
 
 from rich.text import Text
-from textual import on, work
+from textual import events, on, work
 from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
 from textual.containers import Container, Horizontal, VerticalGroup, VerticalScroll
@@ -50,19 +50,24 @@ class Field(VerticalGroup):
 
     def __init__(self, key: str, label: str, editor: Entry | Select[str]) -> None:
         super().__init__()
-        self.key, self.editor, self._label = key, editor, label
+        self.key, self.editor, self._label = key, editor, Label(label, markup=False)
         self.error = Static(classes="error", markup=False)
 
     def compose(self) -> ComposeResult:
-        yield Horizontal(Label(self._label, markup=False), self.editor)
-        yield self.error
+        yield from (self._label, self.editor, self.error)
+
+    @on(events.DescendantFocus)
+    @on(events.DescendantBlur)
+    def _mark_label(self) -> None:
+        self._label.set_class(self.has_focus_within, "-current")
 
     @property
     def text(self) -> str:
         return str(self.editor.value).strip()
 
     def show_error(self, message: str) -> None:
-        self.error.update(f"✗ {message}" if message else "")
+        if message:
+            self.error.update(f"✗ {message}")
         self.set_class(bool(message), "-wrong")
 
 

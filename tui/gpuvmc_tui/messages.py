@@ -22,10 +22,10 @@ class Request:
 class Status:
     phase: str
     fraction: float | None = None
-    samples_per_second: float | None = None
-    seconds_left: float | None = None
+    figures: dict[str, str] = field(default_factory=dict)
     executor: str = ""
     notes: tuple[str, ...] = ()
+    paused: bool = False  # the last view has been sent, and nothing follows until the run goes on
 
 
 @dataclass(frozen=True)

@@ -1,13 +1,14 @@
 """The panels that show a result. On a small screen, one group of them is visible at a time."""
 
+import asyncio
 from collections.abc import Iterator
 from textwrap import wrap
 
 from rich.text import Text
-from textual import on
+from textual import on, work
 from textual.app import ComposeResult
 from textual.containers import Container, Vertical
-from textual.timer import Timer
+from textual.widget import Widget
 from textual.widgets import Static
 
 from gpuvmc_tui import series
@@ -15,9 +16,25 @@ from gpuvmc_tui.chart import Chart
 from gpuvmc_tui.energy_table import EnergyTable
 from gpuvmc_tui.heat_map import HeatMap
 from gpuvmc_tui.messages import View
+from gpuvmc_tui.picture import Picture
 
 _QUIET_SECONDS = 0.2  # after the last move through the table
 _PAUSE_SECONDS = 0.04
+
+
+class _Details(Static):
+    """Wrapped here, so that the screen is laid out again only if the number of lines changes."""
+
+    _text, _lines = "", 0
+
+    def show(self, text: str) -> None:
+        width = max(40, self.size.width)
+        lines = [line for paragraph in text.splitlines() for line in wrap(paragraph, width)]
+        self.update("\n".join(lines), layout=len(lines) != self._lines)
+        self._text, self._lines = text, len(lines)
+
+    def on_resize(self) -> None:
+        self.show(self._text)
 
 
 class Results(Container):
@@ -27,27 +44,28 @@ class Results(Container):
         self.row = 0
         self._row_was_chosen = False
         self._turns = {1: 0, 2: 0}  # which density is shown, of those with one and with two axes
-        self.table, self._details = EnergyTable(), Static(id="details", markup=False)
+        self.table, self._details = EnergyTable(), _Details(id="details", markup=False)
         self._energies = Vertical(self.table, self._details, id="energies", classes="panel")
         self._charts = {
             key: Chart(key) for key in ("energy", "variance", "line", "path", "parameters")
         }
-        self._map = HeatMap()
-        self._details_lines = 0
-        self._drawing: Iterator[None] = iter(())
-        self._timer: Timer | None = None
+        self._map = HeatMap("map")
+        charts = self._charts
+        self.pages: dict[str, Widget] = {
+            "table": self._energies,
+            "curves": Container(charts["energy"], charts["variance"], id="curves"),
+            "densities": Container(charts["line"], self._map, id="densities"),
+            "history": Container(charts["path"], charts["parameters"], id="history"),
+        }
 
     def compose(self) -> ComposeResult:
         self._energies.border_title = "Energies"
-        yield self._energies
-        yield Container(self._charts["energy"], self._charts["variance"], id="curves")
-        yield Container(self._charts["line"], self._map, id="densities")
-        yield Container(self._charts["path"], self._charts["parameters"], id="history")
+        for key, chart in self._charts.items():
+            title = {"line": "density", "path": "history"}.get(key, key)
+            chart.show(title, [], "Nothing has run yet.")
+        yield from self.pages.values()
 
     def show(self, view: View, is_new_run: bool = False) -> None:
-        if self.view is None:  # a hidden chart is only drawn when its page is turned to
-            for chart in self._charts.values():
-                chart.show("", [])
         self.view, result = view, view.result
         self._row_was_chosen &= not is_new_run and self.row < len(result)
         if not self._row_was_chosen:
@@ -58,7 +76,7 @@ class Results(Container):
         if is_new_run:
             self._energies.border_title = Text(view.table.heading[0])
         self.table.show(view.table)
-        self.redraw()
+        self._redraw()
 
     def move(self, rows: int) -> None:
         if self.view is not None:
@@ -66,7 +84,7 @@ class Results(Container):
                 max(0, min(len(self.view.result) - 1, self.row + rows)),
                 True,
             )
-            self.redraw(_QUIET_SECONDS)
+            self._redraw(_QUIET_SECONDS)
 
     @on(EnergyTable.Picked)
     def _picked(self, event: EnergyTable.Picked) -> None:
@@ -74,28 +92,21 @@ class Results(Container):
 
     def next_density(self, axes: int) -> None:
         self._turns[axes] += 1
-        self.redraw()
+        self._redraw()
 
-    def redraw(self, delay: float = _PAUSE_SECONDS) -> None:
+    def _redraw(self, delay: float = _PAUSE_SECONDS) -> None:
         """The table at once. The charts follow one at a time, so that a key can come between."""
         self.table.select(self.row)
         if self.view is not None:
-            width = max(40, self._details.size.width)
-            lines = [
-                line
-                for text in self._details_text(self.view).splitlines()
-                for line in wrap(text, width)
-            ]
-            self._details.update("\n".join(lines), layout=len(lines) != self._details_lines)
-            self._details_lines = len(lines)
-        self._drawing = self._draw_charts()
-        if self._timer is not None:
-            self._timer.stop()
-        self._timer = self.set_timer(delay, self._draw_next)
+            self._details.show(self._details_text(self.view))
+            self._draw_pictures(self.view, delay)
 
-    def _draw_next(self) -> None:
-        if next(self._drawing, False) is None:
-            self._timer = self.set_timer(_PAUSE_SECONDS, self._draw_next)
+    @work(exclusive=True, description="draw")  # the default is the slow repr of the arguments
+    async def _draw_pictures(self, view: View, delay: float) -> None:
+        await asyncio.sleep(delay)
+        for picture in self._fill_pictures(view):
+            if picture.region:
+                await asyncio.sleep(_PAUSE_SECONDS)
 
     def _details_text(self, view: View) -> str:
         result, row = view.result, self.row
@@ -107,52 +118,25 @@ class Results(Container):
         ]
         return "\n".join(filter(None, [" · ".join(parts), view.table.heading[-1]]))
 
-    def _draw_charts(self) -> Iterator[None]:
-        charts, row = self._charts, self.row
-        if self.view is None:
-            for key, chart in charts.items():
-                chart.show(
-                    {"line": "density", "path": "history"}.get(key, key), [], "Nothing has run yet."
-                )
-            return
-        result = self.view.result
-        if self.query_one("#curves").display:
-            for quantity in ("energy", "variance"):
-                charts[quantity].show(*series.curve(result, row, quantity))
-                yield
-        if self.query_one("#history").display:
-            for key, drawing in zip(
-                ("path", "parameters"), series.history(result, row), strict=True
-            ):
-                charts[key].show(*drawing)
-                yield
-        if self.query_one("#densities").display:
-            yield from self._draw_densities(self.view)
-
-    def _draw_densities(self, view: View) -> Iterator[None]:
+    def _fill_pictures(self, view: View) -> Iterator[Picture]:
+        """Yields each as soon as it has its new content."""
         result, row = view.result, self.row
-        lines, maps = ([k for k, d in result.densities.items() if len(d.axes) == n] for n in (1, 2))
-        if lines:
-            self._charts["line"].show(
-                *series.density(result, row, lines[self._turns[1] % len(lines)])
-            )
-            self._charts["line"].border_subtitle = "d: next" * (len(lines) > 1)
-        else:
-            self._charts["line"].show(
-                "density", [], "This result has none." if view.final else "None yet."
-            )
-        yield
-        if maps:
-            name = maps[self._turns[2] % len(maps)]
-            title = (
-                "r12 against r"
-                if name == "r_r12"
-                else f"particle {name[2:] or 'density'} in the plane"
-            )
-            self._map.show(
-                "mixed: " * (result.time_steps is not None) + title,
-                result.densities[name],
-                row,
-                "No samples yet.",
-            )
-            self._map.border_subtitle = "m: next" * (len(maps) > 1)
+        drawings = {key: series.curve(result, row, key) for key in ("energy", "variance")}
+        drawings["path"], drawings["parameters"] = series.history(result, row)
+        line, plane = (self._density(view, axes) for axes in (1, 2))
+        missing = "This result has none." if view.final else "None yet."
+        drawings["line"] = series.density(result, row, line) if line else ("density", [], missing)
+        for key, drawing in drawings.items():
+            self._charts[key].show(*drawing)
+            yield self._charts[key]
+        if plane:
+            title = series.map_title(result, plane)
+            self._map.show(title, result.densities[plane], row, series.WAITING)
+
+    def _density(self, view: View, axes: int) -> str | None:
+        """Whose turn it is, of those with so many axes. Its panel says if there are more."""
+        names = [name for name, own in view.result.densities.items() if len(own.axes) == axes]
+        panel, key = (self._charts["line"], "d") if axes == 1 else (self._map, "m")
+        if (hint := f"{key}: next" if len(names) > 1 else None) != panel.border_subtitle:
+            panel.border_subtitle = hint
+        return names[self._turns[axes] % len(names)] if names else None

@@ -8,7 +8,7 @@ from gpuvmc_tui.chart import Series
 
 Drawing = tuple[str, list[Series], str]  # the title, the series, and a note if there are none
 
-_WAITING = "No samples yet."
+WAITING = "No samples yet."
 _MARKERS = "●■▲◆○□△◇"
 _COLOURS = ("blue", "orange", "green", "pink")
 
@@ -38,7 +38,7 @@ def curve(result: gpuvmc.Result, point: int, quantity: str) -> Drawing:
     x, y = result.column(name)[points], getattr(result, quantity)[points]
     title = f"{quantity} against {name}{describe(result, point, name)}"
     if not np.isfinite(y).any():
-        return title, [], _WAITING
+        return title, [], WAITING
     series = []
     if result.metadata["method"] == "run":
         fine, analytic = result.analytic_curve(
@@ -46,18 +46,12 @@ def curve(result: gpuvmc.Result, point: int, quantity: str) -> Drawing:
         )
         if quantity in analytic:
             series.append(Series(fine, analytic[quantity], "analytic", colour="green"))
-    marker = "•" * bool(series)  # points on the analytic curve, or else a line of their own
-    if quantity == "energy" and not series and "exact" in result.references:
-        series.append(Series(x, result.references["exact"][points], "exact", colour="green"))
-    series.append(
-        Series(
-            x,
-            y,
-            "DMC" if result.vmc else "VMC",
-            marker,
-            result.error[points] if quantity == "energy" else None,
-        )
-    )
+    if not series:  # no analytic curve joins the points
+        if quantity == "energy" and "exact" in result.references:
+            series.append(Series(x, result.references["exact"][points], "exact", colour="green"))
+        series.append(Series(x, y))
+    error = result.error[points] if quantity == "energy" else 0
+    series.append(Series(x, y, "DMC" if result.vmc else "VMC", "•", error))
     lowest, selected = points == points[np.nanargmin(result.energy[points])], points == point
     series.append(Series(x[selected], y[selected], "row", "◆", colour="orange"))
     if quantity == "energy" and name in result.metadata["parameters"]:
@@ -69,7 +63,7 @@ def density(result: gpuvmc.Result, point: int, name: str) -> Drawing:
     title = f"{'mixed ' * (result.time_steps is not None)}P({name}){describe(result, point)}"
     heights, edges = result.densities[name].values[point], result.densities[name].edges[0][point]
     if not np.isfinite(heights).all():
-        return title, [], _WAITING
+        return title, [], WAITING
     first, last = np.flatnonzero(heights > 1e-3 * heights.max())[[0, -1]]
     x, shown = (edges[1:] + edges[:-1]) / 2, slice(max(0, first - 1), last + 2)
     series = [Series(x[shown], heights[shown], "samples")]
@@ -77,6 +71,13 @@ def density(result: gpuvmc.Result, point: int, name: str) -> Drawing:
         sparse = x[shown][:: max(1, len(x[shown]) // 16)]
         series.append(Series(sparse, np.interp(sparse, *trial), "|ψ|²", "○", colour="green"))
     return title, series, ""
+
+
+def map_title(result: gpuvmc.Result, name: str) -> str:
+    whose = f"particle {name[2:] or 'density'} in the plane"
+    return "mixed: " * (result.time_steps is not None) + (
+        "r12 against r" if name == "r_r12" else whose
+    )
 
 
 def history(result: gpuvmc.Result, point: int) -> tuple[Drawing, Drawing]:
@@ -90,16 +91,16 @@ def history(result: gpuvmc.Result, point: int) -> tuple[Drawing, Drawing]:
             )
         )
         accepted = [Series(runs.time_step[point], runs.acceptance[point], "", "•")]
-        return (f"energy against time step{place}", series, _WAITING), (
+        return (f"energy against time step{place}", series, WAITING), (
             "acceptance against time step",
             accepted,
-            _WAITING,
+            WAITING,
         )
     if result.history is None:
-        return ("history", [], "An optimisation shows its history here."), ("parameters", [], "")
+        return ("history", [], "Optimise, or run DMC, to see one."), ("parameters", [], "")
     iterations = np.arange(1.0, len(result.history.energy) + 1)
     objective = result.metadata["settings"].get("objective", "energy")
-    error = result.history.error[:, point] if objective == "energy" else None
+    error = result.history.error[:, point] if objective == "energy" else 0
     path = getattr(result.history, objective)[:, point]
     parameters = [
         Series(
@@ -107,8 +108,7 @@ def history(result: gpuvmc.Result, point: int) -> tuple[Drawing, Drawing]:
             result.history.values[:, point, result.names.index(name)],
             name,
             _MARKERS[k % 8],
-            None,
-            _COLOURS[k % 4],
+            colour=_COLOURS[k % 4],
         )
         for k, name in enumerate(result.varied)
     ]
@@ -116,7 +116,7 @@ def history(result: gpuvmc.Result, point: int) -> tuple[Drawing, Drawing]:
         (
             f"{objective} by iteration{place}",
             [Series(iterations, path), Series(iterations, path, "", "•", error)],
-            _WAITING,
+            WAITING,
         ),
-        ("parameters by iteration", parameters, _WAITING),
+        ("parameters by iteration", parameters, WAITING),
     )

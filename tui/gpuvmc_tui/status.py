@@ -7,65 +7,55 @@ from textual.widget import Widget
 
 from gpuvmc_tui.messages import Status, View
 
+_SYMBOLS = {"running": "▶", "paused": "‖", "failed": "✗", "done": "✓", "ready": "○"}
+
 
 class StatusBar(Widget):
     def __init__(self) -> None:
         super().__init__(id="status")
-        self.state = "ready"  # or running, paused, stopping, done, stopped, failed or opened
+        self.state = (
+            "ready"  # or running, pausing, paused, stopping, done, stopped, failed or opened
+        )
         self.status: Status | None = None
         self.view: View | None = None
         self.message = "r runs what the form says, and an empty field takes the default shown"
         self.unsaved = False
 
     def render(self) -> RenderResult:
-        symbol = {"running": "▶", "paused": "‖", "failed": "✗", "done": "✓", "ready": "○"}.get(
-            self.state, "■"
-        )
-        first = Text.assemble((f"{symbol} {self.state}", "bold"))
-        facts = []
-        if (status := self.status) is not None:
-            first.append(f" · {status.phase} ")
-            figures = "" if status.fraction is None else f" {status.fraction:.0%}"
-            if status.seconds_left is not None and self.state == "running":
-                figures += f" · {_duration(status.seconds_left)} left"
-            if status.fraction is not None:
-                room = max(4, min(60, self.size.width - len(first) - 22))
-                filled = round(room * status.fraction)
-                first.append("━" * filled, "bold")
-                first.append("┄" * (room - filled), "dim")
-            first.append(figures)
-            facts = [status.executor, _rate(status.samples_per_second)]
-        elif self.message:
-            first.append(f" · {self.message}")
-        elif self.view is not None:
-            metadata = self.view.result.metadata
-            first.append(f" · {metadata['seconds']:.1f} s · seed {metadata['seed']}")
-        if self.view is not None:
-            result, metadata = self.view.result, self.view.result.metadata
-            facts = facts or [
-                f"{metadata['kernel']} kernel on {metadata['backend']}",
-                _rate(metadata["samples_per_second"]),
-            ]
-            if np.isfinite(result.acceptance).any():
-                facts.append(f"acceptance {np.nanmean(result.acceptance):.2f}")
-            if self.status is None and (flagged := sum(map(bool, result.warnings))):
-                first.append(f" · ! {flagged:,} with warnings", "bold")
-        first.append(" · not saved" * (self.unsaved and self.status is None))
-        lines = [first, Text(" · ".join(filter(None, facts)))]
+        first = Text.assemble((f"{_SYMBOLS.get(self.state, '■')} {self.state}", "bold"))
+        first += self._progress(self.status) if self.status else self._outcome()
+        lines = [first, Text(" · ".join(filter(None, self._facts())))]
         for line in lines:
             line.truncate(self.size.width, overflow="ellipsis")
         return Text("\n").join(lines)
 
+    def _progress(self, status: Status) -> Text:
+        text = Text(f" · {status.phase} ")
+        if status.fraction is not None:
+            room = max(4, min(60, self.size.width - len(text) - 34))
+            filled = round(room * status.fraction)
+            text.append("━" * filled, "bold").append("┄" * (room - filled), "dim")
+            text.append(f" {status.figures['done']}")
+        if status.figures.get("left") and self.state == "running":
+            text.append(f" · {status.figures['left']}")
+        return text
 
-def _rate(samples_per_second: float | None) -> str:
-    return f"{samples_per_second / 1e6:,.1f} million samples/s" if samples_per_second else ""
+    def _outcome(self) -> Text:
+        text = Text(f" · {self.message}" if self.message else "")
+        if self.view is not None:
+            result = self.view.result
+            if not self.message and (acceptance := self._acceptance()):
+                text.append(f" · {acceptance}")
+            if flagged := sum(map(bool, result.warnings)):
+                text.append(f" · ! {flagged:,} with warnings", "bold")
+        return text.append(" · not saved" * self.unsaved)
 
+    def _facts(self) -> list[str]:
+        if self.status is not None:
+            return [self.status.executor, self.status.figures.get("rate", ""), self._acceptance()]
+        return self.view.table.footing[-1:] if self.view else []
 
-def _duration(seconds: float) -> str:
-    return (
-        f"{seconds:.0f} s"
-        if seconds < 120
-        else f"{seconds / 60:.0f} min"
-        if seconds < 7200
-        else f"{seconds / 3600:.3g} h"
-    )
+    def _acceptance(self) -> str:
+        if self.view is None or np.isnan(self.view.result.acceptance).all():
+            return ""
+        return f"acceptance {np.nanmean(self.view.result.acceptance):.2f}"

@@ -63,11 +63,6 @@ class Worker:
 
     def _watch(self, progress: gpuvmc.Progress) -> None:
         now, paused = time.monotonic(), not self._going.is_set()
-        if now >= self._next_status:
-            executor = f"{progress.kernel} kernel on {progress.backend}"
-            pace = progress.fraction, progress.samples_per_second, progress.seconds_left
-            self._send(Status(progress.phase, *pace, executor, progress.notes))
-            self._next_status = now + _STATUS_SECONDS
         if now >= self._next_view or paused:
             result = progress.result()
             small = {
@@ -78,6 +73,11 @@ class Worker:
             self._send(View.of(replace(result, densities=small), final=False))
             usual = min(max(_VIEW_SECONDS[0], result.metadata["seconds"] / 3), _VIEW_SECONDS[1])
             self._next_view = now + max(usual, (time.monotonic() - now) / _VIEW_SHARE)
+        if now >= self._next_status or paused:
+            executor = f"{progress.kernel} kernel on {progress.backend}"
+            pace = progress.fraction, progress.figures
+            self._send(Status(progress.phase, *pace, executor, progress.notes, paused))
+            self._next_status = now + _STATUS_SECONDS
         if paused:
             self._going.wait()
         if self._stopping.is_set():
@@ -91,7 +91,7 @@ class Worker:
 if __name__ == "__main__":
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if hasattr(os, "nice"):
-        os.nice(5)  # the kernel takes every core, and keys must still come first
+        os.nice(10)  # the kernel takes every core, and keys must still come first
     # Whatever a library prints must not end up among the messages.
     channel = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
