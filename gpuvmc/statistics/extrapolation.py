@@ -6,44 +6,53 @@ import numpy as np
 
 from gpuvmc.statistics.series import Flags, Floats
 
+# Rejected moves bend the true curve. In the systems that were measured, it lies near this power.
+_BENT_POWER = 0.85
+
 
 @dataclass(frozen=True)
 class Fit:
     intercept: Floats
-    error: Floats
+    error: Floats  # from the energies' errors
+    bend: Floats  # how far the intercept would move if the curve were bent
     slope: Floats
-    chi_squared: Floats
     is_poor: Flags
+
+    @property
+    def total_error(self) -> Floats:
+        return np.hypot(self.error, self.bend)
 
 
 def extrapolate(time_steps: Floats, energy: Floats, error: Floats) -> Fit:
     """The arguments are by (point, time step). A single time step is passed through as it is."""
     freedom = time_steps.shape[1] - 2
-    undefined = np.full(len(energy), np.nan)
     if freedom < 0:
-        return Fit(energy[:, 0], error[:, 0], undefined, undefined, np.zeros(len(energy), bool))
+        zero = np.zeros(len(energy))
+        return Fit(energy[:, 0], error[:, 0], zero, zero * np.nan, zero > 0)
     # An exact ψ has no error to weigh by.
     error = np.maximum(error, 1e-15 * np.abs(energy) + 1e-150)
-    weight = error**-2 / (error**-2).sum(axis=1, keepdims=True)
-    centre = (weight * time_steps).sum(axis=1, keepdims=True)
-    lever = (
-        weight
-        * (time_steps - centre)
-        / (weight * (time_steps - centre) ** 2).sum(axis=1, keepdims=True)
-    )
-    shares = weight - centre * lever  # of each energy in the intercept
     deviation = energy - energy[:, :1]
-    intercept, slope = (
-        energy[:, 0] + (shares * deviation).sum(axis=1),
-        (lever * deviation).sum(axis=1),
+    shares, levers = _line(time_steps, error)
+    bent_shares, _ = _line(time_steps**_BENT_POWER, error)
+    offset, slope, bend = (
+        (k * deviation).sum(axis=1) for k in (shares, levers, shares - bent_shares)
     )
-    chi_squared = (((energy - intercept[:, None] - slope[:, None] * time_steps) / error) ** 2).sum(
-        axis=1
-    )
+    residuals = (deviation - offset[:, None] - slope[:, None] * time_steps) / error
     # Wilson and Hilferty's approximation to the value that χ² passes once in 2,000 fits.
     ninth = 2 / (9 * max(freedom, 1))
     limit = freedom * (1 - ninth + 3.3 * np.sqrt(ninth)) ** 3 if freedom else np.inf
-    fit_error = np.linalg.norm(shares * error, axis=1)
     return Fit(
-        intercept, fit_error, slope, chi_squared if freedom else undefined, chi_squared > limit
+        intercept=energy[:, 0] + offset,
+        error=np.linalg.norm(shares * error, axis=1),
+        bend=np.abs(bend),
+        slope=slope,
+        is_poor=(residuals**2).sum(axis=1) > limit,
     )
+
+
+def _line(x: Floats, error: Floats) -> tuple[Floats, Floats]:
+    """What each energy is multiplied by, in the intercept and in the slope."""
+    weight = error**-2 / (error**-2).sum(axis=1, keepdims=True)
+    centre = (weight * x).sum(axis=1, keepdims=True)
+    levers = weight * (x - centre) / (weight * (x - centre) ** 2).sum(axis=1, keepdims=True)
+    return weight - centre * levers, levers

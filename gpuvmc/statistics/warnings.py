@@ -33,11 +33,11 @@ DOUBTS = {
     "energy is too high; leave out --warmup",
     "weights-collapse": "a few walkers carry most of the weight; use shorter --time-steps, or a "
     "better trial function",
-    "poor-fit": "the energies do not lie on a line in the time step, or even the shortest is long; "
+    "poor-fit": "the time steps are too long for a straight line to reach this precision; "
     "use shorter --time-steps",
     "one-time-step": "one time step cannot be extrapolated, so its bias stays; give several",
     "population-bias": "the bias from the populations' size is larger than the error bar; raise "
-    "--population, or use a better trial function",
+    "--population, or find better parameters first, with optimize",
     "not-converged": "the search did not converge, so these are not the best values; "
     "start nearer, vary fewer parameters or raise --max-iterations",
 }

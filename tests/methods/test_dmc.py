@@ -26,6 +26,7 @@ TINY = {"walkers": 512, "steps": 60, "warmup": 40, "seed": 1}
         ("helium", {}, -2.903724),
         ("quantum-dot", {"lambda": 1, "alpha": 0.38528}, 3),
         ("quantum-dot", {"lambda": 2, "alpha": 0.46117}, 3.720562),
+        pytest.param("quantum-dot", {"lambda": 2}, 3.720562, marks=pytest.mark.full_only),
         ("quantum-dot", {"lambda": 8, "alpha": 0.64255}, 6.618029),
         ("anharmonic", {"g": 1}, 0.8037707),
         ("hydrogen", {"alpha": 0.9}, -0.5),
@@ -35,7 +36,9 @@ TINY = {"walkers": 512, "steps": 60, "warmup": 40, "seed": 1}
     ids=lambda value: str(value)[-24:],
 )
 def test_exact_energies(system, values, exact, size):
-    result = gpuvmc.dmc(system, values, backend="numpy", **size(SMALL, {"seed": 1}))
+    result = gpuvmc.dmc(
+        system, values, backend="numpy", **size(SMALL | {"steps": 2000}, {"seed": 1})
+    )
     print(result)
     largest = size(1e-2, 6e-4 if system == "anharmonic" else 3e-4)
     assert_agrees(result.energy, result.error, exact, largest, rounding=1e-6)
@@ -146,10 +149,10 @@ def test_an_exact_psi_and_a_failed_point():
 
 def test_time_steps_follow_the_systems_scale():
     steps = [
-        gpuvmc.dmc(s, {"alpha": 0.45}, **TINY).time_steps.time_step[0, 0]
-        for s in ("quantum-dot", "semiconductor-dot")
+        gpuvmc.dmc(system, {"alpha": 0.45} | same, **TINY).time_steps.time_step[0, 0]
+        for system, same in (("quantum-dot", {"lambda": 1.988064}), ("semiconductor-dot", {}))
     ]
-    assert steps[0] / steps[1] == pytest.approx(3, rel=0.25)  # ħω is 3 meV
+    assert steps[0] / steps[1] == pytest.approx(3, rel=0.1)  # ħω is 3 meV
 
 
 def test_bad_settings_are_flagged():
@@ -178,6 +181,20 @@ def test_the_fit_is_numpys():
         [intercept, slope, covariance[1, 1]]
     )
     assert fit.is_poor.tolist() == [False, True]
+
+
+def test_the_error_allows_for_a_bent_curve():
+    x, error = np.array([[0.4, 0.2, 0.1, 0.05]]), np.full((1, 4), 1e-6)
+    fit = extrapolate(x, 2 + x**0.85, error)
+    assert fit.total_error == pytest.approx(fit.intercept - 2) and fit.total_error > 0.02
+
+
+@pytest.mark.statistical
+def test_a_target_that_long_time_steps_put_out_of_reach_ends_with_a_warning():
+    options = SMALL | {"time_steps": "0.4,0.2", "target_error": 6e-4}
+    result = gpuvmc.dmc("oscillator", {"alpha": 0.3}, **options)
+    assert_agrees(result.energy, result.error, 0.5, 3e-3)
+    assert result.error[0] > 6e-4 and codes(result) == [["poor-fit"]]
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,7 @@ from gpuvmc.graph.program import Program
 from gpuvmc.methods.base import Method
 from gpuvmc.methods.diffusion import plan as planning
 from gpuvmc.methods.diffusion.plan import OBSERVE_PERIOD, Plan
-from gpuvmc.methods.diffusion.summary import TOTALS, DiffusionState, summarise
+from gpuvmc.methods.diffusion.summary import TOTALS, DiffusionState, shortfall, summarise
 from gpuvmc.methods.schedule import Schedule
 from gpuvmc.methods.sweep import Sweep
 from gpuvmc.results.checkpoint import Tree, rebuilt
@@ -87,10 +87,12 @@ class Diffusion(Method):
         kinetic = trial.observables["kinetic"].mean / model.particles
         scale = np.where(
             alive,
-            np.fmax(np.fmax(kinetic, 3 * np.sqrt(trial.variance)), 1 / (8 * mass * size)),
+            np.fmax(np.fmax(kinetic, 5 * np.sqrt(trial.variance)), 1 / (8 * mass * size)),
             np.nan,
         )
-        state.time_steps = self._plan.time_steps_for(scale)
+        state.time_steps = self._plan.time_steps_for(
+            scale, trial.variance, job.settings.target_error
+        )
         coarse, fine = planning.equilibration(state.time_steps[alive], mass[alive], size[alive])
         state.warmup = coarse + fine if job.settings.warmup is None else job.settings.warmup
         state.coarse_steps = state.warmup * coarse // (coarse + fine)
@@ -226,8 +228,9 @@ class Diffusion(Method):
             return (
                 self._schedule.next_check(done - 1) if done > self._plan.steps else self._plan.steps
             )
-        error = summarise(self._state, self.grid, self._plan, self.metadata(0, None)).error
-        return done * float(np.nan_to_num(error / target).max()) ** 2
+        runs = summarise(self._state, self.grid, self._plan, self.metadata(0, None)).time_steps
+        assert runs is not None
+        return done * shortfall(runs, target)
 
     def result(self) -> Result:
         state, walkers = self._state, self._walkers

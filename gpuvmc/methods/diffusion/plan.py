@@ -26,9 +26,10 @@ OBSERVE_PERIOD = 4
 _USUAL_POPULATION = 1024
 _USUAL_POPULATIONS = 16
 _FEWEST_POPULATIONS = 8
-_USUAL_STEPS = 20_000  # shared among the points
-_FEWEST_STEPS = 12_000
-_USUAL_COST = 100  # operations for ψ and E_L; a costlier system takes fewer steps
+_USUAL_WORK = 3e6  # steps × their cost: about half a minute on two cores
+_COST_OF_MOVING = 60  # in operations, beside those of ψ and E_L
+_LEAST_SHARE = 0.4  # of the usual work, for each of several points
+_FEWEST_STEPS = 2400
 _TIME_STEP_RATIOS = (1, 0.5, 0.25, 0.125)
 _LONGEST_TIME_STEP = 0.025  # in units of 1/(the energy scale)
 _RELAXATIONS = (8, 2)  # of the slowest motion: at the longest time step, then at each run's own
@@ -74,8 +75,9 @@ class Plan:
             populations = max(populations, _FEWEST_POPULATIONS)
         population = own.get("population", max(2, -(-walkers // populations)))
         model = grid.description.model
-        affordable = max(0.2, min(1, _USUAL_COST / max(1, model.cost(model.local_energy))))
-        usual = int(max(_FEWEST_STEPS, _USUAL_STEPS // len(grid)) * affordable) // 100 * 100
+        work = _USUAL_WORK * max(_LEAST_SHARE, 1 / len(grid))
+        cost = _COST_OF_MOVING + model.cost(model.local_energy)
+        usual = max(_FEWEST_STEPS, int(work / cost) // 100 * 100)
         usual = 1000 if settings.target_error else usual
         return cls(own.get("time_steps"), population, populations, settings.steps or usual)
 
@@ -88,12 +90,16 @@ class Plan:
         """For each point."""
         return len(self.time_steps or _TIME_STEP_RATIOS)
 
-    def time_steps_for(self, energy_scale: Floats) -> Floats:
+    def time_steps_for(
+        self, energy_scale: Floats, variance: Floats, target: float | None
+    ) -> Floats:
         """By (point, run), longest first."""
         if self.time_steps:
             return np.tile(self.time_steps, (len(energy_scale), 1))
-        longest = np.array([float(f"{step:.2g}") for step in _LONGEST_TIME_STEP / energy_scale])
-        return np.outer(longest, _TIME_STEP_RATIOS)
+        longest = _LONGEST_TIME_STEP / energy_scale
+        if target:  # the bias is about 0.7 τ Var(E_L), and a tenth of that stays in the error bar
+            longest = np.minimum(longest, 8 * target / variance)
+        return np.outer([float(f"{step:.2g}") for step in longest], _TIME_STEP_RATIOS)
 
 
 def equilibration(time_steps: Floats, mass: Floats, position_variance: Floats) -> list[int]:

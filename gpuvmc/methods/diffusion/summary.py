@@ -24,6 +24,7 @@ TOTALS += map(vmc.sum_row, ("energy.squared", "weight.squared", "offered", "trav
 _INHERITED_DOUBTS = ("kink", "infinite-variance", "coarse", "slow-mixing")
 _LEAST_EFFECTIVE_SHARE = 0.6
 _LEAST_ACCEPTANCE = 0.9  # at the shortest time step
+_MOST_BEND = 3**0.5  # over the statistical error, which is then half of the whole
 
 
 @dataclass
@@ -57,6 +58,13 @@ class DiffusionState:
         self.totals[:, walkers.points] += [walkers.sums(name).sum(axis=1) for name in TOTALS]
 
 
+def shortfall(runs: TimeSteps, target: float) -> float:
+    """How many times as many steps the target needs. Steps do nothing against the curve's bend."""
+    fit = extrapolate(runs.time_step, runs.energy, runs.error)
+    allowed = np.maximum(target**2 - fit.bend**2, target**2 / (1 + _MOST_BEND**2))
+    return float(np.nan_to_num(fit.error**2 / allowed).max())
+
+
 def summarise(state: DiffusionState, grid: Grid, plan: Plan, metadata: dict[str, Any]) -> Result:
     series, shape, walkers = state.series, state.time_steps.shape, plan.layout.walkers
     weights = series.sums["weight"]
@@ -88,15 +96,16 @@ def summarise(state: DiffusionState, grid: Grid, plan: Plan, metadata: dict[str,
     measured = ~failed & np.isfinite(fit.intercept)
     varying = measured & ~exact
     r_hat = cells.r_hat(variance).reshape(shape).max(axis=1)
+    too_long = (runs.acceptance[:, -1] < _LEAST_ACCEPTANCE) | (fit.bend > _MOST_BEND * fit.error)
     doubts = {code: measured & state.flags.get(code, none) for code in _INHERITED_DOUBTS} | {
         "short-equilibration": varying & state.flags.get("short-warmup", none),
         "too-short": varying
         & ~(series.steps.reshape(shape)[:, -1] * plan.populations >= 2 * state.warmup + 100),
         "weights-collapse": varying
         & (effective_share < _LEAST_EFFECTIVE_SHARE).reshape(shape).any(axis=1),
-        "poor-fit": varying & (fit.is_poor | (runs.acceptance[:, -1] < _LEAST_ACCEPTANCE)),
+        "poor-fit": varying & (fit.is_poor | too_long),
         "one-time-step": varying & (plan.runs == 1),
-        "population-bias": varying & (bias > fit.error),
+        "population-bias": varying & (bias > fit.total_error),
         "stopped": ~failed & (not state.finished),
     }
 
@@ -111,7 +120,7 @@ def summarise(state: DiffusionState, grid: Grid, plan: Plan, metadata: dict[str,
         names=grid.names,
         values=grid.values,
         energy=kept(fit.intercept),
-        error=kept(fit.error),
+        error=kept(fit.total_error),
         variance=shortest(variance),
         acceptance=shortest(runs.acceptance),
         step_size=np.full(len(grid), np.nan),
