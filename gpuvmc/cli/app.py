@@ -37,7 +37,6 @@ def tui(words: Sequence[str]) -> int:
     from gpuvmc_tui import GpuvmcApp
 
     app = GpuvmcApp(saved or system, values, running.given_options(arguments, groups))
-    gc.freeze()  # or the collector walks all of NumPy and Textual, between keys and at the exit
+    gc.freeze()  # or the collector walks all of NumPy and Textual, between two keys
     app.run()
-    gc.freeze()
     return app.return_code or 0

@@ -1,5 +1,7 @@
 """The entry point: it picks the command, and turns every failure into one line and a status."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -36,8 +38,7 @@ _EXAMPLES = """\
 def main(words: Sequence[str] | None = None) -> int:
     if words is None:
         words = sys.argv[1:]
-        # No matrix here needs threads, and idle ones would spin on the kernel's cores.
-        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        _tune_process()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             # Files and pipes get UTF-8 on every system, so a redirected system file reads back.
@@ -67,6 +68,14 @@ def main(words: Sequence[str] | None = None) -> int:
             status = 1
     # A launcher kills all ranks when one fails, which could cut the first one's output short.
     return 0 if silent else status
+
+
+def _tune_process() -> None:
+    # No matrix here needs threads, and idle ones would spin on the kernel's cores.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Looking for garbage among the imports, and again at the exit, is a tenth of a small run.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
 
 
 def _is_surplus_rank(words: Sequence[str]) -> bool:

@@ -14,6 +14,7 @@ from gpuvmc.ensemble.settings import Settings
 from gpuvmc.ensemble.team import Team
 from gpuvmc.ensemble.walkers import Layout, Walkers
 from gpuvmc.errors import BackendError, InputError
+from gpuvmc.executors.array import ArrayExecutor
 from gpuvmc.executors.base import Device, Executor, Kernel
 from gpuvmc.executors.choice import SMALLEST_GPU_BATCH, cpu_executor, gpu_executor, gpu_for
 from gpuvmc.executors.host import Host
@@ -25,6 +26,7 @@ from gpuvmc.statistics.series import Floats, Ints
 
 LONGEST_BLOCK = 1024  # steps that a walker adds up in the run's precision; then float64 takes over
 
+_FEW_WALKERS = 2**17
 _PRIVATE_COPIES_BYTES = 2**29
 _SPARE_BYTES = 12  # for a walker's point, and one temporary row
 _MOST_WALKERS_PER_POINT = 2**32  # a walker's number is one word of its stream's key
@@ -121,10 +123,16 @@ class Job:
         """Walkers with streams of their own. `values` and `starts` are by point of the grid."""
         walkers = Walkers(self.executor, self.team, layout, points)
         walkers.keep_rows([*STATE, *(row for row in rows if row.data in starts)])
-        walkers.seed(self.kernel(self._seeding), self._keys(values, purpose))
+        walkers.seed(self._seeding_kernel(walkers.batch.size), self._keys(values, purpose))
         walkers.place({name: starts[name][points] for name in walkers.batch.rows if name in starts})
         walkers.keep_rows(rows)
         return walkers
+
+    def _seeding_kernel(self, walkers: int) -> Kernel:
+        """Every kernel gives the same words, and a few walkers are not worth compiling for."""
+        if walkers > _FEW_WALKERS:
+            return self.kernel(self._seeding)
+        return ArrayExecutor(self.executor.device, self.executor.precision).compile(self._seeding)
 
     def restored_walkers(
         self, state: Mapping[str, Any], layout: Layout, rows: list[Value]
