@@ -112,7 +112,6 @@ def rates(rounds: int) -> None:
 
 def time_to_error(rounds: int) -> None:
     """The peers are given the step size, the warm-up and the number of samples for free."""
-    others = [peer for peer in peers() if peer.program != "netket"]
     columns = []
     for system, particles in SYSTEMS:
         target, alpha = _TARGET_ERRORS[system], 0.15 if system == "helium" else 0.4
@@ -131,14 +130,14 @@ def time_to_error(rounds: int) -> None:
             (point,) = json.loads(output)["points"]
             samples = point["samples"] * (point["error"] / target) ** 2
             seconds.append([own])
-            for peer in others:
+            for peer in peers():
                 start = time.perf_counter()
                 with Running(peer, system, particles) as running:
-                    running.rate(math.ceil(samples / (peer.walkers * peer.processes)))
+                    running.rate(8 * math.ceil(samples / (8 * peer.walkers * peer.processes)))
                     seconds[-1].append(time.perf_counter() - start)
         columns.append([f"{statistics.median(own):.1f}" for own in zip(*seconds, strict=True)])
     header = ["program", *(f"{name}, ±{_TARGET_ERRORS[name]:g}" for name, _ in SYSTEMS)]
-    rows = zip(["gpuvmc", *(peer.label for peer in others)], *columns, strict=True)
+    rows = zip(["gpuvmc", *(peer.label for peer in peers())], *columns, strict=True)
     print_table("Seconds from the command to an error bar", header, map(list, rows))
 
 
@@ -161,14 +160,14 @@ def _rate_and_memory(title: str, headers: list[str], races: list[dict[str, Timin
 
 def walkers(rounds: int) -> None:
     races = []
-    for power in (3, 5, 7):
+    for power in range(3, 8):
         field = [
             replace(c, walkers=10**power // c.processes) for c in [FUSED, *on_gpus()[:1], *peers()]
         ]
         field = [c for c in field if c.program != "netket" or power < 7]
         field[0] = replace(field[0], options={})
         races.append(race(field, *SYSTEMS[0], rounds, 0.5 if power < 7 else 1.5, warmup=1))
-    _rate_and_memory("walkers", ["10³", "10⁵", "10⁷"], races)
+    _rate_and_memory("walkers", ["10³", "10⁴", "10⁵", "10⁶", "10⁷"], races)
 
 
 def particles(rounds: int) -> None:
