@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from gpuvmc.arrays import Floats
 from gpuvmc.ensemble.job import Job
 from gpuvmc.formula.expr import Expr
 from gpuvmc.graph.interpreter import Array
 from gpuvmc.sampling.histograms import Histogram, histograms_of, range_settings
-from gpuvmc.statistics.series import Floats
 from gpuvmc.systems.grid import Grid
 
 _BUDGET_BYTES = 2**26

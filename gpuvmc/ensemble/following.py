@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gpuvmc.arrays import Flags, Floats
 from gpuvmc.ensemble.job import Job
 from gpuvmc.ensemble.scouts import scout_count, send_scouts, too_faulty, tuned_step
 from gpuvmc.ensemble.walkers import Layout, Walkers
@@ -15,7 +16,6 @@ from gpuvmc.sampling import vmc
 from gpuvmc.sampling.reweighting import refresh_program
 from gpuvmc.sampling.samplers import SAMPLERS
 from gpuvmc.sampling.site import STEP_SIZE
-from gpuvmc.statistics.series import Flags, Floats
 from gpuvmc.systems.grid import Grid
 from gpuvmc.systems.hazards import escapes
 
@@ -106,10 +106,8 @@ class Followers:
         sizes = self.walkers.layout.family_sizes
         means = self.walkers.on_grid(sums / sizes, len(self._grid))
         accepted, faults, shifted, squares = means[:4].mean(axis=2) / steps
-        energy, error = (
-            tuning.energy + shifted,
-            (means[2] / steps).std(axis=1) / np.sqrt(len(sizes) - 1),
-        )
+        energy = tuning.energy + shifted
+        error = (means[2] / steps).std(axis=1) / np.sqrt(len(sizes) - 1)
         faulty = too_faulty(faults, steps * sizes.sum()) | ~np.isfinite(squares)
         if self._sampler.move and not job.settings.step_size:
             moves = self._sampler.moves_per_step(self._grid.description.model, job.settings.moves)

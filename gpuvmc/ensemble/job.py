@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from gpuvmc.arrays import Floats, Ints
 from gpuvmc.ensemble.pacer import Pacer
 from gpuvmc.ensemble.settings import Settings
 from gpuvmc.ensemble.team import Team
@@ -22,7 +23,6 @@ from gpuvmc.graph.interpreter import Array
 from gpuvmc.graph.program import Program
 from gpuvmc.graph.value import Value
 from gpuvmc.sampling.random import STATE, seeding_program
-from gpuvmc.statistics.series import Floats, Ints
 
 LONGEST_BLOCK = 1024  # steps that a walker adds up in the run's precision; then float64 takes over
 

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gpuvmc.arrays import Floats
 from gpuvmc.ensemble.walkers import Layout, Walkers
 from gpuvmc.sampling import vmc
 from gpuvmc.statistics.estimates import Cells
-from gpuvmc.statistics.series import Floats, Series
+from gpuvmc.statistics.series import Series
 
 _TOTALS = (vmc.square_row("energy"), vmc.ACCEPTED.data, vmc.FAULTS.data)
 

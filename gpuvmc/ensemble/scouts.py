@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from gpuvmc.arrays import Flags, Floats
 from gpuvmc.ensemble.job import Job
 from gpuvmc.ensemble.search import search
 from gpuvmc.ensemble.walkers import MOST_FAMILIES, Layout
@@ -17,7 +18,6 @@ from gpuvmc.sampling import vmc
 from gpuvmc.sampling.samplers import SAMPLERS
 from gpuvmc.sampling.site import LOG_PSI, STEP_SIZE
 from gpuvmc.statistics.estimates import is_constant
-from gpuvmc.statistics.series import Flags, Floats
 from gpuvmc.systems.grid import Grid
 from gpuvmc.systems.hazards import find_hazards
 

@@ -5,12 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from gpuvmc.arrays import Flags, Floats, middle
 from gpuvmc.ensemble.job import Job
 from gpuvmc.ensemble.walkers import Layout
-from gpuvmc.middle import middle
 from gpuvmc.sampling.search import CLIMBS, JUMPS_LEFT, LOG_SIZE_RANGE, REACH, search_program
 from gpuvmc.sampling.site import LOG_PSI, flat
-from gpuvmc.statistics.series import Flags, Floats
 from gpuvmc.systems.grid import Grid
 from gpuvmc.systems.hazards import escapes
 

@@ -14,12 +14,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from gpuvmc.arrays import Floats, Ints
 from gpuvmc.ensemble.team import Team
 from gpuvmc.executors.base import Batch, Executor, Kernel
 from gpuvmc.graph.interpreter import Array
 from gpuvmc.graph.value import Kind, Value
 from gpuvmc.sampling.random import STATE
-from gpuvmc.statistics.series import Floats, Ints
 
 MOST_FAMILIES = 256
 LONGEST_CHUNK = 4096

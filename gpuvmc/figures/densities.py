@@ -111,11 +111,6 @@ def _draw_map(canvas: SubFigure, axes: Axes, name: str, selection: Selection, po
     axes.set_ylabel(axis_label(result, density.axes[1], "length"))
     if name.startswith("xy"):
         axes.set_aspect("equal")
-    what = (
-        symbols("r12 against r")
-        if name == "r_r12"
-        else f"particle {name[2:]}"
-        if name[2:]
-        else "in the plane"
-    )
+    titles = {"r_r12": symbols("r12 against r"), "xy": "in the plane"}
+    what = titles.get(name, f"particle {name.removeprefix('xy')}")
     axes.set_title(f"{what}\n{_label(selection, point)}".strip())

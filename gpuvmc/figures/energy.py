@@ -1,12 +1,14 @@
 """Energy and variance against the swept names: curves for one name, and maps for two."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import SubFigure
 
+from gpuvmc.arrays import Floats, Ints
 from gpuvmc.errors import InputError
 from gpuvmc.figures.style import (
     Section,
@@ -19,7 +21,6 @@ from gpuvmc.figures.style import (
 )
 from gpuvmc.results.numbers import with_error
 from gpuvmc.results.selection import Selection
-from gpuvmc.statistics.series import Floats, Ints
 
 _MOST_SIDE_BY_SIDE = 4
 _MOST_IN_LEGEND = 12
@@ -76,12 +77,11 @@ def energy_sections(selections: list[Selection], band: bool) -> list[Section]:
         axes = dict.fromkeys(curve.names[0] for curve in curves)
         groups = [[curve for curve in curves if curve.names[0] == name] for name in axes]
     check_panel_count(max(len(maps), len(groups)), selections[0])
-    sections = [Section(2, len(groups), lambda c: _draw_curves(c, groups, band), 2.7)] * bool(
-        groups
-    )
-    return sections + [Section(2, len(maps), lambda canvas: _draw_maps(canvas, maps), 3.2)] * bool(
-        maps
-    )
+    sections = [
+        Section(2, len(groups), partial(_draw_curves, groups=groups, band=band), 2.7),
+        Section(2, len(maps), partial(_draw_maps, sheets=maps), 3.2),
+    ]
+    return [section for section in sections if section.columns]
 
 
 def _draw_curves(canvas: SubFigure, groups: list[list[_Sheet]], band: bool) -> None:

@@ -22,9 +22,8 @@ def draw_figure(
     sections = _sections(selections, words or _usual_words(selections), band)
     heights = [section.size[1] for section in sections]
     with matplotlib.rc_context(STYLE), warnings.catch_warnings():
-        warnings.filterwarnings(
-            "ignore", "Glyph .* missing"
-        )  # it shows as a box, which says as much
+        # A missing glyph shows as a box, which says as much.
+        warnings.filterwarnings("ignore", "Glyph .* missing")
         size = max(section.size[0] for section in sections), sum(heights) + 0.3
         figure = Figure(figsize=size, layout="constrained")
         titles = dict.fromkeys(selection.result.metadata["title"] for selection in selections)

@@ -46,9 +46,8 @@ def _draw(canvas: SubFigure, shown: list[tuple[Selection, int]]) -> None:
             axes.plot([0, x[0]], [energy, energy + slope * x[0]], color=measured, linewidth=0.8)
             label = f"at zero: {with_error(energy, error)}"
             axes.errorbar(0, energy, error, fmt="s", color=extrapolated, capsize=2, label=label)
-        if np.isfinite(
-            exact := result.references.get("exact", np.full(len(result), np.nan))[point]
-        ):
+        exact = result.references["exact"][point] if "exact" in result.references else np.nan
+        if np.isfinite(exact):
             axes.axhline(
                 exact, color="0.3", linestyle="--", linewidth=1, label=f"exact: {exact:.7g}"
             )

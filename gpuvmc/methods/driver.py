@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -88,11 +88,9 @@ class Driver:
             self._method.advance()
         saved = self._job.settings.checkpoint is None or self._save()
         result = self._method.result()
-        return (
-            result
-            if saved
-            else replace(result, metadata=result.metadata | {"checkpoint_failed": True})
-        )
+        if not saved:
+            result.metadata["checkpoint_failed"] = True
+        return result
 
     def _save(self) -> bool:
         """A run goes on without its checkpoint: the walkers in memory are all the more precious."""

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from gpuvmc.arrays import Flags, Floats
 from gpuvmc.ensemble.record import Record
 from gpuvmc.ensemble.scouts import Survey, too_faulty
 from gpuvmc.ensemble.settings import Settings
@@ -14,7 +15,6 @@ from gpuvmc.ensemble.walkers import Layout
 from gpuvmc.results.result import Estimate, Result
 from gpuvmc.sampling.vmc import shift_setting
 from gpuvmc.statistics.estimates import floored, is_constant, only_where
-from gpuvmc.statistics.series import Flags, Floats
 from gpuvmc.statistics.warnings import FAILURES, warnings_where
 from gpuvmc.systems.grid import Grid
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from gpuvmc.arrays import Floats, Ints, middle
 from gpuvmc.ensemble import densities
 from gpuvmc.ensemble.job import LONGEST_BLOCK, Job
 from gpuvmc.ensemble.record import Record
@@ -11,13 +12,12 @@ from gpuvmc.graph.interpreter import Array, evaluate
 from gpuvmc.methods.base import Method
 from gpuvmc.methods.schedule import Schedule
 from gpuvmc.methods.summary import Summary
-from gpuvmc.middle import middle
 from gpuvmc.results.checkpoint import Tree, rebuilt
 from gpuvmc.results.result import Result
 from gpuvmc.sampling import vmc
 from gpuvmc.sampling.samplers import SAMPLERS
 from gpuvmc.sampling.site import STEP_SIZE
-from gpuvmc.statistics.series import Floats, Ints, time_bins
+from gpuvmc.statistics.series import time_bins
 from gpuvmc.systems.grid import Grid
 
 
@@ -167,9 +167,8 @@ class Sweep(Method):
     def _with_open_block(self) -> Record:
         """The record, with what the walkers have added up since the last block."""
         active = self._active
-        if active is None or self._step <= (
-            start := int(self._record.series.steps[active.points[0]])
-        ):
+        start = int(self._record.series.steps[active.points[0]]) if active else self._step
+        if active is None or self._step <= start:
             return self._record
         record = self._record.copy()
         record.add(active, range(start, self._step), self._observe_period)
@@ -195,10 +194,8 @@ class Sweep(Method):
         if not state:
             return
         self.survey, self._fitted = rebuilt(Survey, state["survey"]), state["fitted"]
-        self._record, self._measuring_seconds = (
-            rebuilt(Record, state["record"]),
-            float(state["seconds"]),
-        )
+        self._record = rebuilt(Record, state["record"])
+        self._measuring_seconds = float(state["seconds"])
         self.warmup, self._warmed, self._step, self._observe_period = state["counters"].tolist()
         rows = self.program.rows_for(self._stages)
         self._walkers = self.job.restored_walkers(state["walkers"], self._layout, rows)

@@ -33,6 +33,10 @@ FORMAT_VERSION = 1
 
 Arrays = Mapping[str, NDArray[Any]]
 
+_SIGNS_OF_DAMAGE = (
+    *(zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, SyntaxError),  # in the bytes
+    *(LookupError, ValueError, TypeError, AttributeError),  # in what they hold
+)
 _METADATA_TYPES: dict[str, Any] = {
     **dict.fromkeys(("method", "system", "title", "system_file", "backend", "kernel"), str),
     **dict.fromkeys(("precision", "device"), str),
@@ -140,20 +144,7 @@ def is_npz(path: FilePath) -> bool:
     )
 
 
-_SIGNS_OF_DAMAGE = (
-    *(
-        zipfile.BadZipFile,
-        zlib.error,
-        EOFError,
-        OSError,
-        RuntimeError,
-        SyntaxError,
-    ),
-    *(LookupError, ValueError, TypeError, AttributeError),
-)
-
-
-def checked(arrays: Arrays, key: str, kind: str, *shape: int | None) -> NDArray[Any]:
+def _checked(arrays: Arrays, key: str, kind: str, *shape: int | None) -> NDArray[Any]:
     """An array, if it has this kind of element and this shape. None stands for any length."""
     array = arrays[key]
     fits = array.ndim == len(shape) and all(
@@ -165,54 +156,55 @@ def checked(arrays: Arrays, key: str, kind: str, *shape: int | None) -> NDArray[
 
 
 def _identifiers(arrays: Arrays, key: str) -> tuple[str, ...]:
-    names = tuple(map(str, checked(arrays, key, "U", None)))
+    names = tuple(map(str, _checked(arrays, key, "U", None)))
     if not all(re.fullmatch(r"\w+", name) for name in names):
         raise ValueError(f"{key} holds something that is not a name")
     return names
 
 
 def result_from(arrays: Arrays) -> Result:
-    metadata = json.loads(str(checked(arrays, "metadata", "U")))
+    metadata = json.loads(str(_checked(arrays, "metadata", "U")))
     for key, kind in _METADATA_TYPES.items():
         if not isinstance(metadata[key], kind):
             raise ValueError(f"the metadata's {key} has the wrong type")
     names = _identifiers(arrays, "names")
-    values = checked(arrays, "values", "f", None, len(names))
+    values = _checked(arrays, "values", "f", None, len(names))
     points = len(values)
     warnings = [[PointWarning(**entry) for entry in point] for point in metadata.pop("warnings")]
-    status = checked(arrays, "status", "U", points)
+    status = _checked(arrays, "status", "U", points)
     if not points or len(warnings) != points or not set(status) <= {"ok", "partial", "failed"}:
         raise ValueError("its points do not match their status and warnings")
-    columns: dict[str, Any] = {key: checked(arrays, key, "f", points) for key in REAL_COLUMNS}
-    columns |= {key: checked(arrays, key, "i", points) for key in COUNT_COLUMNS}
+    columns: dict[str, Any] = {key: _checked(arrays, key, "f", points) for key in REAL_COLUMNS}
+    columns |= {key: _checked(arrays, key, "i", points) for key in COUNT_COLUMNS}
     result = Result(names, values, status=status, warnings=warnings, metadata=metadata, **columns)
     for kind in REFERENCE_KINDS:
         if f"reference_{kind}" in arrays:
-            result.references[kind] = checked(arrays, f"reference_{kind}", "f", points)
+            result.references[kind] = _checked(arrays, f"reference_{kind}", "f", points)
     if metadata["method"] == "optimize":
-        result.values_error = checked(arrays, "values_error", "f", *values.shape)
-        path = checked(arrays, "history_values", "f", None, *values.shape)
+        result.values_error = _checked(arrays, "values_error", "f", *values.shape)
+        path = _checked(arrays, "history_values", "f", None, *values.shape)
         rest = (
-            checked(arrays, f"history_{key}", "f", len(path), points) for key in History._fields[1:]
+            _checked(arrays, f"history_{key}", "f", len(path), points)
+            for key in History._fields[1:]
         )
         result.history = History(path, *rest)
     if metadata["method"] == "dmc":
-        runs = checked(arrays, "dmc_time_step", "f", points, None).shape
+        runs = _checked(arrays, "dmc_time_step", "f", points, None).shape
         result.time_steps = TimeSteps(
-            *(checked(arrays, f"dmc_{key}", "f", *runs) for key in TimeSteps._fields)
+            *(_checked(arrays, f"dmc_{key}", "f", *runs) for key in TimeSteps._fields)
         )
         result.vmc = Estimate(
-            *(checked(arrays, f"vmc_{key}", "f", points) for key in ("energy", "error"))
+            *(_checked(arrays, f"vmc_{key}", "f", points) for key in ("energy", "error"))
         )
-        result.population_bias = checked(arrays, "population_bias", "f", points)
+        result.population_bias = _checked(arrays, "population_bias", "f", points)
     if "observables" in arrays:
         labels = _identifiers(arrays, "observable_names")
-        means = checked(arrays, "observables", "f", points, len(labels))
-        errors = checked(arrays, "observables_error", "f", points, len(labels))
+        means = _checked(arrays, "observables", "f", points, len(labels))
+        errors = _checked(arrays, "observables_error", "f", points, len(labels))
         result.observables = dict(zip(labels, map(Estimate, means.T, errors.T), strict=True))
     for name, axes in metadata.pop("density_axes").items():
-        edges = tuple(checked(arrays, key, "f", points, None) for key in _edge_keys(name, axes))
-        heights = checked(arrays, f"density_{name}", "f", points, *(e.shape[1] - 1 for e in edges))
-        outside = checked(arrays, f"outside_{name}", "f", points)
+        edges = tuple(_checked(arrays, key, "f", points, None) for key in _edge_keys(name, axes))
+        heights = _checked(arrays, f"density_{name}", "f", points, *(e.shape[1] - 1 for e in edges))
+        outside = _checked(arrays, f"outside_{name}", "f", points)
         result.densities[name] = Density(tuple(axes), heights, edges, outside)
     return result

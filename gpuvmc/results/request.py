@@ -5,10 +5,10 @@ from decimal import Decimal
 from itertools import pairwise
 from typing import Any
 
+from gpuvmc.arrays import Floats
 from gpuvmc.ensemble.settings import Settings, flag
 from gpuvmc.results.numbers import exactly
 from gpuvmc.results.result import Result
-from gpuvmc.statistics.series import Floats
 from gpuvmc.systems.system import System, built_in_systems
 
 _USUAL = vars(Settings()) | {"method": "sr", "objective": "energy", "max_iterations": 100}
@@ -23,9 +23,8 @@ def arguments_of(result: Result) -> tuple[dict[str, str], dict[str, str]]:
         if quantity.sweep or text != exactly(quantity.value) or _is_one_liner(result):
             values[name] = text
     in_file = System(system.text)
-    usual = {name: q.value for name, q in in_file.integers.items()} | {
-        "particles": in_file.particles
-    }
+    usual = {name: quantity.value for name, quantity in in_file.integers.items()}
+    usual["particles"] = in_file.particles
     for name, number in metadata["integers"].items():
         if number != usual.get(name) or (_is_one_liner(result) and name != "particles"):
             values[name] = str(number)

@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from gpuvmc.arrays import Floats, Ints
 from gpuvmc.ensemble.densities import Density
 from gpuvmc.errors import InputError, quoted, suggestion
-from gpuvmc.statistics.series import Floats, Ints
 from gpuvmc.statistics.warnings import PointWarning
 from gpuvmc.systems.system import System
 

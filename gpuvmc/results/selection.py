@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gpuvmc.arrays import Ints
 from gpuvmc.errors import InputError, quoted, suggestion
 from gpuvmc.formula.syntax import spell_out
 from gpuvmc.results.result import Result
-from gpuvmc.statistics.series import Ints
 from gpuvmc.systems.values import Values, read_values
 
 _FEW_POINTS = 4

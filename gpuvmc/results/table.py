@@ -169,14 +169,12 @@ def _heading(result: Result) -> list[str]:
     fewest, most = (int(ran.min()), int(ran.max())) if len(ran) else (0, 0)
     steps = f"{fewest:,} to " * (fewest < most) + counted(most, "step")
     size = f"{counted(metadata['walkers'], 'walker')} × {steps}, warm-up {result.warmup.max():,}"
-    sampler = f"{settings.get('sampler')} sampler" + ", by particle" * (
-        settings.get("moves") == "particle"
-    )
+    sampler, search = f"{settings.get('sampler')} sampler", []
+    if settings.get("moves") == "particle":
+        sampler += ", by particle"
     if result.time_steps is not None:
         sampler = f"populations of {settings.get('population')}"
-    search = ["diffusion Monte Carlo, extrapolated to zero time step; at each step:"] * bool(
-        result.vmc
-    )
+        search = ["diffusion Monte Carlo, extrapolated to zero time step; at each step:"]
     if result.history is not None:
         iterations = counted(len(result.history.energy), "iteration")
         goal = f"lowest {settings.get('objective')} by {settings.get('method')}"

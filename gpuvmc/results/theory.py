@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from gpuvmc.arrays import Floats
 from gpuvmc.formula.expr import radius
 from gpuvmc.results.result import Result
-from gpuvmc.statistics.series import Floats
 from gpuvmc.systems.grid import Grid
 from gpuvmc.systems.system import description_of
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpuvmc.statistics.series import Flags, Floats
+from gpuvmc.arrays import Flags, Floats
 
 _SUPERCHAINS = 16
 

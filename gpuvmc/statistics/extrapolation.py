@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpuvmc.statistics.series import Flags, Floats
+from gpuvmc.arrays import Flags, Floats
 
 # Rejected moves bend the true curve. In the systems that were measured, it lies near this power.
 _BENT_POWER = 0.85

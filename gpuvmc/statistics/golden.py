@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gpuvmc.statistics.series import Floats
+from gpuvmc.arrays import Floats
 
 _RATIO = (math.sqrt(5) - 1) / 2
 

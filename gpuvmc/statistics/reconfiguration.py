@@ -6,11 +6,12 @@ step is plain reconfiguration with a time step of 1/μ. Near it, μ is zero, and
 curvature H gives each direction its own time step.
 """
 
+from copy import deepcopy
 from dataclasses import dataclass
 
 import numpy as np
 
-from gpuvmc.statistics.series import Flags, Floats
+from gpuvmc.arrays import Flags, Floats
 
 _REGULARISER = 1e-4  # added to S, so that nearly redundant parameters cannot drift far apart
 _NOISE = 4  # error bars
@@ -24,6 +25,17 @@ class Slopes:
     curvature: Floats  # (points, k, k, families)
     overlap: Floats  # (points, k, k)
     effective: Flags  # (points, k): whether the parameter changes ψ at all
+
+    @property
+    def are_finite(self) -> Flags:
+        by_point = [np.isfinite(a).reshape(len(a), -1).all(axis=1) for a in vars(self).values()]
+        return np.asarray(np.all(by_point, axis=0))
+
+    def zeroed_unless(self, kept: Flags) -> "Slopes":
+        copy = deepcopy(self)
+        for array in vars(copy).values():
+            array[~kept] = 0
+        return copy
 
 
 @dataclass(frozen=True)

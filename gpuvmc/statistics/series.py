@@ -4,11 +4,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
-Flags = NDArray[np.bool_]
+from gpuvmc.arrays import Floats, Ints
 
 ENOUGH_FAMILIES = 64  # their scatter alone gives the error; fewer need the time series too
 _CELLS = 512

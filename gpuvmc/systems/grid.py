@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from gpuvmc.arrays import Floats
 from gpuvmc.errors import InputError
 from gpuvmc.formula.expr import ZERO, Expr, name
 from gpuvmc.formula.functions import substitute
@@ -16,8 +17,6 @@ from gpuvmc.systems.description import REFERENCE_KINDS, Description, Reference
 from gpuvmc.systems.model import Model
 from gpuvmc.systems.system import System, assign, description_of
 from gpuvmc.systems.values import MOST_POINTS, Values, read_values
-
-Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True)

@@ -9,16 +9,12 @@ from collections import Counter
 from collections.abc import Mapping
 
 import numpy as np
-from numpy.typing import NDArray
 
+from gpuvmc.arrays import Flags, Floats, middle
 from gpuvmc.dag import in_order
 from gpuvmc.formula.expr import Expr, factors_of
 from gpuvmc.formula.laplacian import jet_of
-from gpuvmc.middle import middle
 from gpuvmc.systems.model import Model
-
-Floats = NDArray[np.float64]
-Flags = NDArray[np.bool_]
 
 _FAR = 1e8  # times the system's size
 _NEAR = np.array([1e-6, 1e-8])
@@ -74,10 +70,8 @@ def find_hazards(
     model: Model, positions: Floats, values: Mapping[str, Floats], variance: Floats
 ) -> tuple[Flags, Flags]:
     """By point: whether E_L has infinite variance, and whether ψ has a kink or a step."""
-    infinite_variance, kink = (
-        _has_a_heavy_tail(model, positions, values),
-        np.zeros(len(positions), bool),
-    )
+    infinite_variance = _has_a_heavy_tail(model, positions, values)
+    kink = np.zeros(len(positions), bool)
     size = np.sqrt(positions.var(axis=1).mean(axis=(1, 2)))[:, None]
     positions = positions[:, :6]
     usual, usual_energy = (

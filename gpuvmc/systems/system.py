@@ -215,9 +215,8 @@ def assign(
     if not isinstance(values, Mapping | None):
         raise InputError("values must be a dictionary, such as {'alpha': [0.3, 0.4]}")
     quantities = {**system.parameters, **system.constants}
-    integers = {key: q.value for key, q in system.integers.items()} | {
-        "particles": system.particles
-    }
+    integers = {key: quantity.value for key, quantity in system.integers.items()}
+    integers["particles"] = system.particles
     given: dict[str, list[float]] = {}
     for typed, entry in (values or {}).items():
         key = spell_out(str(typed).strip())
@@ -231,9 +230,9 @@ def assign(
         for value in given[key] if key in quantities else []:
             quantities[key].check(key, value)
     chosen = integers | {key: single(key, given.pop(key)) for key in integers if key in given}
-    return system if chosen == integers else System(
-        system.text, system.name, chosen, system.path
-    ), given
+    if chosen != integers:
+        system = System(system.text, system.name, chosen, system.path)
+    return system, given
 
 
 def single(name: str, values: list[float]) -> float:

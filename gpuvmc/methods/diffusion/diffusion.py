@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from gpuvmc.arrays import Floats, Ints
 from gpuvmc.ensemble import densities
 from gpuvmc.ensemble.job import LONGEST_BLOCK, Job
 from gpuvmc.ensemble.resampling import resample
@@ -24,7 +25,7 @@ from gpuvmc.results.result import Result
 from gpuvmc.sampling import diffusion, vmc
 from gpuvmc.sampling.reweighting import refresh_program
 from gpuvmc.sampling.site import STEP_SIZE
-from gpuvmc.statistics.series import Floats, Ints, Series
+from gpuvmc.statistics.series import Series
 from gpuvmc.statistics.warnings import DOUBTS, FAILURES
 from gpuvmc.systems.grid import Grid
 
@@ -80,10 +81,8 @@ class Diffusion(Method):
         if not (alive := trial.status != "failed").any():
             return
         # A box has no kinetic energy to speak of in a flat ψ, but it always has a size.
-        mass, size = (
-            grid.evaluate(model.mass),
-            model.positions_from(scouts).var(axis=1).max(axis=(1, 2)),
-        )
+        size = model.positions_from(scouts).var(axis=1).max(axis=(1, 2))
+        mass = grid.evaluate(model.mass)
         kinetic = trial.observables["kinetic"].mean / model.particles
         scale = np.where(
             alive,
@@ -202,12 +201,8 @@ class Diffusion(Method):
             state.fitted["mobility"][runs] = np.nan_to_num(travelled / offered, nan=1)
 
     def _measure(self, walkers: Walkers) -> None:
-        state, pacer, series, first = (
-            self._state,
-            self.job.pacer,
-            self._state.series,
-            walkers.points[0],
-        )
+        state, pacer = self._state, self.job.pacer
+        series, first = state.series, walkers.points[0]
         pacer.begin("sampling", done=(state.step - state.warmup) * walkers.size)
         while (wanted := self._steps_wanted(done := int(series.steps[first]))) > done:
             pacer.expect((wanted + state.warmup - state.step) * walkers.size)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from gpuvmc.arrays import Floats
 from gpuvmc.ensemble.settings import (
     MOVE_OPTIONS,
     Options,
@@ -17,7 +18,6 @@ from gpuvmc.ensemble.settings import (
 )
 from gpuvmc.ensemble.walkers import LONGEST_CHUNK, Layout
 from gpuvmc.errors import InputError
-from gpuvmc.statistics.series import Floats
 from gpuvmc.systems.grid import Grid
 from gpuvmc.systems.values import Values, read_values
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from gpuvmc.arrays import Flags, Floats
 from gpuvmc.ensemble.scouts import too_faulty
 from gpuvmc.ensemble.walkers import Walkers
 from gpuvmc.methods.diffusion.plan import OBSERVE_PERIOD, Plan
@@ -14,7 +15,7 @@ from gpuvmc.sampling import vmc
 from gpuvmc.sampling.diffusion import REFERENCE_ENERGY
 from gpuvmc.statistics.estimates import Cells, floored, is_constant, only_where
 from gpuvmc.statistics.extrapolation import extrapolate
-from gpuvmc.statistics.series import Flags, Floats, Series
+from gpuvmc.statistics.series import Series
 from gpuvmc.statistics.warnings import FAILURES, warnings_where
 from gpuvmc.systems.grid import Grid
 
@@ -89,20 +90,19 @@ def summarise(state: DiffusionState, grid: Grid, plan: Plan, metadata: dict[str,
     fit = extrapolate(runs.time_step, runs.energy, runs.error)
     none = np.zeros(len(grid), bool)
     failures = {code: state.flags.get(code, none) for code in FAILURES}
-    failures["not-a-number"] = failures["not-a-number"] | too_faulty(
-        faults / samples, samples
-    ).reshape(shape).any(axis=1)
+    faulty = too_faulty(faults / samples, samples).reshape(shape).any(axis=1)
+    failures["not-a-number"] = failures["not-a-number"] | faulty
     failed = np.any(list(failures.values()), axis=0)
     measured = ~failed & np.isfinite(fit.intercept)
     varying = measured & ~exact
     r_hat = cells.r_hat(variance).reshape(shape).max(axis=1)
     too_long = (runs.acceptance[:, -1] < _LEAST_ACCEPTANCE) | (fit.bend > _MOST_BEND * fit.error)
+    steps_of_all = series.steps.reshape(shape)[:, -1] * plan.populations
+    collapsed = (effective_share < _LEAST_EFFECTIVE_SHARE).reshape(shape).any(axis=1)
     doubts = {code: measured & state.flags.get(code, none) for code in _INHERITED_DOUBTS} | {
         "short-equilibration": varying & state.flags.get("short-warmup", none),
-        "too-short": varying
-        & ~(series.steps.reshape(shape)[:, -1] * plan.populations >= 2 * state.warmup + 100),
-        "weights-collapse": varying
-        & (effective_share < _LEAST_EFFECTIVE_SHARE).reshape(shape).any(axis=1),
+        "too-short": varying & (steps_of_all < 2 * state.warmup + 100),
+        "weights-collapse": varying & collapsed,
         "poor-fit": varying & (fit.is_poor | too_long),
         "one-time-step": varying & (plan.runs == 1),
         "population-bias": varying & (bias > fit.total_error),

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from gpuvmc.arrays import Floats
 from gpuvmc.ensemble.settings import Options, Readers, one_of, read_options, whole
 from gpuvmc.errors import InputError, quoted, suggestion
 from gpuvmc.formula.syntax import spell_out
-from gpuvmc.statistics.series import Floats
 from gpuvmc.systems.grid import Grid
 from gpuvmc.systems.values import read_values
 

@@ -6,6 +6,7 @@ of the samples still count, and samples again if it ends on the window's edge.
 
 import numpy as np
 
+from gpuvmc.arrays import Flags, Floats
 from gpuvmc.ensemble.following import Followers
 from gpuvmc.ensemble.job import Job
 from gpuvmc.ensemble.walkers import MOST_FAMILIES
@@ -17,7 +18,6 @@ from gpuvmc.sampling.reweighting import (
     reweighting_program,
 )
 from gpuvmc.statistics.golden import golden_section
-from gpuvmc.statistics.series import Flags, Floats
 from gpuvmc.systems.grid import Grid
 
 _ROAMING_SAMPLES = 2**13

@@ -4,6 +4,7 @@ from dataclasses import asdict, replace
 
 import numpy as np
 
+from gpuvmc.arrays import Floats
 from gpuvmc.ensemble.job import Job
 from gpuvmc.ensemble.settings import Settings
 from gpuvmc.methods.base import Method
@@ -15,7 +16,6 @@ from gpuvmc.methods.schedule import Schedule
 from gpuvmc.methods.sweep import Sweep
 from gpuvmc.results.checkpoint import Tree
 from gpuvmc.results.result import History, Result
-from gpuvmc.statistics.series import Floats
 from gpuvmc.statistics.warnings import warning_about, warnings_where
 from gpuvmc.systems.grid import Grid
 
@@ -72,11 +72,12 @@ class Optimization(Method):
         self._final.grid = search.grid()
         result = self._final.result()
         result.metadata["method"] = self.name
-        result.metadata["settings"] |= asdict(self._goal) | {"vary": list(self._goal.vary)}
-        result.metadata["settings"]["bracket"] = self._goal.bracket and list(self._goal.bracket)
-        result.metadata["settings"]["walkers"] = (
-            self.job.settings.walkers
-        )  # golden has its own default
+        goal = self._goal
+        result.metadata["settings"] |= asdict(goal) | {
+            "vary": list(goal.vary),
+            "bracket": goal.bracket and list(goal.bracket),
+            "walkers": self.job.settings.walkers,  # as given, since golden has its own default
+        }
         result.metadata["start"] = dict(
             zip(self._goal.vary, self.grid.values[0, search.columns].tolist(), strict=True)
         )

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from gpuvmc.arrays import Flags, Floats
 from gpuvmc.ensemble.following import Averages, Followers, Tuning
 from gpuvmc.ensemble.job import Job
 from gpuvmc.ensemble.walkers import Layout
@@ -15,7 +16,6 @@ from gpuvmc.methods.optimization.goal import Goal
 from gpuvmc.results.checkpoint import Tree, rebuilt
 from gpuvmc.sampling import vmc
 from gpuvmc.sampling.samplers import SAMPLERS
-from gpuvmc.statistics.series import Flags, Floats
 from gpuvmc.systems.grid import Grid
 
 VERDICTS = ("no-effect", "redundant", "flat", "at-edge")

@@ -4,6 +4,7 @@ from itertools import product
 
 import numpy as np
 
+from gpuvmc.arrays import Flags, Floats
 from gpuvmc.ensemble.following import Averages, Followers
 from gpuvmc.ensemble.job import Job
 from gpuvmc.ensemble.walkers import MOST_FAMILIES
@@ -13,7 +14,6 @@ from gpuvmc.methods.schedule import Schedule
 from gpuvmc.sampling import vmc
 from gpuvmc.sampling.slopes import VARIANCE_CENTRE, score_centre, slope_values
 from gpuvmc.statistics.reconfiguration import Slopes, Step, reconfigure
-from gpuvmc.statistics.series import Flags, Floats
 from gpuvmc.systems.grid import Grid
 
 _RADIUS = 0.25  # of the trust region: the standard deviation of one step's change in ln|ψ|
@@ -57,33 +57,24 @@ class Reconfiguration(Search):
         objective, error = averages.energy, averages.error
         if self.goal.objective == "variance":
             objective, error = averages.variance, excess.std(axis=1) / np.sqrt(excess.shape[1])
-        sound = ~averages.faulty & np.isfinite(slopes.curvature).all(axis=(1, 2, 3))
-        sound &= np.isfinite(slopes.gradient).all(axis=(1, 2)) & np.isfinite(slopes.overlap).all(
-            axis=(1, 2)
-        )
+        sound = ~averages.faulty & slopes.are_finite
         eps = float(np.finfo(self.job.settings.precision).eps)
         margin = 5 * error + eps**0.75 * np.abs(objective)
         going = self.alive(followers) & ~state.converged
         setback = going & (~sound | (objective - margin > memory["ceiling"]))
         stepping = going & ~setback
 
-        slopes = Slopes(
-            *(
-                np.where(sound.reshape(-1, *[1] * (a.ndim - 1)), a, a.dtype.type(0))
-                for a in vars(slopes).values()
-            )
-        )
+        slopes = slopes.zeroed_unless(sound)
         step, held = self._step(slopes)
         proposed = self._within_bounds(state.values + step.change, slopes)
         for _ in range(8):
             if not (unbound := stepping & followers.would_escape(self.grid(proposed))).any():
                 break
             proposed[unbound] = (proposed + state.values)[unbound] / 2
-        state.values, memory["previous"] = (
-            np.select(
-                [stepping[:, None], setback[:, None]], [proposed, memory["previous"]], state.values
-            ),
-            np.where(stepping[:, None], state.values, memory["previous"]),
+        previous = memory["previous"]
+        memory["previous"] = np.where(stepping[:, None], state.values, previous)
+        state.values = np.select(
+            [stepping[:, None], setback[:, None]], [proposed, previous], state.values
         )
         memory["radius"] = np.where(
             setback, memory["radius"] / 4, np.minimum(1.5 * memory["radius"], _RADIUS)
@@ -115,13 +106,10 @@ class Reconfiguration(Search):
         variance = np.zeros(len(centres))
         followers.move_to(self.grid())
         # The first, short pass only finds the means that the second measures from.
-        for steps in (
-            _PERIOD * (followers.relaxation // _PERIOD + 1),
-            self._lengths[self.state.level],
-        ):
-            settings = {score_centre(k): centres[:, k] for k in count} | {
-                VARIANCE_CENTRE.data: variance
-            }
+        short = _PERIOD * (followers.relaxation // _PERIOD + 1)
+        for steps in (short, self._lengths[self.state.level]):
+            settings = {score_centre(k): centres[:, k] for k in count}
+            settings[VARIANCE_CENTRE.data] = variance
             averages = followers.sample(steps, {"slopes": _PERIOD}, settings | self._unshifted)
             means = {
                 key.removeprefix(vmc.sum_row("slope.")): v for key, v in averages.by_family.items()
