@@ -16,8 +16,14 @@ TINY = 2.0**-126  # the smallest normal float32
 class Kind(Enum):
     REAL = "real"  # float64 or float32, by the run's precision
     WORD = "word"  # 32 bits, unsigned, wrapping
-    BITS = "bits"  # an integer as wide as a REAL; only the inline maths functions use it
     FLAG = "flag"
+    # Only the LLVM executor's own arithmetic uses these two.
+    BITS = "bits"  # an integer as wide as a REAL
+    SINGLE = "single"  # float32, whatever the precision
+
+    @property
+    def is_float(self) -> bool:
+        return self in (Kind.REAL, Kind.SINGLE)
 
 
 class Value:
@@ -126,7 +132,7 @@ def operation(op: str, kind: Kind, *args: Value, data: Any = None) -> Value:
 
 
 def constant(number: float, kind: Kind = Kind.REAL) -> Value:
-    return operation("constant", kind, data=float(number) if kind is Kind.REAL else int(number))
+    return operation("constant", kind, data=float(number) if kind.is_float else int(number))
 
 
 def row(name: str, kind: Kind = Kind.REAL) -> Value:

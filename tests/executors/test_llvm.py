@@ -2,8 +2,12 @@ import numpy as np
 import pytest
 
 import gpuvmc
+from gpuvmc.graph.program import Program, Stage
+from gpuvmc.graph.value import Kind, row, select
+from gpuvmc.sampling.random import STATE, RandomStream
 from tests.support.checks import assert_identical
 from tests.support.commands import run_python
+from tests.support.launching import compute, launch
 from tests.support.tools import need_module
 from tests.support.walks import program_of, walk
 
@@ -70,6 +74,51 @@ def test_the_vector_width_changes_no_bit(fused, precision, sampler):
         walks.append(walk(executor, "helium", sampler))
     for key, rows in walks[0].items():
         np.testing.assert_array_equal([walks[1][key], walks[2][key]], [rows, rows], err_msg=key)
+
+
+@pytest.mark.parametrize("moves", ["all", "particle"])
+def test_the_kernel_for_large_runs_changes_no_bit(fused, moves, monkeypatch):
+    def run():
+        options = {"walkers": 2000, "steps": 300, "seed": 1, "moves": moves}
+        return gpuvmc.run("quantum-dot", {"alpha": 0.2}, **options)
+
+    usual = run()
+    monkeypatch.setattr(fused, "_MANY_WALKERS", 1)
+    monkeypatch.setattr(fused, "_QUICK_ACCEPT_UP_TO", 1000)
+    assert_identical(usual, run())
+
+
+def test_the_rough_threshold_is_within_half_its_margin(fused):
+    from gpuvmc.executors.llvm.accepting import MARGIN, rough_threshold
+
+    sizes = np.concatenate([2 ** np.linspace(0, 31, 200_000)[:-1], [2**31 - 1]]).astype(np.int64)
+    odd = np.concatenate([sizes | 1, -(sizes | 1)])
+    rough = rough_threshold(row("word", Kind.WORD))
+    (found,) = compute(fused.FusedExecutor("float64", 1), [rough], {"word": odd % 2**32})
+    np.testing.assert_allclose(found, np.log(np.abs(odd) / 2**31) / 2, 0, MARGIN / 2)
+
+
+@pytest.mark.parametrize("name", [None, "x86-64"])
+def test_the_quick_accept_test_gives_the_exact_verdicts(fused, name):
+    """Half of the scores are too close to call roughly, and some are not finite."""
+    if name and "+sse2" not in fused.this_processor().features:
+        pytest.skip("needs an x86 processor")
+    executor = fused.FusedExecutor("float64", 1, name and fused.Processor(name, ""))
+    random, count = np.random.default_rng(1), 2**15
+    rows = {word.data: random.integers(2**32, size=count) for word in STATE}
+    rows["here"] = np.where(np.arange(count) % 97, random.normal(0, 50, count), -np.inf)
+    threshold = RandomStream().threshold(row("here"))
+    (exact,) = compute(executor, [threshold], rows)
+    gaps = random.choice([-1, 1], count) * 10 ** np.sort(random.uniform(-8, 0, count))
+    rows["score"] = exact + gaps
+    rows["score"][-3:] = np.nan, np.inf, -np.inf
+    verdict = select(row("score") <= threshold, 1, 0)
+    program = Program(Stage({row("out"): verdict}))
+    kernel = executor.compile(program)
+    executor.compile = lambda program: kernel
+    found = launch(executor, program, rows)["out"]
+    assert all(target.quick_accept for target in kernel._variants)
+    np.testing.assert_array_equal(found, rows["score"] <= exact)
 
 
 def test_without_llvmlite_the_array_kernel_runs_and_says_so():

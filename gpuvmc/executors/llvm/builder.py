@@ -13,6 +13,7 @@ class Target:
     lanes: int
     register_bits: int
     shared_counts: bool  # whether two threads may tally into one array
+    quick_accept: bool = False  # see accepting.py
 
 
 class Builder:
@@ -22,6 +23,7 @@ class Builder:
         self.scalars = {
             Kind.REAL: "double" if self.width == 64 else "float",
             Kind.BITS: f"i{self.width}",
+            Kind.SINGLE: "float",
             Kind.WORD: "i32",
             Kind.FLAG: "i1",
         }

@@ -6,7 +6,7 @@ import math
 import threading
 from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import llvmlite.binding as llvm
@@ -25,8 +25,9 @@ _SIGNATURE = ctypes.CFUNCTYPE(
 )
 # Registers per value, for steps of up to so many operations. Independent chains hide each other's
 # latency, but a long step has enough of its own. `python -m bench widths` measures this.
-_REGISTERS_PER_VALUE = ((150, 4), (2000, 2), (math.inf, 1))
+_REGISTERS_PER_VALUE = ((125, 4), (2000, 2), (math.inf, 1))
 _MOST_LANES = 32  # beyond this, a walker's 32-bit words crowd its reals out of the registers
+_QUICK_ACCEPT_UP_TO = 200  # operations; in a longer step, its branch costs what it saves
 # A wide kernel takes longer to compile, which pays only with so many walkers, or samples so far.
 _MANY_WALKERS, _MANY_SAMPLES = 2**15, 2**25
 _OPERATIONS_PER_TASK = 2**23  # a few hundred microseconds: less does not pay for waking a thread
@@ -108,6 +109,8 @@ class _FusedKernel:
         )
         shared_counts = batch.counts is not None and len(batch.counts) < executor.threads
         target = executor.target(self._registers if large else 1, shared_counts)
+        if large and executor.precision == "float64" and self._operations <= _QUICK_ACCEPT_UP_TO:
+            target = replace(target, quick_accept=True)
         if target not in self._variants:
             self._variants[target] = _machine_code(
                 render(self._program, target), executor.processor

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from gpuvmc.dag import in_order
+from gpuvmc.executors.llvm.accepting import exact_parts, quick_accept_tests
 from gpuvmc.executors.llvm.builder import Builder
 from gpuvmc.executors.llvm.maths import InlineMaths
 from gpuvmc.graph.value import Kind, Value
@@ -45,21 +46,34 @@ class Instructions:
         self._ir, self._hoisted = ir, hoisted
         self._maths = InlineMaths(ir.target.precision, avx512=ir.target.register_bits == 512)
 
-    def compute(self, outputs: list[Value], names: Names) -> None:
+    def write(self, operations: list[Value], names: Names) -> None:
+        """A stage's operations, in their order. `names` gains their results."""
+        quick = quick_accept_tests(operations) if self._ir.target.quick_accept else {}
+        postponed = {part for test in quick for part in exact_parts(test)}
+        for value in operations:
+            if value not in postponed:
+                self._compute([instead := quick.get(value, value)], names)
+                names[value] = names[instead]
+
+    def _compute(self, outputs: list[Value], names: Names) -> None:
         for value in in_order(outputs, known=names):
+            if value in names:
+                continue
             if (expansion := self._maths.expansion(value)) is not None:
-                self.compute([expansion], names)
+                self._compute([expansion], names)
                 names[value] = names[expansion]
-            elif value.kind is Kind.REAL and value.op in ("add", "subtract"):
+            elif value.op == "rarely":
+                names[value] = self._rarely(value, names)
+            elif value.kind.is_float and value.op in ("add", "subtract"):
                 names[value] = self._sum(value, names)
-            elif value.args and value not in names:
+            elif value.args:
                 names[value] = self._instruction(
                     value, [self.operand(a, names) for a in value.args]
                 )
 
     def _sum(self, value: Value, names: Names) -> str:
         """Products are fused here and not by LLVM, so that the vector width cannot change a bit."""
-        reals, (left, right) = self._ir.type(Kind.REAL), value.args
+        reals, (left, right) = self._ir.type(value.kind), value.args
         product = next((v for v in (right, left) if v.op == "multiply" and not v.per_point), None)
         if product is None:
             return self._instruction(value, [self.operand(v, names) for v in value.args])
@@ -70,7 +84,7 @@ class Instructions:
             a = self._ir.emit(f"fneg {reals} {a}")
         elif value.op == "subtract":
             c = self._ir.emit(f"fneg {reals} {c}")
-        return self._intrinsic("fmuladd", a, b, c)
+        return self._intrinsic("fmuladd", value.kind, a, b, c)
 
     def _avx512(self, op: str, argument: str) -> str:
         """The instruction takes one register, so the vector is cut up and joined again."""
@@ -102,7 +116,7 @@ class Instructions:
 
     def _instruction(self, value: Value, operands: list[str]) -> str:
         given, result, a = self._ir.type(value.args[0].kind), self._ir.type(value.kind), operands[0]
-        table = _REAL_INSTRUCTIONS if value.args[0].kind is Kind.REAL else _INTEGER_INSTRUCTIONS
+        table = _REAL_INSTRUCTIONS if value.args[0].kind.is_float else _INTEGER_INSTRUCTIONS
         if value.op in table:
             return self._ir.emit(f"{table[value.op]} {given} {a}, {operands[1]}")
         match value.op:
@@ -111,9 +125,13 @@ class Instructions:
             case "logical_not":
                 return self._ir.emit(f"xor {given} {a}, {self._ir.splat('i1', 'true')}")
             case "select":
-                return self._select(value.kind, *operands)
+                return self._ir.emit(
+                    f"select {given} {a}, {result} {operands[1]}, {result} {operands[2]}"
+                )
             case "reinterpret":
                 return self._ir.emit(f"bitcast {given} {a} to {result}")
+            case "widen":
+                return self._ir.emit(f"fpext {given} {a} to {result}")
             case "to_real":
                 return self._ir.emit(f"sitofp {given} {a} to {result}")
             case "to_word":
@@ -127,33 +145,26 @@ class Instructions:
                 return self._ir.emit(f"trunc {wide} {high} to {result}")
             case op if op in _AVX512:
                 return self._avx512(op, a)
-            case "library_where":
-                return self._library_where(value.data, *operands)
-        return self._intrinsic(_INTRINSICS[value.op], a)
+            case "library":
+                return self._intrinsic(value.data, value.kind, a)
+        return self._intrinsic(_INTRINSICS[value.op], value.kind, a)
 
-    def _library_where(self, function: str, flags: str, argument: str, otherwise: str) -> str:
-        any_lane = self._ir.any(flags)
-        before, slow = self._ir.block, f"library{len(self._ir.lines)}"
-        self._ir.rarely(any_lane, slow)
-        exact = self._select(Kind.REAL, flags, self._intrinsic(function, argument), otherwise)
-        self._ir.jump(f"{slow}.end")
-        return self._ir.emit(
-            f"phi {self._ir.type(Kind.REAL)} [{otherwise}, %{before}], [{exact}, %{slow}]"
-        )
+    def _rarely(self, value: Value, names: Names) -> str:
+        ir, (needed, usual) = self._ir, (self.operand(v, names) for v in value.args)
+        any_lane, before, rare = ir.any(needed), ir.block, f"rare{len(ir.lines)}"
+        ir.rarely(any_lane, rare)
+        self._compute([value.data], within := dict(names))
+        sources = f"[{usual}, %{before}], [{within[value.data]}, %{ir.block}]"
+        ir.jump(f"{rare}.end")
+        return ir.emit(f"phi {ir.type(value.kind)} {sources}")
 
-    def _select(self, kind: Kind, flags: str, yes: str, no: str) -> str:
-        vector = self._ir.type(kind)
-        return self._ir.emit(
-            f"select {self._ir.type(Kind.FLAG)} {flags}, {vector} {yes}, {vector} {no}"
-        )
-
-    def _intrinsic(self, function: str, *arguments: str) -> str:
-        reals, name = (
-            self._ir.type(Kind.REAL),
-            f"@llvm.{function}.v{self._ir.lanes}f{self._ir.width}",
-        )
+    def _intrinsic(self, function: str, kind: Kind, *arguments: str) -> str:
+        reals, name = self._ir.type(kind), f"@llvm.{function}.v{self._ir.lanes}f{self._width(kind)}"
         self._ir.declare(f"declare {reals} {name}({', '.join([reals] * len(arguments))})")
         return self._ir.emit(f"call {reals} {name}({', '.join(f'{reals} {a}' for a in arguments)})")
+
+    def _width(self, kind: Kind) -> int:
+        return self._ir.width if kind is Kind.REAL else 32
 
     def operand(self, value: Value, names: Names) -> str:
         if (line := self._hoisted.get(value)) is not None:
@@ -161,8 +172,8 @@ class Instructions:
         if value.op != "constant":
             return names[value]
         literal = str(value.data)
-        if value.kind is Kind.REAL:
+        if value.kind.is_float:
             with np.errstate(over="ignore"):
-                rounded = float(np.dtype(self._ir.target.precision).type(value.data))
+                rounded = float(np.dtype(f"float{self._width(value.kind)}").type(value.data))
             literal = "0x" + struct.pack(">d", rounded).hex()
         return self._ir.splat(self._ir.scalars[value.kind], literal)

@@ -6,30 +6,11 @@ from fractions import Fraction
 
 import numpy as np
 
-from gpuvmc.graph.value import Kind, Value, apply, constant, operation, select
+from gpuvmc.executors.llvm.polynomials import about_zero, economised, half_log, polynomial
+from gpuvmc.graph.value import Kind, Value, apply, operation, select
 
 _PI = Fraction("3.14159265358979323846264338327950288419716939937510")
 _LN2 = Fraction("0.69314718055994530941723212145817656807550013436026")
-
-
-def economised(series: list[float], reach: float, degree: int) -> list[float]:
-    """Shorten a power series on [-reach, reach] by subtracting Chebyshev polynomials."""
-    chebyshev = [[1.0], [0.0, 1.0]]
-    while len(chebyshev) < len(series):
-        doubled = [0.0, *(2 * c for c in chebyshev[-1])]
-        chebyshev.append([a - b for a, b in zip(doubled, [*chebyshev[-2], 0, 0], strict=True)])
-    scaled = [c * reach**k for k, c in enumerate(series)]
-    for top in range(len(series) - 1, degree, -1):
-        share = scaled[top] / chebyshev[top][top]
-        scaled = [c - share * t for c, t in zip(scaled[:top], chebyshev[top], strict=False)]
-    return [c / reach**k for k, c in enumerate(scaled)]
-
-
-def _polynomial(x: Value, coefficients: list[float]) -> Value:
-    result = constant(coefficients[-1])
-    for coefficient in reversed(coefficients[:-1]):
-        result = result * x + coefficient
-    return result
 
 
 def _bits(value: Value) -> Value:
@@ -42,6 +23,11 @@ def _real(bits: Value) -> Value:
 
 def _is_flag_as_word(value: Value) -> bool:
     return value.op == "to_word" and value.args[0].kind is Kind.FLAG
+
+
+def rarely(needed: Value, exact: Value, usual: Value) -> Value:
+    """`usual`, unless any lane needs more. Only then is `exact` worked out, for all of them."""
+    return operation("rarely", usual.kind, needed, usual, data=exact)
 
 
 def _clamp(x: Value, low: float, high: float) -> Value:
@@ -103,7 +89,7 @@ class InlineMaths:
         doublings = shifted - offset
         rest = x - doublings * self._ln2[0] - doublings * self._ln2[1]
         series = [1 / math.factorial(k) for k in range(18)]
-        near_one = _polynomial(rest, economised(series, 0.35, 12 if self._double else 6))
+        near_one = polynomial(rest, economised(series, 0.35, 12 if self._double else 6))
         # Two factors, because one alone could reach neither the subnormals nor infinity.
         half = _bits(shifted) >> 1
         other_half = _bits(shifted) - half
@@ -115,25 +101,19 @@ class InlineMaths:
             n, m, low = apply("exponent_of", x), apply("mantissa_of", x), 1.0
         else:
             (n, m), low = self._doublings_and_rest(abs(x)), math.sqrt(0.5)
-        middle = 1.5 * low
-        series = [math.log(middle), *((-1) ** (k + 1) / (k * middle**k) for k in range(1, 30))]
-        halved = [c / 2 for c in economised(series, low / 2, 11 if self._double else 7)]
+        middle, halved = 1.5 * low, half_log(low, 11 if self._double else 7)
         if not self._double:
-            return _polynomial(m - middle, halved) + (n - 31) * (math.log(2) / 2)
+            return polynomial(m - middle, halved) + (n - 31) * (math.log(2) / 2)
         # float64 has digits to spare, so both subtractions go into the coefficients.
-        powers = range(len(halved))
-        plain = [
-            sum(halved[k] * math.comb(k, j) * (-middle) ** (k - j) for k in powers[j:])
-            for j in powers
-        ]
+        plain = about_zero(halved, middle)
         plain[0] -= 31 * math.log(2) / 2
-        return _polynomial(m, plain) + n * (math.log(2) / 2)
+        return polynomial(m, plain) + n * (math.log(2) / 2)
 
     def inverse_root(self, x: Value) -> Value:
         """From the processor's 14-bit estimate, by the series of (1 - e)^-½."""
         estimate = apply("estimate_inverse_root", x)
         e = 1 - x * estimate * estimate
-        return estimate + estimate * e * _polynomial(
+        return estimate + estimate * e * polynomial(
             e, [1 / 2, 3 / 8, 5 / 16][: 3 if self._double else 1]
         )
 
@@ -158,7 +138,7 @@ class InlineMaths:
         s = (m - 1) / (m + 1)
         series = [0 if k % 2 else 2 / (k + 1) for k in range(27)]
         even = economised(series, 0.172, 14 if self._double else 6)[::2]
-        return (n - boost) * math.log(2) + s * _polynomial(s * s, even)
+        return (n - boost) * math.log(2) + s * polynomial(s * s, even)
 
     def _pattern(self, number: float) -> int:
         return int(self._type.type(number).view(f"uint{8 * self._type.itemsize}"))
@@ -167,7 +147,7 @@ class InlineMaths:
         """sin(scale · x), for an angle within a quarter turn of zero."""
         series = [0 if k % 2 else (-1) ** (k // 2) / math.factorial(k + 1) for k in range(27)]
         even = economised(series, 1.572, 16 if self._double else 8)[::2]
-        return x * _polynomial(x * x, [c * scale ** (2 * k + 1) for k, c in enumerate(even)])
+        return x * polynomial(x * x, [c * scale ** (2 * k + 1) for k, c in enumerate(even)])
 
     def sin_turns(self, x: Value) -> Value:
         folded = select(x > 0.25, 0.5 - x, select(x < -0.25, -0.5 - x, x))
@@ -182,11 +162,12 @@ class InlineMaths:
         sign = _bits(shifted) << (8 * self._type.itemsize - 1)
         inline = _real(_bits(self._quarter_sine(rest, 1)) ^ sign)
         huge = abs(x) > (1e6 if self._double else 1e3)
-        return operation("library_where", Kind.REAL, huge, x, inline, data=name)
+        exact = operation("library", Kind.REAL, x, data=name)
+        return rarely(huge, select(huge, exact, inline), inline)
 
     def _small_sinh(self, x: Value) -> Value:
         terms = 9 if self._double else 5
-        return x * _polynomial(x * x, [1 / math.factorial(2 * k + 1) for k in range(terms)])
+        return x * polynomial(x * x, [1 / math.factorial(2 * k + 1) for k in range(terms)])
 
     def _hyperbolic(self, x: Value) -> tuple[Value, Value]:
         """½ e^|x| and ½ e^-|x|, through a root that overflows no sooner than they do."""

@@ -127,7 +127,7 @@ class _Renderer:
             self._tally([names[bins] for bins in stage.tallies])
 
     def _updates(self, stage: Stage, names: Names) -> Names:
-        self._instructions.compute(self._program.instructions(stage), names)
+        self._instructions.write(self._program.instructions(stage), names)
         return {row: self._instructions.operand(new, names) for row, new in stage.updates.items()}
 
     def _tally(self, vectors: list[str]) -> None:
