@@ -96,10 +96,11 @@ class Running:
         return sum(self.contestant.walkers * steps / own for own in seconds)
 
     def steps_for(self, seconds: float) -> int:
-        """A multiple of 8. Finding it also gets any compiling out of the way."""
+        """A multiple of 8."""
+        self.rate(8)  # this turn may include compiling
         steps, walkers = 8, self.contestant.walkers * self.contestant.processes
-        while (taken := walkers * steps / self.rate(steps)) < seconds / 8:
-            steps *= 4
+        while (taken := walkers * steps / self.rate(steps)) < seconds / 2:
+            steps = 8 * math.ceil(steps * min(8, seconds / taken) / 8)
         self.energies.clear()
         return 8 * max(1, round(steps * seconds / taken / 8))
 
@@ -137,7 +138,7 @@ def race(
     system: str,
     particles: int,
     rounds: int,
-    seconds: float = 0.7,
+    seconds: float = 1.0,
     warmup: int = WARMUP,
 ) -> dict[str, Timing]:
     """Each takes a turn of about so many seconds, round after round, while the others wait."""
