@@ -12,7 +12,7 @@ SECTIONS = {
     "time-to-error": (comparison.time_to_error, 3),
     "walkers": (comparison.walkers, 3),
     "particles": (comparison.particles, 3),
-    "scaling": (own.scaling, 5),
+    "scaling": (own.scaling, 15),
     "start-up": (own.start_up, 5),
     "samplers": (own.samplers, 9),
     "widths": (own.widths, 5),

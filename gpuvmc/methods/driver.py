@@ -84,10 +84,13 @@ class Driver:
 
     def _attempt(self) -> Result:
         self._method = self._recipe.start(self._job)
-        with suppress(Stopped):
-            self._method.advance()
-        saved = self._job.settings.checkpoint is None or self._save()
-        result = self._method.result()
+        try:
+            with suppress(Stopped):
+                self._method.advance()
+            saved = self._job.settings.checkpoint is None or self._save()
+            result = self._method.result()
+        finally:
+            del self._method  # the pacer refers back to here, so the walkers would outlive the run
         if not saved:
             result.metadata["checkpoint_failed"] = True
         return result

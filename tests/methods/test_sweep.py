@@ -1,9 +1,11 @@
+import gc
 import sys
 
 import numpy as np
 import pytest
 
 import gpuvmc
+from gpuvmc.executors.base import Batch
 from gpuvmc.results.result import COLUMNS
 from tests.support import physics
 from tests.support.checks import assert_agrees, assert_identical, codes, system_of
@@ -220,3 +222,18 @@ def test_ten_million_walkers_fit_and_steps_cost_no_memory():
     print(most := peak(10**7, 2))
     assert 0.5e9 < most < 1.5e9
     assert peak(16, 10**7) < peak(16, 10**4) + 3e6
+
+
+@pytest.mark.parametrize(
+    ("method", "options"),
+    [("run", {}), ("optimize", {}), ("optimize", {"method": "golden"}), ("dmc", {"warmup": 20})],
+)
+def test_a_finished_run_frees_its_walkers_at_once(method, options):
+    gc.collect()
+    gc.disable()
+    try:
+        getattr(gpuvmc, method)("oscillator", {"alpha": 0.4}, walkers=512, steps=50, **options)
+        alive = [thing for thing in gc.get_objects() if type(thing) is Batch]
+    finally:
+        gc.enable()
+    assert not alive
