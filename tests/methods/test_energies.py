@@ -29,7 +29,7 @@ CLOSED_FORMS = [
 
 @pytest.fixture(params=["fused", pytest.param("array", marks=pytest.mark.full_only)])
 def run(request, size):
-    walkers = size(8192, 2**17) if request.param == "fused" else 2**13
+    walkers = size(8192, 2**17) if request.param == "fused" else 2**15
     options = {"walkers": walkers, "steps": size(200, 500), "seed": 1, "densities": "none"}
     options |= {"backend": "numpy", "kernel": request.param}
     return lambda system, values, **more: gpuvmc.run(system, values, **options | more)

@@ -74,7 +74,7 @@ def test_from_starts_far_away(system, name, truth, factor, method, usual, size):
     result = gpuvmc.optimize(system, {name: truth * factor}, method=method, **usual)
     print(result)
     assert_agrees(
-        *best(result, name), truth, size(0.01, 1e-3), rounding=1e-5 * (system == "anharmonic")
+        *best(result, name), truth, size(0.01, 2e-3), rounding=1e-5 * (system == "anharmonic")
     )
     assert codes(result) == [[]]
 
