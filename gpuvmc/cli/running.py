@@ -65,7 +65,10 @@ SEARCH_OPTIONS: OptionGroups = {
 DIFFUSION_OPTIONS: OptionGroups = {
     "diffusion": {
         "time_steps": ("T,T,T", "to extrapolate from (default: four, from the system's scales)"),
-        "population": ("N", "walkers that are resampled together (default: 1024)"),
+        "population": (
+            "N",
+            "walkers that are resampled together (default: 1024, or --walkers/8 if less)",
+        ),
     }
 }
 

@@ -169,6 +169,20 @@ async def test_another_system_and_task(task, title):
 
 
 @driven
+async def test_diffusion_starts_from_the_chosen_row():
+    app = app_for("hydrogen", {"alpha": "0.8,0.9"})
+    async with app.run_test(size=(80, 24)) as pilot:
+        await pilot.press("r")
+        await until(app, "✓ done")
+        field(app, ":method").query_one(Select).value = "dmc"
+        await until(app, lambda: app.form.request.values == {"alpha": "0.9"})
+        await pilot.press("1")
+        await until(app, lambda: app.form.has_focus_within)
+        await pilot.press("escape")
+        await until(app, lambda: app.focused is None)
+
+
+@driven
 async def test_export_open_and_quit():
     Path("taken.csv").write_text("mine")
     app = app_for("oscillator", {"n": "1"})
@@ -217,8 +231,8 @@ async def test_export_open_and_quit():
 
 @driven
 async def test_failures_are_messages_and_the_results_stay():
-    more = 'title = "[bold]x[/red]"\n[parameters]\na = 1'
-    Path("[b].toml").write_text(system_of("x^2", "exp(-a * abs(x))", more=more).text)
+    more = 'title = "[bold]x[/red]"\n[parameters]\na = 1\n[constants]\nb = 100'
+    Path("[b].toml").write_text(system_of("sqrt(x + b)", "exp(-a * abs(x))", more=more).text)
     app = app_for("helium")
     async with app.run_test(size=(80, 24)) as pilot:
         await pilot.press("o")
@@ -232,6 +246,7 @@ async def test_failures_are_messages_and_the_results_stay():
         for key, text, cause in (
             ("walkers", "1e13", "GB of memory"),
             ("a", "-1", "cannot be normalised"),
+            ("b", "0", "NaN, complex"),
         ):
             before, field(app, key).editor.value = field(app, key).text, text
             await pilot.press("r")

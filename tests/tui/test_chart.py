@@ -26,3 +26,9 @@ def test_a_canvas_draws_bars_to_scale_and_markers_over_them():
     canvas.strokes(*np.array([[0.2, 0.1, 0.2, 2.4], [1.1, 0.1, 2.9, 0.1]]).T)
     canvas.mark(np.array([0.2]), np.array([1.5]), "•")
     assert ["".join(s.text for s in line) for line in canvas.lines()] == ["⡄  ", "•  ", "⡇⣀⣀"]
+
+
+@pytest.mark.parametrize("cells", [9, 14, 30, 70])
+def test_ticks_are_values_that_the_quantity_can_take(cells):
+    assert not any("-" in text for text in Axis(np.array([0, 0.82]), cells, 2).labels.values())
+    assert all(text.isdigit() for text in Axis(np.arange(1.0, 5), cells, 2).labels.values())

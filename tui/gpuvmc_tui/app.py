@@ -97,7 +97,7 @@ class GpuvmcApp(App[None]):
         )
         self._tabs.can_focus = False
         self._body = Horizontal(self.form, self.results, id="body")
-        self._page = "setup"
+        self._page, self._asked = "setup", start  # what the form said for the results shown
         self._notes_shown: set[str] = set()
         self._has_new_samples = False
 
@@ -224,9 +224,23 @@ class GpuvmcApp(App[None]):
         elif await self._may_drop_results("Run again"):
             self._has_new_samples, self._notes_shown = False, set()
             self.bar.status = Status("starting")
+            self._asked = request
+            self.clear_notifications()
             self.runner.send(request)
             self._become("running")
             self.action_page("table")
+
+    @on(Form.DiffusionChosen)
+    def _start_diffusion_from_row(self) -> None:
+        """Unless the form has been changed since the run."""
+        view, now = self.results.view, self.form.request
+        if view is None or (now.system, now.values) != (self._asked.system, self._asked.values):
+            return
+        row = zip(view.result.names, view.result.values[self.results.row], strict=True)
+        varying = {*view.result.swept, *view.result.varied}
+        if values := {name: f"{value:.10g}" for name, value in row if name in varying}:
+            self.form.set_values(values)
+            self.say(f"Diffusion starts from the chosen row's {' and '.join(values)}.")
 
     def action_pause(self) -> None:
         self.runner.send("pause")
@@ -259,14 +273,12 @@ class GpuvmcApp(App[None]):
     def _receive_view(self, view: View) -> None:
         """The last run's results stay on the screen until this one has something to show."""
         result = view.result
-        measured = result.samples.any() or (
-            result.history is not None and len(result.history.energy) > 0
-        )
-        if measured or self.results.view is None or not self.results.view.result.samples.any():
+        measured = _has_energies(result)
+        if measured or self.results.view is None or not _has_energies(self.results.view.result):
             if self.results.view is None:
                 self.call_later(self.refresh_bindings)
             self.results.show(view, is_new_run=not self._has_new_samples)
-            self.bar.view, self.bar.unsaved, self._has_new_samples = view, bool(measured), True
+            self.bar.view, self.bar.unsaved, self._has_new_samples = view, measured, True
         if view.final:
             self._show_notes(result.metadata["notes"])
             if (result.status == "failed").all():
@@ -322,6 +334,7 @@ class GpuvmcApp(App[None]):
         elif self.bar.state in _BUSY:
             self.say("A run is going on. Stop it first, with s.")
         elif request and await self._may_drop_results("Open"):
+            self._asked = request
             await self.form.fill(request)
             self._show_saved(opened)
 
@@ -340,3 +353,8 @@ class GpuvmcApp(App[None]):
         if await self._may_drop_results("Quit"):
             self.runner.close()  # first, so that closing has the cores to itself
             self.exit()
+
+
+def _has_energies(result: gpuvmc.Result) -> bool:
+    energies = [result.energy, *([result.history.energy] if result.history else [])]
+    return any(np.isfinite(own).any() for own in energies)

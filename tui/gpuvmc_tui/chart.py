@@ -49,7 +49,7 @@ class Chart(Picture):
         margin = max(map(len, y_axis.labels.values()), default=0) + 1
         columns = max(1, width - margin - 2)
         widest = max(map(len, Axis(x, columns, gap=6).labels.values()), default=0)
-        x_axis = Axis(x, columns, gap=max(widest + 2, columns // 9))
+        x_axis = Axis(x, columns, gap=max(widest + 3, columns // 9))
         canvas = Canvas(columns, rows)
         for part in self._series:
             canvas.pen(self._style(part))

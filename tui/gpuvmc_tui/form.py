@@ -1,6 +1,6 @@
 """The set-up form."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import ClassVar
 
 from rich.text import Text
@@ -39,10 +39,7 @@ _OWN, _FROM_FILE = ":own", ":file"
 
 
 class Entry(Input):
-    BINDINGS: ClassVar[list[BindingType]] = [
-        Binding("enter", "submit", "Run"),
-        Binding("escape", "app.leave_field", "Leave field"),
-    ]
+    BINDINGS: ClassVar[list[BindingType]] = [Binding("enter", "submit", "Run")]
 
 
 class Field(VerticalGroup):
@@ -77,6 +74,11 @@ def _select(choices: dict[str, str], value: str) -> Select[str]:
 
 
 class Form(VerticalScroll, can_focus=False):
+    BINDINGS: ClassVar[list[BindingType]] = [Binding("escape", "app.leave_field", "Leave field")]
+
+    class DiffusionChosen(Message):
+        pass
+
     class Submitted(Message):
         pass
 
@@ -110,6 +112,7 @@ class Form(VerticalScroll, can_focus=False):
                 [*_ORDER, "method", "objective", "vary", "time_steps", *request.options]
             )
         ]
+        self._task_shown = request.method
         self._summary = Static(id="summary", markup=False)
         with Container(id="columns"):
             with VerticalGroup():
@@ -147,6 +150,10 @@ class Form(VerticalScroll, can_focus=False):
         options = [field for field in self._options if method in _ONLY_FOR.get(field.key, _METHODS)]
         return Request(self._start.system, method, _filled(self._values), _filled(options))
 
+    def set_values(self, values: Mapping[str, str]) -> None:
+        for field in self._values:
+            field.editor.value = values.get(field.key, field.text)
+
     def show_error(self, message: str, key: str | None) -> None:
         """At its field, or else beside the button. An empty message clears them all."""
         fields = [field for field in (*self._values, *self._options) if field.display]
@@ -158,6 +165,10 @@ class Form(VerticalScroll, can_focus=False):
 
     @on(Select.Changed)
     async def _selected(self, event: Select.Changed) -> None:
+        if self._method.text != self._task_shown:
+            self._task_shown = self._method.text
+            if self._task_shown == "dmc":
+                self.post_message(self.DiffusionChosen())
         system = self._start.system
         shown = (
             system.name

@@ -19,7 +19,6 @@ _COLOURS = [
     )
     for level in np.linspace(0, 1, _LEVELS)
 ]
-_MARGIN = 6
 
 
 @cache
@@ -38,21 +37,20 @@ class HeatMap(Picture):
         if self._shown is None:
             return []
         density, point = self._shown
-        rows = max(1, min(height - 2, (width - _MARGIN) // 2))
-        heights, ends = density.values[point], []
-        for axis in (0, 1):
-            # Each pixel is the mean of the bins that it covers, within the part that has weight.
-            profile = np.cumsum(density.values[point].sum(axis=1 - axis))
-            first, last = np.searchsorted(profile, profile[-1] * np.array([5e-4, 1 - 5e-4]))
-            places = np.linspace(first, last + 1, 2 * rows + 1)
-            bins = np.arange(len(profile))
+        profiles = [np.cumsum(density.values[point].sum(axis=1 - axis)) for axis in (0, 1)]
+        # Only the part that has weight is shown.
+        spans = [np.searchsorted(p, p[-1] * np.array([5e-4, 1 - 5e-4])) + [0, 1] for p in profiles]
+        ends = [[f"{end:.3g}" for end in density.edges[k][point, spans[k]]] for k in (0, 1)]
+        least_margin = 1 + max(map(len, [*ends[1], density.axes[1]]))
+        rows = max(1, min(height - 2, (width - least_margin) // 2))
+        heights = density.values[point]
+        for first, stop in spans:  # each pixel is the mean of the bins that it covers
+            places, bins = np.linspace(first, stop, 2 * rows + 1), np.arange(len(heights))
             cover = np.minimum(places[1:, None], bins + 1) - np.maximum(places[:-1, None], bins)
-            cover = np.maximum(cover, 0) / (places[1] - places[0])
-            heights = (cover @ heights).T
-            ends.append([f"{density.edges[axis][point, k]:.3g}" for k in (first, last + 1)])
+            heights = (np.maximum(cover, 0) / (places[1] - places[0]) @ heights).T
         levels = (heights / heights.max() * (_LEVELS - 1)).round().astype(int).T[::-1]
         labels = {0: ends[1][1], rows // 2: density.axes[1], rows - 1: ends[1][0]}
-        margin = max(_MARGIN, (width - 2 * rows) // 2)
+        margin = max(least_margin, (width - 2 * rows) // 2)
         lines = [
             [Segment(f"{labels.get(row, '')} ".rjust(margin))]
             + [Segment("▀", _cell_style(a, b)) for a, b in zip(upper, lower, strict=True)]

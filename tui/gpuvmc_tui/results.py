@@ -131,7 +131,7 @@ class Results(Container):
             yield self._charts[key]
         if plane:
             title = series.map_title(result, plane)
-            self._map.show(title, result.densities[plane], row, series.WAITING)
+            self._map.show(title, result.densities[plane], row, series.NO_SAMPLES)
 
     def _density(self, view: View, axes: int) -> str | None:
         """Whose turn it is, of those with so many axes. Its panel says if there are more."""

@@ -8,7 +8,7 @@ from gpuvmc_tui.chart import Series
 
 Drawing = tuple[str, list[Series], str]  # the title, the series, and a note if there are none
 
-WAITING = "No samples yet."
+NO_SAMPLES = "No samples."
 _MARKERS = "●■▲◆○□△◇"
 _COLOURS = ("blue", "orange", "green", "pink")
 
@@ -38,7 +38,7 @@ def curve(result: gpuvmc.Result, point: int, quantity: str) -> Drawing:
     x, y = result.column(name)[points], getattr(result, quantity)[points]
     title = f"{quantity} against {name}{describe(result, point, name)}"
     if not np.isfinite(y).any():
-        return title, [], WAITING
+        return title, [], NO_SAMPLES
     series = []
     if result.metadata["method"] == "run":
         fine, analytic = result.analytic_curve(
@@ -52,9 +52,9 @@ def curve(result: gpuvmc.Result, point: int, quantity: str) -> Drawing:
         series.append(Series(x, y))
     error = result.error[points] if quantity == "energy" else 0
     series.append(Series(x, y, "DMC" if result.vmc else "VMC", "•", error))
-    lowest, selected = points == points[np.nanargmin(result.energy[points])], points == point
+    lowest, selected = np.isin(points, result.minima), points == point
     series.append(Series(x[selected], y[selected], "row", "◆", colour="orange"))
-    if quantity == "energy" and name in result.metadata["parameters"]:
+    if quantity == "energy":
         series.append(Series(x[lowest], y[lowest], "min", "★", colour="pink"))
     return title, series, ""
 
@@ -63,7 +63,7 @@ def density(result: gpuvmc.Result, point: int, name: str) -> Drawing:
     title = f"{'mixed ' * (result.time_steps is not None)}P({name}){describe(result, point)}"
     heights, edges = result.densities[name].values[point], result.densities[name].edges[0][point]
     if not np.isfinite(heights).all():
-        return title, [], WAITING
+        return title, [], NO_SAMPLES
     first, last = np.flatnonzero(heights > 1e-3 * heights.max())[[0, -1]]
     x, shown = (edges[1:] + edges[:-1]) / 2, slice(max(0, first - 1), last + 2)
     series = [Series(x[shown], heights[shown], "samples")]
@@ -91,10 +91,10 @@ def history(result: gpuvmc.Result, point: int) -> tuple[Drawing, Drawing]:
             )
         )
         accepted = [Series(runs.time_step[point], runs.acceptance[point], "", "•")]
-        return (f"energy against time step{place}", series, WAITING), (
+        return (f"energy against time step{place}", series, NO_SAMPLES), (
             "acceptance against time step",
             accepted,
-            WAITING,
+            NO_SAMPLES,
         )
     if result.history is None:
         return ("history", [], "Optimise, or run DMC, to see one."), ("parameters", [], "")
@@ -116,7 +116,7 @@ def history(result: gpuvmc.Result, point: int) -> tuple[Drawing, Drawing]:
         (
             f"{objective} by iteration{place}",
             [Series(iterations, path), Series(iterations, path, "", "•", error)],
-            WAITING,
+            NO_SAMPLES,
         ),
-        ("parameters by iteration", parameters, WAITING),
+        ("parameters by iteration", parameters, NO_SAMPLES),
     )

@@ -18,7 +18,7 @@ class StatusBar(Widget):
         )
         self.status: Status | None = None
         self.view: View | None = None
-        self.message = "r runs what the form says, and an empty field takes the default shown"
+        self.message = "r runs the form; an empty field takes the default shown"
         self.unsaved = False
 
     def render(self) -> RenderResult:
@@ -46,7 +46,9 @@ class StatusBar(Widget):
             result = self.view.result
             if not self.message and (acceptance := self._acceptance()):
                 text.append(f" · {acceptance}")
-            if flagged := sum(map(bool, result.warnings)):
+            if failed := int((result.status == "failed").sum()):
+                text.append(f" · ✗ {failed:,} failed", "bold")
+            if flagged := sum(map(bool, result.warnings)) - failed:
                 text.append(f" · ! {flagged:,} with warnings", "bold")
         return text.append(" · not saved" * self.unsaved)
 
