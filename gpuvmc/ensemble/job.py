@@ -48,7 +48,7 @@ class Job:
         self.settings = replace(settings, seed=self.seed)
         self.notes: list[str] = []
         self._seeding = seeding_program()
-        self._kernels: dict[Program, Kernel] = {}
+        self._kernels: dict[tuple[Program, str], Kernel] = {}
         if not self._needs_gpu and (settings.backend == "numpy" or batch < SMALLEST_GPU_BATCH):
             self._use_cpu()
             return
@@ -74,10 +74,11 @@ class Job:
         self.executor = cpu_executor(settings.kernel, settings.precision, threads, self.notes)
         self._kernels = {}
 
-    def kernel(self, program: Program) -> Kernel:
-        if program not in self._kernels:
-            self._kernels[program] = self.executor.compile(program)
-        return self._kernels[program]
+    def kernel(self, program: Program, executor: Executor | None = None) -> Kernel:
+        executor = executor or self.executor
+        if (key := (program, executor.kernel)) not in self._kernels:
+            self._kernels[key] = executor.compile(program)
+        return self._kernels[key]
 
     def table(self, program: Program, settings: Mapping[str, ArrayLike], points: int) -> Array:
         return self.executor.upload(program.table(settings, points))
@@ -130,9 +131,8 @@ class Job:
 
     def _seeding_kernel(self, walkers: int) -> Kernel:
         """Every kernel gives the same words, and a few walkers are not worth compiling for."""
-        if walkers > _FEW_WALKERS:
-            return self.kernel(self._seeding)
-        return ArrayExecutor(self.executor.device, self.executor.precision).compile(self._seeding)
+        arrays = ArrayExecutor(self.executor.device, self.executor.precision)
+        return self.kernel(self._seeding, arrays if walkers <= _FEW_WALKERS else None)
 
     def restored_walkers(
         self, state: Mapping[str, Any], layout: Layout, rows: list[Value]

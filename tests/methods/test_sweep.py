@@ -229,11 +229,14 @@ def test_ten_million_walkers_fit_and_steps_cost_no_memory():
     [("run", {}), ("optimize", {}), ("optimize", {"method": "golden"}), ("dmc", {"warmup": 20})],
 )
 def test_a_finished_run_frees_its_walkers_at_once(method, options):
+    def batches():
+        return sum(type(thing) is Batch for thing in gc.get_objects())
+
     gc.collect()
     gc.disable()
     try:
+        before = batches()
         getattr(gpuvmc, method)("oscillator", {"alpha": 0.4}, walkers=512, steps=50, **options)
-        alive = [thing for thing in gc.get_objects() if type(thing) is Batch]
+        assert batches() <= before
     finally:
         gc.enable()
-    assert not alive

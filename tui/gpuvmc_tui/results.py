@@ -80,10 +80,8 @@ class Results(Container):
 
     def move(self, rows: int) -> None:
         if self.view is not None:
-            self.row, self._row_was_chosen = (
-                max(0, min(len(self.view.result) - 1, self.row + rows)),
-                True,
-            )
+            self.row = max(0, min(len(self.view.result) - 1, self.row + rows))
+            self._row_was_chosen = True
             self._redraw(_QUIET_SECONDS)
 
     @on(EnergyTable.Picked)
@@ -112,10 +110,7 @@ class Results(Container):
         result, row = view.result, self.row
         if warnings := result.warnings[row]:
             return "\n".join(f"! {warning.code}: {warning.message}" for warning in warnings)
-        parts = [
-            f"{name} {cells[row].strip()}"
-            for name, cells in ((c.title, c.cells) for c in view.table.observables)
-        ]
+        parts = [f"{own.title} {own.cells[row].strip()}" for own in view.table.observables]
         return "\n".join(filter(None, [" · ".join(parts), view.table.heading[-1]]))
 
     def _fill_pictures(self, view: View) -> Iterator[Picture]:

@@ -13,9 +13,8 @@ _SYMBOLS = {"running": "▶", "paused": "‖", "failed": "✗", "done": "✓", "
 class StatusBar(Widget):
     def __init__(self) -> None:
         super().__init__(id="status")
-        self.state = (
-            "ready"  # or running, pausing, paused, stopping, done, stopped, failed or opened
-        )
+        # Or running, pausing, paused, stopping, done, stopped, failed or opened.
+        self.state = "ready"
         self.status: Status | None = None
         self.view: View | None = None
         self.message = "r runs the form; an empty field takes the default shown"

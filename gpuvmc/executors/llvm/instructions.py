@@ -52,15 +52,15 @@ class Instructions:
         postponed = {part for test in quick for part in exact_parts(test)}
         for value in operations:
             if value not in postponed:
-                self._compute([instead := quick.get(value, value)], names)
+                self._compute(instead := quick.get(value, value), names)
                 names[value] = names[instead]
 
-    def _compute(self, outputs: list[Value], names: Names) -> None:
-        for value in in_order(outputs, known=names):
-            if value in names:
+    def _compute(self, output: Value, names: Names) -> None:
+        for value in in_order([output], known=names):
+            if value in names:  # by an earlier value's expansion
                 continue
             if (expansion := self._maths.expansion(value)) is not None:
-                self._compute([expansion], names)
+                self._compute(expansion, names)
                 names[value] = names[expansion]
             elif value.op == "rarely":
                 names[value] = self._rarely(value, names)
@@ -153,7 +153,7 @@ class Instructions:
         ir, (needed, usual) = self._ir, (self.operand(v, names) for v in value.args)
         any_lane, before, rare = ir.any(needed), ir.block, f"rare{len(ir.lines)}"
         ir.rarely(any_lane, rare)
-        self._compute([value.data], within := dict(names))
+        self._compute(value.data, within := dict(names))
         sources = f"[{usual}, %{before}], [{within[value.data]}, %{ir.block}]"
         ir.jump(f"{rare}.end")
         return ir.emit(f"phi {ir.type(value.kind)} {sources}")
