@@ -40,10 +40,14 @@ def screen(app):
     return "\n".join(strip.text for strip in app.screen._compositor.render_strips())
 
 
-async def until(app, *conditions):
+def holds(app, conditions):
     """Each is a function, or text that must be on the screen."""
+    return all(c in screen(app) if isinstance(c, str) else c() for c in conditions)
+
+
+async def until(app, *conditions):
     for _ in range(400):
-        if all(c in screen(app) if isinstance(c, str) else c() for c in conditions):
+        if holds(app, conditions):
             return
         await asyncio.sleep(0.15)
     raise TimeoutError(f"{conditions}\n{screen(app)}")
@@ -55,6 +59,20 @@ def field(app, key):
 
 def messages(app):
     return " ".join(notification.message for notification in app._notifications)
+
+
+async def press_until(pilot, key, *conditions):
+    """For a key that does no harm twice, and may come while the screen is changing."""
+    for _ in range(20):
+        await pilot.press(key)
+        await pilot.pause(0.5)
+        if holds(pilot.app, conditions):
+            return
+    await until(pilot.app, *conditions)
+
+
+async def close_dialog(pilot):
+    await press_until(pilot, "escape", lambda: len(pilot.app.screen_stack) == 1)
 
 
 async def type_path(pilot, dialog, path):
@@ -73,21 +91,22 @@ async def test_one_key_runs_and_every_page_shows_it(cli):
         await pilot.press("r")
         await until(app, "✓ done")
         await until(app, "energy", "variance", "accept", "min", "kernel on numpy")
-        await pilot.press("end", "3")
-        await until(app, "energy against alpha · lambda=8")
-        await pilot.press("4", "d", "m", "m")
+        await press_until(pilot, "end", lambda: app.results.row == 37)
+        await press_until(pilot, "3", "energy against alpha · lambda=8")
+        await press_until(pilot, "4", "P(r) · lambda=8")
+        await pilot.press("d", "m", "m")
         await until(app, "r12 against r")
         await until(app, "P(r12) · lambda=8 alpha=1", lambda: screen(app).count("▀") > 300)
         await pilot.click("#to-table")
         await until(app, "R-hat")
-        await pilot.press("home")
-        await until(app, "▶      1   0.1 ")
+        await pilot.pause(0.5)
+        await press_until(pilot, "home", "▶      1   0.1 ")
         await pilot.click("#table", offset=(9, 3))
         await until(app, lambda: app.results.row == 2)
-        await pilot.press("t")
         await pilot.click("KeyBar", offset=(screen(app).splitlines()[-1].index("Help"), 0))
         await until(app, "choose its row to read it")
-        await pilot.press("escape", "c")
+        await close_dialog(pilot)
+        await pilot.press("t", "c")
         await until(app, "gpuvmc run quantum-dot")
         assert not app.current_theme.dark
     cli(shlex.join(shlex.split(app.clipboard)[1:]) + " -o same.npz")
@@ -201,7 +220,8 @@ async def test_export_open_and_quit():
         await until(app, lambda: "cannot write '[no]/a.npz'" in messages(app))
         await pilot.press("q")
         await until(app, "would be lost")
-        await pilot.press("escape", "e")
+        await close_dialog(pilot)
+        await pilot.press("e")
         await until(app, "Everything, as NPZ")
         await pilot.press("up", "enter")
         await until(app, Path("oscillator-density.png").exists)

@@ -49,7 +49,7 @@ class EnergyTable(ScrollView, can_focus=True, inherit_bindings=False):
     def on_resize(self) -> None:
         if self._table is not None:
             self.show(self._table)
-            self.call_after_refresh(self.select, self._cursor)
+            self.call_after_refresh(lambda: self.select(self._cursor))  # it may move until then
 
     def on_click(self, event: events.Click) -> None:
         offset = event.get_content_offset(self)
