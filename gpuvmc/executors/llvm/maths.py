@@ -101,7 +101,9 @@ class InlineMaths:
             n, m, low = apply("exponent_of", x), apply("mantissa_of", x), 1.0
         else:
             (n, m), low = self._doublings_and_rest(abs(x)), math.sqrt(0.5)
-        middle, halved = 1.5 * low, half_log(low, 11 if self._double else 7)
+        # With mantissas around 1, degree 7 is up to 1.2 units of float32 off.
+        degree = 11 if self._double else 7 if self._avx512 else 8
+        middle, halved = 1.5 * low, half_log(low, degree)
         if not self._double:
             return polynomial(m - middle, halved) + (n - 31) * (math.log(2) / 2)
         # float64 has digits to spare, so both subtractions go into the coefficients.
