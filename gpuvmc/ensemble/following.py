@@ -17,7 +17,8 @@ from gpuvmc.sampling.reweighting import refresh_program
 from gpuvmc.sampling.samplers import SAMPLERS
 from gpuvmc.sampling.site import STEP_SIZE
 from gpuvmc.systems.grid import Grid
-from gpuvmc.systems.hazards import escapes
+from gpuvmc.systems.probes.cloud import Cloud
+from gpuvmc.systems.probes.tails import escapes
 
 _LONGEST_RELAXATION = 256  # steps; at a bad start the scouts may measure far more
 
@@ -71,7 +72,10 @@ class Followers:
 
     def would_escape(self, grid: Grid) -> Flags:
         """Where ψ cannot be normalised, the energy may well fall for ever."""
-        return escapes(grid.description.model, self.tuning.places, grid.by_point)
+        return escapes(self.cloud(grid))
+
+    def cloud(self, grid: Grid) -> Cloud:
+        return Cloud(grid.description.model, self.tuning.places, grid.by_point)
 
     def move_to(self, grid: Grid) -> None:
         """Take up new values, and walk until the walkers have caught up with them."""

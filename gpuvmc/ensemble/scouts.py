@@ -5,6 +5,7 @@ are the families, and their scatter is a true error bar however short the run is
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -19,7 +20,11 @@ from gpuvmc.sampling.samplers import SAMPLERS
 from gpuvmc.sampling.site import LOG_PSI, STEP_SIZE
 from gpuvmc.statistics.estimates import is_constant
 from gpuvmc.systems.grid import Grid
-from gpuvmc.systems.hazards import find_hazards
+from gpuvmc.systems.probes.cloud import Cloud
+from gpuvmc.systems.probes.poles import find_poles
+from gpuvmc.systems.probes.rare import CHANCES, rare_energy
+from gpuvmc.systems.probes.seams import find_seams
+from gpuvmc.systems.probes.tails import has_a_heavy_tail
 
 _FEWEST_SCOUTS = 64
 _TUNING_ROUNDS = (4, 4, 8, 8, 8, 16, 16, 32, 32, 64)
@@ -33,8 +38,11 @@ class Survey:
 
     failure: NDArray[np.str_]  # a warning's code, or ""
     settled: Flags
-    nodeless: Flags
+    one_sign: Flags
+    nodeless: Flags  # so that |∇ ln ψ|² has a finite variance
     infinite_variance: Flags
+    steep_zero: Flags  # the cause of that is a fractional power at a zero of ψ
+    singular_potential: Flags  # V itself has infinite variance
     kink: Flags
     coarse: Flags  # the precision cannot resolve the system so far from the origin
     step_size: Floats
@@ -42,12 +50,14 @@ class Survey:
     variance: Floats
     energy_tau: Floats
     tau: Floats  # the longest of the probes' correlation times
+    rare_energy: Floats  # in regions that are seldom visited; see probes/rare.py
 
     @classmethod
     def blank(cls, points: int) -> "Survey":
-        return cls(
-            np.full(points, "", "U20"), *np.zeros((5, points), bool), *np.full((5, points), np.nan)
-        )
+        flags, figures = np.zeros((8, points), bool), np.full((5, points), np.nan)
+        rare = np.zeros((points, 2, len(CHANCES)))
+        fields: list[Any] = [np.full(points, "", "U20"), *flags, *figures, rare]
+        return cls(*fields)
 
 
 def scout_count(walkers: int) -> int:
@@ -66,12 +76,20 @@ def send_scouts(
         scouts.settle()
     survey, state, model = scouts.survey, scouts.last_state(), grid.description.model
     positions = model.positions_from(state)
-    survey.infinite_variance, survey.kink = find_hazards(
-        model, positions, grid.by_point, survey.variance
-    )
+    _probe(Cloud(model, positions, grid.by_point), survey)
     grain = np.finfo(job.settings.precision).eps * np.abs(positions).mean(axis=1)
     survey.coarse = (grain > 1e-3 * positions.std(axis=1)).any(axis=(1, 2))
     return survey, state
+
+
+def _probe(cloud: Cloud, survey: Survey) -> None:
+    seams = find_seams(cloud)
+    poles, heavy_tail = find_poles(cloud, seams, survey.variance), has_a_heavy_tail(cloud)
+    survey.kink, survey.steep_zero = poles.kink, poles.at_a_zero
+    survey.infinite_variance = poles.local_energy | heavy_tail
+    survey.singular_potential = poles.potential | heavy_tail
+    survey.nodeless = survey.one_sign & ~poles.gradient
+    survey.rare_energy = rare_energy(cloud, seams, survey.variance, survey.step_size)
 
 
 def too_faulty(share: Floats, samples: ArrayLike) -> Flags:
@@ -143,7 +161,7 @@ class _Scouts:
 
             survey.failure[points[window.faulty]] = "not-a-number"
             survey.failure[points[runaway]] = "not-normalisable"
-            survey.settled[points], survey.nodeless[points] = settled, window.one_sign
+            survey.settled[points], survey.one_sign[points] = settled, window.one_sign
             survey.energy[points], survey.variance[points] = energy, window.variance[0]
             survey.energy_tau[points], survey.tau[points] = taus[0], taus.max(axis=0)
             mistuned = tunable & (np.abs(window.acceptance - target) > 0.04) & (steps < 2048)

@@ -11,7 +11,8 @@ from gpuvmc.ensemble.walkers import Layout
 from gpuvmc.sampling.search import CLIMBS, JUMPS_LEFT, LOG_SIZE_RANGE, REACH, search_program
 from gpuvmc.sampling.site import LOG_PSI, flat
 from gpuvmc.systems.grid import Grid
-from gpuvmc.systems.hazards import escapes
+from gpuvmc.systems.probes.cloud import Cloud
+from gpuvmc.systems.probes.tails import escapes
 
 _JUMPS = 128
 _WALKING_STEPS = 256
@@ -50,7 +51,7 @@ def search(job: Job, grid: Grid, scouts: int) -> Finding:
     extent = np.max(np.abs(found), axis=0)
     at_the_limit = (np.abs(np.log(extent)) > LOG_SIZE_RANGE - 3).mean(axis=1) > 0.25
     positions = dict(zip(coordinates, found, strict=True))
-    unbound = at_the_limit | escapes(model, model.positions_from(positions), grid.by_point)
+    unbound = at_the_limit | escapes(Cloud(model, model.positions_from(positions), grid.by_point))
     failure = np.select([kept[:, 0] == 0, unbound], ["not-found", "not-normalisable"], "")
     return Finding(positions, middle(reach), failure)
 

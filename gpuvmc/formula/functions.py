@@ -13,6 +13,7 @@ from gpuvmc.formula.expr import (
     node,
     number,
     power_product,
+    terms_of,
     weighted_sum,
 )
 
@@ -52,8 +53,20 @@ def call(function: str, *arguments: Expr) -> Expr:
 def where(left: Expr, right: Expr, if_less: Expr, otherwise: Expr) -> Expr:
     """`if_less` where left < right, and `otherwise` elsewhere."""
     if left.op == right.op == "number":
+        if np.isnan([left.data, right.data]).any():
+            return number(np.nan)
         return if_less if left.data < right.data else otherwise
     return if_less if if_less is otherwise else node("where", (left, right, if_less, otherwise))
+
+
+def as_ramp(expr: Expr) -> Expr:
+    """u + |u| as 2 max(0, u). Added up term by term, it would be rounding errors instead of 0."""
+    for weight, term in terms_of(expr):
+        if term.op == "abs" and weight == 1:
+            for u in (term.args[0], weighted_sum((-w, part) for w, part in terms_of(term.args[0]))):
+                if expr - term is u:
+                    return 2 * call("max", ZERO, u)
+    return expr
 
 
 def sign(expr: Expr) -> Expr:

@@ -111,7 +111,8 @@ class Scope:
             case "power":
                 return functions.power(*parts)
             case "sum":
-                return total(p if s == "+" else -p for p, s in zip(parts, tree.text, strict=True))
+                terms = (p if s == "+" else -p for p, s in zip(parts, tree.text, strict=True))
+                return functions.as_ramp(total(terms))
         exponents = [1.0 if symbol == "*" else -1.0 for symbol in tree.text]
         return power_product(zip(parts, exponents, strict=True))
 

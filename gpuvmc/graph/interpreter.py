@@ -13,6 +13,8 @@ from gpuvmc.graph.value import Kind, Value
 Array = Any  # a NumPy or CuPy array
 ArrayFunction = Callable[..., object]  # takes the arguments, then the array to write into
 
+_JITTER = 1e-14
+
 
 def dtype_of(kind: Kind, precision: str) -> np.dtype[Any]:
     return np.dtype({Kind.REAL: precision, Kind.WORD: "uint32", Kind.FLAG: "bool"}[kind])
@@ -44,14 +46,19 @@ def array_function(xp: Any, value: Value) -> ArrayFunction:
     return function
 
 
-def evaluate(values: Sequence[Value], inputs: Mapping[str, ArrayLike]) -> list[NDArray[Any]]:
-    """Compute values on the host in float64. `inputs` has the rows and settings, by name."""
+def evaluate(
+    values: Sequence[Value], inputs: Mapping[str, ArrayLike], jitter: bool = False
+) -> list[NDArray[Any]]:
+    """Compute values on the host in float64. `inputs` has the rows and settings, by name.
+
+    `jitter` makes every operation's rounding error larger, which shows how much a result has.
+    """
     known: dict[Value, NDArray[Any]] = {}
     order = list(in_order(values))
     last_user = {argument: value for value in order for argument in value.args}
     last_user |= {value: value for value in values}
     with np.errstate(all="ignore"):
-        for value in order:
+        for index, value in enumerate(order):
             dtype = dtype_of(value.kind, "float64")
             if not value.args:
                 given = value.data if value.op == "constant" else inputs[value.data]
@@ -60,6 +67,8 @@ def evaluate(values: Sequence[Value], inputs: Mapping[str, ArrayLike]) -> list[N
             arguments = [known[argument] for argument in value.args]
             known[value] = np.empty(np.broadcast_shapes(*(a.shape for a in arguments)), dtype)
             array_function(np, value)(*arguments, known[value])
+            if jitter and value.kind is Kind.REAL:
+                known[value] *= 1 + _JITTER * math.sin(index * index)
             for argument in {a for a in value.args if last_user[a] is value}:
                 del known[argument]
     return [known[value] for value in values]

@@ -15,6 +15,7 @@ from gpuvmc.formula.expr import (
     particles_of,
     terms_of,
 )
+from gpuvmc.formula.functions import as_branches
 from gpuvmc.graph.value import TINY, Value, apply, constant, exp, log, root, select, setting, sqrt
 
 Positions = Sequence[Sequence[Value]]  # by particle, then by axis
@@ -53,12 +54,10 @@ class Lowering:
                 return abs(vector[0]) if len(vector) == 1 else root(_squared_length(vector))
             case "sum" | "product":
                 return self._sum(expr)
-            case "where":
-                return select(arguments[0] < arguments[1], arguments[2], arguments[3])
-            case "min" | "max":
-                a, b = arguments
-                low, high = (a, b) if expr.op == "min" else (b, a)
-                return select(a < b, low, select(b <= a, high, math.nan))
+            case "where" | "min" | "max":
+                # NaN is neither less nor more, and must not pass for either.
+                a, b, if_less, otherwise = (self._values[part] for part in as_branches(expr))
+                return select(a < b, if_less, select(b <= a, otherwise, math.nan))
             case "power":
                 return _general_power(*arguments)
             case "hermite":

@@ -10,6 +10,7 @@ from gpuvmc.errors import InputError, quoted
 from gpuvmc.executors.choice import SMALLEST_GPU_BATCH
 from gpuvmc.methods.base import Method, library_versions
 from gpuvmc.methods.driver import Recipe
+from gpuvmc.methods.migration import migrated
 from gpuvmc.methods.schedule import Schedule
 from gpuvmc.methods.sweep import Sweep
 from gpuvmc.results.checkpoint import state_from
@@ -73,6 +74,7 @@ def resuming_recipe(path: FilePath, options: Mapping[str, Any]) -> Recipe:
         for name, value in metadata.get("start", {}).items():
             grid.values[:, grid.names.index(name)] = value
         make_recipe = RECIPES[metadata["method"]]
+        state = migrated(state, int(arrays["checkpoint_version"]), metadata["method"])
     # Where a run goes on is a choice for each day, but it keeps to the kernel that it had.
     kept = metadata["settings"] | {
         "max_time": None,

@@ -14,12 +14,17 @@ from gpuvmc.ensemble.settings import Settings
 from gpuvmc.ensemble.walkers import Layout
 from gpuvmc.results.result import Estimate, Result
 from gpuvmc.sampling.vmc import shift_setting
-from gpuvmc.statistics.estimates import floored, is_constant, only_where
+from gpuvmc.statistics.estimates import Cells, floored, is_constant, only_where
 from gpuvmc.statistics.warnings import FAILURES, warnings_where
 from gpuvmc.systems.grid import Grid
+from gpuvmc.systems.probes.rare import is_missed
 
 _FEWEST_INDEPENDENT_SAMPLES = 200
 _HIGHEST_R_HAT = 1.05
+_DISAGREEMENT = 5.5  # error bars; chance alone does that once in 10⁷ points
+
+# Of T and V, one is sampled and the other is the rest of E. This is 1 where V is the sampled one.
+TRUSTS_POTENTIAL = "trusts.potential"
 
 
 class Summary:
@@ -33,6 +38,7 @@ class Summary:
         settings: Settings,
     ) -> None:
         self._record, self._layout, self._survey, self._settings = record, layout, survey, settings
+        self._fitted = fitted
         self._shifts = {name: fitted[shift_setting(name)] for name in record.series.sums}
         self._cells = record.cells("energy", layout)
         squares, accepted, faults = record.per_sample(layout)
@@ -81,9 +87,23 @@ class Summary:
         )
         varying = measured & ~self._exact
         r_hat = only_where(varying, self._cells.r_hat(self._variance))
+        cells = self._all_cells()
+        # The general checks speak only where no probe has named the cause already.
+        unexplained = measured & survey.settled & ~survey.kink & ~survey.infinite_variance
+        resolution = np.maximum(error, self._rounding(cells["kinetic"].mean))
+        missed = is_missed(survey.rare_energy, self._samples / survey.energy_tau, resolution)
+        missed = {code: unexplained & flags for code, flags in missed.items()}
+        unexplained &= ~np.any([self._too_short, *missed.values()], axis=0)
+        mismatch = cells["energy"] - cells["potential"] - cells["kinetic"]
+        mismatched = self._is_not_zero(mismatch, cells) & survey.nodeless
+        drifting = varying & self._is_not_zero(self._cells.drift(), cells)
         doubts = {
             "kink": measured & survey.kink,
-            "infinite-variance": measured & survey.infinite_variance,
+            "infinite-variance": measured & survey.infinite_variance & ~survey.steep_zero,
+            "infinite-variance:zero": measured & survey.steep_zero,
+            **missed,
+            "kinetic-mismatch": unexplained & mismatched & ~drifting,
+            "drift": unexplained & drifting,
             "coarse": measured & survey.coarse,
             "slow-mixing": measured & ~survey.settled,
             "too-short": measured & self._too_short,
@@ -112,17 +132,34 @@ class Summary:
             references=grid.known_energies(),
             observables={
                 name: Estimate(kept(mean), kept(floored(error, mean, precision)))
-                for name, (mean, error) in self._observables().items()
+                for name, (mean, error) in self._observables(cells).items()
             },
         )
 
-    def _observables(self) -> dict[str, tuple[Floats, Floats]]:
-        cells = {}
-        for name, shift in self._shifts.items():
-            shifted = self._record.cells(name, self._layout)
-            cells[name] = replace(shifted, mean=shifted.mean + shift)
-        energy, kinetic = cells.pop("energy"), cells.pop("kinetic")
-        # The potential's own samples may have infinite variance, where E - T has not.
-        named = {"kinetic": kinetic, "potential": energy - kinetic}
-        named |= {name.partition(".")[2]: own for name, own in cells.items()}
-        return {name: (own.mean, own.error()) for name, own in named.items()}
+    def _rounding(self, kinetic: Floats) -> Floats:
+        digits = max(1e-10, float(np.finfo(self._settings.precision).eps))
+        return np.asarray(digits * (np.abs(self._energy) + np.nan_to_num(np.abs(kinetic))))
+
+    def _is_not_zero(self, difference: Cells, cells: Mapping[str, Cells]) -> Flags:
+        error = np.maximum(difference.error(), self._rounding(cells["kinetic"].mean))
+        return np.asarray(np.abs(difference.mean) > _DISAGREEMENT * error)
+
+    def _all_cells(self) -> dict[str, Cells]:
+        shifted = {name: self._record.cells(name, self._layout) for name in self._shifts}
+        return {n: replace(own, mean=own.mean + self._shifts[n]) for n, own in shifted.items()}
+
+    def _observables(self, cells: Mapping[str, Cells]) -> dict[str, tuple[Floats, Floats]]:
+        energy, trusted = cells["energy"], self._fitted.get(TRUSTS_POTENTIAL, np.zeros(1)) > 0
+        observables = {}
+        for name, other, sampled in (
+            ("kinetic", "potential", ~trusted),
+            ("potential", "kinetic", trusted),
+        ):
+            own, rest = cells[name], energy - cells[other]
+            mean, error = np.where(sampled, [own.mean, own.error()], [rest.mean, rest.error()])
+            observables[name] = (mean, error)
+        return observables | {
+            name.partition(".")[2]: (own.mean, own.error())
+            for name, own in cells.items()
+            if "." in name
+        }

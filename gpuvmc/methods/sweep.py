@@ -11,7 +11,7 @@ from gpuvmc.ensemble.walkers import Layout, Walkers
 from gpuvmc.graph.interpreter import Array, evaluate
 from gpuvmc.methods.base import Method
 from gpuvmc.methods.schedule import Schedule
-from gpuvmc.methods.summary import Summary
+from gpuvmc.methods.summary import TRUSTS_POTENTIAL, Summary
 from gpuvmc.results.checkpoint import Tree, rebuilt
 from gpuvmc.results.result import Result
 from gpuvmc.sampling import vmc
@@ -91,13 +91,15 @@ class Sweep(Method):
     def _fit(self, survey: Survey, scouts: dict[str, Floats]) -> dict[str, Floats]:
         fitted = densities.fit_ranges(self.grid, self._histograms, scouts)
         fitted[STEP_SIZE.data] = survey.step_size
-        nodeless = survey.nodeless & (not self.grid.description.model.has_branches)
-        fitted[vmc.NODELESS.data] = nodeless.astype(np.float64)
+        fitted[vmc.NODELESS.data] = survey.nodeless.astype(np.float64)
         by_point = self.grid.by_point | {name: values[:, None] for name, values in fitted.items()}
         seen = evaluate(list(self._observed.values()), scouts | by_point)
-        shifts = {"energy": survey.energy}
+        shifts, spreads = {"energy": survey.energy}, {}
         for name, values in zip(self._observed, seen, strict=True):
-            shifts[name] = middle(values + np.zeros((len(self.grid), 1)))
+            by_scout = values + np.zeros((len(self.grid), 1))
+            shifts[name], spreads[name] = middle(by_scout), by_scout.std(axis=1)
+        steadier = (spreads["potential"] <= spreads["kinetic"]) & ~survey.singular_potential
+        fitted[TRUSTS_POTENTIAL] = steadier.astype(np.float64)
         for name, shift in shifts.items():
             fitted[vmc.shift_setting(name)] = np.nan_to_num(
                 self.job.rounded(shift), posinf=0, neginf=0

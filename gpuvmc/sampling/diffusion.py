@@ -9,11 +9,23 @@ from collections.abc import Mapping
 from gpuvmc.formula.expr import Expr
 from gpuvmc.graph.lowering import Lowering
 from gpuvmc.graph.program import Program, Stage
-from gpuvmc.graph.value import Kind, Value, add_up, exp, is_finite, row, select, setting, to_word
+from gpuvmc.graph.value import (
+    Kind,
+    Value,
+    add_up,
+    constant,
+    exp,
+    is_finite,
+    row,
+    select,
+    setting,
+    to_word,
+)
 from gpuvmc.sampling.histograms import Histogram, tally_stage
 from gpuvmc.sampling.metropolis import arrival_at, is_wanted
 from gpuvmc.sampling.moves import langevin_move
 from gpuvmc.sampling.random import RandomStream
+from gpuvmc.sampling.reweighting import refresh_program
 from gpuvmc.sampling.site import LOCAL_ENERGY, SIGN, flat, site_at, stored_site
 from gpuvmc.sampling.vmc import ACCEPTED, FAULTS, shift_setting, sum_row
 from gpuvmc.systems.model import Model
@@ -25,6 +37,11 @@ REFERENCE_ENERGY = setting(shift_setting("energy"))
 LOG_WEIGHT = row("log.weight")
 TICKETS = row("comb.tickets", Kind.WORD)
 COMB_OFFSET = row("comb.offset", Kind.WORD)
+
+# Each walker inherits which side of three divides its first ancestor was on. Walkers that mix
+# forget that. If one side still grows faster later on, it is a separate pocket with a lower energy.
+ORIGINS = {name: row(f"origin.{name}") for name in ("sign", "centre", "spread")}
+GROWTH = [f"{kind}.{origin}" for origin in ("all", *ORIGINS) for kind in ("members", "growth")]
 
 _LARGEST_LOG_WEIGHT = 8
 _TICKETS_PER_WEIGHT = 2**19  # so that the largest weight still fits in a word
@@ -82,18 +99,40 @@ def diffusion_program(model: Model, observables: Mapping[str, Expr]) -> Program:
     weight, deviation = _weight(), LOCAL_ENERGY - REFERENCE_ENERGY
     weighted = {"weight": weight, "weight.squared": weight * weight, "energy": weight * deviation}
     weighted["energy.squared"] = weight * deviation * deviation
+    weighted["energy.cut"] = weight * (deviation - _clamp(deviation, ENERGY_CUTOFF))
     weighted |= {f"observable.{name}": weight * model.lower(f) for name, f in observables.items()}
     return Program(Stage(updates | random.updates), {"observe": Stage(_added(weighted))})
 
 
+def divide_setting(origin: str) -> str:
+    return f"divide.{origin}"
+
+
+def divided_by(model: Model) -> dict[str, Expr]:
+    return {"sign": model.sign, "centre": model.centre, "spread": model.spread}
+
+
+def setting_out_program(model: Model, stepping: Program) -> Program:
+    """Turns variational walkers into those of `stepping`."""
+    sides = {
+        ORIGINS[name]: select(model.lower(formula) > setting(divide_setting(name)), 1, 0)
+        for name, formula in divided_by(model).items()
+    }
+    return Program(
+        Stage({**refresh_program(model, stepping, drift_taming(model)).step.updates, **sides})
+    )
+
+
 def comb_program() -> Program:
     """Hands the weights over for resampling, with a random offset for the comb, and resets them."""
-    random = RandomStream()
+    random, weight = RandomStream(), _weight()
     updates = {
-        TICKETS: to_word(_weight() * _TICKETS_PER_WEIGHT + 1),
+        TICKETS: to_word(weight * _TICKETS_PER_WEIGHT + 1),
         LOG_WEIGHT: LOG_WEIGHT * 0,
         COMB_OFFSET: random.word(),
     }
+    for name, member in ({"all": constant(1)} | ORIGINS).items():
+        updates |= _added({f"members.{name}": member, f"growth.{name}": member * (weight - 1)})
     return Program(Stage(updates | random.updates))
 
 

@@ -63,9 +63,10 @@ def observed_values(model: Model, observables: Mapping[str, Expr]) -> dict[str, 
     # Both forms have the same mean. The first has infinite variance at a node, and the second at
     # a Coulomb cusp in two dimensions.
     by_gradient = lower(model.gradient_squared / (2 * model.mass))
-    by_laplacian = LOCAL_ENERGY - lower(model.potential)
-    kinetic = {"kinetic": select(NODELESS > 0, by_gradient, by_laplacian)}
-    return kinetic | {f"observable.{name}": lower(formula) for name, formula in observables.items()}
+    potential = lower(model.potential)
+    kinetic = select(NODELESS > 0, by_gradient, LOCAL_ENERGY - potential)
+    parts = {"kinetic": kinetic, "potential": potential}
+    return parts | {f"observable.{name}": lower(formula) for name, formula in observables.items()}
 
 
 def observe_stage(observed: Mapping[str, Value]) -> Stage:

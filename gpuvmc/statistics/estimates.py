@@ -1,10 +1,11 @@
 """Means, error bars and R-hat, from sums in cells of (point, family, time bin)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gpuvmc.arrays import Flags, Floats
+from gpuvmc.statistics.series import ENOUGH_FAMILIES
 
 _SUPERCHAINS = 16
 
@@ -26,13 +27,24 @@ class Cells:
     def __sub__(self, other: "Cells") -> "Cells":
         return Cells(self.mean - other.mean, self.influence - other.influence, self.samples)
 
+    def drift(self) -> "Cells":
+        """The mean of the second half of the time bins, less that of the first."""
+        filled = np.count_nonzero(self.samples.any(axis=1), axis=1)
+        late = (np.cumsum(self.samples.any(axis=1), axis=1) > filled[:, None] // 2)[:, None]
+        sums = self.influence * _per_point(self.samples)[:, None, None]
+        second, first = (Cells.of(sums * half, self.samples * half) for half in (late, ~late))
+        return replace(second - first, samples=self.samples)
+
     def error(self) -> Floats:
         """Families are independent, so only the bins of one family covary.
 
         Their covariances are added by Geyer's rule: in pairs of lags, for as long as a pair is
-        positive. With one bin, this is the scatter of the families' means.
+        positive. With many families, the scatter of their means is enough.
         """
         _, families, bins = self.influence.shape
+        if families >= ENOUGH_FAMILIES:
+            scatter = (self.influence.sum(axis=2) ** 2).sum(axis=1)
+            return np.asarray(np.sqrt(scatter * families / (families - 1)))
         filled = np.count_nonzero(self.samples[:, 0], axis=1)
 
         def covariance(lag: int) -> Floats:

@@ -6,8 +6,9 @@ import numpy as np
 
 from gpuvmc.arrays import Flags, Floats
 
-# Rejected moves bend the true curve. In the systems that were measured, it lies near this power.
-_BENT_POWER = 0.85
+# The true curve bends. At the default time steps of helium and the dot, a straight line ends too
+# high by 0.06 to 0.13 of its own rise, and a fit in this power moves it by 0.10.
+_BENT_POWER = 0.8
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ def extrapolate(time_steps: Floats, energy: Floats, error: Floats) -> Fit:
         zero = np.zeros(len(energy))
         return Fit(energy[:, 0], error[:, 0], zero, zero * np.nan, zero > 0)
     # An exact ψ has no error to weigh by.
-    error = np.maximum(error, 1e-15 * np.abs(energy) + 1e-150)
+    given, error = error, np.maximum(error, 1e-15 * np.abs(energy) + 1e-150)
     deviation = energy - energy[:, :1]
     shares, levers = _line(time_steps, error)
     bent_shares, _ = _line(time_steps**_BENT_POWER, error)
@@ -43,11 +44,18 @@ def extrapolate(time_steps: Floats, energy: Floats, error: Floats) -> Fit:
     limit = freedom * (1 - ninth + 3.3 * np.sqrt(ninth)) ** 3 if freedom else np.inf
     return Fit(
         intercept=energy[:, 0] + offset,
-        error=np.linalg.norm(shares * error, axis=1),
+        error=np.linalg.norm(shares * given, axis=1),
         bend=np.abs(bend),
         slope=slope,
         is_poor=(residuals**2).sum(axis=1) > limit,
     )
+
+
+def pooled(values: Floats, error: Floats) -> tuple[Floats, Floats]:
+    """The weighted mean over the time steps, and its error. Those without an error are left out."""
+    weight = np.where(error > 0, error**-2, 0)
+    total = weight.sum(axis=1)
+    return np.nansum(weight * values, axis=1) / total, total**-0.5
 
 
 def _line(x: Floats, error: Floats) -> tuple[Floats, Floats]:

@@ -10,10 +10,12 @@ from gpuvmc.arrays import Floats, Ints
 ENOUGH_FAMILIES = 64  # their scatter alone gives the error; fewer need the time series too
 _CELLS = 512
 _LONGEST_FIRST_BIN = 1024
+_SHORTEST_HALF = 64  # adding up the walkers' sums more often than this would slow a large run
 
 
 def time_bins(families: int) -> int:
-    return 1 if families >= ENOUGH_FAMILIES else _CELLS // families // 2 * 2
+    """At least two, so that the halves of a run can be compared."""
+    return 2 if families >= ENOUGH_FAMILIES else _CELLS // families // 2 * 2
 
 
 @dataclass
@@ -28,7 +30,8 @@ class Series:
     @classmethod
     def empty(cls, quantities: Iterable[str], points: int, families: int, steps: int) -> "Series":
         bins = time_bins(families)
-        length = min(-(-steps // bins), _LONGEST_FIRST_BIN) if bins > 1 else 2**62
+        length = -(-steps // bins)
+        length = min(length, _LONGEST_FIRST_BIN) if bins > 2 else max(length, _SHORTEST_HALF)
         sums = {quantity: np.zeros((points, families, bins)) for quantity in quantities}
         observations = {quantity: np.zeros((points, bins)) for quantity in sums}
         return cls(sums, observations, np.zeros(points, np.int64), np.full(points, length))

@@ -13,13 +13,27 @@ FAILURES = {
     "not-found": "ψ is zero or not a real number wherever the walkers looked; "
     "check the formula and its values, and keep the system near the origin",
     "not-a-number": "ψ or the local energy is NaN, complex or infinite where walkers go; "
-    "check roots, logarithms and divisions, or set ψ to 0 there with where(…)",
+    "check roots, logarithms and divisions, in conditions too, or set ψ to 0 there with where(…)",
 }
+# A code that has several causes has an entry for each, as code:cause.
 DOUBTS = {
     "kink": "ψ has a kink or a step, whose kinetic energy sampling misses, so this energy is wrong "
     "and may lie below the ground state; use a smooth ψ, such as sqrt(x^2 + b^2) for abs(x)",
     "infinite-variance": "the local energy has infinite variance, so the error bar means little; "
     "give ψ the cusp that cancels a singularity, or a tail that decays faster",
+    "infinite-variance:zero": "ψ falls to zero as a fractional power at a node or cut-off, so the "
+    "local energy has infinite variance and the error bar means little; make that power 1, or 2 "
+    "or more",
+    "missed-potential": "V is very large in a place that walkers hardly ever visit, such as a "
+    "narrow well or a wall in ψ's tail, and this energy misses that part; make ψ zero or smaller "
+    "there, or make the well wider and shallower, or use far more --steps",
+    "missed-kinetic": "ψ bends or peaks so sharply that walkers hardly ever land there, so this "
+    "energy misses that kinetic energy and may lie below the ground state; make the bend wider, "
+    "or use far more --steps",
+    "kinetic-mismatch": "the two forms of the kinetic energy, ⟨-∇²ψ/ψ⟩ and ⟨|∇ψ/ψ|²⟩, disagree, so "
+    "ψ has a kink, step or sharp bend that walkers miss and this energy is wrong; use a smoother ψ",
+    "drift": "the two halves of the run disagree, so the walkers were not yet in equilibrium; "
+    "use a --warmup as long as this whole run, or leave out --step-size",
     "coarse": "the system is too narrow for its distance from the origin at this precision; "
     "move it to the origin, or use float64",
     "slow-mixing": "walkers are stuck or move too slowly to reach equilibrium, so the energy may "
@@ -31,15 +45,31 @@ DOUBTS = {
     "stopped": "the run was stopped early; give it more time",
     "short-equilibration": "the warm-up is too short to project out the excited states, so the "
     "energy is too high; leave out --warmup",
+    "short-equilibration:automatic": "the local energy varies so much that the time steps are "
+    "tiny and the warm-up was cut short, so the energy is too high; use a ψ that fits V better",
+    "drift:diffusion": "the two halves of the run disagree, so the walkers were still on their way "
+    "to the ground state and the energy is too high; use a --warmup a few times as long as --steps",
+    "unequal-pockets": "the walkers are in separate regions, such as ψ's nodal pockets or two "
+    "wells, and weight is still flowing to the lower one, so this energy is too high; use a "
+    "--warmup a few times as long as --steps, or put ψ's nodes where symmetry has them",
+    "extra-wall": "ψ is zero where V has no wall, and diffusion cannot pass there, so this energy "
+    "is that of a system with a hard wall added, above the ground state; use a ψ that is nowhere "
+    "zero, or if the wall is meant, write it into V, as in where(abs(x) < 1, 0, 1e20)",
+    "poor-coverage": "ψ is nearly zero where part of the ground state lies, so too few walkers get "
+    "there and the energy is too high; use a wider ψ that covers every well of V",
     "weights-collapse": "a few walkers carry most of the weight; use shorter --time-steps, or a "
     "better trial function",
     "poor-fit": "the time steps are too long for a straight line to reach this precision; "
     "use shorter --time-steps",
+    "poor-fit:spikes": "the local energy has spikes that are too narrow and high for these time "
+    "steps; use far shorter --time-steps, or make the narrow part of V or ψ wider",
     "one-time-step": "one time step cannot be extrapolated, so its bias stays; give several",
     "population-bias": "the bias from the populations' size is larger than the error bar; raise "
     "--population, or find better parameters first, with optimize",
     "not-converged": "the search did not converge, so these are not the best values; "
     "start nearer, vary fewer parameters or raise --max-iterations",
+    "not-converged:misled": "the search went by energies that are unreliable here, so these are "
+    "not the best values; first mend what the other warning names",
 }
 # These name the parameters that they are about.
 VERDICTS = {
@@ -62,11 +92,19 @@ def warning_about(code: str, names: list[str]) -> PointWarning:
     return PointWarning(code, VERDICTS[code].format(" and ".join(names)))
 
 
+def flags_of(warnings: list[list[PointWarning]]) -> dict[str, NDArray[np.bool_]]:
+    """The reverse of `warnings_where`."""
+    return {
+        key: np.array([any(own.message == message for own in point) for point in warnings])
+        for key, message in (FAILURES | DOUBTS).items()
+    }
+
+
 def warnings_where(flags: Mapping[str, NDArray[np.bool_]]) -> list[list[PointWarning]]:
     """Each point's warnings, from each code's points."""
     warnings: list[list[PointWarning]] = [[] for _ in next(iter(flags.values()))]
     for code, flagged in flags.items():
-        warning = PointWarning(str(code), (FAILURES | DOUBTS)[code])
+        warning = PointWarning(code.partition(":")[0], (FAILURES | DOUBTS)[code])
         for point in np.flatnonzero(flagged):
             warnings[point].append(warning)
     return warnings

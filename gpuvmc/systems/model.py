@@ -14,13 +14,11 @@ from gpuvmc.formula.expr import (
     ZERO,
     Expr,
     coordinate,
-    names_in,
     particles_of,
     radius,
     total,
     weighted_sum,
 )
-from gpuvmc.formula.functions import as_branches
 from gpuvmc.formula.laplacian import Jet, cartesian, dot, jet_of
 from gpuvmc.graph.interpreter import evaluate
 from gpuvmc.graph.lowering import Lowering
@@ -119,28 +117,26 @@ class Model:
 
     @property
     def has_branches(self) -> bool:
-        """Whether ψ is made of pieces, so that it may have walls or kinks."""
-        return any(part.op in ("where", "min", "max", "abs") for part in in_order([self.log_psi]))
+        """Whether ψ is made of pieces, so that it may have walls or kinks.
 
-    @property
-    def names_that_move_walls(self) -> set[str]:
-        """Those that decide where ψ is cut off to zero, as a does in max(0, a² - x²)."""
-        names: set[str] = set()
-        parts = list(in_order([self.log_psi]))
-        for part in in_order([self.log_psi], known={p for p in parts if p.op == "frozen"}):
-            if part.op in BRANCHING and ZERO in as_branches(part)[2:]:
-                edge = part.args[0] - part.args[1]
-                names |= names_in(edge) if edge.geometry else set()
-        return names
+        The shift that keeps a sum of exponentials in range cancels, so its branches do not count.
+        """
+        shifts = {part for part in in_order([self.log_psi]) if part.op == "frozen"}
+        parts = in_order([self.log_psi], known=shifts)
+        return any(part.op in (*BRANCHING, "abs") and part.geometry for part in parts)
 
     def evaluate(
-        self, exprs: Sequence[Expr], positions: NDArray[np.float64], values: Mapping[str, ArrayLike]
+        self,
+        exprs: Sequence[Expr],
+        positions: NDArray[np.float64],
+        values: Mapping[str, ArrayLike],
+        jitter: bool = False,
     ) -> list[NDArray[np.float64]]:
         """Formulas on the host, at positions of shape (..., particles, dimensions)."""
         inputs = dict(values)
         for particle, rows in enumerate(self.position_rows):
             inputs |= {row.data: positions[..., particle, axis] for axis, row in enumerate(rows)}
-        results = evaluate([self.lower(expr) for expr in exprs], inputs)
+        results = evaluate([self.lower(expr) for expr in exprs], inputs, jitter)
         return [result + np.zeros(positions.shape[:-2]) for result in results]
 
     def evaluate_vectors(

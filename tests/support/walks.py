@@ -30,7 +30,7 @@ def walk(executor, system, sampler="uniform", moves="all", walkers=331, steps=12
         key: q.value * scale for key, q in {**system.parameters, **system.constants}.items()
     }
     settings |= {STEP_SIZE.data: 0.4 * scale, vmc.NODELESS.data: 1.0 * (scale > 1)}
-    settings |= {vmc.shift_setting(name): scale for name in (*vmc.PROBES, "kinetic")}
+    settings |= {vmc.shift_setting(name): scale for name in (*vmc.PROBES, "kinetic", "potential")}
     for axis in ("x", "y", "r", "r12"):
         settings |= dict(zip(range_settings(axis), (-scale, 2 * scale), strict=True))
     periods = {"probe": 1, "observe": 3, "tally": 5}

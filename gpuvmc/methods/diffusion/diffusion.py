@@ -1,13 +1,11 @@
-"""Diffusion Monte Carlo at several time steps, all in one batch.
+"""Diffusion Monte Carlo at several time steps, which take turns and keep the same imaginary time.
 
 A short variational run comes first. It finds ψ, gives the scales, and is shown for comparison.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
-from gpuvmc.arrays import Floats, Ints
+from gpuvmc.arrays import Flags, Floats, Ints, middle
 from gpuvmc.ensemble import densities
 from gpuvmc.ensemble.job import LONGEST_BLOCK, Job
 from gpuvmc.ensemble.resampling import resample
@@ -16,22 +14,26 @@ from gpuvmc.graph.interpreter import Array
 from gpuvmc.graph.program import Program
 from gpuvmc.methods.base import Method
 from gpuvmc.methods.diffusion import plan as planning
+from gpuvmc.methods.diffusion.obstacles import find_obstacles
 from gpuvmc.methods.diffusion.plan import OBSERVE_PERIOD, Plan
-from gpuvmc.methods.diffusion.summary import TOTALS, DiffusionState, shortfall, summarise
+from gpuvmc.methods.diffusion.state import TOTALS, DiffusionState
+from gpuvmc.methods.diffusion.summary import DiffusionSummary
 from gpuvmc.methods.schedule import Schedule
 from gpuvmc.methods.sweep import Sweep
 from gpuvmc.results.checkpoint import Tree, rebuilt
 from gpuvmc.results.result import Result
 from gpuvmc.sampling import diffusion, vmc
-from gpuvmc.sampling.reweighting import refresh_program
 from gpuvmc.sampling.site import STEP_SIZE
 from gpuvmc.statistics.series import Series
-from gpuvmc.statistics.warnings import DOUBTS, FAILURES
+from gpuvmc.statistics.warnings import flags_of
 from gpuvmc.systems.grid import Grid
+from gpuvmc.systems.probes.cloud import Cloud
 
 _VARIATIONAL_RUN = Schedule(walkers=4096, steps=500, densities="none")
 _CENSUS_CYCLES = 2
 _LONG_WARMUP = 50_000
+_PATIENCE = 20  # a warm-up that is long is also cut off at this many times the measured steps
+_MOBILITY_ROWS = [vmc.sum_row("travelled"), vmc.sum_row("offered")]
 
 
 class Diffusion(Method):
@@ -49,25 +51,25 @@ class Diffusion(Method):
         self._comb = diffusion.comb_program()
         self._census = diffusion.census_program(model, self._histograms)
         self._rows = list(dict.fromkeys([*self._program.rows, *self._comb.rows]))
-        self._inherited = [
-            row.data for row in vmc.carried_rows(self._program) if row is not diffusion.LOG_WEIGHT
-        ]
+        carried = [*vmc.carried_rows(self._program), *diffusion.ORIGINS.values()]
+        self._inherited = [row.data for row in carried if row is not diffusion.LOG_WEIGHT]
         job.check_memory(len(self._runs), self._layout.walkers, self._rows * 2, 0)
-        quantities = ["energy", "weight", *(f"observable.{name}" for name in observables)]
+        quantities = ["energy", "weight", *diffusion.GROWTH]
+        quantities += [f"observable.{name}" for name in observables]
         series = Series.empty(quantities, len(self._runs), plan.populations, plan.steps)
         self._state = DiffusionState.blank(len(grid), plan.runs, series)
-        self._walkers: Walkers | None = None
+        self._walkers: list[Walkers] = []  # for each time step, longest first
         self._variational = Sweep(job, grid, _VARIATIONAL_RUN)
 
     def _for_each_run(self, by_point: Floats) -> Floats:
         return np.repeat(by_point, self._plan.runs, axis=0)
 
     def advance(self) -> None:
-        if self._walkers is None:
+        if not self._walkers:
             self._start()
-        if self._walkers is not None:
-            self._equilibrate(self._walkers)
-            self._measure(self._walkers)
+        if self._walkers:
+            self._equilibrate()
+            self._measure()
         self._state.finished = True
 
     def _start(self) -> None:
@@ -75,45 +77,62 @@ class Diffusion(Method):
         self._variational.advance()
         trial, scouts = self._variational.result(), self._variational.scouts
         state.vmc = np.array([trial.energy, trial.error, trial.variance])
-        state.flags = {
-            code: np.array([code in dict(w) for w in trial.warnings]) for code in FAILURES | DOUBTS
-        }
+        state.flags = flags_of(trial.warnings)
         if not (alive := trial.status != "failed").any():
             return
+        cloud = Cloud(model, model.positions_from(scouts), grid.by_point)
+        state.biases = find_obstacles(job, grid, cloud, self._plan.population)
+        state.flags["has-nodes"] = alive & ~self._variational.survey.one_sign
+        state.rare_energy = self._variational.survey.rare_energy
+        scale = self._choose_steps(trial, cloud, alive)
+        by_point = densities.fit_ranges(grid, self._histograms, scouts) | {
+            diffusion.REFERENCE_ENERGY.data: job.rounded(trial.energy),
+            "energy.scale": scale,
+            "mobility": np.ones(len(grid)),
+        }
+        for name, formula in diffusion.divided_by(model).items():
+            divide = middle(cloud.evaluate([formula], cloud.positions)[0])
+            by_point[diffusion.divide_setting(name)] = divide * (name != "sign")
+        state.fitted = {name: self._for_each_run(values) for name, values in by_point.items()}
+        runs = np.flatnonzero(np.repeat(alive, self._plan.runs)).reshape(-1, self._plan.runs)
+        setting_out = diffusion.setting_out_program(model, self._program)
+        walkers = [self._populate(own, scouts, setting_out) for own in runs.T]
+        if self._histograms:
+            walkers[-1].batch.counts = densities.new_counts(job, self._histograms, len(self._runs))
+        self._walkers = walkers
+
+    def _choose_steps(self, trial: Result, cloud: Cloud, alive: Flags) -> Floats:
+        """The time steps, the warm-up and the resampling cycle. Returns the energy scale."""
+        state, settings, model = self._state, self.job.settings, cloud.model
         # A box has no kinetic energy to speak of in a flat ψ, but it always has a size.
-        size = model.positions_from(scouts).var(axis=1).max(axis=(1, 2))
-        mass = grid.evaluate(model.mass)
+        size = cloud.positions.var(axis=1).max(axis=(1, 2))
+        mass = self.grid.evaluate(model.mass)
         kinetic = trial.observables["kinetic"].mean / model.particles
-        scale = np.where(
-            alive,
-            np.fmax(np.fmax(kinetic, 5 * np.sqrt(trial.variance)), 1 / (8 * mass * size)),
-            np.nan,
-        )
-        state.time_steps = self._plan.time_steps_for(
-            scale, trial.variance, job.settings.target_error
-        )
-        coarse, fine = planning.equilibration(state.time_steps[alive], mass[alive], size[alive])
-        state.warmup = coarse + fine if job.settings.warmup is None else job.settings.warmup
-        state.coarse_steps = state.warmup * coarse // (coarse + fine)
-        state.flags["short-warmup"] = alive & (state.warmup < (coarse + fine) / 2)
-        if state.warmup > _LONG_WARMUP:
-            job.notes.append(
+        scale = np.fmax(np.fmax(kinetic, 5 * np.sqrt(trial.variance)), 1 / (8 * mass * size))
+        scale[~alive] = np.nan
+        state.time_steps = self._plan.time_steps_for(scale, trial.variance, settings.target_error)
+        time_steps = state.time_steps[alive]
+        state.shares = planning.shares_of_steps(time_steps[0])
+        state.cycle = planning.cycle(time_steps, trial.variance[alive])
+
+        coarse, fine = planning.equilibration(state.time_steps, mass, size)
+        needed = np.where(alive, coarse + fine, 0)
+        slowest, longest = needed.argmax(), max(_LONG_WARMUP, _PATIENCE * self._plan.steps)
+        usual = int(min(needed[slowest], longest))
+        state.warmup = usual if settings.warmup is None else settings.warmup
+        state.coarse_steps = int(state.warmup * coarse[slowest] // needed[slowest])
+        cause = "short-equilibration" + ":automatic" * (settings.warmup is None)
+        state.flags[cause] = state.warmup < needed / 2
+        if state.warmup >= _LONG_WARMUP:
+            self.job.notes.append(
                 f"the warm-up takes {state.warmup:,} steps, because the time steps are short; "
                 "a trial function with a smaller variance allows longer ones"
             )
-        state.cycle = planning.cycle(state.time_steps[alive], trial.variance[alive])
-        ranges = densities.fit_ranges(grid, self._histograms, scouts)
-        by_point = ranges | {diffusion.REFERENCE_ENERGY.data: job.rounded(trial.energy)}
-        state.fitted = {name: self._for_each_run(values) for name, values in by_point.items()}
-        state.fitted |= {
-            "energy.scale": self._for_each_run(scale),
-            "mobility": np.ones(len(self._runs)),
-        }
-        self._walkers = self._populate(np.flatnonzero(np.repeat(alive, self._plan.runs)), scouts)
+        return np.asarray(scale)
 
-    def _populate(self, runs: Ints, scouts: dict[str, Floats]) -> Walkers:
+    def _populate(self, runs: Ints, scouts: dict[str, Floats], setting_out: Program) -> Walkers:
         """Each population starts at one scout, and spreads over |ψ|² by variational steps."""
-        job, sweep, model = self.job, self._variational, self.grid.description.model
+        job, sweep = self.job, self._variational
         families = np.arange(self._plan.populations)
         starts = {
             k: self._for_each_run(v.take(families, axis=1, mode="wrap")) for k, v in scouts.items()
@@ -130,16 +149,12 @@ class Diffusion(Method):
             sweep.warmup,
         )
         walkers.keep_rows(self._rows)
-        refresh = refresh_program(model, self._program, diffusion.drift_taming(model))
-        job.advance(refresh, walkers, self._table(refresh), 1)
+        job.advance(setting_out, walkers, self._table(setting_out, self._state.coarse_steps > 0), 1)
         walkers.clear(self._summed_rows)
-        if self._histograms:
-            walkers.batch.counts = densities.new_counts(job, self._histograms, len(self._runs))
         return walkers
 
-    def _table(self, program: Program) -> Array:
+    def _table(self, program: Program, coarse: bool = False) -> Array:
         state = self._state
-        coarse = state.step < state.coarse_steps
         time_step = (
             self._for_each_run(state.time_steps[:, 0]) if coarse else state.time_steps.ravel()
         )
@@ -154,66 +169,62 @@ class Diffusion(Method):
 
     @property
     def _summed_rows(self) -> list[str]:
-        return [*map(vmc.sum_row, self._state.series.sums), *TOTALS]
+        return [*map(vmc.sum_row, self._state.series.sums), *TOTALS, *_MOBILITY_ROWS]
 
-    def _walk(self, walkers: Walkers, stop: int) -> None:
-        """Go on to step `stop`, counted from the start of the warm-up."""
-        job, state = self.job, self._state
-        table, unused = self._table(self._program), self._table(self._comb)
-        census = self._table(self._census) if self._histograms else None
+    def _walk(self, run: int, stop: int) -> None:
+        """Take one time step's walkers on to step `stop`, counted from the start of the warm-up."""
+        job, state, walkers = self.job, self._state, self._walkers[run]
+        table = self._table(self._program, stop <= state.coarse_steps)
+        unused = self._table(self._comb)
+        census = None if walkers.batch.counts is None else self._table(self._census)
         kernel, periods = job.kernel(self._program), {"observe": OBSERVE_PERIOD}
-        while state.step < stop:
-            end = min(stop, state.step - state.step % state.cycle + state.cycle)
-            for span in job.pacer.launches(kernel, walkers, table, range(state.step, end), periods):
-                state.step = span.stop
-            if state.step % state.cycle == 0:
+        while (step := int(state.step[run])) < stop:
+            end = min(stop, step - step % state.cycle + state.cycle)
+            for span in job.pacer.launches(kernel, walkers, table, range(step, end), periods):
+                state.step[run] = span.stop
+            if end % state.cycle == 0:
                 job.kernel(self._comb).launch(walkers.batch, unused, range(1), {})
                 resample(walkers, self._inherited)
-                if (
-                    census is not None
-                    and state.step > state.warmup
-                    and state.step // state.cycle % _CENSUS_CYCLES == 0
-                ):
+                is_due = end > state.warmups[run] and end // state.cycle % _CENSUS_CYCLES == 0
+                if census is not None and is_due:
                     job.kernel(self._census).launch(walkers.batch, census, range(1), {"tally": 1})
 
-    def _equilibrate(self, walkers: Walkers) -> None:
+    def _equilibrate(self) -> None:
         """In blocks. Each brings the reference energy and the effective time step up to date."""
-        state, runs = self._state, walkers.points
-        self.job.pacer.begin(
-            "equilibrating", state.warmup * walkers.size, state.step * walkers.size
-        )
-        while state.step < state.warmup:
-            first, last = (
-                (0, state.coarse_steps)
-                if state.step < state.coarse_steps
-                else (state.coarse_steps, state.warmup)
-            )
-            blocks = max(2, -(-(last - first) // LONGEST_BLOCK))
-            ends = (first + (last - first) * k // blocks for k in range(1, blocks + 1))
-            self._walk(walkers, next(end for end in ends if end > state.step))
-            names = ("energy", "weight", "travelled", "offered")
-            energy, weight, travelled, offered = (
-                walkers.sums(vmc.sum_row(n)).sum(axis=1) for n in names
-            )
-            walkers.clear(self._summed_rows)
-            reference = state.fitted[diffusion.REFERENCE_ENERGY.data]
-            reference[runs] = self.job.rounded(reference[runs] + np.nan_to_num(energy / weight))
-            state.fitted["mobility"][runs] = np.nan_to_num(travelled / offered, nan=1)
+        state, size = self._state, self._walkers[0].size
+        self.job.pacer.begin("equilibrating", state.warmups.sum() * size, state.step.sum() * size)
+        for run, warmup in enumerate(state.warmups.tolist()):
+            for first, last in ((0, state.coarse_steps), (state.coarse_steps, warmup)):
+                blocks = max(2, -(-(last - first) // LONGEST_BLOCK))
+                for block in range(1, blocks + 1):
+                    if state.step[run] < (stop := first + (last - first) * block // blocks):
+                        self._walk(run, stop)
+                        self._adjust(self._walkers[run])
 
-    def _measure(self, walkers: Walkers) -> None:
-        state, pacer = self._state, self.job.pacer
-        series, first = state.series, walkers.points[0]
-        pacer.begin("sampling", done=(state.step - state.warmup) * walkers.size)
+    def _adjust(self, walkers: Walkers) -> None:
+        names = [vmc.sum_row("energy"), vmc.sum_row("weight"), *_MOBILITY_ROWS]
+        energy, weight, travelled, offered = (walkers.sums(name).sum(axis=1) for name in names)
+        walkers.clear(self._summed_rows)
+        fitted, runs = self._state.fitted, walkers.points
+        reference = fitted[diffusion.REFERENCE_ENERGY.data]
+        reference[runs] = self.job.rounded(reference[runs] + np.nan_to_num(energy / weight))
+        fitted["mobility"][runs] = np.nan_to_num(travelled / offered, nan=1)
+
+    def _measure(self) -> None:
+        state, pacer, size = self._state, self.job.pacer, self._walkers[0].size
+        series, first = state.series, self._walkers[0].points[0]
+        longest = int(LONGEST_BLOCK / state.shares.max())
+        pacer.begin("sampling", done=(state.step - state.warmups).sum() * size)
         while (wanted := self._steps_wanted(done := int(series.steps[first]))) > done:
-            pacer.expect((wanted + state.warmup - state.step) * walkers.size)
-            stop = min(
-                self._schedule.next_check(done), done + min(LONGEST_BLOCK, series.room(first))
-            )
+            pacer.expect((wanted * self._plan.runs - (state.step - state.warmups).sum()) * size)
+            stop = min(self._schedule.next_check(done), done + min(longest, series.room(first)))
             began = pacer.seconds
             try:
-                self._walk(walkers, state.warmup + stop)
-                state.record(walkers)
-                walkers.clear(self._summed_rows)
+                for run, end in enumerate((state.warmups + state.own_steps(stop)).tolist()):
+                    self._walk(run, end)
+                state.record(self._walkers, stop)
+                for walkers in self._walkers:
+                    walkers.clear(self._summed_rows)
             finally:
                 state.seconds += pacer.seconds - began
 
@@ -223,19 +234,14 @@ class Diffusion(Method):
             return (
                 self._schedule.next_check(done - 1) if done > self._plan.steps else self._plan.steps
             )
-        runs = summarise(self._state, self.grid, self._plan, self.metadata(0, None)).time_steps
-        assert runs is not None
-        return done * shortfall(runs, target)
+        return done * self._summary(self._state).shortfall(target)
+
+    def _summary(self, state: DiffusionState) -> DiffusionSummary:
+        return DiffusionSummary(state, self._plan, self.job.settings.precision)
 
     def result(self) -> Result:
-        state, walkers = self._state, self._walkers
-        if (
-            walkers is not None
-            and state.step > state.warmup + state.series.steps[walkers.points[0]]
-        ):
-            state = replace(state, series=state.series.copy(), totals=state.totals.copy())
-            state.record(walkers)
-        samples = float(state.series.steps.sum()) * self._layout.walkers
+        state = self._state.with_open_block(self._walkers)
+        samples = float(state.recorded.sum()) * (self._walkers[0].size if self._walkers else 0)
         metadata = self.metadata(
             self._layout.walkers, samples / state.seconds if samples and state.seconds else None
         )
@@ -245,25 +251,27 @@ class Diffusion(Method):
             "population": self._plan.population,
         }
         metadata["settings"]["time_steps"] = self._plan.time_steps and list(self._plan.time_steps)
-        result = summarise(state, self.grid, self._plan, metadata)
-        if walkers is not None and walkers.batch.counts is not None:
+        metadata["fixed_node"] = bool(np.any(state.flags.get("has-nodes", False)))
+        result = self._summary(state).result(self.grid, metadata)
+        if self._walkers and self._walkers[-1].batch.counts is not None:
             shortest = slice(self._plan.runs - 1, None, self._plan.runs)
             ranges = {name: values[shortest] for name, values in state.fitted.items()}
             result.densities = densities.normalise(
-                self._histograms, walkers.counts()[shortest], ranges
+                self._histograms, self._walkers[-1].counts()[shortest], ranges
             )
         return result
 
     def state(self) -> Tree:
-        if self._walkers is None:
+        if not self._walkers:
             return {}
-        return {"run": self._state, "walkers": self._walkers.state()}
+        walkers = {str(run): own.state() for run, own in enumerate(self._walkers)}
+        return {"run": self._state, "walkers": walkers}
 
     def restore(self, state: Tree, extended: bool) -> None:
         if state:
             self._state = rebuilt(DiffusionState, state["run"])
             self._state.finished = False
-            self._walkers = self.job.restored_walkers(state["walkers"], self._layout, self._rows)
-            if extended and self._state.step > self._state.warmup + self._state.series.steps.max():
-                self._state.record(self._walkers)
-                self._walkers.clear(self._summed_rows)
+            self._walkers = [
+                self.job.restored_walkers(state["walkers"][str(run)], self._layout, self._rows)
+                for run in range(self._plan.runs)
+            ]

@@ -102,12 +102,23 @@ class Plan:
         return np.outer([float(f"{step:.2g}") for step in longest], _TIME_STEP_RATIOS)
 
 
-def equilibration(time_steps: Floats, mass: Floats, position_variance: Floats) -> list[int]:
-    """The steps of its two parts. A long time step projects quickly, and leaves little to do."""
+def shares_of_steps(time_steps: Floats) -> Floats:
+    """Each run's steps over their average, so that all runs cover the same imaginary time.
+
+    Whatever is still relaxing then shifts them all alike, and cannot pass for a time-step error.
+    """
+    return np.asarray(1 / time_steps / np.mean(1 / time_steps))
+
+
+def equilibration(time_steps: Floats, mass: Floats, position_variance: Floats) -> list[Floats]:
+    """The steps of its two parts, by point.
+
+    A long time step projects quickly, and leaves little to do.
+    """
     # The sum rule puts the gap to the first dipole state at about 1/(2 m Var x).
     relaxation_time = 2 * mass * position_variance
-    ends = zip(_RELAXATIONS, (time_steps[:, 0], time_steps[:, -1]), strict=True)
-    return [int(np.ceil(count * np.max(relaxation_time / time_step))) for count, time_step in ends]
+    ends = zip(_RELAXATIONS, (1 / time_steps[:, 0], (1 / time_steps).mean(axis=1)), strict=True)
+    return [np.ceil(count * relaxation_time * rate) for count, rate in ends]
 
 
 def cycle(time_steps: Floats, variance: Floats) -> int:

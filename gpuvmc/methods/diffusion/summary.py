@@ -1,6 +1,5 @@
-"""What a diffusion run has added up, and the figures and warnings that follow."""
+"""From a diffusion run's sums to its figures and warnings."""
 
-from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -8,136 +7,173 @@ import numpy as np
 
 from gpuvmc.arrays import Flags, Floats
 from gpuvmc.ensemble.scouts import too_faulty
-from gpuvmc.ensemble.walkers import Walkers
-from gpuvmc.methods.diffusion.plan import OBSERVE_PERIOD, Plan
+from gpuvmc.methods.diffusion.plan import Plan
+from gpuvmc.methods.diffusion.state import DiffusionState
 from gpuvmc.results.result import Estimate, Result, TimeSteps
-from gpuvmc.sampling import vmc
-from gpuvmc.sampling.diffusion import REFERENCE_ENERGY
+from gpuvmc.sampling.diffusion import ORIGINS, REFERENCE_ENERGY
 from gpuvmc.statistics.estimates import Cells, floored, is_constant, only_where
-from gpuvmc.statistics.extrapolation import extrapolate
-from gpuvmc.statistics.series import Series
-from gpuvmc.statistics.warnings import FAILURES, warnings_where
+from gpuvmc.statistics.extrapolation import extrapolate, pooled
+from gpuvmc.statistics.warnings import DOUBTS, FAILURES, warnings_where
 from gpuvmc.systems.grid import Grid
+from gpuvmc.systems.probes.rare import is_missed
 
-TOTALS = [vmc.ACCEPTED.data, vmc.FAULTS.data]
-TOTALS += map(vmc.sum_row, ("energy.squared", "weight.squared", "offered", "travelled"))
-
-_INHERITED_DOUBTS = ("kink", "infinite-variance", "coarse", "slow-mixing")
+# Faults of ψ that the variational run finds, and that spoil diffusion as well.
+_INHERITED = ("kink", "infinite-variance", "missed-", "kinetic-mismatch", "coarse", "slow-mixing")
 _LEAST_EFFECTIVE_SHARE = 0.6
 _LEAST_ACCEPTANCE = 0.9  # at the shortest time step
 _MOST_BEND = 3**0.5  # over the statistical error, which is then half of the whole
+_DISAGREEMENT = 4.5  # error bars
+_STEPS_PER_VISIT = 30  # steps are short, so a walker that has found a rare region stays a while
 
 
-@dataclass
-class DiffusionState:
-    """A run is one point at one time step."""
+class DiffusionSummary:
+    """Arrays are by (point, time step), or by point."""
 
-    vmc: Floats  # the variational energy, error and variance, by point
-    time_steps: Floats  # (points, runs of each)
-    series: Series  # by run, like the rest
-    totals: Floats
-    fitted: dict[str, Floats] = field(default_factory=dict)
-    flags: dict[str, Flags] = field(default_factory=dict)  # warnings known from the start, by point
-    cycle: int = 1
-    warmup: int = 0
-    coarse_steps: int = 0  # the first of the warm-up, which all runs take at the longest time step
-    step: int = 0
-    seconds: float = 0
-    finished: bool = False
+    def __init__(self, state: DiffusionState, plan: Plan, precision: str) -> None:
+        self._state, self._plan = state, plan
+        series, shape, walkers = state.series, state.time_steps.shape, plan.layout.walkers
+        self._weights = series.sums["weight"]
+        self._cells = Cells.of(series.sums["energy"], self._weights)
+        weight, shifted, error, observations, reference = (
+            np.broadcast_to(by_run, len(self._weights)).reshape(shape)
+            for by_run in (
+                self._weights.sum(axis=(1, 2)),
+                self._cells.mean,
+                self._cells.error(),
+                series.observations["weight"].sum(axis=1),
+                state.fitted.get(REFERENCE_ENERGY.data, np.nan),
+            )
+        )
+        accepted, faults, squares, squared_weights, cut = state.totals.reshape(-1, *shape)
+        self._samples = (series.steps.reshape(shape) > 0) * state.recorded * walkers
+        self._variance = np.maximum(squares / weight - shifted**2, 0)
+        energy = reference + shifted
+        self._exact = is_constant(energy, self._variance, precision).all(axis=1)
+        self._runs = TimeSteps(
+            state.time_steps, energy, floored(error, energy, precision), accepted / self._samples
+        )
+        # What the branching's cut-off leaves out should vanish with the time step.
+        self._cut = extrapolate(state.time_steps, cut / weight, self._runs.error).intercept
+        self._fit = extrapolate(state.time_steps, energy, self._runs.error)
+        self._effective_share = weight**2 / (squared_weights * observations * walkers)
+        # A population of fixed size forgets its own good luck. That raises the energy by the
+        # integral of its mean's autocovariance, which the scatter among the populations measures.
+        duration = state.recorded * state.time_steps
+        self._population_bias = (error**2 * plan.populations * duration / 2).mean(axis=1)
+        self._failures = {code: self._flag(code) for code in FAILURES}
+        faulty = too_faulty(faults / self._samples, self._samples).any(axis=1)
+        self._failures["not-a-number"] = self._failures["not-a-number"] | faulty
+        self._failed = np.any(list(self._failures.values()), axis=0)
 
-    @classmethod
-    def blank(cls, points: int, runs: int, series: Series) -> "DiffusionState":
-        unknown = np.full((3, points), np.nan), np.full((points, runs), np.nan)
-        return cls(*unknown, series, np.zeros((len(TOTALS), points * runs)))
+    def _flag(self, key: str) -> Flags:
+        return self._state.flags.get(key, np.zeros(len(self._state.time_steps), bool))
 
-    def record(self, walkers: Walkers) -> None:
-        """Take in the walkers' own sums since the last time."""
-        recorded = self.warmup + int(self.series.steps[walkers.points[0]])
-        observations = self.step // OBSERVE_PERIOD - recorded // OBSERVE_PERIOD
-        block = {name: (walkers.sums(vmc.sum_row(name)), observations) for name in self.series.sums}
-        self.series.add(walkers.points, self.step - recorded, block)
-        self.totals[:, walkers.points] += [walkers.sums(name).sum(axis=1) for name in TOTALS]
+    def _by_time_step(self, cells: Cells) -> Floats:
+        return np.reshape([cells.mean, cells.error()], (2, *self._state.time_steps.shape))
 
+    def shortfall(self, target: float) -> float:
+        """How many times as many steps the target needs. They do nothing against the bend."""
+        allowed = np.maximum(target**2 - self._fit.bend**2, target**2 / (1 + _MOST_BEND**2))
+        return float(np.nan_to_num(self._fit.error**2 / allowed)[~self._failed].max(initial=0))
 
-def shortfall(runs: TimeSteps, target: float) -> float:
-    """How many times as many steps the target needs. Steps do nothing against the curve's bend."""
-    fit = extrapolate(runs.time_step, runs.energy, runs.error)
-    allowed = np.maximum(target**2 - fit.bend**2, target**2 / (1 + _MOST_BEND**2))
-    return float(np.nan_to_num(fit.error**2 / allowed).max())
+    def _drifts(self) -> Flags:
+        change, error = pooled(*self._by_time_step(self._cells.drift()))
+        return np.asarray(np.abs(change) > _DISAGREEMENT * error)
 
+    def _has_unequal_pockets(self) -> Flags:
+        """Whether the descendants of one side of a divide have a lower energy than all together."""
+        state, sums = self._state, self._state.series.sums
+        everyone = Cells.of(sums["growth.all"], sums["members.all"])
+        growth_per_energy = state.cycle * state.time_steps * (1 + self._by_time_step(everyone)[0])
+        unequal = np.zeros(len(state.time_steps), bool)
+        for origin in ORIGINS:
+            side = [sums[f"{kind}.{origin}"] for kind in ("growth", "members")]
+            other = [sums["growth.all"] - side[0], sums["members.all"] - side[1]]
+            for growth, members in (side, other):
+                excess, error = self._by_time_step(everyone - Cells.of(growth, members))
+                # A few stragglers in one population have no error bar.
+                common = (members.sum(axis=2) > 0.02 * sums["members.all"].sum(axis=2)).mean(axis=1)
+                error[common.reshape(error.shape) < 0.5] = np.nan
+                gain, error = -excess / growth_per_energy, error / growth_per_energy
+                mean, mean_error = pooled(gain, error)
+                # Pockets of equal energy may still differ in their time-step errors.
+                at_zero = extrapolate(state.time_steps, gain, error)
+                unequal |= (
+                    (mean > 4 * mean_error)
+                    & (mean > self._fit.total_error)
+                    & ~(at_zero.intercept < 1.5 * at_zero.error)
+                )
+        return unequal
 
-def summarise(state: DiffusionState, grid: Grid, plan: Plan, metadata: dict[str, Any]) -> Result:
-    series, shape, walkers = state.series, state.time_steps.shape, plan.layout.walkers
-    weights = series.sums["weight"]
-    total_weight, samples = weights.sum(axis=(1, 2)), series.steps * walkers
-    accepted, faults, squares, squared_weights, _, _ = state.totals
-    cells = Cells.of(series.sums["energy"], weights)
-    variance = np.maximum(squares / total_weight - cells.mean**2, 0)
-    energy, error = cells.mean + state.fitted.get(REFERENCE_ENERGY.data, np.nan), cells.error()
-    exact = is_constant(energy, variance, metadata["precision"]).reshape(shape).all(axis=1)
-    error = floored(error, energy, metadata["precision"])
-    effective_share = total_weight**2 / (
-        squared_weights * series.observations["weight"].sum(axis=1) * walkers
-    )
-    # A population of fixed size forgets its own good luck. That raises the energy by the integral
-    # of its mean's autocovariance, which the scatter among the populations measures.
-    duration = series.steps * state.time_steps.ravel()
-    bias = (cells.error() ** 2 * plan.populations * duration / 2).reshape(shape).mean(axis=1)
+    def _doubts(self, measured: Flags) -> dict[str, Flags]:
+        state, fit, varying = self._state, self._fit, measured & ~self._exact
+        doubts = {key: measured & self._flag(key) for key in DOUBTS if key.startswith(_INHERITED)}
+        # The probes' grids resolve a millionth of the energy scale, which is about 0.025/τ.
+        tolerated, unexplained = (
+            np.maximum(fit.total_error, 1e-8 / state.time_steps[:, 0]),
+            measured,
+        )
+        for code, bias in state.biases.items():
+            doubts[code] = unexplained & (bias > tolerated)
+            unexplained = unexplained & ~doubts[code]
+        unexplained = measured & ~np.any(list(doubts.values()), axis=0)
+        independent = self._samples.min(axis=1) / _STEPS_PER_VISIT
+        for code, missed in is_missed(state.rare_energy, independent, tolerated).items():
+            doubts[code] |= unexplained & missed
+            unexplained = unexplained & ~missed
+        doubts["poor-fit:spikes"] = unexplained & (np.abs(self._cut) > 3 * tolerated)
+        for key in ("short-equilibration", "short-equilibration:automatic"):
+            doubts[key] = varying & self._flag(key)
+        steps_of_all = state.series.steps.max() * self._plan.populations
+        too_short = varying & (steps_of_all < state.warmup + 100)
+        pockets = varying & ~too_short & self._has_unequal_pockets()
+        drift = varying & ~too_short & self._drifts()
+        too_long = (self._runs.acceptance[:, -1] < _LEAST_ACCEPTANCE) | (
+            fit.bend > _MOST_BEND * fit.error
+        )
+        collapsed = (self._effective_share < _LEAST_EFFECTIVE_SHARE).any(axis=1)
+        return doubts | {
+            "too-short": too_short,
+            "unequal-pockets": pockets,
+            "drift:diffusion": drift & ~pockets,
+            "weights-collapse": varying & collapsed,
+            "poor-fit": varying & (too_long | (fit.is_poor & ~pockets & ~drift)),
+            "one-time-step": varying & (self._plan.runs == 1),
+            "population-bias": varying & (self._population_bias > fit.total_error),
+            "stopped": ~self._failed & (not state.finished),
+        }
 
-    runs = TimeSteps(
-        state.time_steps, *(a.reshape(shape) for a in (energy, error, accepted / samples))
-    )
-    fit = extrapolate(runs.time_step, runs.energy, runs.error)
-    none = np.zeros(len(grid), bool)
-    failures = {code: state.flags.get(code, none) for code in FAILURES}
-    faulty = too_faulty(faults / samples, samples).reshape(shape).any(axis=1)
-    failures["not-a-number"] = failures["not-a-number"] | faulty
-    failed = np.any(list(failures.values()), axis=0)
-    measured = ~failed & np.isfinite(fit.intercept)
-    varying = measured & ~exact
-    r_hat = cells.r_hat(variance).reshape(shape).max(axis=1)
-    too_long = (runs.acceptance[:, -1] < _LEAST_ACCEPTANCE) | (fit.bend > _MOST_BEND * fit.error)
-    steps_of_all = series.steps.reshape(shape)[:, -1] * plan.populations
-    collapsed = (effective_share < _LEAST_EFFECTIVE_SHARE).reshape(shape).any(axis=1)
-    doubts = {code: measured & state.flags.get(code, none) for code in _INHERITED_DOUBTS} | {
-        "short-equilibration": varying & state.flags.get("short-warmup", none),
-        "too-short": varying & (steps_of_all < 2 * state.warmup + 100),
-        "weights-collapse": varying & collapsed,
-        "poor-fit": varying & (fit.is_poor | too_long),
-        "one-time-step": varying & (plan.runs == 1),
-        "population-bias": varying & (bias > fit.total_error),
-        "stopped": ~failed & (not state.finished),
-    }
-
-    kept = partial(only_where, measured)
-
-    def shortest(by_run: Floats) -> Floats:
-        return kept(by_run.reshape(shape)[:, -1])
-
-    all_samples = samples.reshape(shape).sum(axis=1)
-    observed = {name: Cells.of(sums, weights) for name, sums in series.sums.items() if "." in name}
-    return Result(
-        names=grid.names,
-        values=grid.values,
-        energy=kept(fit.intercept),
-        error=kept(fit.total_error),
-        variance=shortest(variance),
-        acceptance=shortest(runs.acceptance),
-        step_size=np.full(len(grid), np.nan),
-        tau=only_where(varying, fit.error**2 * all_samples / shortest(variance)),
-        r_hat=only_where(varying, r_hat),
-        steps=series.steps.reshape(shape)[:, 0].copy(),
-        warmup=np.where(np.isfinite(state.vmc[0]), min(state.step, state.warmup), 0),
-        samples=all_samples,
-        status=np.where(failed, "failed", "ok" if state.finished else "partial"),
-        warnings=warnings_where(failures | doubts),
-        metadata=metadata,
-        references=grid.known_energies(),
-        observables={
-            n.partition(".")[2]: Estimate(shortest(c.mean), shortest(c.error()))
-            for n, c in observed.items()
-        },
-        time_steps=runs,
-        vmc=Estimate(*state.vmc[:2]),
-        population_bias=kept(bias),
-    )
+    def result(self, grid: Grid, metadata: dict[str, Any]) -> Result:
+        state, fit, shape = self._state, self._fit, self._state.time_steps.shape
+        measured = ~self._failed & np.isfinite(fit.intercept)
+        varying, kept = measured & ~self._exact, partial(only_where, measured)
+        samples, variance = self._samples.sum(axis=1), self._variance[:, -1]
+        r_hat = self._cells.r_hat(self._variance.ravel()).reshape(shape).max(axis=1)
+        observables = {}
+        for name, sums in state.series.sums.items():
+            if name.startswith("observable."):
+                shortest = self._by_time_step(Cells.of(sums, self._weights))[..., -1]
+                observables[name.partition(".")[2]] = Estimate(*map(kept, shortest))
+        warmed = min(int(state.step.mean()), state.warmup) if not samples.any() else state.warmup
+        return Result(
+            names=grid.names,
+            values=grid.values,
+            energy=kept(fit.intercept),
+            error=kept(fit.total_error),
+            variance=kept(variance),
+            acceptance=kept(self._runs.acceptance[:, -1]),
+            step_size=np.full(len(grid), np.nan),
+            tau=only_where(varying, fit.error**2 * samples / variance),
+            r_hat=only_where(varying, r_hat),
+            steps=state.series.steps.reshape(shape)[:, 0].copy(),
+            warmup=np.where(np.isfinite(state.vmc[0]), warmed, 0),
+            samples=samples,
+            status=np.where(self._failed, "failed", "ok" if state.finished else "partial"),
+            warnings=warnings_where(self._failures | self._doubts(measured)),
+            metadata=metadata,
+            references=grid.known_energies(),
+            observables=observables,
+            time_steps=self._runs,
+            vmc=Estimate(*state.vmc[:2]),
+            population_bias=kept(self._population_bias),
+        )

@@ -82,13 +82,6 @@ class Goal:
                 raise InputError(
                     f"--vary: {quoted(name)} {cause}; {suggestion(name, parameters)}", "vary"
                 )
-            if name in grid.description.model.names_that_move_walls:
-                cause = (
-                    f"{name} moves the edge where ψ becomes zero, and samples cannot see beyond it"
-                )
-                raise InputError(
-                    f"{cause}; sweep it with gpuvmc run, or hold it with --vary", "vary"
-                )
             if np.ptp(grid.columns[name]) > 0:
                 raise InputError(f"{name} is optimised, so it takes one value to start from", name)
         if len(goal.vary) > MOST_VARIED:

@@ -1,6 +1,7 @@
 """A search for the best parameters, and then a fresh variational run with them."""
 
 from dataclasses import asdict, replace
+from itertools import compress
 
 import numpy as np
 
@@ -16,10 +17,18 @@ from gpuvmc.methods.schedule import Schedule
 from gpuvmc.methods.sweep import Sweep
 from gpuvmc.results.checkpoint import Tree
 from gpuvmc.results.result import History, Result
-from gpuvmc.statistics.warnings import warning_about, warnings_where
+from gpuvmc.statistics.warnings import flags_of, warning_about, warnings_where
 from gpuvmc.systems.grid import Grid
 
 _FINAL_SAMPLES = 4 * 10**8  # by default, at all points together
+# Faults of ψ that bias the energy itself, and so the place of its minimum.
+_MISLEADING = (
+    "kink",
+    "infinite-variance:zero",
+    "missed-potential",
+    "missed-kinetic",
+    "kinetic-mismatch",
+)
 
 
 def final_schedule(settings: Settings, points: int) -> Schedule:
@@ -88,19 +97,21 @@ class Optimization(Method):
             return table
 
         failed = result.status == "failed"
+        flags = flags_of(result.warnings)
+        misled = np.any([flags[key] for key in _MISLEADING], axis=0)
+        converged = state.converged & ~misled
         result.values_error = on_all_names(
-            np.where((state.converged & ~failed)[:, None], state.error, np.nan), np.nan
+            np.where((converged & ~failed)[:, None], state.error, np.nan), np.nan
         )
         result.history = History(
             **state.history | {"values": on_all_names(state.history["values"], result.values)}
         )
-        unsettled = ~state.converged & ~failed & state.finished
+        unsettled = ~converged & ~failed & state.finished
         result.status[unsettled] = "partial"
-        for point, warnings in enumerate(warnings_where({"not-converged": unsettled})):
-            for code, flags in state.verdicts.items():
-                names = [
-                    name for name, flag in zip(self._goal.vary, flags[point], strict=True) if flag
-                ]
-                warnings += [warning_about(code, names)] * bool(names and state.converged[point])
+        causes = {"not-converged": unsettled & ~misled, "not-converged:misled": unsettled & misled}
+        for point, warnings in enumerate(warnings_where(causes)):
+            for code, found in state.verdicts.items():
+                names = list(compress(self._goal.vary, found[point]))
+                warnings += [warning_about(code, names)] * bool(names and converged[point])
             result.warnings[point][:0] = warnings
         return result

@@ -13,6 +13,7 @@ from gpuvmc.ensemble.walkers import Layout
 from gpuvmc.graph.program import Program, Stage
 from gpuvmc.graph.value import Value
 from gpuvmc.methods.optimization.goal import Goal
+from gpuvmc.methods.optimization.limits import refuse_what_misleads
 from gpuvmc.results.checkpoint import Tree, rebuilt
 from gpuvmc.sampling import vmc
 from gpuvmc.sampling.samplers import SAMPLERS
@@ -92,10 +93,16 @@ class Search(ABC):
         if self.followers is None or self.followers.walkers.layout.walkers != count:
             self.followers = None  # frees the old walkers first
             self.followers = Followers.start(self.job, self.grid(), self.program, count, self.rows)
+            if not state.iterations:
+                refuse_what_misleads(self.followers.cloud(self.grid()), self.goal.vary)
         if hopeful := len(self.followers.walkers.points) > 0:
             self.job.pacer.begin(f"optimising, iteration {state.iterations + 1}")
             self.iterate(self.followers)
         state.finished |= state.iterations >= self.goal.max_iterations or not hopeful
+        if state.finished and (followers := self.followers) is not None:
+            refuse_what_misleads(
+                followers.cloud(self.grid()), self.goal.vary, self.alive(followers)
+            )
 
     def snapshot(self) -> Tree:
         if self.followers is None:

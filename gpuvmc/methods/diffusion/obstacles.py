@@ -1,0 +1,31 @@
+"""What in ψ keeps diffusion from the ground state, found before it starts."""
+
+import numpy as np
+
+from gpuvmc.arrays import Floats
+from gpuvmc.ensemble.job import Job
+from gpuvmc.formula.expr import names_in
+from gpuvmc.systems.grid import Grid
+from gpuvmc.systems.probes.cloud import Cloud
+from gpuvmc.systems.probes.ground_state import cost_of_poor_coverage, walls_of
+from gpuvmc.systems.probes.seams import find_seams
+
+_STARTS = 16  # enough to meet both walls of a box
+
+
+def find_obstacles(job: Job, grid: Grid, cloud: Cloud, population: int) -> dict[str, Floats]:
+    """For each warning, about how much too high the energy will be, by point."""
+    model = cloud.model
+    mass = grid.evaluate(model.mass)
+    # A constant belongs to the Hamiltonian, so one that only places ψ's edge is a hard core's size.
+    sizes = set(grid.system.constants) - names_in(model.potential) - names_in(model.mass)
+    extra, meant = np.zeros(len(grid)), False
+    for seam, cost in walls_of(cloud, find_seams(cloud, _STARTS), mass):
+        if sizes & names_in(seam.function) or not model.potential.geometry:
+            meant = True
+        else:
+            extra = np.fmax(extra, cost * seam.copies)
+    note = "ψ is zero beyond an edge, which is taken as a hard wall of the system"
+    if meant and note not in job.notes:
+        job.notes.append(note)
+    return {"extra-wall": extra, "poor-coverage": cost_of_poor_coverage(cloud, mass, population)}

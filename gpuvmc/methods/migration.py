@@ -1,0 +1,67 @@
+"""Checkpoints of older formats, brought up to today's.
+
+The keys are written out here, since they must not follow when the code's own names change.
+"""
+
+import numpy as np
+
+from gpuvmc.results.checkpoint import Tree
+
+_RARE_ENERGY = (2, 25)  # its shape for one point
+
+
+def migrated(state: Tree, version: int, method: str) -> Tree:
+    if version == 1 and state:
+        {"run": _sweep, "optimize": _optimization, "dmc": _diffusion}[method](state)
+    return state
+
+
+def _add_sums(series: Tree, rows: Tree, quantities: list[str], value: float) -> None:
+    for quantity in quantities:
+        series["sums"][quantity] = np.full_like(series["sums"]["energy"], value)
+        series["observations"][quantity] = np.zeros_like(series["observations"]["energy"])
+        rows[f"sum.{quantity}"] = np.zeros_like(rows["sum.energy"])
+
+
+def _sweep(state: Tree) -> None:
+    """Format 1 did not sample V, so it stays unknown, and is reported as E - T."""
+    survey, fitted = state["survey"], state["fitted"]
+    none = np.zeros_like(survey["kink"])
+    survey |= {"one_sign": survey["nodeless"], "nodeless": fitted["is.nodeless"] > 0}
+    survey |= {"steep_zero": none, "singular_potential": none}
+    survey["rare_energy"] = np.zeros((len(none), *_RARE_ENERGY))
+    fitted["shift.potential"] = fitted["trusts.potential"] = np.zeros(len(none))
+    _add_sums(state["record"]["series"], state["walkers"]["rows"], ["potential"], np.nan)
+
+
+def _optimization(state: Tree) -> None:
+    if "final" in state:
+        _sweep(state["final"])
+
+
+def _diffusion(state: Tree) -> None:
+    """In format 1 all time steps were one batch and took equally many steps, as they go on to."""
+    run, walkers = state["run"], state["walkers"]
+    (points, runs), rows = run["time_steps"].shape, walkers["rows"]
+    run["shares"], run["step"] = np.ones(runs), np.full(runs, run["step"])
+    run["recorded"] = np.full(runs, run["series"]["steps"].max())
+    run["totals"] = np.concatenate([run["totals"][:4], np.zeros((1, points * runs))])
+    run["rare_energy"] = np.zeros((points, *_RARE_ENERGY))
+    run["flags"]["short-equilibration"] = run["flags"]["short-warmup"]
+    origins = ["sign", "centre", "spread"]
+    growth = [f"{kind}.{origin}" for origin in ["all", *origins] for kind in ("members", "growth")]
+    _add_sums(run["series"], rows, growth, 0)
+    for name in ("sum.energy.cut", *(f"origin.{origin}" for origin in origins)):
+        rows[name] = np.zeros_like(rows["sum.energy"])
+    state["walkers"] = {
+        str(k): {
+            "points": walkers["points"][k::runs],
+            "rows": {
+                name: row.reshape(len(walkers["points"]), -1)[k::runs].ravel()
+                for name, row in rows.items()
+            },
+        }
+        for k in range(runs)
+    }
+    if "counts" in walkers:
+        state["walkers"][str(runs - 1)]["counts"] = walkers["counts"]

@@ -1,0 +1,1 @@
+"""What sampling cannot see, found by evaluating the formulas where walkers do not go."""

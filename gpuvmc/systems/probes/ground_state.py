@@ -1,0 +1,151 @@
+"""Whether diffusion that is guided by ψ can reach the ground state.
+
+It cannot enter where ψ is zero, and in practice it does not find a well where ψ is tiny. What that
+costs is estimated from the Schrödinger equation along lines through the samples, solved on a grid
+with and without those regions.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import eigh_tridiagonal
+
+from gpuvmc.arrays import Flags, Floats
+from gpuvmc.systems.probes.cloud import Cloud, along, cell_widths, dot
+from gpuvmc.systems.probes.poles import Closeup
+from gpuvmc.systems.probes.seams import Seam
+
+# In units of the system's size: fine among the samples, and out to 300.
+_GRID = 8 * np.sinh(np.arange(-553.5, 554) / 128)
+_BESIDE_A_WALL = 2.0 ** -np.arange(3, 14)
+_STARTS = 3
+_HIGHEST_POTENTIAL = 1e10  # times the kinetic energy; any more is a hard wall just the same
+
+
+class Wall(NamedTuple):
+    seam: Seam
+    cost: Floats  # by point: how much it raises the ground state's energy
+
+
+def walls_of(cloud: Cloud, seams: list[Seam], mass: Floats) -> list[Wall]:
+    """Where ψ is cut off, or touches zero without changing its sign."""
+    walls = []
+    for seam in seams:
+        closeup = Closeup(cloud, seam)
+        blocked = closeup.is_edge | (closeup.is_zero & ~closeup.changes_sign)
+        cost = np.zeros(len(cloud))
+        for point in np.flatnonzero(blocked.any(axis=1)):
+            own = cloud.of_points(np.array([point]))
+            starts = _distinct(seam.end[point], own.size[0, 0], blocked[point])
+            grid = np.concatenate([_GRID, _BESIDE_A_WALL, -_BESIDE_A_WALL])
+            origin, direction = seam.end[None, point, starts], seam.direction[None, point, starts]
+            lines = _lines(own, origin, direction, np.sort(grid), mass[point])
+            cost[point] = max(line.cost_of_the_wall() for line in lines)
+        if cost.any():
+            walls.append(Wall(seam, cost))
+    return walls
+
+
+def _distinct(ends: Floats, size: float, wanted: Flags) -> list[int]:
+    """In one dimension, many starts end on the same wall."""
+    keys = np.round(ends.reshape(len(ends), -1) / size, 6)
+    return list({keys[k].tobytes(): int(k) for k in np.flatnonzero(wanted)}.values())[: 2 * _STARTS]
+
+
+def cost_of_poor_coverage(cloud: Cloud, mass: Floats, population: int) -> Floats:
+    """By point: the energy that the ground state gains where ψ leaves a population no walkers."""
+    particles, dimensions = cloud.positions.shape[2:]
+    movers = [np.eye(particles)[0], *[np.ones(particles) / np.sqrt(particles)] * (particles > 1)]
+    directions = np.array([np.outer(who, axis) for who in movers for axis in np.eye(dimensions)])
+    starts = _STARTS if cloud.coordinates > 1 else 1
+    costs = np.zeros(len(cloud))
+    for point in np.flatnonzero(np.isfinite(cloud.size[:, 0])):
+        own = cloud.of_points(np.array([point]))
+        origin = np.repeat(own.positions[:, :starts], len(directions), axis=1)
+        lines = _lines(own, origin, np.tile(directions, (1, starts, 1, 1)), _GRID, mass[point])
+        found = np.reshape([line.cost_of_thin_regions(population) for line in lines], (starts, -1))
+        # One line may pass an odd place by chance. A missed well shows from most starts.
+        costs[point] = np.sort(found, axis=0)[starts // 2].max()
+    return costs
+
+
+@dataclass(frozen=True)
+class _Line:
+    nodes: Floats
+    potential: Floats  # with the kinetic energy across the line
+    log_psi: Floats
+    passable: Flags  # between neighbours: ψ keeps its sign
+    mass: float
+
+    def cost_of_the_wall(self) -> float:
+        """The wall is at zero, and the samples are on its positive side."""
+        inside, wall = np.isfinite(self.log_psi), int(np.searchsorted(self.nodes, 0))
+        opened = inside.copy()
+        opened[:wall] |= np.logical_and.accumulate(~inside[:wall][::-1])[::-1]
+        closed = self.passable & (np.arange(len(self.passable)) != wall - 1)
+        return self._lowest(inside, closed)[0] - self._lowest(opened, self.passable)[0]
+
+    def cost_of_thin_regions(self, population: int) -> float:
+        """One walker where ψ₀/ψ passes the population's size would have to stand for them all."""
+        inside, widths = np.isfinite(self.log_psi), cell_widths(self.nodes)
+        energy, state = self._lowest(inside, self.passable)
+        share = np.where(inside, np.exp(2 * (self.log_psi - np.nanmax(self.log_psi))), 0) * widths
+        thin = state**2 > population**2 * share / share.sum()
+        return self._lowest(inside & ~thin, self.passable)[0] - energy
+
+    def _lowest(self, allowed: Flags, passable: Flags) -> tuple[float, Floats]:
+        """The energy and the state, by finite volumes. The state is zero where it may not be."""
+        allowed = allowed & ~np.isnan(self.potential)
+        state, widths = np.zeros(len(self.nodes)), cell_widths(self.nodes)
+        if not allowed.any():
+            return np.nan, state
+        hop = 1 / (2 * self.mass * np.diff(self.nodes))
+        joined = passable & allowed[1:] & allowed[:-1]
+        loss = np.pad(np.where(joined, hop, 2 * hop), 1)  # a wall lies half way to the neighbour
+        diagonal = (loss[1:] + loss[:-1]) / widths + self.potential
+        beside = np.append(-hop * joined / np.sqrt(widths[1:] * widths[:-1]), 0)
+        energy, vector = eigh_tridiagonal(
+            diagonal[allowed], beside[allowed][:-1], select="i", select_range=(0, 0), tol=1e-300
+        )
+        state[allowed] = vector[:, 0]
+        return float(energy[0]), state
+
+
+def _lines(
+    cloud: Cloud, origin: Floats, direction: Floats, grid: Floats, mass: float
+) -> list[_Line]:
+    """`cloud` has one point."""
+    model, size = cloud.model, float(cloud.size[0, 0])
+    nodes = size * grid
+    places = along(origin, direction, nodes[:, None, None])
+    exprs = [model.log_psi, model.sign, model.potential, model.local_energy]
+    log_psi, sign, potential, energy = (own[:, 0].T for own in cloud.evaluate(exprs, places))
+    log_psi[~(log_psi > -1e9)] = -np.inf
+    if cloud.coordinates > 1:
+        h = 1e-6 * size
+        beside = along(places, direction, np.array([-h, h])[:, None, None, None])
+        back, forth = dot(cloud.vectors(model.drift, beside), direction)[:, :, 0]
+        lengthwise = -((forth - back) / (2 * h) + ((forth + back) / 2) ** 2).T / (2 * mass)
+        across = energy - potential - lengthwise
+        potential = potential + [_tamed(*own) for own in zip(across, log_psi, strict=True)]
+    highest = _HIGHEST_POTENTIAL / (mass * size**2) + np.abs(cloud.usual[2][0, 0])
+    return [
+        _Line(nodes, np.clip(v, -highest, highest), log, ~(s[1:] * s[:-1] < 0) | ~_both(log), mass)
+        for v, log, s in zip(potential, log_psi, sign, strict=True)
+    ]
+
+
+def _both(log_psi: Floats) -> Flags:
+    inside = np.isfinite(log_psi)
+    return np.asarray(inside[1:] & inside[:-1])
+
+
+def _tamed(kinetic: Floats, log_psi: Floats) -> Floats:
+    """The kinetic energy across a line is ψ's own, and far too low in a poor ψ's tails."""
+    known = np.isfinite(kinetic + log_psi)
+    if not known.any():
+        return np.zeros(len(kinetic))
+    bulk = known & (log_psi > log_psi[known].max() - 2)
+    kinetic = np.maximum(kinetic, kinetic[bulk].min())
+    return np.asarray(np.where(known, kinetic, np.median(kinetic[known])))

@@ -1,0 +1,120 @@
+"""Kinks, zeros and singularities. Walkers never land on one, so a run alone would look healthy.
+
+ψ and the local energy are compared on both sides of each seam, at a few tiny distances.
+"""
+
+from dataclasses import dataclass, fields
+from functools import cached_property
+
+import numpy as np
+
+from gpuvmc.arrays import Flags, Floats
+from gpuvmc.formula.laplacian import jet_of
+from gpuvmc.systems.probes.cloud import Cloud, along, dot, length
+from gpuvmc.systems.probes.seams import Seam
+
+_NEAR = np.array([1e-6, 1e-8, 1e-10])  # times the system's size
+_LOG_OF_A_CLIFF = 12  # a cut-off may be written as ln ψ = -1e10, or leave rounding errors for zero
+
+
+@dataclass(frozen=True)
+class Poles:
+    """By point. All but the first say that something has infinite variance."""
+
+    kink: Flags  # or a step
+    local_energy: Flags
+    at_a_zero: Flags  # the local energy has, because ψ vanishes as a fractional power
+    gradient: Flags  # |∇ ln ψ|²
+    potential: Flags
+
+
+def find_poles(cloud: Cloud, seams: list[Seam], variance: Floats) -> Poles:
+    found = np.zeros((len(fields(Poles)), len(cloud)), bool)
+    for seam in seams:
+        if seam.reached.any():
+            found |= list(vars(Closeup(cloud, seam).poles(variance)).values())
+    return Poles(*found)
+
+
+class Closeup:
+    """Arrays are by (side, distance, point, start). The first side faces the start."""
+
+    def __init__(self, cloud: Cloud, seam: Seam) -> None:
+        self._cloud, self._seam = cloud, seam
+        offsets = np.multiply.outer(np.outer([1, -1], _NEAR), cloud.size)
+        self._near = along(seam.end, seam.direction, offsets)
+        self._log_psi = cloud.evaluate([cloud.model.log_psi], self._near)[0] - cloud.usual[0]
+
+    @property
+    def is_edge(self) -> Flags:
+        """By (point, start): whether ψ is cut off to zero on one side of the seam."""
+        sides = self._log_psi[:, 0]
+        alike = np.abs(sides[0] - sides[1]) < _LOG_OF_A_CLIFF
+        return np.asarray(self._seam.reached & np.isfinite(sides).any(axis=0) & ~alike)
+
+    @property
+    def power(self) -> Floats:
+        """By (point, start): ψ goes as this power of the distance, on a side where it is not 0."""
+        powers = (self._log_psi[:, 0] - self._log_psi[:, 1]) / np.log(_NEAR[0] / _NEAR[1])
+        return np.asarray(np.fmax(*powers))
+
+    @property
+    def is_zero(self) -> Flags:
+        """By (point, start): whether ψ falls to zero along a surface here."""
+        return np.asarray(self._seam.reached & (self.power > 0.1) & (self._codimension == 1))
+
+    @property
+    def changes_sign(self) -> Flags:
+        (sign,) = self._cloud.evaluate([self._cloud.model.sign], self._near[:, 0])
+        return np.asarray(sign[0] * sign[1] < 0)
+
+    @cached_property
+    def _codimension(self) -> Floats:
+        """The seam's function goes as ρ^power, at a distance ρ from a set of this codimension."""
+        cloud, function, near = self._cloud, self._seam.function, self._near[0]
+        jet = jet_of(function)
+        height, bend = cloud.evaluate([function, jet.laplacian], near)
+        steepness = length(cloud.vectors(cloud.model.components(jet), near))
+        power = np.log(np.abs(height[0] / height[1])) / np.log(_NEAR[0] / _NEAR[1])
+        return np.asarray(np.round(power * (bend * height / steepness**2)[0] - power + 2).clip(1))
+
+    def poles(self, variance: Floats) -> Poles:
+        cloud, model, near = self._cloud, self._cloud.model, self._near
+        _, usual_energy, usual_potential = cloud.usual
+        energy, potential = cloud.evaluate([model.local_energy, model.potential], near)
+        drift = cloud.vectors(model.drift, near)
+        weight, volume = np.exp(2 * self._log_psi), _NEAR[:, None, None] ** self._codimension
+
+        unresolved = _NEAR[2] * cloud.size < 1e-14 * length(self._seam.end)
+
+        def diverges(values: Floats, usual: Floats, least: Floats) -> Flags:
+            """A pole grows all the way in, where a narrow but finite spike levels off."""
+            # Without the usual value, one that happens to cross zero here would seem to grow.
+            squares = np.nan_to_num(weight * (values**2 + usual**2)).sum(axis=0) * volume
+            least = least + 1e-20 * usual**2
+            further_in = self._persists(squares[1:], least) | unresolved
+            return np.asarray(self._persists(squares, least) & further_in)
+
+        least = 1e-8 * variance[:, None]
+        unbounded = diverges(energy, usual_energy, least)
+        by_potential = diverges(potential, usual_potential, least)
+        one, area = np.ones(1), volume / _NEAR[:, None, None]
+        flux, height = np.nan_to_num(
+            [weight * dot(drift, self._seam.direction) * cloud.size, weight]
+        )
+        kink = self._persists(np.abs(flux[0] - flux[1]) * area, 1e-6 * one)
+        # A step has infinite kinetic energy, so it counts even far out in ψ's tail.
+        least_step = 1e-6 * np.maximum(height[:, 1].max(axis=0), 1e-8)
+        step = self._persists(np.abs(height[0] - height[1]) * area, least_step)
+        by_start = (
+            kink | step,
+            unbounded,
+            unbounded & self.is_zero & ~by_potential,
+            diverges(dot(drift, drift) * cloud.size**2, one, 1e-8 * one),
+            by_potential,
+        )
+        return Poles(*(np.asarray(flags.any(axis=1)) for flags in by_start))
+
+    def _persists(self, share: Floats, least: Floats) -> Flags:
+        """Whether something that should vanish on coming a hundred times closer does not."""
+        return np.asarray(self._seam.reached & (share[1] > 0.5 * share[0]) & (share[1] > least))

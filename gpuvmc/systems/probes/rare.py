@@ -1,0 +1,188 @@
+"""How much of the energy lies where walkers hardly ever go.
+
+A narrow well, a high wall in ψ's tail or a very sharp bend of ψ can hold much of the energy and
+still never be sampled. So |ψ|² E_L is integrated along lines: out through ψ's tails, and through
+seams on a grid that closes in on them. For one coordinate that is the whole integral. For more,
+it is the integral with the others held fixed, which gives the right order of magnitude.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpuvmc.arrays import Flags, Floats
+from gpuvmc.formula.laplacian import jet_of
+from gpuvmc.systems.probes.cloud import Cloud, along, cell_widths, dot, length
+from gpuvmc.systems.probes.seams import Seam
+
+CHANCES = 10.0 ** -np.arange(3, 15.5, 0.5)  # that one independent sample falls into a region
+
+# A region that a run expects to visit only so often may well be missed. What it holds must then be
+# within a few error bars.
+_FEW_VISITS, _TOLERATED = 4, 4
+_ROUGHNESS = 3  # how far a line may overestimate the integral over several coordinates
+
+
+def _both_sides(*distances: Floats) -> Floats:
+    return np.sort(np.concatenate([*distances, *(-own for own in distances)]))
+
+
+def _geometric(first: float, ratio: float, count: int) -> Floats:
+    return np.asarray(first * ratio ** np.arange(count))
+
+
+# Nodes, in units of the system's size.
+_OUTWARDS = _both_sides(np.linspace(0.25, 11.75, 24, dtype=np.float64), _geometric(13, 1.6, 18))
+_CLOSING_IN = _both_sides(_geometric(1, 1 / 2, 30), _geometric(2**-31, 1 / 4, 14))
+_BULK = _both_sides(2 * np.sinh(np.linspace(0.085, 4, 24, dtype=np.float64)))
+_GLANCE = _both_sides(_geometric(2**-8, 1 / 64, 9))
+
+
+@dataclass(frozen=True)
+class _Lines:
+    """By (point, line). `nodes` and `volume` have a first axis along the line."""
+
+    origin: Floats
+    direction: Floats
+    nodes: Floats
+    volume: Floats  # of space, for each unit of length
+    copies: int  # of other particles, whose lines are taken to be the same
+    step_size: Floats | None = None  # if they lead out through the tails
+
+
+def rare_energy(cloud: Cloud, seams: list[Seam], variance: Floats, step_size: Floats) -> Floats:
+    """By (point, part, chance): the most energy that regions of that chance can hold.
+
+    The parts are the potential and the kinetic energy.
+    """
+    worst = np.zeros((len(cloud), 2, len(CHANCES)))
+    for points, part in cloud.parts(np.arange(len(cloud)), 4 * len(_OUTWARDS)):
+        worst[points] = _held_by_rare_nodes(part, _rays(part, step_size[points, None]))
+    for seam in seams:
+        curvature = _curvature(cloud, seam)
+        suspects = np.flatnonzero(_stands_out(cloud, seam, curvature, variance))
+        for points, part in cloud.parts(suspects, seam.neared.shape[1] * len(_CLOSING_IN)):
+            lines = _through(part, seam.of_points(points), curvature[:, points])
+            held, known = _held_by_rare_nodes(part, lines), worst[points]
+            is_more = np.abs(held.sum(axis=1)) > np.abs(known.sum(axis=1))
+            worst[points] = np.where(is_more[:, None], held, known)
+    return worst if cloud.coordinates == 1 else worst / _ROUGHNESS
+
+
+def is_missed(rare: Floats, independent_samples: Floats, error: Floats) -> dict[str, Flags]:
+    """For each warning, the points whose `rare_energy` is too much for a run of this size."""
+    chance = np.nan_to_num(_FEW_VISITS / independent_samples, nan=1)
+    parts = rare[np.arange(len(rare)), :, np.abs(np.log(chance[:, None] / CHANCES)).argmin(axis=1)]
+    too_much = np.abs(parts.sum(axis=1)) > _TOLERATED * error
+    is_potential = np.abs(parts[:, 0]) > np.abs(parts[:, 1])
+    return {"missed-potential": too_much & is_potential, "missed-kinetic": too_much & ~is_potential}
+
+
+def _rays(cloud: Cloud, step_size: Floats) -> _Lines:
+    """One particle moves along the line from its mean position through where it was sampled."""
+    particles, dimensions = cloud.positions.shape[2:]
+    movers = sorted({0, particles // 2, particles - 1}) * min(2, cloud.coordinates)
+    start = cloud.positions[:, : len(movers)]
+    offset = (start - cloud.positions.mean(axis=1)[:, None]) * np.eye(particles)[movers, :, None]
+    nodes = np.multiply.outer(_OUTWARDS, cloud.size * np.ones(len(movers)))
+    direction, volume = offset / length(offset)[..., None, None], np.abs(nodes) ** (dimensions - 1)
+    return _Lines(start - offset, direction, nodes, volume, particles, step_size)
+
+
+def _through(cloud: Cloud, seam: Seam, curvature: Floats) -> _Lines:
+    size = cloud.size * np.ones(seam.distance.shape)
+    around = [np.multiply.outer(_CLOSING_IN, size), seam.distance + np.multiply.outer(_BULK, size)]
+    nodes = np.sort(np.concatenate(around), axis=0)
+    volume = _volume(cloud, seam, curvature, nodes)
+    return _Lines(seam.end, seam.direction, nodes, volume, seam.copies)
+
+
+def _volume(cloud: Cloud, seam: Seam, curvature: Floats, nodes: Floats) -> Floats:
+    curved, centre = curvature
+    resolved = seam.neared & (np.abs(nodes) > 1e-15 * length(seam.end))
+    return np.where(resolved, (np.abs(nodes - centre) / (cloud.size + np.abs(centre))) ** curved, 0)
+
+
+def _curvature(cloud: Cloud, seam: Seam) -> Floats:
+    """In how many directions the seam is curved, and where on the line its centre lies.
+
+    Space grows as that power of the distance from the centre: as r² around a nucleus, and not at
+    all around a plane.
+    """
+    if (dimensions := cloud.model.dimensions) == 1:
+        return np.zeros((2, *seam.neared.shape))
+    normals = np.nan_to_num(seam.direction.reshape(*seam.neared.shape, -1)) * seam.neared[..., None]
+    spanned = (np.linalg.svd(normals, compute_uv=False) > 1e-3).sum(axis=1, keepdims=True)
+    curved = np.clip(spanned, 1, dimensions) - 1.0
+    jet, h = jet_of(seam.function), 1e-7 * cloud.size
+    near = along(seam.end, seam.direction, np.multiply.outer([0.9, 1, 1.1], h))
+    slope = dot(cloud.vectors(cloud.model.components(jet), near), seam.direction)
+    sideways = cloud.evaluate([jet.laplacian], near[1])[0] - (slope[2] - slope[0]) / (0.2 * h)
+    centre = h - curved * slope[1] / sideways
+    return np.where(np.isfinite(centre), [curved + 0 * centre, centre], 0)
+
+
+def _stands_out(cloud: Cloud, seam: Seam, curvature: Floats, variance: Floats) -> Flags:
+    """A quick look, by point. What adds little to the variance cannot shift the mean unseen."""
+    model, (usual_log_psi, usual_energy, _) = cloud.model, cloud.usual
+    nodes = np.multiply.outer(_GLANCE, cloud.size)
+    places = along(seam.end, seam.direction, nodes)
+    log_psi, energy = cloud.evaluate([model.log_psi, model.local_energy], places)
+    share = 8 * np.abs(nodes) / cloud.size * _volume(cloud, seam, curvature, nodes)
+    added = (
+        seam.copies * share * np.exp(2 * (log_psi - usual_log_psi)) * (energy - usual_energy) ** 2
+    )
+    least = 0.1 * variance[:, None] + 1e-20 * usual_energy**2
+    return np.asarray((added > least).any(axis=(0, 2)))
+
+
+def _held_by_rare_nodes(cloud: Cloud, lines: _Lines) -> Floats:
+    model = cloud.model
+    places = along(lines.origin, lines.direction, lines.nodes)
+    exprs = [model.log_psi, model.local_energy, model.potential]
+    log_psi, energy, potential = cloud.evaluate(exprs, places)
+    log_density = np.nan_to_num(2 * log_psi + np.log(lines.volume), nan=-np.inf, neginf=-np.inf)
+    share = np.nan_to_num(np.exp(log_density - log_density.max(axis=0))) * cell_widths(lines.nodes)
+    share = np.nan_to_num(share * lines.copies / share.sum(axis=0))
+
+    # The particles that stay put shift a whole line, so each is measured from its own bulk.
+    bulk = np.argmax(np.cumsum(share, axis=0) > lines.copies / 2, axis=0)[None]
+    excess, potential = (own - np.take_along_axis(own, bulk, 0) for own in (energy, potential))
+    excess = np.nan_to_num(excess, posinf=1e300, neginf=-1e300) * (share > 0)
+    if lines.step_size is None:
+        # Terms that cancel, as in sin(x)/x, leave rounding errors that look like a spike.
+        (shaken,) = cloud.evaluate([model.local_energy], places, jitter=True)
+        excess[np.abs(shaken - energy) > 0.1 * np.abs(excess)] = 0
+    excess = _without_lone_spikes(excess)
+
+    # A narrow peak of ψ is found no more often than its width allows.
+    visits = share * np.fmin(1, np.exp(2 * (cloud.usual[0] + 3 - log_psi)))
+    if lines.step_size is not None:  # a slowly falling tail is entered seldom, and then for long
+        decay_length = cell_widths(lines.nodes) / np.abs(np.gradient(log_density, axis=0))
+        visits /= 1 + (np.fmin(decay_length, np.abs(lines.nodes)) / lines.step_size) ** 2
+    by_line = _by_chance(share * excess, visits, np.abs(potential) < 0.5 * np.abs(excess))
+    # With several coordinates, the very worst line may owe that to where the others happen to be.
+    rank = -min(2, cloud.coordinates)
+    worst = np.abs(by_line.sum(axis=2, keepdims=True)).argsort(axis=1)[:, [rank]]
+    return np.take_along_axis(by_line, worst, axis=1)[:, 0]
+
+
+def _by_chance(held: Floats, visits: Floats, is_kinetic: Flags) -> Floats:
+    """By (point, line, part, chance). Nodes that hold most for each visit are taken first."""
+    visits = np.where(held != 0, np.nan_to_num(visits) + 1e-300, 0)
+    order = np.argsort(-np.nan_to_num(np.abs(held) / visits), axis=0)
+    visits, held, part = (np.take_along_axis(a, order, 0) for a in (visits, held, 1.0 * is_kinetic))
+    before = np.cumsum(visits, axis=0) - visits
+    rare = (before < CHANCES[0]) & (np.abs(held) > 1e-14 * np.abs(held).max(axis=0))
+    _, point, line = np.nonzero(rare)
+    taken = np.clip((CHANCES - before[rare, None]) / visits[rare, None], 0, 1)
+    sums = np.zeros((*held.shape[1:], 2, len(CHANCES)))
+    np.add.at(sums, (point, line, part[rare].astype(int)), taken * held[rare, None])
+    return sums
+
+
+def _without_lone_spikes(values: Floats) -> Floats:
+    """The median of three neighbours. A node that chances on a pole must not count for much."""
+    padded = np.concatenate([values[:1], values, values[-1:]])
+    low, high = np.minimum(padded[:-2], padded[2:]), np.maximum(padded[:-2], padded[2:])
+    return np.clip(values, low, high)

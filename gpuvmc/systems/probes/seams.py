@@ -1,0 +1,134 @@
+"""The places where a formula can break or change abruptly, and the way there from a sample.
+
+A seam is the zero of a denominator, of a branch's condition, or of what stands under a root or in
+an exponential. Newton's method finds it, however narrow the feature around it is.
+"""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gpuvmc.arrays import Flags, Floats, Ints
+from gpuvmc.dag import in_order
+from gpuvmc.formula.derivatives import BRANCHING
+from gpuvmc.formula.expr import GEOMETRY, Expr, factors_of, power_product, terms_of, weighted_sum
+from gpuvmc.formula.laplacian import jet_of
+from gpuvmc.systems.model import Model
+from gpuvmc.systems.probes.cloud import Cloud, along, length
+
+_NEWTON_STEPS = 40
+_STEP_MULTIPLES = np.array([1, 2, 4, 8, 0.25])  # a longer step finds the zero of a power sooner
+_ALIKE = 3  # seams of one form that are looked at, such as three of a crowd's pairs
+_MOST_SEAMS = 30
+
+
+@dataclass(frozen=True)
+class Seam:
+    """Arrays are by (point, start)."""
+
+    function: Expr
+    copies: int  # how many there are of this form, for other particles
+    end: Floats  # the configuration where Newton's method ended
+    direction: Floats  # the unit vector from there back to the start
+    distance: Floats  # of the start
+    reached: Flags  # whether the function is zero there
+    neared: Flags  # or at least far smaller than at the start, as x² + 10⁻¹⁴ is
+
+    def of_points(self, points: Ints) -> "Seam":
+        arrays = {key: own[points] for key, own in vars(self).items() if np.ndim(own)}
+        return replace(self, **arrays)
+
+
+def find_seams(cloud: Cloud, starts: int = 6) -> list[Seam]:
+    start, seams = cloud.positions[:, :starts], []
+    for function, copies in _functions(cloud.model):
+        end, reached = _newton(cloud, function, start)
+        (before,), (after,) = (cloud.evaluate([function], x) for x in (start, end))
+        distance = length(start - end)
+        neared = (reached | (np.abs(after) < 0.05 * np.abs(before))) & (distance > 0)
+        if neared.any():
+            direction = (start - end) / distance[..., None, None]
+            seams.append(Seam(function, copies, end, direction, distance, reached & neared, neared))
+    return seams
+
+
+def _functions(model: Model) -> list[tuple[Expr, int]]:
+    """Each with its number of copies. Those that may be singular come before the merely steep."""
+    singular: dict[Expr, None] = {}
+    steep: dict[Expr, None] = {}
+    shifted: set[Expr] = set()  # by log-sum-exp, whose own branches mark where it turns
+    for part in in_order([model.log_psi, model.potential, model.local_energy]):
+        if part.op == "frozen" or not shifted.isdisjoint(part.args):
+            shifted.add(part)
+        if part.op in ("radius", "separation"):
+            singular[part] = None
+        elif part.op in ("abs", "log", "log_abs", "power"):
+            inner = part.args[0]
+            singular[_without_denominators(inner.args[0] if inner.op == "frozen" else inner)] = None
+        elif part.op in BRANCHING:
+            singular[_without_denominators(part.args[0] - part.args[1])] = None
+        elif part.op == "product":
+            singular |= {base: None for base, power in factors_of(part) if power < 0 or power % 1}
+        elif part.op in ("exp", "tanh", "cosh", "sinh") and part not in shifted:
+            steep[part.args[0]] = None
+    functions = [f for f in singular | steep if f.geometry and f.op != "exp"]
+    forms = _forms(functions)
+    copies, chosen = Counter(forms[function] for function in functions), []
+    seen: Counter[int] = Counter()
+    for function in functions:
+        seen[forms[function]] += 1
+        chosen.append((seen[forms[function]], function))
+    # Every form gets a turn before any gets a second.
+    kept = [function for turn, function in sorted(chosen, key=lambda c: c[0]) if turn <= _ALIKE]
+    return [(function, copies[forms[function]]) for function in kept[:_MOST_SEAMS]]
+
+
+def _without_denominators(function: Expr) -> Expr:
+    """r - a for 1 - a/r, which is so flat far from its zero that Newton's method overshoots."""
+    terms = terms_of(function)
+    if not 1 < len(terms) <= 4:
+        return function
+    powers: dict[Expr, float] = {}
+    for _, term in terms:
+        for base, power in factors_of(term):
+            if base.geometry and -power > powers.get(base, 0):
+                powers[base] = -power
+    common = power_product(powers.items())
+    return weighted_sum((weight, term * common) for weight, term in terms) if powers else function
+
+
+def _forms(functions: list[Expr]) -> dict[Expr, int]:
+    """A number that is the same for formulas that differ only in their particles."""
+    forms: dict[Expr, int] = {}
+    numbers: dict[object, int] = {}
+    for part in in_order(functions):
+        inner = [forms[argument] for argument in part.args]
+        if part.op in GEOMETRY:
+            content = part.data[-1]
+        elif part.op == "sum":
+            content = (part.data[0], *sorted(zip(inner, part.data[1], strict=True)))
+        elif part.op == "product":
+            content = tuple(sorted(zip(inner, part.data, strict=True)))
+        else:
+            content = (part.data, *inner)
+        forms[part] = numbers.setdefault((part.op, content), len(numbers))
+    return forms
+
+
+def _newton(cloud: Cloud, function: Expr, start: Floats) -> tuple[Floats, Flags]:
+    gradient = cloud.model.components(jet_of(function))
+    x, going = start, np.ones(start.shape[:2], bool)
+    found = ~going
+    for _ in range(_NEWTON_STEPS):
+        (height,) = cloud.evaluate([function], x)
+        slope = cloud.vectors(gradient, x)
+        found |= going & ((height == 0) | (np.abs(height) < 1e-12 * cloud.size * length(slope)))
+        tries = along(x, slope, np.multiply.outer(_STEP_MULTIPLES, -height / length(slope) ** 2))
+        heights = np.nan_to_num(np.abs(cloud.evaluate([function], tries)[0]), nan=np.inf)
+        going &= ~found & (heights.min(axis=0) < 0.9 * np.abs(height))
+        if not going.any():
+            break
+        best = np.take_along_axis(tries, heights.argmin(axis=0)[None, ..., None, None], axis=0)[0]
+        x = np.where(going[..., None, None], best, x)
+    return x, found
