@@ -1,7 +1,6 @@
 """The machine's own memory and cores."""
 
 import itertools
-import math
 import os
 import platform
 import re
@@ -11,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from gpuvmc.executors import cgroups
 from gpuvmc.executors.base import Device
 
 PADDING = 64  # spare elements after a row, so that a kernel may finish with a whole vector
@@ -53,8 +53,8 @@ class Host(Device):
 
     def free_memory(self) -> int | None:
         limits = [int(kb) * 1024 for kb in _numbers("/proc/meminfo", r"MemAvailable: +(\d+)")]
-        for path in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
-            limits += map(int, _numbers(path, r"(\d+)"))
+        if (allowed := cgroups.memory_left()) is not None:
+            limits.append(allowed)
         if "SC_PHYS_PAGES" in getattr(os, "sysconf_names", {}):
             limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
         return min(limits, default=None)
@@ -64,11 +64,9 @@ class Host(Device):
 
 
 def usable_cores() -> int:
-    """The cores that this process may use, within its affinity mask and container quota."""
+    """The cores that this process may use, within its affinity mask and its cgroups' quotas."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    if quota := _numbers("/sys/fs/cgroup/cpu.max", r"(\d+) (\d+)"):
-        return min(cores or 1, math.ceil(int(quota[0]) / int(quota[1])))
-    return cores or 1
+    return min(filter(None, [cores or 1, cgroups.core_quota()]))
 
 
 def _numbers(path: str, pattern: str) -> tuple[str, ...]:
