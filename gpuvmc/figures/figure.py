@@ -1,14 +1,14 @@
 """A whole figure: the sections that were asked for, one above the other."""
 
-import warnings
-
 import matplotlib
+from matplotlib.axis import Tick
 from matplotlib.figure import Figure
 
 from gpuvmc.figures.densities import density_sections
 from gpuvmc.figures.energy import energy_sections, has_energy_axis
 from gpuvmc.figures.history import history_sections
-from gpuvmc.figures.style import STYLE, Section
+from gpuvmc.figures.style import Section, own_style
+from gpuvmc.figures.styled import StyledFigure
 from gpuvmc.figures.time_steps import time_step_sections
 from gpuvmc.results.drawing import DENSITY_WORDS, figure_format
 from gpuvmc.results.files import writing
@@ -21,19 +21,22 @@ def draw_figure(
 ) -> Figure:
     sections = _sections(selections, words or _usual_words(selections), band)
     heights = [section.size[1] for section in sections]
-    with matplotlib.rc_context(STYLE), warnings.catch_warnings():
-        # A missing glyph shows as a box, which says as much.
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+    # Titles and units are the user's text, never markup.
+    with own_style(), matplotlib.rc_context({"text.parse_math": False}):
         size = max(section.size[0] for section in sections), sum(heights) + 0.3
-        figure = Figure(figsize=size, layout="constrained")
+        figure = StyledFigure(figsize=size, layout="constrained")
         titles = dict.fromkeys(selection.result.metadata["title"] for selection in selections)
         figure.suptitle("\n".join(titles) if len(titles) < 3 else "")
         canvases = figure.subfigures(len(sections), squeeze=False, height_ratios=heights)[:, 0]
         for section, canvas in zip(sections, canvases, strict=True):
             section.draw(canvas)
-        if path is not None:
-            with writing(path) as file:
-                figure.savefig(file, format=figure_format(path))
+        # Matplotlib's own labels may be markup, as when the caller makes an axis logarithmic.
+        for tick in figure.findobj(Tick):
+            tick.label1.set_parse_math(True)
+            tick.label2.set_parse_math(True)
+    if path is not None:
+        with writing(path) as file:
+            figure.savefig(file, format=figure_format(path))
     return figure
 
 

@@ -3,11 +3,12 @@
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps
+from matplotlib import colormaps, rcParams, style
 from matplotlib.axes import Axes
 from matplotlib.figure import SubFigure
 
@@ -15,9 +16,7 @@ from gpuvmc.errors import InputError
 from gpuvmc.results.result import Result
 from gpuvmc.results.selection import Selection
 
-STYLE: dict[Any, Any] = {
-    "text.parse_math": False,  # titles and units are the user's text, never markup
-    "text.usetex": False,
+_STYLE: dict[Any, Any] = {
     "axes.formatter.useoffset": False,
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -26,10 +25,17 @@ STYLE: dict[Any, Any] = {
     "legend.framealpha": 0.85,
     "savefig.dpi": 150,
 }
+# These say how a file stores its text, which journals have rules for. They cannot change the look.
+_LEFT_TO_THE_USER: tuple[Any, ...] = ("pdf.fonttype", "ps.fonttype", "svg.fonttype")
 MOST_PANELS = 12
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+
+
+def own_style() -> AbstractContextManager[None]:
+    """Matplotlib's defaults and ours. The layout and colours are made for no other settings."""
+    return style.context(["default", _STYLE, {key: rcParams[key] for key in _LEFT_TO_THE_USER}])
 
 
 @dataclass(frozen=True)
