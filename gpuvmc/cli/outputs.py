@@ -8,12 +8,13 @@ from collections import Counter
 from collections.abc import Iterable
 
 from gpuvmc.api import plot
-from gpuvmc.cli.parsing import Parser
+from gpuvmc.cli.parsing import STANDARD_STREAM, Parser
 from gpuvmc.cli.streams import note
 from gpuvmc.errors import GpuvmcError, InputError, quoted
 from gpuvmc.results.checkpoint import is_checkpoint
-from gpuvmc.results.columns import save_columns
+from gpuvmc.results.columns import as_columns, save_columns
 from gpuvmc.results.drawing import DENSITY_WORDS, figure_format, read_drawing
+from gpuvmc.results.export import as_csv
 from gpuvmc.results.files import check_writable
 from gpuvmc.results.numbers import counted
 from gpuvmc.results.result import Result
@@ -23,12 +24,17 @@ from gpuvmc.results.text import as_text
 _OTHER_OPTIONS = {".csv": "--csv", ".json": "--json and >", ".txt": ">", ".dat": "--columns"}
 _OTHER_OPTIONS |= dict.fromkeys((".png", ".pdf", ".svg"), "--plot")
 _FILES = ("output", "csv", "plot", "columns")
+_NOT_PRINTABLE = {
+    "output": "an NPZ file cannot go to standard output; name a file, or use --csv - or --json",
+    "plot": "a figure cannot go to standard output; name a .png, .pdf or .svg file",
+    "checkpoint": "a checkpoint cannot go to standard output, as it is rewritten; name a file",
+}
 
 
 def add_output_options(parser: Parser) -> None:
     group = parser.add_argument_group("output")
     group.add_argument("-o", "--output", metavar="FILE.npz", help="save everything")
-    group.add_argument("--csv", metavar="FILE", help="save the table")
+    group.add_argument("--csv", metavar="FILE", help="save the table; - prints it as CSV")
     group.add_argument("--json", action="store_true", help="print JSON in place of the table")
     group.add_argument(
         "--observables", action="store_true", help="also print kinetic and potential energy"
@@ -46,12 +52,16 @@ def add_figure_options(parser: Parser) -> None:
         "several with commas",
     )
     group.add_argument("--band", action="store_true", help="add ±√variance to the energy")
-    group.add_argument("--columns", metavar="FILE", help="save densities as columns for gnuplot")
+    group.add_argument(
+        "--columns", metavar="FILE", help="save densities as columns for gnuplot; - prints them"
+    )
 
 
 def check_outputs(arguments: argparse.Namespace, inputs: Iterable[str] = ()) -> None:
     given = vars(arguments)
-    outputs = [given[key] for key in (*_FILES, "checkpoint") if given.get(key) is not None]
+    _check_standard_output(arguments)
+    paths = [given.get(key) for key in (*_FILES, "checkpoint")]
+    outputs = [path for path in paths if path is not None and path != STANDARD_STREAM]
     suffix = os.path.splitext(given.get("output") or "")[1].lower()
     if suffix in _OTHER_OPTIONS:
         raise InputError(f"-o writes an NPZ file; for {suffix}, use {_OTHER_OPTIONS[suffix]}")
@@ -78,6 +88,22 @@ def check_outputs(arguments: argparse.Namespace, inputs: Iterable[str] = ()) -> 
         taken.add(os.path.realpath(path))
 
 
+def _printed(arguments: argparse.Namespace) -> list[str]:
+    """The file options that were given as -."""
+    return [key for key in (*_FILES, "checkpoint") if vars(arguments).get(key) == STANDARD_STREAM]
+
+
+def _check_standard_output(arguments: argparse.Namespace) -> None:
+    rivals = ["--json"] if vars(arguments).get("json") else []
+    for key in _printed(arguments):
+        if key in _NOT_PRINTABLE:
+            raise InputError(_NOT_PRINTABLE[key])
+        rivals.append(f"--{key} -")
+    if len(rivals) > 1:
+        cause = f"{rivals[0]} and {rivals[1]} would both print to standard output"
+        raise InputError(f"{cause}; name a file in place of -")
+
+
 def write_file(
     key: str,
     results: list[Result],
@@ -90,7 +116,12 @@ def write_file(
         plot(results, path, values, draw=arguments.draw, band=arguments.band)
     elif key == "columns":
         names = [word for word in read_drawing(arguments.draw) if word in DENSITY_WORDS]
-        save_columns(select(results, values), names, path)
+        if path == STANDARD_STREAM:
+            print(as_columns(select(results, values), names), end="", flush=True)
+        else:
+            save_columns(select(results, values), names, path)
+    elif key == "csv" and path == STANDARD_STREAM:
+        print(as_csv(results[0]), end="", flush=True)
     elif key == "csv":
         results[0].save_csv(path)
     else:
@@ -100,19 +131,27 @@ def write_file(
 def deliver(result: Result, arguments: argparse.Namespace) -> bool:
     """Write and print all that can be, and say whether that was everything."""
     problems = []
-    for key in _FILES:  # files first, since a closed pipe ends the program
+
+    def written(key: str) -> bool:
         try:
             write_file(key, [result], arguments)
         except GpuvmcError as error:
             problems.append(str(error))
+            return False
+        return True
+
+    printed = _printed(arguments)
+    for key in _FILES:  # files first, since a closed pipe ends the program
+        if key not in printed:
+            written(key)
     try:
-        width = max(40, shutil.get_terminal_size().columns) if sys.stdout.isatty() else 80
-        print(
-            result.to_json() if arguments.json else as_text(result, width, arguments.observables),
-            flush=True,
-        )
+        if arguments.json:
+            print(result.to_json(), flush=True)
+        elif not any(map(written, printed)):  # the table is better than losing the run
+            width = max(40, shutil.get_terminal_size().columns) if sys.stdout.isatty() else 80
+            print(as_text(result, width, arguments.observables), flush=True)
     finally:
-        if arguments.json or not sys.stdout.isatty():
+        if arguments.json or printed or not sys.stdout.isatty():
             _repeat_warnings(result)
         for problem in problems:
             note(problem, "error")

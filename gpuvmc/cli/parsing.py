@@ -11,6 +11,8 @@ from gpuvmc.cli.streams import note
 from gpuvmc.errors import InputError, quoted
 from gpuvmc.systems.values import may_be_a_count, may_be_decimal_comma
 
+STANDARD_STREAM = "-"  # in place of a file's name
+
 
 class Parser(argparse.ArgumentParser):
     def __init__(self, command: str, usage: str, description: str) -> None:
@@ -37,6 +39,11 @@ class Parser(argparse.ArgumentParser):
                 takes_value = word == option and options[option].nargs is None
                 if takes_value and words and words[0].partition("=")[0] not in options:
                     word += "=" + words.pop(0)
+            elif word == STANDARD_STREAM:
+                cure = "name a file, and write ./- for one that is called -"
+                raise InputError(
+                    f"'-' cannot be an input, since standard input is not read; {cure}"
+                )
             elif re.match(r"--?[^\W\d]", word) and not re.match(r"-o.", word):
                 raise InputError(f"unknown option {quoted(option)}; {self._cure(option)}")
             attached.append(word)

@@ -24,7 +24,7 @@ def density_names(selections: Sequence[Selection], wanted: Sequence[str] = ()) -
     return names or present
 
 
-def save_columns(selections: Sequence[Selection], names: Sequence[str], path: FilePath) -> None:
+def as_columns(selections: Sequence[Selection], names: Sequence[str]) -> str:
     blocks = [
         "\n".join(_lines(selection, name, point))
         for name in density_names(selections, names)
@@ -32,10 +32,13 @@ def save_columns(selections: Sequence[Selection], names: Sequence[str], path: Fi
         if name in selection.result.densities
         for point in selection.points
     ]
+    return "\n\n\n".join(f"# index {k}: {text}" for k, text in enumerate(blocks)) + "\n"
+
+
+def save_columns(selections: Sequence[Selection], names: Sequence[str], path: FilePath) -> None:
+    text = as_columns(selections, names)
     with writing(path) as file:
-        file.write(
-            "\n\n\n".join(f"# index {k}: {text}" for k, text in enumerate(blocks)).encode() + b"\n"
-        )
+        file.write(text.encode())
 
 
 def _lines(selection: Selection, name: str, point: int) -> Iterator[str]:
