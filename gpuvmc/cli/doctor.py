@@ -10,6 +10,7 @@ from gpuvmc.cli.parsing import Parser
 from gpuvmc.errors import BackendError, GpuvmcError
 from gpuvmc.executors.choice import cpu_executor
 from gpuvmc.executors.cuda.device import count_gpus, import_cupy, open_gpu
+from gpuvmc.executors.cuda.installation import Versions, cuda_packages, cupy_clash, leftovers
 from gpuvmc.executors.host import Host, usable_cores
 from gpuvmc.results.numbers import per_second, with_error
 
@@ -60,16 +61,26 @@ def _version(package: str) -> str:
 
 
 def _usable_gpus() -> list[int]:
+    if packages := cuda_packages():
+        print(", ".join(f"{package} {_version(package)}" for package in packages))
     try:
         cupy = import_cupy()
-        runtime = cupy.cuda.runtime
-        print(f"CuPy {cupy.__version__}", end="")
-        try:
-            print(
-                f", CUDA runtime {runtime.runtimeGetVersion()}, driver {runtime.driverGetVersion()}"
-            )
-        except RuntimeError:
-            print()
+    except BackendError as error:
+        print(f"GPU: {error}")
+        if fault := cupy_clash(wanted=13):
+            print(f"Mismatch: {fault}")
+        return []
+    versions = Versions.of(cupy)
+    print(f"CuPy {cupy.__version__} for {versions}")
+    # None of this needs a driver, so a cluster's login node can tell too.
+    fatal = [versions.driver_fault(), versions.nvrtc_fault()]
+    faults = [fault for fault in (cupy_clash(versions.wanted), *fatal) if fault]
+    for fault in filter(None, faults or [leftovers(versions.wanted)]):
+        print(f"Mismatch: {fault}")
+    if any(fatal):
+        print("GPU: none can be used until that is mended")
+        return []
+    try:
         count = count_gpus(cupy)
     except BackendError as error:
         print(f"GPU: {error}")

@@ -76,6 +76,8 @@ def test_users_hear_of_slow_float64(stand_in, cli):
         ({"driver": 12040}, "update the driver"),
         ({"gpus": 0}, "sees no GPU"),
         ({"architecture": (6, 1)}, "cuda12"),
+        ({"runtime": 12090, "driver": 12040}, "for CUDA 12, but it loads NVRTC 13"),
+        ({"runtime": 12090, "architecture": (6, 1)}, "for CUDA 12, but it loads NVRTC 13"),
         ({"failures": {"nvrtc": RuntimeError("libnvrtc.so.13")}}, "NVRTC"),
         ({"failures": {"compile": CompileException("no headers")}}, "cannot compile"),
         ({"failures": {"compile": RuntimeError("Failed to find CUDA headers")}}, "CUDA headers"),

@@ -46,6 +46,8 @@ class Machine:
 
     builds: Path
     driver: int = 13000
+    runtime: int = 13000
+    nvrtc: tuple[int, int] = (13, 0)
     gpus: int = 2
     architecture: tuple[int, int] = (8, 0)
     float64_slowdown: int = 2
@@ -149,7 +151,7 @@ def _cuda(machine):
             pass
 
     def count():
-        if machine.driver < 13000 or not machine.gpus:
+        if machine.driver // 1000 < machine.runtime // 1000 or not machine.gpus:
             raise CUDARuntimeError(35 if machine.gpus else 100)
         return machine.gpus
 
@@ -160,7 +162,7 @@ def _cuda(machine):
     runtime = SimpleNamespace(
         CUDARuntimeError=CUDARuntimeError,
         driverGetVersion=lambda: machine.driver,
-        runtimeGetVersion=lambda: 13000,
+        runtimeGetVersion=lambda: machine.runtime,
         getDeviceCount=count,
         getDeviceProperties=properties,
         cudaDevAttrSingleToDoublePrecisionPerfRatio=87,
@@ -172,6 +174,6 @@ def _cuda(machine):
         driver=SimpleNamespace(CUDADriverError=CUDADriverError),
         compiler=SimpleNamespace(CompileException=CompileException),
         nvrtc=SimpleNamespace(
-            NVRTCError=NVRTCError, getVersion=lambda: machine.fail("nvrtc") or (13, 0)
+            NVRTCError=NVRTCError, getVersion=lambda: machine.fail("nvrtc") or machine.nvrtc
         ),
     )

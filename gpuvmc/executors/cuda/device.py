@@ -11,11 +11,10 @@ from numpy.typing import NDArray
 
 from gpuvmc.errors import BackendError, GpuvmcError, first_line
 from gpuvmc.executors.base import Device
+from gpuvmc.executors.cuda.installation import INSTALL, Versions, switch_to
 from gpuvmc.executors.cuda.render import THREADS_PER_BLOCK, render_chunk_sums
 from gpuvmc.graph.interpreter import Array
 
-_INSTALL = 'in the gpuvmc folder, pip install ".[cuda13]" (".[cuda12]" for older cards or drivers)'
-_SWITCH_TO_12 = 'pip uninstall cupy-cuda13x, then pip install ".[cuda12]"'
 _WARP = 32
 _OUT_OF_MEMORY = 2  # the same number in the runtime's and the driver's interface
 _NO_DEVICE = 100
@@ -90,7 +89,7 @@ class Gpu(Device):
             raise GpuvmcError(f"{cause}; run gpuvmc doctor, or use --backend numpy") from None
         except (cuda.compiler.CompileException, cuda.nvrtc.NVRTCError) as error:
             cause = f"CuPy cannot compile for GPU {self.number} ({first_line(error)})"
-            raise _unusable(f"{cause}; {_INSTALL}") from None
+            raise _unusable(f"{cause}; {INSTALL}") from None
         except OSError as error:
             if _is_about_the_cache(error):
                 raise _unusable(_cache_advice(error)) from None
@@ -114,26 +113,23 @@ def import_cupy() -> Any:
             import cupy
     except Exception as error:  # a broken binary package can raise anything
         if isinstance(error, ModuleNotFoundError) and error.name == "cupy":
-            raise _unusable(f"CuPy is not installed; {_INSTALL}") from None
+            raise _unusable(f"CuPy is not installed; {INSTALL}") from None
         if _is_about_the_cache(error):
             raise _unusable(_cache_advice(error)) from None
         cause = f"CuPy does not load ({first_line(error.__cause__ or error)})"
-        raise _unusable(f"{cause}; remove every cupy package, then {_INSTALL}") from None
+        raise _unusable(f"{cause}; remove every cupy package, then {INSTALL}") from None
     if int(cupy.__version__.partition(".")[0]) < 14:
-        raise _unusable(f"CuPy {cupy.__version__} is older than 14; remove it, then {_INSTALL}")
+        raise _unusable(f"CuPy {cupy.__version__} is older than 14; remove it, then {INSTALL}")
     return cupy
 
 
 def count_gpus(cupy: Any) -> int:
     runtime = cupy.cuda.runtime
     try:
-        driver = runtime.driverGetVersion()
-        if driver == 0:
+        if runtime.driverGetVersion() == 0:
             raise _unusable("there is no NVIDIA driver; if this machine has a GPU, install one")
-        if driver // 1000 < (needed := runtime.runtimeGetVersion() // 1000):
-            cause = f"the NVIDIA driver is for CUDA {driver // 1000}, and this CuPy for {needed}"
-            switch = f", or {_SWITCH_TO_12}" * (driver // 1000 == 12)
-            raise _unusable(f"{cause}; update the driver{switch}")
+        if fault := Versions.of(cupy).driver_fault():
+            raise _unusable(fault)
         count = int(runtime.getDeviceCount())
     except runtime.CUDARuntimeError as error:
         if error.status != _NO_DEVICE:
@@ -151,14 +147,13 @@ def open_gpu(number: int) -> Gpu:
         raise BackendError(
             f"there is no GPU {number}; give a --device from 0 to {count - 1}", "device"
         )
-    try:
-        nvrtc_major, _ = cupy.cuda.nvrtc.getVersion()
-    except (RuntimeError, ImportError, OSError):
-        raise _unusable(f"NVRTC, the CUDA compiler library, is missing; {_INSTALL}") from None
+    versions = Versions.of(cupy)
+    if fault := versions.nvrtc_fault():
+        raise _unusable(fault)
     gpu = Gpu(cupy, number)
-    if nvrtc_major >= 13 and gpu.architecture < 75:
-        cause = f"CUDA {nvrtc_major} cannot compile for this GPU (sm_{gpu.architecture})"
-        raise _unusable(f"{cause}; {_SWITCH_TO_12}")
+    if versions.nvrtc and versions.nvrtc[0] >= 13 and gpu.architecture < 75:
+        cause = f"CUDA {versions.nvrtc[0]} cannot compile for this GPU (sm_{gpu.architecture})"
+        raise _unusable(f"{cause}; {switch_to(12)}")
     return gpu
 
 
