@@ -37,7 +37,7 @@ figures: $(VENV)/has-gpuvmc
 clean:
 	rm -rf $(VENV) build dist *.egg-info
 
-$(VENV)/has-gpuvmc: pyproject.toml
+$(VENV)/has-gpuvmc: pyproject.toml setup.py
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "gpuvmc needs Python 3.11 or newer; name one, as in make demo PYTHON=python3.12")'
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet --editable .

@@ -20,7 +20,7 @@ def cpu_executor(kernel: str, precision: str, threads: int, notes: list[str]) ->
         except (ImportError, OSError, RuntimeError) as error:
             missing = isinstance(error, ModuleNotFoundError)
             cause = "is not installed" if missing else f"does not work ({first_line(error)})"
-            cure = "pip install --upgrade llvmlite"
+            cure = "pip install --upgrade --only-binary :all: llvmlite"  # or pip may compile it
             if kernel == "fused":
                 problem = f"the fused kernel needs llvmlite, which {cause}"
                 raise BackendError(f"{problem}; {cure}, or use --kernel array", "kernel") from None
