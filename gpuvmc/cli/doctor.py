@@ -74,8 +74,8 @@ def _usable_gpus() -> list[int]:
     print(f"CuPy {cupy.__version__} for {versions}")
     # None of this needs a driver, so a cluster's login node can tell too.
     fatal = [versions.driver_fault(), versions.nvrtc_fault()]
-    faults = [fault for fault in (cupy_clash(versions.wanted), *fatal) if fault]
-    for fault in filter(None, faults or [leftovers(versions.wanted)]):
+    faults = [cupy_clash(versions.wanted), *fatal]
+    for fault in filter(None, faults if any(faults) else [leftovers(versions.wanted)]):
         print(f"Mismatch: {fault}")
     if any(fatal):
         print("GPU: none can be used until that is mended")

@@ -71,7 +71,7 @@ def cuda_packages() -> dict[str, int | None]:
 
     packages: dict[str, int | None] = {}
     for package in metadata.distributions():
-        name = re.sub(r"[-_.]+", "-", package.metadata.get("Name") or "").lower()
+        name = re.sub(r"[-_.]+", "-", package.name or "").lower()
         if found := re.fullmatch(r"cupy(?:-cuda(\d\d)\w)?", name):
             packages[name] = int(found[1]) if found[1] else None
         elif found := re.fullmatch(rf"nvidia-(?:{_LIBRARIES})(?:-cu(\d+))?", name):
