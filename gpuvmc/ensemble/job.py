@@ -52,18 +52,24 @@ class Job:
         if not self._needs_gpu and (settings.backend == "numpy" or batch < SMALLEST_GPU_BATCH):
             self._use_cpu()
             return
+        fault = None
         try:
             number = gpu_for(team.local_rank) if settings.device is None else settings.device
             self.executor = gpu_executor(settings.kernel, settings.precision, number, self.notes)
         except BackendError as error:
-            self.fall_back(error)
+            if self._needs_gpu:
+                raise
+            fault = str(error)
+        # One slow rank would hold all the others back, so they stay or leave together.
+        if reason := team.complaint(fault):
+            self.fall_back(BackendError(reason, "backend"))
 
     @property
     def _needs_gpu(self) -> bool:
         return self.settings.backend == "cupy" or self.settings.device is not None
 
     def fall_back(self, reason: InputError) -> None:
-        """Go to the CPU, unless the GPU was asked for."""
+        """Go to the CPU, unless the GPU was asked for. All ranks must do so at once."""
         if self._needs_gpu:
             raise reason from None
         self.notes[:] = [f"running on the CPU: {reason}"]
@@ -71,7 +77,11 @@ class Job:
 
     def _use_cpu(self) -> None:
         settings, threads = self.settings, self.settings.threads or self.team.cores()
-        self.executor = cpu_executor(settings.kernel, settings.precision, threads, self.notes)
+        faults: list[str] = []
+        self.executor = cpu_executor(settings.kernel, settings.precision, threads, faults)
+        if reason := self.team.complaint(faults[0] if faults else None):
+            self.notes.append(reason)
+            self.executor = cpu_executor("array", settings.precision, threads, faults)
         self._kernels = {}
 
     def kernel(self, program: Program, executor: Executor | None = None) -> Kernel:

@@ -2,7 +2,7 @@
 
 import functools
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
@@ -14,6 +14,8 @@ from gpuvmc.executors.host import usable_cores
 from gpuvmc.launcher import launched_as
 
 Item = TypeVar("Item")
+
+_PIECE_BYTES = 2**26  # MPI counts in 32 bits, and Open MPI hangs on a gather of over 2 GiB
 
 
 class Team:
@@ -34,9 +36,13 @@ class Team:
     def from_first(self, item: Item) -> Item:
         return item
 
-    def gather(self, item: Item) -> list[Item]:
-        """Everyone's item on the first rank, and an empty list on the others."""
-        return [item]
+    def gather(self, row: NDArray[Any]) -> list[NDArray[Any]]:
+        """Everyone's row on the first rank, and an empty list on the others."""
+        return [row]
+
+    def complaint(self, own: str | None) -> str | None:
+        """The first that any rank has, so that all can act on it as one."""
+        return own
 
     @contextmanager
     def together(self) -> Iterator[None]:
@@ -58,9 +64,11 @@ class _Ranks(Team):
         return max(1, usable_cores() // self._rivals)
 
     def add(self, numbers: NDArray[Any]) -> NDArray[Any]:
+        # Memory is taken before meeting: a rank that failed after it would leave the rest waiting.
+        own, total = np.ascontiguousarray(numbers), np.empty(numbers.shape, numbers.dtype)
         self._meet()
-        total = np.empty(numbers.shape, numbers.dtype)
-        self._world.Allreduce(np.ascontiguousarray(numbers), total, self._mpi.SUM)
+        for piece, piece_of_total in zip(_pieces(own), _pieces(total), strict=True):
+            self._world.Allreduce(piece, piece_of_total, self._mpi.SUM)
         return total
 
     def largest(self, numbers: list[float]) -> list[float]:
@@ -75,9 +83,24 @@ class _Ranks(Team):
         first: Item = self._world.bcast(item)
         return first
 
-    def gather(self, item: Item) -> list[Item]:
+    def gather(self, row: NDArray[Any]) -> list[NDArray[Any]]:
+        row = np.ascontiguousarray(row)
         self._meet()
-        return self._world.gather(item) or []
+        sizes = self._world.gather(row.size) or []
+        others = [np.empty(size, row.dtype) for size in sizes[1:]]
+        self._meet()
+        if self.rank > 0:
+            for piece in _pieces(row):
+                self._world.Send(piece, 0)
+            return []
+        for rank, share in enumerate(others, 1):
+            for piece in _pieces(share):
+                self._world.Recv(piece, rank)
+        return [row, *others]
+
+    def complaint(self, own: str | None) -> str | None:
+        self._meet()
+        return _first_of(self._world.allgather(own))
 
     @contextmanager
     def together(self) -> Iterator[None]:
@@ -103,10 +126,24 @@ class _Ranks(Team):
             if isinstance(failure, GpuvmcError)
             else f"{type(failure).__name__}: {failure}"
         )
-        reports = self._world.allgather(failure and (kind, text))
-        rank, (kind, text) = next((rank, report) for rank, report in enumerate(reports) if report)
-        self._known_to_all = kind(text if all(reports) else f"on rank {rank}: {text}")
+        kinds, texts = zip(
+            *self._world.allgather((None, None) if failure is None else (kind, text)), strict=True
+        )
+        self._known_to_all = next(filter(None, kinds))(_first_of(texts))
         raise self._known_to_all from failure
+
+
+def _first_of(texts: Sequence[str | None]) -> str | None:
+    """With its rank, unless every rank says the same."""
+    if len(set(texts)) == 1:
+        return texts[0]
+    return next(f"on rank {rank}: {text}" for rank, text in enumerate(texts) if text is not None)
+
+
+def _pieces(array: NDArray[Any]) -> Iterator[NDArray[Any]]:
+    """Views of a contiguous array, each small enough for one message."""
+    flat, length = array.reshape(-1), max(1, _PIECE_BYTES // array.itemsize)
+    return (flat[start : start + length] for start in range(0, flat.size, length))
 
 
 @functools.cache

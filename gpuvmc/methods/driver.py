@@ -12,6 +12,7 @@ from gpuvmc.ensemble.pacer import Pace, Stopped
 from gpuvmc.ensemble.settings import Settings
 from gpuvmc.ensemble.team import Team
 from gpuvmc.errors import OutputError
+from gpuvmc.executors.base import Device
 from gpuvmc.methods.base import Method
 from gpuvmc.results.checkpoint import save_checkpoint
 from gpuvmc.results.numbers import duration, per_second
@@ -68,19 +69,20 @@ class Driver:
     def carry_out(self) -> Result:
         job = self._job
         while True:
-            device = job.executor.device
             try:
-                # A failed point is NaN throughout, and is reported as failed rather than by NumPy.
-                with np.errstate(all="ignore"), device.in_use():
-                    return self._attempt()
-            except NoRoomError as error:
-                reason = error
-            except MemoryError:
-                cause = f"the {device.name} ran out of memory"
-                reason = NoRoomError(f"{cause}; use fewer --walkers or points", "walkers")
-            if device.backend == "numpy" or job.team.size > 1:
-                raise reason
-            job.fall_back(reason)
+                with job.team.together():  # if one rank has no room, all of them hear of it
+                    return self._attempt_on(job.executor.device)
+            except NoRoomError as reason:
+                if job.executor.device.backend == "numpy":
+                    raise
+                job.fall_back(reason)
+
+    def _attempt_on(self, device: Device) -> Result:
+        # A failed point is NaN throughout, and is reported as failed rather than by NumPy.
+        with suppress(MemoryError), np.errstate(all="ignore"), device.in_use():
+            return self._attempt()
+        cause = f"the {device.name} ran out of memory"
+        raise NoRoomError(f"{cause}; use fewer --walkers or points", "walkers")
 
     def _attempt(self) -> Result:
         self._method = self._recipe.start(self._job)
