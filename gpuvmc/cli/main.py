@@ -10,6 +10,7 @@ from contextlib import ExitStack, nullcontext, redirect_stderr, redirect_stdout
 from importlib import import_module
 
 import gpuvmc
+from gpuvmc.cli.signals import INTERRUPTED, signals
 from gpuvmc.cli.streams import note
 from gpuvmc.errors import GpuvmcError, InputError, quoted, suggestion
 from gpuvmc.launcher import launched_as
@@ -36,9 +37,16 @@ _EXAMPLES = """\
 
 
 def main(words: Sequence[str] | None = None) -> int:
-    if words is None:
-        words = sys.argv[1:]
-        _tune_process()
+    owns_process = words is None
+    words = sys.argv[1:] if words is None else words
+    # The app reads Ctrl-C as a key, and its event loop sees to signals.
+    with nullcontext() if words and words[0] == "tui" else signals.heard(owns_process):
+        if owns_process:
+            _tune_process()
+        return _status_of(words)
+
+
+def _status_of(words: Sequence[str]) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             # Files and pipes get UTF-8 on every system, so a redirected system file reads back.
@@ -54,12 +62,15 @@ def main(words: Sequence[str] | None = None) -> int:
                 streams.enter_context(redirect_stderr(io.StringIO()))
             with team.together() if team else nullcontext():
                 status = _dispatch(words)
+                # The first rank gives the status, but another may be the one that was signalled.
+                if team and team.largest([signals.stop_requested])[0]:
+                    status = INTERRUPTED
         except GpuvmcError as error:
             note(str(error), "error")
             status = 2 if isinstance(error, InputError) else 1
         except KeyboardInterrupt:
             note("interrupted")
-            status = 130
+            status = INTERRUPTED
         except OSError as error:
             # Python flushes once more on the way out, which would fail again with a traceback.
             os.dup2(os.open(os.devnull, os.O_WRONLY), 1)

@@ -1,32 +1,29 @@
-"""Watching a run: the progress bar, notes as they come, and Ctrl-C."""
+"""Watching a run: the progress bar, notes as they come, and requests to stop."""
 
-import math
-import signal
 import sys
-import threading
-import time
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
-from types import FrameType
+from collections.abc import Sequence
+from contextlib import AbstractContextManager, ExitStack
 from typing import Any
 
+from gpuvmc.cli.signals import signals
 from gpuvmc.cli.streams import note
 from gpuvmc.methods.driver import Progress
 
 
 class Monitor:
-    """The command line's progress callback. It also turns Ctrl-C and SIGTERM into a clean stop."""
+    """The command line's progress callback. It also turns a signal into a clean stop."""
 
     def __init__(self) -> None:
-        self.interrupted = False
-        self._notes_shown = 0
-        self._started = False
-        self._first_signal = math.inf
+        self._notes_shown: set[str] = set()
         self._bar: Any = None
         self._exits = ExitStack()
 
+    @property
+    def interrupted(self) -> bool:
+        return signals.stop_requested
+
     def __call__(self, progress: Progress) -> None:
-        self._started = True
+        signals.results_at_stake = True
         self.show_notes(progress.notes)
         if self.interrupted:
             progress.stop()
@@ -34,34 +31,21 @@ class Monitor:
             self._draw(progress)
 
     def show_notes(self, notes: Sequence[str]) -> None:
-        for text in notes[self._notes_shown :]:
-            note(text)
-        self._notes_shown = len(notes)
+        """By their text and not their number, since falling back starts the notes anew."""
+        for text in notes:
+            if text not in self._notes_shown:
+                self._notes_shown.add(text)
+                note(text)
 
-    @contextmanager
-    def signals_caught(self) -> Iterator[None]:
-        with ExitStack() as restorations:
-            if threading.current_thread() is threading.main_thread():
-                for number in (signal.SIGINT, signal.SIGTERM):
-                    restorations.callback(
-                        signal.signal, number, signal.signal(number, self._on_signal)
-                    )
-            yield
+    def signals_caught(self) -> AbstractContextManager[None]:
+        return signals.guarding_a_run()
 
     def bar_shown(self) -> ExitStack:
         return self._exits
 
-    def _on_signal(self, number: int, frame: FrameType | None) -> None:
-        # With nothing measured yet, there is no reason to wait. A second Ctrl-C gives up the
-        # results, unless it follows so fast that a launcher has only passed the first one on.
-        insists = number == signal.SIGINT and time.monotonic() - self._first_signal > 1
-        if not self._started or insists:
-            raise KeyboardInterrupt
-        self._first_signal = min(self._first_signal, time.monotonic())
-        self.interrupted = True
-
     def _draw(self, progress: Progress) -> None:
         if self._bar is None:
+            signals.cursor_hidden = True
             self._bar = self._exits.enter_context(_new_bar())
             self._bar.add_task("", figures="")
         (task,) = self._bar.tasks

@@ -4,6 +4,7 @@ import glob
 import os
 import secrets
 import shutil
+import threading
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -11,6 +12,9 @@ from pathlib import Path
 from typing import BinaryIO
 
 from gpuvmc.errors import InputError, OutputError, quoted
+
+_drafts: set[Path] = set()  # those that are being written
+_starting_a_draft = threading.Lock()
 
 
 def check_writable(path: str | os.PathLike[str]) -> None:
@@ -25,9 +29,8 @@ def check_writable(path: str | os.PathLike[str]) -> None:
             cause = "it is read-only; choose another path"
         else:
             if not _is_device(target):
-                draft = _draft_beside(target)
-                draft.open("xb").close()
-                draft.unlink()
+                with _drafting(_draft_beside(target)):
+                    pass
                 target.exists()  # raises if the name is too long
             return
     except OSError as error:
@@ -45,18 +48,39 @@ def writing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
             with target.open("wb") as device:
                 yield device
             return
-        with draft.open("xb") as file:
+        with _drafting(draft) as file:
             yield file
             file.flush()
             os.fsync(file.fileno())
-        if target.exists():
-            shutil.copymode(target, draft)
-        draft.replace(target)
+            file.close()  # Windows does not rename an open file
+            if target.exists():
+                shutil.copymode(target, draft)
+            draft.replace(target)
     except OSError as error:
         cause = f"cannot write {quoted(os.fspath(path), 200)}: {error.strerror or error}"
         cure = "create its folder first" if isinstance(error, FileNotFoundError) else "make room"
         raise OutputError(f"{cause}; {cure}, or choose another path") from None
+
+
+@contextmanager
+def _drafting(draft: Path) -> Iterator[BinaryIO]:
+    """A new file that is gone afterwards, unless it was renamed."""
+    try:
+        with _starting_a_draft:
+            _drafts.add(draft)
+            file = draft.open("xb")
+        with file:
+            yield file
     finally:
+        with suppress(OSError):
+            draft.unlink()
+        _drafts.discard(draft)
+
+
+def abandon_drafts() -> None:
+    """For a thread that is about to end the process, which skips every other clean-up."""
+    _starting_a_draft.acquire(timeout=1)  # and kept, so that no new one is begun
+    for draft in list(_drafts):
         with suppress(OSError):
             draft.unlink()
 

@@ -2,16 +2,15 @@ import itertools
 import os
 import shutil
 import signal
-import subprocess
 import sys
-import time
 
 import numpy as np
 import pytest
 
 import gpuvmc
 from tests.support.checks import assert_agrees, assert_identical, codes
-from tests.support.commands import ENVIRONMENT, GPUVMC, run_process
+from tests.support.commands import GPUVMC, run_process, run_python
+from tests.support.waiting import started, wait_for_steps
 
 RUNS = {
     "run": (
@@ -126,28 +125,14 @@ def test_another_backend_goes_on_validly_and_says_so(tmp_path, stand_in, short_l
     assert result.steps[0] == 300 and codes(result) == [[]]
 
 
-def start(folder, *words, **options):
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "encoding": "utf-8"}
-    return subprocess.Popen([*GPUVMC, *words], cwd=folder, env=ENVIRONMENT, **pipes | options)
-
-
-def wait_for_steps(path, beyond=0):
-    for _ in range(2000):
-        if path.exists() and gpuvmc.load(path).steps[0] > beyond:
-            return
-        time.sleep(0.02)
-    raise TimeoutError
-
-
 @posix
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_a_signal_prints_and_saves_what_was_measured(tmp_path, number):
-    with start(
-        tmp_path, *LONG, "--steps", "1e9", "--checkpoint-every", "0.2", "-o", "r.npz"
-    ) as process:
-        wait_for_steps(tmp_path / "c.npz")
-        process.send_signal(number)
-        out, err = process.communicate(timeout=60)
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGUSR1"])
+def test_a_signal_prints_and_saves_what_was_measured(tmp_path, name):
+    options = ["--steps", "1e9", "--checkpoint-every", "1e-6", "-o", "r.npz"]
+    with started([*GPUVMC, *LONG, *options], tmp_path) as process:
+        wait_for_steps(process, tmp_path / "c.npz", 200)
+        process.send_signal(getattr(signal, name))
+        out, err = process.communicate(timeout=280)
     assert process.returncode == 130 and "stopped" in out and "gpuvmc resume c.npz" in err
     result = gpuvmc.load(tmp_path / "r.npz")
     assert (
@@ -157,20 +142,44 @@ def test_a_signal_prints_and_saves_what_was_measured(tmp_path, number):
     assert_agrees(result.energy, result.error, -0.48, 1e-3)
 
 
+KILLED = """
+import itertools, os, zipfile, gpuvmc
+from gpuvmc.cli.main import main
+from gpuvmc.ensemble.pacer import Pacer
+Pacer._affordable_steps = lambda *_: 37
+saves, sync, call = itertools.count(), os.fsync, {call}
+def counted_sync(file):
+    global doomed
+    sync(file)
+    doomed = next(saves) >= 3 and gpuvmc.load("c.npz").steps[0] > {steps}
+def dying(*arguments, **options):
+    if doomed and {condition}:
+        os.kill(os.getpid(), 9)
+    return call(*arguments, **options)
+doomed, os.fsync = False, counted_sync
+{call} = dying
+main({words})
+"""
+
+
 @posix
 @pytest.mark.slow
 def test_after_sigkill_at_any_moment_the_checkpoint_goes_on(tmp_path):
-    """It saves after every launch, so a kill often lands in the middle of a write."""
-    words, steps = [*LONG, "--steps", "12000"], 0
-    for delay in (0, 0.013, 0.041):
-        with start(tmp_path, *words, "--checkpoint-every", "1e-6") as process:
-            wait_for_steps(tmp_path / "c.npz", steps)
-            time.sleep(delay)
-            process.kill()
-        words, steps = ["resume", "c.npz"], gpuvmc.load(tmp_path / "c.npz").steps[0]
-        if steps == 12000:
-            break
-    whole = gpuvmc.run("hydrogen", {"alpha": 1.2}, walkers=20000, steps=12000, seed=1)
+    moments = [  # and the drafts that each leaves behind
+        ("zipfile.ZipFile.open", "'random' in str(arguments[1]) and arguments[0].mode == 'w'", 1),
+        ("os.replace", True, 1),
+        ("Pacer._between_launches", True, 0),
+    ]
+    words, steps = [*LONG, "--steps", "2000"], 0
+    for call, condition, drafts in moments:
+        words += ["--checkpoint-every", "1e-9"]
+        script = KILLED.format(call=call, condition=condition, steps=steps, words=words)
+        assert run_python(script, cwd=tmp_path).status == -signal.SIGKILL
+        assert len(list(tmp_path.glob(".*.part"))) == drafts
+        before, steps = steps, gpuvmc.load(tmp_path / "c.npz").steps[0]
+        assert before < steps < 2000
+        words = ["resume", "c.npz"]
+    whole = gpuvmc.run("hydrogen", {"alpha": 1.2}, walkers=20000, steps=2000, seed=1)
     assert_identical(gpuvmc.resume(tmp_path / "c.npz"), whole)
     assert os.listdir(tmp_path) == ["c.npz"]
 
