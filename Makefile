@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := $(BIN)/python -m pytest -q
 
-.PHONY: demo test test-slow test-cuda validate lint bench figures clean
+.PHONY: demo test test-slow test-cuda test-openmpi validate lint bench figures clean
 .PRECIOUS: $(VENV)/has-%
 
 demo: $(VENV)/has-gpuvmc
@@ -18,6 +18,11 @@ test-slow: $(VENV)/has-test
 # Checks the GPU path with NVRTC and g++. It needs Linux, but no GPU.
 test-cuda: $(VENV)/has-test $(VENV)/has-nvrtc
 	$(PYTEST) -n auto --maxprocesses 8 -m "cuda or gpu"
+
+# The MPI tests again, under Open MPI. It has an environment of its own, where MPICH is not found.
+test-openmpi: $(VENV)/has-gpuvmc
+	$(MAKE) VENV=$(VENV)/openmpi $(VENV)/openmpi/has-openmpi-test
+	$(VENV)/openmpi/bin/python -m pytest -q tests/methods/test_mpi.py
 
 validate: $(VENV)/has-test
 	$(PYTEST) -n 2 --full -m "(statistical or full_only) and not gpu" -rP
