@@ -1,6 +1,5 @@
 """Real ranks, started by a real mpiexec: MPICH's in make test, Open MPI's in make test-openmpi."""
 
-import re
 import shutil
 import signal
 import sys
@@ -36,9 +35,14 @@ def launcher():
 @pytest.fixture
 def mpiexec(launcher, tmp_path):
     def launch(ranks, *words):
-        outcome = run_process([launcher, "-n", str(ranks), *words], cwd=tmp_path, env=LENIENT)
-        # Open MPI reports a status other than 0 in a box of its own.
-        return outcome._replace(err=re.sub(r"(?s)-{60,}\n.*?-{60,}\n", "", outcome.err))
+        """With only the ranks' standard error, since Open MPI adds lines of its own."""
+        (errors := tmp_path / "errors").write_text("")
+        shell = ["sh", "-c", 'exec "$@" 2>>"$0"', errors]
+        outcome = run_process(
+            [launcher, "-n", str(ranks), *shell, *words], cwd=tmp_path, env=LENIENT
+        )
+        print(outcome.err)  # shown if the test fails
+        return outcome._replace(err=errors.read_text("utf-8"))
 
     return launch
 
