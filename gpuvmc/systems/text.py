@@ -16,8 +16,18 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# A string of several lines may end in one or two quotes of its own, before the closing three.
 _STRING_COMMENT_OR_WORD = re.compile(
-    r'"""[\s\S]*?(?:"""|\Z)|"(?:[^"\\\n]|\\.)*"?|\'[^\'\n]*\'?|#.*|(?P<word>\w+)'
+    "|".join(
+        [
+            r'"""(?:[^\\]|\\[\s\S]?)*?(?:"{3,5}|\Z)',
+            r"'''[\s\S]*?(?:'{3,5}|\Z)",
+            r'"(?:[^"\\\n]|\\.)*"?',
+            r"'[^'\n]*'?",
+            r"#.*",
+            r"(?P<word>[\w-]+)",
+        ]
+    )
 )
 
 
@@ -79,6 +89,8 @@ def _cure(line: str) -> str:
         return "write decimals as 0.5"
     if re.search(r"= *-?\.\d|\d\. *($|[,}])", line):
         return "write digits on both sides of the point, as 0.5"
+    if re.search(r'"[^"]*\\[^"\\]', line):
+        return "put text with a backslash in 'single quotes'"
     if line.count('"') % 2:
         return 'close the quotes, or use """ around a formula of several lines'
     return 'write each key once, as key = value, with text and formulas in "quotes"'
