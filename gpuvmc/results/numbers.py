@@ -1,6 +1,7 @@
 """Numbers as physicists write them."""
 
 import math
+from decimal import Decimal
 
 _MOST_DIGITS = 10
 
@@ -11,15 +12,17 @@ def with_error(value: float, error: float) -> str:
         return "-"
     if not math.isfinite(error):
         return f"{value:.6g}(?)"
-    size = max(abs(value), error)
+    # Decimals, because a float's powers of ten overflow and underflow at the ends of its range.
+    number, spread = Decimal(float(value)), Decimal(f"{abs(error):.1e}")
+    size = max(abs(value), abs(error))
     exponent = math.floor(math.log10(size)) if size > 0 else 0
-    power = 0 if -3 <= exponent < 6 else exponent
-    finest = max(exponent - _MOST_DIGITS + 1, -300)
-    last = max(int(f"{error:.1e}".split("e")[1]) - 1, finest) if error > 0 else finest
-    decimals = max(0, power - last)
-    digits = round(error / 10.0**last) * 10 ** max(0, last - power)
+    finest = exponent - _MOST_DIGITS + 1
+    last = max(spread.adjusted() - 1, finest) if spread else finest
+    units, digits = round(number.scaleb(-last)), round(spread.scaleb(-last))
+    # A value that is lost in its error has no leading digit to put a point after.
+    power = 0 if -3 <= exponent < 6 else exponent if units else last
     suffix = f"e{power}" if power else ""
-    return f"{round(value, -last) / 10.0**power + 0.0:.{decimals}f}({digits}){suffix}"
+    return f"{Decimal(units).scaleb(last - power):f}({digits * 10 ** max(0, last - power)}){suffix}"
 
 
 def rounded(value: float, pattern: str) -> str:

@@ -27,12 +27,23 @@ SMALL = {"walkers": 300, "steps": 100, "seed": 1}
         (0.5, 0, "0.5000000000(0)"),
         (0.5, 3e-19, "0.5000000000(0)"),
         (0, 0, "0.000000000(0)"),
+        (0, 8.6e-151, "0(86)e-152"),
+        (2e-19, 1e-17, "0(10)e-18"),
+        (3, 1e7, "0(10)e6"),
+        (0.3, 12345, "0(12000)"),
+        (5e-324, 5e-324, "4.9(49)e-324"),
+        (1.79e308, 1e308, "1.8(10)e308"),
         (1.5, math.nan, "1.5(?)"),
         (math.nan, math.nan, "-"),
     ],
 )
 def test_value_with_error(value, error, text):
     assert with_error(value, error) == text
+
+
+@given(st.floats(), st.floats())
+def test_any_value_with_error_is_short(value, error):
+    assert len(with_error(value, error)) <= 24
 
 
 @given(st.floats(-1e6, 1e6), st.floats(1e-2, 1e4), st.integers(-200, 200))
