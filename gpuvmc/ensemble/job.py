@@ -47,6 +47,7 @@ class Job:
         )
         self.settings = replace(settings, seed=self.seed)
         self.notes: list[str] = []
+        self.task = ""  # the name of the outermost method
         self._seeding = seeding_program()
         self._kernels: dict[tuple[Program, str], Kernel] = {}
         if not self._needs_gpu and (settings.backend == "numpy" or batch < SMALLEST_GPU_BATCH):

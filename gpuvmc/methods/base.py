@@ -10,6 +10,8 @@ from gpuvmc.ensemble.job import Job
 from gpuvmc.results.checkpoint import Tree
 from gpuvmc.results.result import Result
 from gpuvmc.systems.grid import Grid
+from gpuvmc.systems.notes import notes_on
+from gpuvmc.systems.problem import problem_of
 from gpuvmc.version import __version__
 
 _NOT_PART_OF_A_RUN = ("checkpoint", "checkpoint_every", "mpi")  # repeating it needs none of them
@@ -22,6 +24,10 @@ class Method(ABC):
 
     def __init__(self, job: Job, grid: Grid) -> None:
         self.job, self.grid = job, grid
+        # A method may hold another, and is made again after a fall back to the CPU.
+        job.task = job.task or self.name
+        notes = notes_on(grid, optimizing=job.task == "optimize")
+        job.notes += [note for note in notes if note not in job.notes]
 
     @abstractmethod
     def advance(self) -> None:
@@ -49,7 +55,7 @@ class Method(ABC):
         return {
             "method": self.name,
             "system": system.name,
-            "title": system.title,
+            **problem_of(grid),
             "system_path": system.path,
             "system_file": system.text,
             "parameters": list(system.parameters),

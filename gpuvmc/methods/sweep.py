@@ -28,8 +28,6 @@ class Sweep(Method):
         super().__init__(job, grid)
         settings, description = job.settings, grid.description
         self.schedule = schedule
-        if unused := grid.description.unused_constants:
-            job.notes.append(f"no formula uses {' or '.join(unused)}, so it changes nothing")
         self._layout = Layout.of(self.schedule.walkers)
         self._histograms = densities.choose_histograms(job, grid, schedule.densities)
         self._sampler = SAMPLERS[settings.sampler]

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from gpuvmc.errors import InputError
 from gpuvmc.formula.expr import Expr, names_in
-from gpuvmc.formula.syntax import spell_out
+from gpuvmc.formula.syntax import Source, spell_out
 from gpuvmc.systems.model import Model
 
 REFERENCE_KINDS = ("analytic", "exact", "estimate")
@@ -40,7 +40,7 @@ class Reference:
 
 @dataclass(frozen=True)
 class Description:
-    title: str
+    title: str  # as typed, and so for the file's own number of particles
     formulas: Mapping[str, str]  # as typed: potential, psi or log_psi, mass and the definitions
     model: Model
     constants: Mapping[str, Quantity]
@@ -49,6 +49,10 @@ class Description:
     observables: Mapping[str, Expr]
     units: Mapping[str, str]
     references: tuple[Reference, ...]
+    usual_particles: int  # the file's own
+    states_dimensions: bool
+    observable_sources: tuple[Source, ...]
+    fixed_definitions: Mapping[str, Expr]  # those that do not depend on position
 
     @property
     def unused_constants(self) -> list[str]:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -65,7 +66,8 @@ def _describe(top: Table, integers: Mapping[str, float]) -> Description:
     scope = Scope(particles, dimensions, names, definitions)
     sources = {key: _source(key, top[key]) for key in _FORMULAS if key in top}
     model = _model(sources, scope, particles, dimensions, parameters)
-    observables = _observables(top, scope)
+    measured = _observables(top)
+    observables = {key: scope.read(source) for key, source in measured.items()}
     settled = {"particles": particles} | {key: quantity.value for key, quantity in chosen.items()}
     references = _references(top, scope, [*parameters, *constants], settled, usual_particles)
     scope.check_unused_definitions()
@@ -80,7 +82,21 @@ def _describe(top: Table, integers: Mapping[str, float]) -> Description:
         observables=observables,
         units={key: _label(f"[units] {key}", unit) for key, unit in units.items()},
         references=references,
+        usual_particles=usual_particles,
+        states_dimensions="dimensions" in top,
+        observable_sources=tuple(measured.values()),
+        fixed_definitions=_fixed_definitions(definitions, scope),
     )
+
+
+def _fixed_definitions(definitions: Collection[str], scope: Scope) -> dict[str, Expr]:
+    fixed = {}
+    for key in definitions:
+        # It may have a meaning only inside a sum. Trying must not count against the system.
+        with suppress(InputError), limited_algebra():
+            if not (expr := scope.read(Source(key, key))).geometry:
+                fixed[key] = expr
+    return fixed
 
 
 def _fields(table: Table, allowed: Collection[str], where: str) -> Table:
@@ -129,6 +145,8 @@ def _declarations(top: Table) -> dict[str, Table]:
         for word in entries:
             if word in ("title", "particles", "dimensions", *_FORMULAS):
                 cure = "move it above the first [table], or rename it"
+                if word == "mass":
+                    cure = 'call it m, and put mass = "m" above the first [table]'
                 raise InputError(f"[{table}] {word} is a key of the file itself; {cure}")
             if is_reserved(word):
                 raise InputError(f"[{table}] {word} already has a meaning in formulas; rename it")
@@ -220,12 +238,12 @@ def _model(
     return Model(particles, dimensions, mass, formulas["potential"], psi.log_abs(), psi.sign())
 
 
-def _observables(top: Table, scope: Scope) -> dict[str, Expr]:
+def _observables(top: Table) -> dict[str, Source]:
     formulas = _names(top, "observables")
     for word in _BUILT_IN_OBSERVABLES:
         if word in formulas:
             raise InputError(f"[observables] {word} is always measured; remove or rename it")
-    return {k: scope.read(_source(f"[observables] {k}", text)) for k, text in formulas.items()}
+    return {k: _source(f"[observables] {k}", text) for k, text in formulas.items()}
 
 
 def _references(

@@ -20,6 +20,7 @@ from gpuvmc.formula.syntax import spell_out
 from gpuvmc.systems.description import Description, Quantity
 from gpuvmc.systems.reader import DIMENSIONS, PARTICLES, describe, whole
 from gpuvmc.systems.text import read_text, tidy
+from gpuvmc.systems.titles import title_for
 from gpuvmc.systems.tracing import trace
 from gpuvmc.systems.values import Values, read_values
 from gpuvmc.systems.writer import system_text
@@ -82,7 +83,7 @@ class System:
         constants: Mapping[str, Any] | None = None,
         integers: Mapping[str, Any] | None = None,
         particles: int = 1,
-        dimensions: int = 1,
+        dimensions: int | None = None,
         mass: Formula | None = None,
         observables: Mapping[str, Formula] | None = None,
         title: str | None = None,
@@ -100,7 +101,7 @@ class System:
                 return formula
             shape = (
                 whole("particles", particles, PARTICLES),
-                whole("dimensions", dimensions, DIMENSIONS),
+                whole("dimensions", 1 if dimensions is None else dimensions, DIMENSIONS),
             )
             return trace(label, formula, shape, definitions)
 
@@ -117,7 +118,11 @@ class System:
 
     @property
     def title(self) -> str:
-        return self._description.title or self.name
+        """The file's own, unless that no longer fits because `particles` was changed."""
+        description = self._description
+        if self.particles == description.usual_particles:
+            return description.title or self.name
+        return title_for(self.particles, description.title, self.name)
 
     @property
     def particles(self) -> int:

@@ -42,7 +42,8 @@ def _toml(value: Any) -> str:
         return "{ " + ", ".join(f"{_key(k)} = {_toml(v)}" for k, v in value.items()) + " }"
     if isinstance(value, Iterable) and not isinstance(value, str):
         return f"[{', '.join(map(_toml, value))}]"
-    return json.dumps(str(value), ensure_ascii=False)
+    # JSON's strings are TOML's, except that TOML wants DEL escaped too.
+    return json.dumps(str(value), ensure_ascii=False).replace("\x7f", "\\u007f")
 
 
 def sort_names(
@@ -67,8 +68,12 @@ def sort_names(
                 cure = near if near.startswith("did") else f"add {token.text}=VALUES"
                 raise source.error(token.position, f"{quoted(token.text)} has no value; {cure}")
     for name, entry in given.items():
+        if name == "mass":
+            raise InputError("mass cannot be a name; call it m, and add --mass m", name)
         if name not in roles:
-            raise InputError(f"no formula uses {quoted(name)}; {suggestion(name, roles)}", name)
+            is_mass = name == "m" and "mass" not in formulas
+            cure = "to make it the mass, add --mass m" if is_mass else suggestion(name, roles)
+            raise InputError(f"no formula uses {quoted(name)}; {cure}", name)
         numbers = read_values(name, entry)
         tables[roles[name]][name] = numbers[len(numbers) // 2]
     return tables

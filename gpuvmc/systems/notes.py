@@ -1,0 +1,215 @@
+"""Where a system may not mean what its author thinks, though every formula in it is valid."""
+
+import math
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from gpuvmc.arrays import Floats
+from gpuvmc.formula.syntax import Source, Tree, parse
+from gpuvmc.systems.description import Description
+from gpuvmc.systems.exchange import statistics_of
+from gpuvmc.systems.grid import Grid
+
+_SURELY_A_MASS = re.compile(
+    r"m_?(e|eff|star|red|reduced|electron|proton|muon|particle)|mass(_\w+|\d*)|\w+_mass",
+    re.IGNORECASE,
+)
+# These may also be quantum numbers, centres, exponents and ranges. Their use tells.
+_PERHAPS_A_MASS = re.compile(r"[mM](_?(\d|[pnhr]|mu|H|He))?|mu(_?(\d|r|red))?")
+_HBAR = re.compile(r"h_?bar|ħ", re.IGNORECASE)
+_KEEP_A_FACTOR = ("abs", "sqrt", "where", "min", "max", "sum_i", "sum_ij")
+
+
+def notes_on(grid: Grid, optimizing: bool = False) -> list[str]:
+    description = grid.description
+    notes = [
+        _unused_constants(description),
+        _euler_number(grid),
+        _mass(grid, optimizing),
+        _one_dimension(description),
+        _bosons(grid),
+    ]
+    return [note for note in notes if note]
+
+
+class _Use(NamedTuple):
+    """One place where a name stands."""
+
+    name: str
+    role: str = "factor"  # or term, count as in m + 1, exponent, or base as in e^x
+    power: float = 1
+    inside: str = ""  # the nearest function around it that a factor cannot be taken out of
+
+
+def _uses(tree: Tree, around: _Use) -> Iterator[_Use]:
+    if tree.kind == "name":
+        yield around._replace(name=tree.text)
+    for index, child in enumerate(tree.children):
+        yield from _uses(child, _within(tree, index, around))
+
+
+def _within(tree: Tree, index: int, use: _Use) -> _Use:
+    if tree.kind == "power":
+        base, exponent = tree.children
+        if index == 1 and base.text == "e":
+            return _Use("", inside="exp")
+        if index == 1:
+            return use._replace(role="exponent")
+        if exponent.kind == "number":
+            return use._replace(power=use.power * float(exponent.text))
+        return use._replace(role="base") if base.kind == "name" else use
+    if use.role == "exponent" or tree.kind == "negative":
+        return use
+    if tree.kind == "sum" and {child.kind for child in tree.children} == {"name", "number"}:
+        return use._replace(role="count")
+    if tree.kind in ("sum", "comparison"):
+        return use._replace(role="term")
+    if tree.kind == "product":
+        return use._replace(role="factor")
+    if tree.text == "sqrt":
+        return use._replace(power=use.power / 2)
+    return use if tree.text in _KEEP_A_FACTOR else _Use("", inside=tree.text)
+
+
+def _uses_in(description: Description, *keys: str) -> list[_Use]:
+    """In these formulas, and in the definitions that they lead to."""
+    uses: dict[_Use, None] = {}
+    waiting = [_Use(key) for key in keys if key in description.formulas]
+    followed = set()
+    while waiting:
+        around = waiting.pop()
+        if (state := (around.name, around.role, around.inside)) not in followed:
+            followed.add(state)
+            source = Source(around.name, description.formulas[around.name])
+            found = dict.fromkeys(_uses(parse(source), around))
+            waiting += [use for use in found if use.name in description.formulas]
+            uses |= found
+    return list(uses)
+
+
+def _named_values(grid: Grid, *patterns: re.Pattern[str]) -> dict[str, Floats]:
+    """Of the constants, parameters and definitions whose names match. Integers only count."""
+    fixed = grid.description.fixed_definitions
+    return {
+        name: grid.evaluate(fixed[name]) if name in fixed else grid.columns[name]
+        for name in [*fixed, *grid.system.constants, *grid.system.parameters]
+        if any(pattern.fullmatch(name) for pattern in patterns)
+    }
+
+
+def _unused_constants(description: Description) -> str | None:
+    unused = description.unused_constants
+    return f"no formula uses {' or '.join(unused)}, so it changes nothing" if unused else None
+
+
+def _euler_number(grid: Grid) -> str | None:
+    description = grid.description
+    uses = _uses_in(description, "potential", "psi", "log_psi", "mass")
+    uses += [use for s in description.observable_sources for use in _uses(parse(s), _Use(""))]
+    roles = {use.role for use in uses if use.name == "e" and use.inside not in ("log", "ln")}
+    if "e" in grid.names or "e" in description.formulas:
+        own = _named_values(grid, re.compile("e")).get("e", math.e)
+        if "base" in roles and not np.allclose(own, math.e, rtol=1e-3):
+            return "e has your own value in e^(…) too, not 2.718; for an exponential, write exp(…)"
+        return None
+    if not roles - {"base"}:
+        return None
+    return (
+        "e was read as Euler's number, 2.718; if it is the charge, add e=1 to a command with "
+        "--potential, or e = 1 to the system's [constants]"
+        + ", and write exp(…) for each e^(…)"
+        * ("base" in roles)
+    )
+
+
+def _mass(grid: Grid, optimizing: bool) -> str | None:
+    """One note for both the mass and ħ, since the cure for either is a formula for the mass."""
+    description = grid.description
+    given = description.formulas.get("mass")
+    masses = _forgotten_masses(grid, optimizing) if given is None else []
+    in_mass = {use.name for use in _uses_in(description, "mass")}
+    hbars = [
+        n for n, v in _named_values(grid, _HBAR).items() if (v != 1).any() and n not in in_mass
+    ]
+    if not masses and not hbars:
+        return None
+    formula = masses[0] if masses else " ".join((given or "1").split())
+    if hbars:
+        formula = formula if re.fullmatch(r"[\w.]+", formula) else f"({formula})"
+        formula += f"/{hbars[0]}^2"
+    taken = " and ".join(["the mass is 1"] * bool(masses) + ["ħ is 1"] * bool(hbars))
+    names = [*masses, *hbars[:1]]
+    note = (
+        f"{taken} in the kinetic energy, although the system has {' and '.join(names)}; to use "
+        f'{" and ".join([*masses[:1], *hbars[:1]])} there, give --mass "{formula}" with '
+        f'--potential, or mass = "{formula}" in the system'
+    )
+    if grid.system.path and (varied := [n for n in names if n in description.parameters]):
+        note += f", with {' and '.join(varied)} under [constants]"
+    if len(masses) > 1 and grid.system.particles > 1:
+        note += (
+            "; all particles share one mass, so for unequal ones write each coordinate x as "
+            "x/sqrt(its mass), and give --mass 1"
+        )
+    return note
+
+
+def _forgotten_masses(grid: Grid, optimizing: bool) -> list[str]:
+    """The names that stand for a mass other than 1, the likeliest first."""
+    description = grid.description
+    in_potential = _uses_in(description, "potential")
+    in_psi = _uses_in(description, "psi", "log_psi")
+    names = []
+    for name, values in _named_values(grid, _SURELY_A_MASS, _PERHAPS_A_MASS).items():
+        if (values == 1).all() or not (values > 0).all():
+            continue
+        if name in description.parameters and (optimizing or np.ptp(values)):
+            continue
+        if name == "M" and "G" in grid.names:  # the body that attracts
+            continue
+        own = [[use for use in uses if use.name == name] for uses in (in_potential, in_psi)]
+        if _SURELY_A_MASS.fullmatch(name) or _acts_as_a_mass(name, *own):
+            names.append(name)
+    return sorted(names, key=lambda n: (n not in description.fixed_definitions, n != "m"))
+
+
+def _acts_as_a_mass(name: str, in_potential: list[_Use], in_psi: list[_Use]) -> bool:
+    """As in m ω² x² or √(k m), and not as in (x - m)², m(m + 1), x^m or exp(-m r)/r."""
+    uses = in_potential + in_psi
+    if any(use.role in ("exponent", "count") for use in uses):
+        return False
+    if any(use.role == "factor" and use.power == 0.5 for use in uses):
+        return True
+    if in_potential:
+        return any((use.role, use.power, use.inside) == ("factor", 1, "") for use in in_potential)
+    # In ψ alone, mu is more often a rate of decay. A name that nothing uses was meant to act.
+    scales = all((u.role, u.power) == ("factor", 1) and u.inside in ("", "exp") for u in in_psi)
+    return scales and not name.startswith("mu")
+
+
+def _one_dimension(description: Description) -> str | None:
+    leaves = description.model.potential.geometry | description.model.log_psi.geometry
+    if description.states_dimensions or all(leaf.op == "coordinate" for leaf in leaves):
+        return None
+    return (
+        "this is one dimension, the default, where a distance r is |x|; give --dimensions 3 with "
+        "--potential, or dimensions = 3 in the system (2 for a plane, and 1 if a line is meant)"
+    )
+
+
+def _bosons(grid: Grid) -> str | None:
+    """Up to two electrons have a symmetric ψ in space, so a file for them invites more."""
+    description, particles = grid.description, grid.system.particles
+    title = description.title.lower()
+    expects_electrons = description.usual_particles <= 2 or re.search("electron|fermion", title)
+    if particles <= 2 or not expects_electrons or re.search("bos(on|e)", title):
+        return None
+    if statistics_of(grid) != "boson":
+        return None
+    return (
+        f"ψ is symmetric, so these {particles} particles are bosons, not electrons; more than two "
+        "electrons need a ψ that changes sign when two of like spin are exchanged"
+    )

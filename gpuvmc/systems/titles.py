@@ -1,0 +1,23 @@
+"""A title for a system whose number of particles is no longer its file's."""
+
+import re
+
+_COUNT = (
+    r"\d+|one|two|three|four|five|six|seven|eight|nine|ten|eleven|twelve|\w+teen|twenty"
+    r"|single|pair|couple|dozen|dimer|trimer|tetramer"
+)
+_COUNTED_IN_A_PLACE = re.compile(
+    rf"(?:an?|{_COUNT}) (?:electron|particle|boson|fermion)s? (in .*)", re.IGNORECASE
+)
+_ANY_NUMBER_OF = re.compile(r"\b(bosons|particles|spheres|rods|atoms)\b", re.IGNORECASE)
+_PARTICULAR = re.compile(rf"\b({_COUNT})\b|electron|fermion|singlet|triplet", re.IGNORECASE)
+
+
+def title_for(particles: int, title: str, name: str) -> str:
+    """Words such as "helium" imply a number too, so a title stays only if it plainly has none."""
+    count = f"{particles} particle{'s' * (particles > 1)}"
+    if (found := _COUNTED_IN_A_PLACE.fullmatch(title)) and not _PARTICULAR.search(found[1]):
+        return f"{count} {found[1]}"
+    if _ANY_NUMBER_OF.search(title) and not _PARTICULAR.search(title):
+        return title
+    return f"{name}, changed to {count}"
