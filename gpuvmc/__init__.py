@@ -13,7 +13,7 @@ _HOMES = {
     "results.table": ["Table"],
     "methods.driver": ["Progress"],
     "results.npz": ["load"],
-    "results.result": ["Estimate", "History", "Result", "TimeSteps"],
+    "results.result": ["Estimate", "History", "Minimum", "Result", "TimeSteps"],
     "statistics.warnings": ["PointWarning"],
     "systems.system": ["System", "built_in_systems"],
 }
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from gpuvmc.ensemble.settings import CHOICES
     from gpuvmc.methods.driver import Progress
     from gpuvmc.results.npz import load
-    from gpuvmc.results.result import Estimate, History, Result, TimeSteps
+    from gpuvmc.results.result import Estimate, History, Minimum, Result, TimeSteps
     from gpuvmc.results.table import Table
     from gpuvmc.statistics.warnings import PointWarning
     from gpuvmc.systems.system import System, built_in_systems
@@ -49,6 +49,7 @@ __all__ = [
     "GpuvmcError",
     "History",
     "InputError",
+    "Minimum",
     "OutputError",
     "PointWarning",
     "Progress",

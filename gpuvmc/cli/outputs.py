@@ -128,7 +128,7 @@ def write_file(
         results[0].save(path)
 
 
-def deliver(result: Result, arguments: argparse.Namespace) -> bool:
+def deliver(result: Result, arguments: argparse.Namespace, notes: bool = True) -> bool:
     """Write and print all that can be, and say whether that was everything."""
     problems = []
 
@@ -149,7 +149,7 @@ def deliver(result: Result, arguments: argparse.Namespace) -> bool:
             print(result.to_json(), flush=True)
         elif not any(map(written, printed)):  # the table is better than losing the run
             width = max(40, shutil.get_terminal_size().columns) if sys.stdout.isatty() else 80
-            print(as_text(result, width, arguments.observables), flush=True)
+            print(as_text(result, width, arguments.observables, notes), flush=True)
     finally:
         if arguments.json or printed or not sys.stdout.isatty():
             _repeat_warnings(result)

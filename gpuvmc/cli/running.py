@@ -2,6 +2,7 @@
 
 import argparse
 import shlex
+import sys
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
@@ -136,7 +137,7 @@ def system_and_values(
         "title": ", ".join(f"{_SYMBOLS[key]} = {text}" for key, text in formulas.items()),
         "particles": values.pop("particles", 1),
     }
-    keys |= {"dimensions": arguments.dimensions or 1}
+    keys |= {"dimensions": arguments.dimensions or None}
     keys |= {**formulas, **sort_names(formulas, values)}
     return gpuvmc.System.from_formulas(**keys), values
 
@@ -212,7 +213,10 @@ def _watch(
         if team.rank > 0:
             return 0
         monitor.show_notes(result.metadata["notes"])
-        delivered = deliver(result, arguments) and not result.metadata.get("checkpoint_failed")
+        # The notes have gone to standard error, and one screen need not show them twice.
+        notes = not (sys.stdout.isatty() and sys.stderr.isatty())
+        delivered = deliver(result, arguments, notes)
+        delivered &= not result.metadata.get("checkpoint_failed")
     checkpoint = arguments.checkpoint or vars(arguments).get("file")
     if checkpoint and any("stopped" in dict(warnings) for warnings in result.warnings):
         note(f"to go on: gpuvmc resume {shlex.quote(checkpoint)}")

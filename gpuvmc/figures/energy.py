@@ -1,6 +1,6 @@
 """Energy and variance against the swept names: curves for one name, and maps for two."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -19,7 +19,9 @@ from gpuvmc.figures.style import (
     point_label,
     symbols,
 )
+from gpuvmc.results.minima import minima_of
 from gpuvmc.results.numbers import with_error
+from gpuvmc.results.result import Minimum
 from gpuvmc.results.selection import Selection
 
 _MOST_SIDE_BY_SIDE = 4
@@ -34,13 +36,10 @@ class _Sheet:
     names: list[str]
     points: Ints
     label: str
+    minimum: Minimum
 
     def column(self, name: str) -> Floats:
         return self.selection.result.column(name)[self.points]
-
-    @property
-    def best(self) -> int:
-        return int(self.selection.result.energy[self.points].argmin())
 
 
 def has_energy_axis(selection: Selection) -> bool:
@@ -63,11 +62,11 @@ def energy_sections(selections: list[Selection], band: bool) -> list[Section]:
             raise InputError("there is no parameter to draw the energy against; use --draw density")
         follow = metadata["parameters"] if metadata["method"] != "run" else []
         others = [name for name in selection.swept if name not in (*names, *follow)]
-        for points in selection.split_by(others):
+        parts = selection.split_by(others)
+        for points, minimum in zip(parts, minima_of(selection.result, parts, names), strict=True):
             points = points[np.argsort(selection.result.column(names[0])[points], kind="stable")]
-            sheets.append(
-                _Sheet(selection, names, points, point_label(selection, points[0], others))
-            )
+            label = point_label(selection, points[0], others)
+            sheets.append(_Sheet(selection, names, points, label, minimum))
     curves = [sheet for sheet in sheets if len(sheet.names) == 1]
     maps = [sheet for sheet in sheets if len(sheet.names) == 2]
     # Different constants mean different energy scales, so each gets a panel while there is room.
@@ -141,21 +140,37 @@ def _draw_curve(
         top.plot(
             x[doubtful], energy[doubtful], "x", color="black", markersize=8, label="has a warning"
         )
+    minimum = curve.minimum
     # Against a constant, only a minimum inside the range means something, such as a bond length.
-    telling = name in result.metadata["parameters"] or 0 < curve.best < len(x) - 1
-    if telling and len(x) > 1 and np.ptp(energy) > 1e-12 * np.abs(energy).max():
-        k = curve.best
-        text = f"minimum {with_error(energy[k], error[k])}\nat {symbols(name)} = {x[k]:.4g}"
+    telling = name in result.metadata["parameters"] or x[0] < minimum.values[name] < x[-1]
+    if telling and len(x) > 1 and minimum.status != "flat":
+        is_known = bool(minimum.values_error)
         top.plot(
-            x[k],
-            energy[k],
+            minimum.values[name],
+            minimum.energy if is_known else result.energy[minimum.point],
             "*",
             color="black",
-            markerfacecolor="gold",
+            markerfacecolor="gold" if is_known else "none",
             markersize=12,
             zorder=3,
-            label=text if alone else "minimum",
+            label=_caption(curve) if alone else "minimum" if is_known else "lowest point",
         )
+
+
+def _caption(sheet: _Sheet) -> str:
+    minimum, result = sheet.minimum, sheet.selection.result
+    if minimum.status == "flat":
+        return "flat within its errors"
+    place = ", ".join(
+        f"{symbols(name)} = {with_error(minimum.values[name], error)}"
+        if (error := minimum.values_error.get(name))
+        else f"{symbols(name)} = {minimum.values[name]:.4g}"
+        for name in sheet.names
+    )
+    if minimum.values_error:
+        return f"minimum {with_error(minimum.energy, minimum.error)}\nat {place}"
+    lowest = with_error(result.energy[minimum.point], result.error[minimum.point])
+    return f"lowest point {lowest}\nat {place}" + ", the range's edge" * (minimum.status == "edge")
 
 
 def _draw_maps(canvas: SubFigure, sheets: list[_Sheet]) -> None:
@@ -177,17 +192,15 @@ def _draw_maps(canvas: SubFigure, sheets: list[_Sheet]) -> None:
                 axes.contour(
                     xs, ys, heights, levels, colors="white", linewidths=0.5, linestyles="solid"
                 )
-            axes.plot(
-                xs[i[sheet.best]],
-                ys[j[sheet.best]],
-                "*",
-                color="black",
-                markerfacecolor="white",
-                markersize=12,
-            )
+            if sheet.minimum.status != "flat":
+                axes.plot(
+                    *(sheet.minimum.values[name] for name in sheet.names),
+                    "*",
+                    color="black",
+                    markerfacecolor="gold" if sheet.minimum.values_error else "white",
+                    markersize=12,
+                )
             axes.set_xlabel(axis_label(result, sheet.names[0]))
             axes.set_ylabel(axis_label(result, sheet.names[1]))
-        best = sheet.points[sheet.best]
-        lowest = f"★ minimum {with_error(result.energy[best], result.error[best])}"
-        place = point_label(replace(sheet.selection, label=""), best, sheet.names)
-        pair[0].set_title("\n".join(filter(None, [sheet.label, lowest, f"at {place}"])))
+        caption = "★ " * (sheet.minimum.status != "flat") + _caption(sheet)
+        pair[0].set_title("\n".join(filter(None, [sheet.label, caption])))

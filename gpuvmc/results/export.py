@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from gpuvmc.results.files import writing
-from gpuvmc.results.result import COLUMNS, FilePath, Result, TimeSteps
+from gpuvmc.results.result import COLUMNS, FilePath, Minimum, Result, TimeSteps
 
 _RUN_KEYS = (
     "system",
@@ -34,9 +34,19 @@ def _plain(number: Any) -> Any:
 
 
 def as_json(result: Result) -> str:
-    points = [_point(result, index) for index in range(len(result))]
+    masses = result.mass
+    points = [_point(result, k) | {"mass": _plain(mass)} for k, mass in enumerate(masses)]
     run = {key: result.metadata[key] for key in _RUN_KEYS}
+    run |= {key: result.metadata.get(key) for key in ("particles", "dimensions", "statistics")}
+    run["mass"] = None if np.ptp(masses) else _plain(masses[0])
+    run["fitted_minima"] = [_minimum(minimum) for minimum in result.fitted_minima]
     return json.dumps(run | {"points": points}, allow_nan=False)
+
+
+def _minimum(minimum: Minimum) -> dict[str, Any]:
+    return minimum._asdict() | {
+        key: _plain(np.float64(getattr(minimum, key))) for key in ("energy", "error")
+    }
 
 
 def _point(result: Result, index: int) -> dict[str, Any]:

@@ -7,7 +7,7 @@ import re
 import zipfile
 import zlib
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
@@ -28,6 +28,8 @@ from gpuvmc.results.result import (
 )
 from gpuvmc.statistics.warnings import PointWarning
 from gpuvmc.systems.description import REFERENCE_KINDS
+from gpuvmc.systems.grid import Grid
+from gpuvmc.systems.problem import problem_of
 
 FORMAT_VERSION = 1
 
@@ -45,6 +47,12 @@ _METADATA_TYPES: dict[str, Any] = {
     **dict.fromkeys(("seed", "walkers", "threads"), int),
     "samples_per_second": float | None,
     "seconds": float,
+}
+_PROBLEM_TYPES: dict[str, Any] = {
+    **dict.fromkeys(("particles", "dimensions"), int),
+    "mass": float | list,
+    "statistics": str | None,
+    "bounds": dict,
 }
 
 
@@ -207,4 +215,20 @@ def result_from(arrays: Arrays) -> Result:
         heights = _checked(arrays, f"density_{name}", "f", points, *(e.shape[1] - 1 for e in edges))
         outside = _checked(arrays, f"outside_{name}", "f", points)
         result.densities[name] = Density(tuple(axes), heights, edges, outside)
+    _complete_problem(result)
     return result
+
+
+def _complete_problem(result: Result) -> None:
+    """The first release did not store what was solved, but its copy of the system tells."""
+    metadata = result.metadata
+    if "statistics" not in metadata:
+        with suppress(InputError):  # the numbers are worth having even so
+            metadata |= problem_of(Grid(result.system, result.values))
+        return
+    for key, kind in _PROBLEM_TYPES.items():
+        if not isinstance(metadata[key], kind):
+            raise ValueError(f"the metadata's {key} has the wrong type")
+    np.broadcast_to(np.array(metadata["mass"], float), len(result))
+    if any(np.array(pair, float).shape != (2,) for pair in metadata["bounds"].values()):
+        raise ValueError("the metadata's bounds are not pairs")

@@ -9,7 +9,7 @@ from gpuvmc.arrays import Floats
 from gpuvmc.ensemble.settings import Settings, flag
 from gpuvmc.results.numbers import exactly
 from gpuvmc.results.result import Result
-from gpuvmc.systems.system import System, built_in_systems
+from gpuvmc.systems.system import System, built_in_systems, description_of
 
 _USUAL = vars(Settings()) | {"method": "sr", "objective": "energy", "max_iterations": 100}
 
@@ -44,6 +44,8 @@ def command_of(result: Result) -> str:
         system = result.system
         shape = {"particles": system.particles, "dimensions": system.dimensions}
         given = {**system.formulas, **{key: str(n) for key, n in shape.items() if n > 1}}
+        if description_of(system).states_dimensions:
+            given["dimensions"] = str(system.dimensions)
         words = [word for key, text in given.items() for word in (flag(key), text)]
     else:
         words = [

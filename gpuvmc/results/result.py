@@ -50,6 +50,18 @@ class TimeSteps(NamedTuple):
     acceptance: Floats
 
 
+class Minimum(NamedTuple):
+    """The minimum of one curve. Only the statuses `fitted` and `exact` have an energy."""
+
+    status: str  # or edge, flat, too-few or unresolved
+    point: int  # the best of the points that were run
+    values: dict[str, float]  # of every name; without an energy, those of `point`
+    values_error: dict[str, float]  # of the names that were fitted
+    energy: float
+    error: float
+    message: str
+
+
 @dataclass(repr=False, eq=False)
 class Result:
     """Every array has an entry per point. What is undefined is NaN."""
@@ -107,14 +119,35 @@ class Result:
         return [np.array(points) for points in curves.values()]
 
     @property
+    def mass(self) -> Floats:
+        """The particles' mass at every point."""
+        return np.full(len(self), self.metadata.get("mass", np.nan), np.float64)
+
+    @cached_property
+    def fitted_minima(self) -> list[Minimum]:
+        """For each curve of a sweep over parameters, its minimum or why none can be given."""
+        names = [name for name in self.swept if name in self.metadata["parameters"]]
+        if self.metadata["method"] != "run" or not names:
+            return []
+        from gpuvmc.results.minima import minima_of
+
+        curves = [curve for curve in self.curves if np.isfinite(self.energy[curve]).any()]
+        return minima_of(self, curves, names)
+
+    @property
     def minima(self) -> list[int]:
-        """The point of lowest energy on each curve, unless the curve is flat or a single point."""
+        """The lowest point of each curve, unless the curve is flat or a single point.
+
+        Where a fit is good, it says which point that is, so that luck does not.
+        """
+        favoured = {minimum.point for minimum in self.fitted_minima}
         minima = []
         for curve in self.curves if self.time_steps is None else []:
             measured = curve[np.isfinite(self.energy[curve])]
             energy = self.energy[measured]
             if len(measured) > 1 and np.ptp(energy) > 1e-12 * np.abs(energy).max():
-                minima.append(int(measured[energy.argmin()]))
+                chosen = favoured.intersection(measured.tolist())
+                minima.append(chosen.pop() if chosen else int(measured[energy.argmin()]))
         return minima
 
     @cached_property

@@ -36,10 +36,14 @@ class Selection:
         return [np.array(points) for points in groups.values()]
 
     def best_points(self) -> list[int]:
-        """The lowest of each curve, among the parameters that were not asked for by name."""
+        """The best of each curve, among the parameters that were not asked for by name."""
         metadata = self.result.metadata
         free = set(metadata["parameters"]) - self.named if metadata["method"] == "run" else set()
         curves = self.split_by([name for name in self.result.names if name not in free])
+        if names := [name for name in self.swept if name in free]:
+            from gpuvmc.results.minima import minima_of
+
+            return [minimum.point for minimum in minima_of(self.result, curves, names)]
         return [int(curve[self.result.energy[curve].argmin()]) for curve in curves]
 
     def representatives(self) -> list[int]:

@@ -13,6 +13,15 @@ from gpuvmc.statistics.warnings import PointWarning
 
 GAP = 2
 
+_MOST_LABELS = 6
+_STATISTICS = {
+    "single": "",
+    "boson": "bosons",
+    "fermion": "fermions",
+    "distinguishable": "distinguishable",
+    "mixed": "bosons or fermions, by point",
+}
+
 
 @dataclass(frozen=True)
 class Column:
@@ -45,9 +54,9 @@ class Table:
         return replace(self, columns=columns)
 
 
-def table_of(result: Result) -> Table:
+def table_of(result: Result, notes: bool = True) -> Table:
     distinct = list(dict.fromkeys(warning for point in result.warnings for warning in point))
-    minima = set(result.minima)
+    minima = set(result.minima) - {m.point for m in result.fitted_minima if m.status == "flat"}
     columns = [
         *name_columns(result),
         *([Column("VMC", _aligned(map(with_error, *result.vmc)))] if result.vmc else []),
@@ -73,12 +82,29 @@ def table_of(result: Result) -> Table:
     if any(marks):
         longest = max(map(len, marks))
         columns.append(Column("", [mark.ljust(longest) for mark in marks]))
-    footing = [f"!{k} {warning.code}: {warning.message}" for k, warning in enumerate(distinct, 1)]
+    footing = _minimum_lines(result)
+    footing += [f"!{k} {warning.code}: {warning.message}" for k, warning in enumerate(distinct, 1)]
+    footing += [f"note: {note}" for note in result.metadata["notes"] if notes]
     sources = result.metadata["reference_sources"]
     footing += [
         f"{c.title}: {sources[c.title]}" for c in columns if c.rank and sources.get(c.title)
     ]
     return Table(_heading(result), columns, _observable_columns(result), [*footing, _speed(result)])
+
+
+def _minimum_lines(result: Result) -> list[str]:
+    """A line for each curve, or for all the curves of which there is the same to say."""
+    constants = [name for name in result.swept[::-1] if name not in result.metadata["parameters"]]
+    curves: dict[str, list[str]] = {}
+    for minimum in result.fitted_minima:
+        label = " ".join(f"{name}={_value(minimum.values[name])}" for name in constants)
+        curves.setdefault(minimum.message, []).append(label)
+    lines = []
+    for message, labels in curves.items():
+        named, others = ", ".join(labels[:_MOST_LABELS]), len(labels) - _MOST_LABELS
+        named += f" and {others:,} more" * (others > 0)
+        lines.append(f"{named}: {message}" if named else message)
+    return lines
 
 
 def _observable_columns(result: Result) -> list[Column]:
@@ -161,8 +187,6 @@ def _heading(result: Result) -> list[str]:
     fixed = [
         f"{name}={_value(result.column(name)[0])}" for name in result.names if name not in shown
     ]
-    if (particles := metadata["integers"].get("particles", 1)) > 2:
-        fixed.append(f"particles={particles}")
     if unit := metadata["units"].get("energy"):
         fixed.append(f"energies in {unit}")
     ran = result.steps[result.steps > 0]
@@ -181,9 +205,23 @@ def _heading(result: Result) -> list[str]:
         search = [f"{goal} in {iterations}, then fresh samples:"]
     return [
         metadata["title"] + (f" ({', '.join(fixed)})" if fixed else ""),
+        _problem(result),
         *search,
         f"{size}, {sampler}, seed {metadata['seed']}",
     ]
+
+
+def _problem(result: Result) -> str:
+    metadata = result.metadata
+    if "statistics" not in metadata:
+        return "the result's copy of its system cannot be read"
+    particles, masses = metadata["particles"], result.mass
+    mass = f"mass {masses.min():.6g}" + f" to {masses.max():.6g}" * bool(np.ptp(masses))
+    statistics = _STATISTICS.get(metadata["statistics"], "statistics unknown")
+    if (particles, statistics) == (2, "bosons"):
+        statistics += " or two electrons in a spin singlet"
+    shape = f"{counted(particles, 'particle')} in {metadata['dimensions']}D"
+    return ", ".join(filter(None, [shape, mass, statistics]))
 
 
 def _speed(result: Result) -> str:

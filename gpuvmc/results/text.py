@@ -7,9 +7,9 @@ from gpuvmc.results.result import Result
 from gpuvmc.results.table import GAP, Column, name_columns, table_of, time_step_table
 
 
-def as_text(result: Result, width: int = 80, observables: bool = False) -> str:
+def as_text(result: Result, width: int = 80, observables: bool = False, notes: bool = True) -> str:
     """Observables are shown if asked for, if the file has its own, or if there is one point."""
-    table = table_of(result).fitted(width)
+    table = table_of(result, notes).fitted(width)
     blocks = [_wrapped(table.heading, width), *_panels(table.columns, width)]
     if result.time_steps is not None:
         blocks += _panels(time_step_table(result), width)
