@@ -78,7 +78,9 @@ class GpuvmcApp(App[None]):
         self.animation_level = "none"
         self._opened = View.of(subject) if isinstance(subject, gpuvmc.Result) else None
         start = (
-            Request(subject) if isinstance(subject, gpuvmc.System) else files.request_for(subject)
+            Request.of(subject)
+            if isinstance(subject, gpuvmc.System)
+            else files.request_for(subject)
         )
         self.form = Form(
             replace(
@@ -100,6 +102,7 @@ class GpuvmcApp(App[None]):
         self._page, self._asked = "setup", start  # what the form said for the results shown
         self._notes_shown: set[str] = set()
         self._has_new_samples = False
+        self._starting, self._file_news = asyncio.Lock(), ""
 
     def compose(self) -> ComposeResult:
         yield self._tabs
@@ -211,24 +214,59 @@ class GpuvmcApp(App[None]):
     @on(Form.Submitted)
     @work
     async def action_run(self) -> None:
-        request = self.form.request
+        async with self._starting:  # two keys at once must not fill the form at once
+            request = await self._checked_request()
+        if request is None:
+            return
+        if self.bar.state in _BUSY:
+            self.say("A run is going on. Stop it first, with s.")
+            return
+        if self.bar.unsaved:
+            if not await self._may_drop_results("Run again"):
+                return
+            # The file may have been saved while the question was open.
+            async with self._starting:
+                if (request := await self._checked_request()) is None:
+                    return
+        self._has_new_samples, self._notes_shown = False, set()
+        self.bar.status = Status("starting")
+        self._asked = request
+        self.clear_notifications()
+        self.runner.send(request)
+        self._become("running")
+        self.action_page("table")
+        await self._say_which_system_runs(request)
+
+    async def _checked_request(self) -> Request | None:
+        """What the form says, with the system's file as it is now. A fault is shown instead."""
+        typed = self.form.request
+        try:
+            request = await asyncio.to_thread(files.with_current_file, typed)
+        except gpuvmc.InputError as error:
+            self.clear_notifications()
+            self.say(f"Nothing was run: {error}", "error")
+            return None
+        if request is not typed:
+            await self.form.fill(request)
+            dropped = [f"{k}={text}" for k, text in typed.values.items() if k not in request.values]
+            self._file_news = f"{request.system.path} has changed, and was read again."
+            self._file_news += f" It has no place for {' or '.join(dropped)}." * bool(dropped)
         try:
             await asyncio.to_thread(request.check)
         except gpuvmc.InputError as error:
             self.form.show_error(str(error), error.field)
             if not self.form.display:
                 self.action_page("setup")
-            return
-        if self.bar.state in _BUSY:
-            self.say("A run is going on. Stop it first, with s.")
-        elif await self._may_drop_results("Run again"):
-            self._has_new_samples, self._notes_shown = False, set()
-            self.bar.status = Status("starting")
-            self._asked = request
-            self.clear_notifications()
-            self.runner.send(request)
-            self._become("running")
-            self.action_page("table")
+            return None
+        return request
+
+    async def _say_which_system_runs(self, request: Request) -> None:
+        news, self._file_news = self._file_news, ""
+        if news and request.follows_file:
+            self.say(news)
+        elif await asyncio.to_thread(files.is_behind_its_file, request):
+            kept = f"This runs the result's own copy of {request.system.path}, which has changed."
+            self.say(f"{kept} To run the file as it is now, open it with o.", "warning")
 
     @on(Form.DiffusionChosen)
     def _start_diffusion_from_row(self) -> None:

@@ -32,7 +32,7 @@ HELP = """\
   Tab and Shift+Tab move, and Escape leaves a field. An empty field takes
   the default shown. Values are 0.4, or 1,2,8, or start:stop:step.
 [b]The table[/]
-  3.000525(12) is 3.000525 ± 0.000012. "min" marks a curve's lowest point.
+  3.000525(12) is 3.000525 ± 0.000012. "min" marks a curve's best point.
   "!" marks a warning; choose its row to read it."""
 
 

@@ -1,6 +1,7 @@
 """The set-up form."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import ClassVar
 
 from rich.text import Text
@@ -114,10 +115,11 @@ class Form(VerticalScroll, can_focus=False):
         ]
         self._task_shown = request.method
         self._summary = Static(id="summary", markup=False)
+        self._physics, self._described = Static(_physics(system), id="physics"), system
         with Container(id="columns"):
             with VerticalGroup():
                 yield self._system
-                yield Static(_physics(system), id="physics")
+                yield self._physics
                 yield from self._values
             with VerticalGroup():
                 yield self._method
@@ -148,7 +150,9 @@ class Form(VerticalScroll, can_focus=False):
     def request(self) -> Request:
         method = self._method.text
         options = [field for field in self._options if method in _ONLY_FOR.get(field.key, _METHODS)]
-        return Request(self._start.system, method, _filled(self._values), _filled(options))
+        return replace(
+            self._start, method=method, values=_filled(self._values), options=_filled(options)
+        )
 
     def set_values(self, values: Mapping[str, str]) -> None:
         for field in self._values:
@@ -185,7 +189,7 @@ class Form(VerticalScroll, can_focus=False):
 
     async def change_system(self, system: gpuvmc.System) -> None:
         options = {key: text for key, text in self.request.options.items() if key != "vary"}
-        await self.fill(Request(system, self._method.text, {}, options))
+        await self.fill(replace(Request.of(system), method=self._method.text, options=options))
 
     @on(Input.Changed)
     def _changed(self) -> None:
@@ -202,16 +206,22 @@ class Form(VerticalScroll, can_focus=False):
     @work(thread=True, exclusive=True)
     def _check(self, request: Request) -> None:
         """On a thread, since a change of particles or integers derives the physics again."""
+        system = request.resized()
         try:
-            points, message, key = request.check(), "", None
+            points, message, key = replace(request, system=system).check(), "", None
         except gpuvmc.InputError as error:
             points, message, key = 0, str(error), error.field
         if not get_current_worker().is_cancelled:
-            self.call_later(self._checked, request, points, message, key)
+            self.call_later(self._checked, request, system, points, message, key)
 
-    def _checked(self, request: Request, points: int, message: str, key: str | None) -> None:
+    def _checked(
+        self, request: Request, system: gpuvmc.System, points: int, message: str, key: str | None
+    ) -> None:
         if request == self.request:
             self.show_error(message, key)
+            if system is not self._described:
+                self._physics.update(_physics(system))
+                self._described = system
             if points:
                 self._summary.update(f"{points:,} point{'s' * (points > 1)}")
 

@@ -1,8 +1,15 @@
 """What passes between the app and the process that samples."""
 
+import os
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import gpuvmc
+
+
+def has_file(system: gpuvmc.System) -> bool:
+    """A pipe cannot be read twice, so it does not count."""
+    return system.path is not None and os.path.isfile(os.path.expanduser(system.path))
 
 
 @dataclass(frozen=True)
@@ -13,6 +20,22 @@ class Request:
     method: str = "run"
     values: dict[str, str] = field(default_factory=dict)
     options: dict[str, str] = field(default_factory=dict)
+    follows_file: bool = False  # whether the system is read again before each run
+
+    @classmethod
+    def of(cls, system: gpuvmc.System) -> "Request":
+        return cls(system, follows_file=has_file(system))
+
+    def resized(self) -> gpuvmc.System:
+        """The system with as many particles as were asked for, if it can have them."""
+        system = self.system
+        with suppress(ValueError):  # `check` says what is wrong
+            if (count := int(self.values.get("particles", ""))) != system.particles:
+                chosen = {name: quantity.value for name, quantity in system.integers.items()}
+                return gpuvmc.System(
+                    system.text, system.name, chosen | {"particles": count}, system.path
+                )
+        return system
 
     def check(self) -> int:
         return gpuvmc.check(self.method, self.system, self.values, self.options)

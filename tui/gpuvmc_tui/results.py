@@ -41,7 +41,7 @@ class Results(Container):
     def __init__(self) -> None:
         super().__init__(id="results")
         self.view: View | None = None
-        self.row = 0
+        self.row, self._problem = 0, ""
         self._row_was_chosen = False
         self._turns = {1: 0, 2: 0}  # which density is shown, of those with one and with two axes
         self.table, self._details = EnergyTable(), _Details(id="details", markup=False)
@@ -75,6 +75,8 @@ class Results(Container):
         self.set_class(any(len(d.axes) == 2 for d in result.densities.values()), "-has-map")
         if is_new_run:
             self._energies.border_title = Text(view.table.heading[0])
+        if (problem := view.table.heading[1]) != self._problem:
+            self._energies.border_subtitle, self._problem = Text(problem), problem
         self.table.show(view.table)
         self._redraw()
 
@@ -108,10 +110,14 @@ class Results(Container):
 
     def _details_text(self, view: View) -> str:
         result, row = view.result, self.row
-        if warnings := result.warnings[row]:
-            return "\n".join(f"! {warning.code}: {warning.message}" for warning in warnings)
-        parts = [f"{own.title} {own.cells[row].strip()}" for own in view.table.observables]
-        return "\n".join(filter(None, [" · ".join(parts), view.table.heading[-1]]))
+        lines = [f"! {warning.code}: {warning.message}" for warning in result.warnings[row]]
+        if minimum := series.minimum_for(result, row):
+            lines.append(minimum.message)
+        lines += [f"note: {note}" for note in result.metadata["notes"]]
+        if not result.warnings[row]:
+            parts = [f"{own.title} {own.cells[row].strip()}" for own in view.table.observables]
+            lines += [" · ".join(parts), view.table.heading[-1]]
+        return "\n".join(filter(None, lines))
 
     def _fill_pictures(self, view: View) -> Iterator[Picture]:
         """Yields each as soon as it has its new content."""

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import gpuvmc
+from gpuvmc_tui.canvas import Floats
 from gpuvmc_tui.chart import Series
 
 Drawing = tuple[str, list[Series], str]  # the title, the series, and a note if there are none
@@ -18,6 +19,14 @@ def describe(result: gpuvmc.Result, point: int, without: str = "") -> str:
         name for name in reversed(result.swept) if name != without and name not in result.varied
     ]
     return " ·" * bool(names) + "".join(f" {name}={result.column(name)[point]:g}" for name in names)
+
+
+def minimum_for(result: gpuvmc.Result, point: int) -> gpuvmc.Minimum | None:
+    """Of the curve that this point lies on."""
+    constants = [name not in result.metadata["parameters"] for name in result.names]
+    best = result.values[[minimum.point for minimum in result.fitted_minima]]
+    matches = np.flatnonzero((best == result.values[point])[:, constants].all(axis=1))
+    return result.fitted_minima[matches[0]] if len(matches) else None
 
 
 def _curve_through(result: gpuvmc.Result, point: int) -> tuple[str, NDArray[np.intp]]:
@@ -52,11 +61,20 @@ def curve(result: gpuvmc.Result, point: int, quantity: str) -> Drawing:
         series.append(Series(x, y))
     error = result.error[points] if quantity == "energy" else 0
     series.append(Series(x, y, "DMC" if result.vmc else "VMC", "•", error))
-    lowest, selected = np.isin(points, result.minima), points == point
+    selected = points == point
     series.append(Series(x[selected], y[selected], "row", "◆", colour="orange"))
     if quantity == "energy":
-        series.append(Series(x[lowest], y[lowest], "min", "★", colour="pink"))
+        series.append(Series(*_star(result, points, name), "min", "★", colour="pink"))
     return title, series, ""
+
+
+def _star(result: gpuvmc.Result, points: NDArray[np.intp], name: str) -> tuple[Floats, Floats]:
+    """With several parameters, the fitted minimum lies off this slice, and a point stands in."""
+    minimum = minimum_for(result, int(points[0]))
+    if minimum and list(minimum.values_error) == [name]:
+        return np.array([minimum.values[name]]), np.array([minimum.energy])
+    best = points[np.isin(points, [] if minimum and minimum.status == "flat" else result.minima)]
+    return result.column(name)[best], result.energy[best]
 
 
 def density(result: gpuvmc.Result, point: int, name: str) -> Drawing:

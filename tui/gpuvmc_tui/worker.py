@@ -70,7 +70,10 @@ class Worker:
                 for k, d in result.densities.items()
                 if d.values.nbytes <= _LARGEST_LIVE_DENSITY
             }
-            self._send(View.of(replace(result, densities=small), final=False))
+            live = replace(result, densities=small)
+            if not paused:  # a fit takes longer than all the rest of a view
+                live.fitted_minima = []
+            self._send(View.of(live, final=False))
             usual = min(max(_VIEW_SECONDS[0], result.metadata["seconds"] / 3), _VIEW_SECONDS[1])
             self._next_view = now + max(usual, (time.monotonic() - now) / _VIEW_SHARE)
         if now >= self._next_status or paused:
