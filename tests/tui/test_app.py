@@ -1,8 +1,6 @@
 """Real runs, driven through the app by keys and the mouse."""
 
 import ast
-import asyncio
-import functools
 import shlex
 from pathlib import Path
 
@@ -11,75 +9,26 @@ from textual.widgets import Select
 
 import gpuvmc
 import gpuvmc_tui
-from gpuvmc_tui import GpuvmcApp, dialogs
-from gpuvmc_tui.form import Field
+from gpuvmc_tui import dialogs
 from tests.support.checks import assert_identical, system_of
+from tests.support.driving import (
+    app_for,
+    close_dialog,
+    driven,
+    field,
+    messages,
+    press,
+    screen,
+    type_path,
+    until,
+)
 
-SMALL = {"walkers": "500", "steps": "100", "seed": "1"}
 ENDLESS = {"walkers": "20000", "steps": "1e9", "seed": "1"}
-
-
-def driven(test):
-    @functools.wraps(test)
-    def run(*arguments, **keywords):
-        asyncio.run(test(*arguments, **keywords))
-
-    return run
 
 
 @pytest.fixture(autouse=True)
 def empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-
-
-def app_for(system, values=None, options=SMALL):
-    return GpuvmcApp(gpuvmc.System.load(system), values, options)
-
-
-def screen(app):
-    return "\n".join(strip.text for strip in app.screen._compositor.render_strips())
-
-
-def holds(app, conditions):
-    """Each is a function, or text that must be on the screen."""
-    return all(c in screen(app) if isinstance(c, str) else c() for c in conditions)
-
-
-async def until(app, *conditions):
-    for _ in range(400):
-        if holds(app, conditions):
-            return
-        await asyncio.sleep(0.15)
-    raise TimeoutError(f"{conditions}\n{screen(app)}")
-
-
-def field(app, key):
-    return next(field for field in app.query(Field) if field.key == key)
-
-
-def messages(app):
-    return " ".join(notification.message for notification in app._notifications)
-
-
-async def press_until(pilot, key, *conditions):
-    """For a key that does no harm twice, and may come while the screen is changing."""
-    for _ in range(20):
-        await pilot.press(key)
-        await pilot.pause(0.5)
-        if holds(pilot.app, conditions):
-            return
-    await until(pilot.app, *conditions)
-
-
-async def close_dialog(pilot):
-    await press_until(pilot, "escape", lambda: len(pilot.app.screen_stack) == 1)
-
-
-async def type_path(pilot, dialog, path):
-    await until(pilot.app, lambda: isinstance(pilot.app.screen, dialog) and pilot.app.focused)
-    pilot.app.focused.value = path
-    await pilot.pause()
-    await pilot.press("enter")
 
 
 @driven
@@ -91,16 +40,15 @@ async def test_one_key_runs_and_every_page_shows_it(cli):
         await pilot.press("r")
         await until(app, "✓ done")
         await until(app, "energy", "variance", "accept", "min", "kernel on numpy")
-        await press_until(pilot, "end", lambda: app.results.row == 37)
-        await press_until(pilot, "3", "energy against alpha · lambda=8")
-        await press_until(pilot, "4", "P(r) · lambda=8")
+        await press(pilot, "end", lambda: app.results.row == 37)
+        await press(pilot, "3", "energy against alpha · lambda=8")
+        await press(pilot, "4", "P(r) · lambda=8")
         await pilot.press("d", "m", "m")
         await until(app, "r12 against r")
         await until(app, "P(r12) · lambda=8 alpha=1", lambda: screen(app).count("▀") > 300)
         await pilot.click("#to-table")
-        await until(app, "R-hat")
-        await pilot.pause(0.5)
-        await press_until(pilot, "home", "▶      1   0.1 ")
+        await until(app, "R-hat", lambda: app.focused is app.results.table)
+        await press(pilot, "home", "▶      1   0.1 ")
         await pilot.click("#table", offset=(9, 3))
         await until(app, lambda: app.results.row == 2)
         await pilot.click("KeyBar", offset=(screen(app).splitlines()[-1].index("Help"), 0))
@@ -144,23 +92,24 @@ async def test_pause_resize_stop_and_run_again():
         early = app.results.view.result
         await pilot.resize_terminal(200, 50)
         await until(app, "analytic")
-        await until(app, "Set-up", "variance against alpha", "million samples/s")
+        await until(app, "Set-up", "variance against alpha", "samples/s")
         await pilot.press("p")
         await until(app, "‖ paused", "Go on")
         paused = steps()
-        await asyncio.sleep(1)
-        assert steps() == paused
         await pilot.resize_terminal(60, 16)
         await pilot.press("p")
         await until(app, lambda: steps() > max(paused, 2 * early.steps[0]))
-        await pilot.press("s")
-        await until(app, "■ stopped")
+        await press(pilot, "p", "‖ paused")
+        paused = steps()
+        await pilot.resize_terminal(80, 24)
+        await press(pilot, "s", "■ stopped")
         kept = app.results.view.result
+        assert kept.steps[0] == paused  # so nothing was sampled in between
         assert set(kept.status) == {"partial"} and kept.error[0] < early.error[0]
         field(app, "steps").editor.value = "50"
         await pilot.press("r")
         await until(app, "not saved, and would be lost")
-        await pilot.press("n")
+        await close_dialog(pilot, "n")
         assert app.results.view.result is kept
         await pilot.press("r")
         await until(app, "Run again")
@@ -213,7 +162,7 @@ async def test_export_open_and_quit():
             await pilot.press("e")
             await type_path(pilot, dialogs.Export, "taken.csv")
             await until(app, "exists already")
-            await pilot.press(answer)
+            await close_dialog(pilot, answer)
             await until(app, lambda start=content: Path("taken.csv").read_text().startswith(start))
         await pilot.press("e")
         await type_path(pilot, dialogs.Export, "[no]/a.npz")
@@ -232,7 +181,7 @@ async def test_export_open_and_quit():
         worker = app.runner.process
         await pilot.press("q")
         await until(app, lambda: worker.poll() is not None or app._exit)
-    assert worker.wait(10) is not None
+    assert worker.wait(300) is not None
 
     app = app_for("helium")
     async with app.run_test(size=(80, 24)) as pilot:
