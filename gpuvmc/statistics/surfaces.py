@@ -130,6 +130,8 @@ def _fit_window(
     for degree in range(min(4, highest), highest + 1):
         used, below = terms.up_to(degree), terms.up_to(max(2, degree - 2))
         left_over = squares[:, used:].sum(axis=1) / np.maximum(count - used, 1)
+        if (following := terms.up_to(degree + 1)) > used:  # many points would dilute this term
+            left_over = np.maximum(left_over, squares[:, used:following].mean(axis=1))
         last = squares[:, below:used].sum(axis=1)
         earlier = squares[:, terms.up_to(max(1, degree - 4)) : below].sum(axis=1)
         to_come = last * (last / np.maximum(np.maximum(earlier, last), 1)) ** _CONVERGENCE

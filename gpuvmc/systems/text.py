@@ -85,6 +85,10 @@ def _quote_key(found: re.Match[str]) -> str:
 def _cure(line: str) -> str:
     if re.search("[“”‘’]", line):
         return 'use straight quotes (")'
+    if line.startswith("```"):
+        return "remove the lines of ``` around the text"
+    if not re.split("[=#]", line)[0].isascii():
+        return "write key = value, and if the key looks garbled, save the file as UTF-8"
     if re.search(r"= *-?\d+,\d", line):
         return "write decimals as 0.5"
     if re.search(r"= *-?\.\d|\d\. *($|[,}])", line):

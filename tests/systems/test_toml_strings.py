@@ -58,6 +58,9 @@ def test_any_text_from_python_reads_back(title):
     assert tomllib.loads(text)["title"] == title + "\x7f"
 
 
-def test_a_backslash_is_sent_to_single_quotes():
-    with pytest.raises(InputError, match="single quotes"):
-        System('title = "the \\alpha well"')
+@pytest.mark.parametrize(
+    ("text", "cure"), [('title = "the \\alpha well"', "single quotes"), ("¥á = 1", "as UTF-8")]
+)
+def test_text_that_is_not_toml_has_a_cure(text, cure):
+    with pytest.raises(InputError, match=cure):
+        System(text)

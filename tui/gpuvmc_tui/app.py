@@ -263,7 +263,7 @@ class GpuvmcApp(App[None]):
     async def _say_which_system_runs(self, request: Request) -> None:
         news, self._file_news = self._file_news, ""
         if news and request.follows_file:
-            self.say(news)
+            self.say(news, "warning")
         elif await asyncio.to_thread(files.is_behind_its_file, request):
             kept = f"This runs the result's own copy of {request.system.path}, which has changed."
             self.say(f"{kept} To run the file as it is now, open it with o.", "warning")
