@@ -20,7 +20,7 @@ from gpuvmc.version import __version__
 _COMMANDS = {
     "run": ("running", "the energy at every point of a grid"),
     "optimize": ("running", "the best parameters, for every value of the constants"),
-    "dmc": ("running", "the exact energy, by diffusion Monte Carlo"),
+    "dmc": ("running", "the lowest energy that ψ's nodes allow, by diffusion"),
     "tui": ("app", "the terminal app"),
     "show": ("viewing", "the table of a saved result"),
     "plot": ("viewing", "a figure of saved results"),

@@ -46,6 +46,7 @@ def _diffusion(state: Tree) -> None:
     run["shares"], run["step"] = np.ones(runs), np.full(runs, run["step"])
     run["recorded"] = np.full(runs, run["series"]["steps"].max())
     run["totals"] = np.concatenate([run["totals"][:4], np.zeros((1, points * runs))])
+    run["usual_warmup"] = run["warmup"]
     run["rare_energy"] = np.zeros((points, *_RARE_ENERGY))
     run["flags"]["short-equilibration"] = run["flags"]["short-warmup"]
     origins = ["sign", "centre", "spread"]

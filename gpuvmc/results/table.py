@@ -198,7 +198,8 @@ def _heading(result: Result) -> list[str]:
         sampler += ", by particle"
     if result.time_steps is not None:
         sampler = f"populations of {settings.get('population')}"
-        search = ["diffusion Monte Carlo, extrapolated to zero time step; at each step:"]
+        method = "fixed-node " * metadata.get("fixed_node", False) + "diffusion Monte Carlo"
+        search = [f"{method}, extrapolated to zero time step;", "on average, at each time step:"]
     if result.history is not None:
         iterations = counted(len(result.history.energy), "iteration")
         goal = f"lowest {settings.get('objective')} by {settings.get('method')}"

@@ -51,7 +51,7 @@ DOUBTS = {
     "to the ground state and the energy is too high; use a --warmup a few times as long as --steps",
     "unequal-pockets": "the walkers are in separate regions, such as ψ's nodal pockets or two "
     "wells, and weight is still flowing to the lower one, so this energy is too high; use a "
-    "--warmup a few times as long as --steps, or put ψ's nodes where symmetry has them",
+    "far longer --warmup, ten times --steps or more, or put ψ's nodes where symmetry has them",
     "extra-wall": "ψ is zero where V has no wall, and diffusion cannot pass there, so this energy "
     "is that of a system with a hard wall added, above the ground state; use a ψ that is nowhere "
     "zero, or if the wall is meant, write it into V, as in where(abs(x) < 1, 0, 1e20)",

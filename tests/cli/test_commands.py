@@ -69,11 +69,11 @@ def test_values_with_spaces(cli, typed):
 def test_what_may_be_a_slip_runs_with_a_note(cli):
     assert "not a count" in cli(f"run hydrogen alpha=0.5:1.5:11 {SMALL}").err
     Path("s.toml").write_text(
-        'potential = "x0 * x^2"\npsi = "sech(x)"\n[constants]\nx0 = 1\nhbar = 2'
+        'potential = "x0 * x^2"\npsi = "sech(x)"\n[constants]\nx0 = 1\nspin = 2'
     )
     assert (
         cli(f"run s.toml {SMALL}").err
-        == "gpuvmc: note: no formula uses hbar, so it changes nothing\n"
+        == "gpuvmc: note: no formula uses spin, so it changes nothing\n"
     )
 
 

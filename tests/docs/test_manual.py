@@ -65,7 +65,7 @@ def test_every_option_warning_and_stored_key_is_documented(cli):
             "--output"
         }:
             assert option in manual, option
-    keys = [*warnings.FAILURES, *warnings.DOUBTS, *warnings.VERDICTS]
+    keys = [key.split(":")[0] for key in warnings.FAILURES | warnings.DOUBTS | warnings.VERDICTS]
     for path in (ROOT / "tests/fixtures").rglob("*.npz"):
         with np.load(path) as file:
             keys += [key for key in file if not re.match("state/|density_|outside_|edges_xy", key)]

@@ -5,14 +5,9 @@ import pytest
 from scipy import optimize, special
 
 import gpuvmc
+from gpuvmc.methods.diffusion.diffusion import Diffusion
 from gpuvmc.statistics.extrapolation import extrapolate
-from tests.support.checks import (
-    assert_agrees,
-    assert_calibrated,
-    assert_identical,
-    codes,
-    system_of,
-)
+from tests.support.checks import assert_agrees, assert_identical, codes, system_of
 from tests.support.tools import ROOT
 
 SMALL = {"walkers": 2048, "population": 256, "steps": 1200, "seed": 1}
@@ -42,44 +37,8 @@ def test_exact_energies(system, values, exact, size):
     print(result)
     largest = size(1e-2, 6e-4 if system == "anharmonic" else 3e-4)
     assert_agrees(result.energy, result.error, exact, largest, rounding=1e-6)
-    assert result.vmc.mean[0] > exact and result.population_bias[0] < result.error[0]
+    assert result.vmc.mean[0] > exact
     assert codes(result) == [[]]
-
-
-@pytest.mark.statistical
-@pytest.mark.slow
-def test_the_stated_error_matches_the_scatter(size):
-    alphas = np.linspace(0.38, 0.42, size(60, 200))
-    options = {"walkers": 1024, "population": 128, "steps": size(1000, 1500), "seed": 1}
-    result = gpuvmc.dmc(
-        "oscillator", {"alpha": alphas}, densities="none", backend="numpy", **options
-    )
-    assert_calibrated(result.energy, result.error, 0.5)
-    assert result.error.max() < 2e-3
-
-
-@pytest.mark.statistical
-@pytest.mark.slow
-def test_the_estimate_of_the_population_bias(size):
-    """Small populations are too high by a quarter to all of what they say."""
-    small, large = (
-        gpuvmc.dmc(
-            "oscillator",
-            {"alpha": 0.3},
-            time_steps=0.02,
-            walkers=16384,
-            population=n,
-            steps=size(8000, 30000),
-            seed=1,
-        )
-        for n in (32, 2048)
-    )
-    expected = small.population_bias - large.population_bias
-    print(small.energy - large.energy, expected)
-    error = np.hypot(small.error, large.error)
-    measured, largest = small.energy - large.energy, expected / size(3, 6)
-    assert_agrees(measured, error, np.clip(measured, expected / 4, expected), largest)
-    assert "population-bias" in codes(small)[0] and codes(large) == [["one-time-step"]]
 
 
 def test_every_executor_takes_the_same_run(place):
@@ -155,6 +114,29 @@ def test_time_steps_follow_the_systems_scale():
     assert steps[0] / steps[1] == pytest.approx(3, rel=0.1)  # ħω is 3 meV
 
 
+def test_every_time_step_covers_the_same_imaginary_time(monkeypatch):
+    ends, walk = {}, Diffusion._walk
+
+    def watched(self, run, stop):
+        ends[run] = stop
+        walk(self, run, stop)
+
+    monkeypatch.setattr(Diffusion, "_walk", watched)
+    result = gpuvmc.dmc(
+        "oscillator", time_steps="0.08,0.04,0.02", **TINY | {"steps": 70, "warmup": 0}
+    )
+    assert ends == {0: 30, 1: 60, 2: 120} and result.samples[0] == 512 * 210
+
+
+def test_a_ground_state_of_zero_energy_is_printed_plainly(cli):
+    out = cli("dmc --potential x^2/2-1/2 --psi exp(-x^2/2) --walkers 512 --steps 60").out
+    assert "e-1" not in out.partition("time step ")[2] and "fixed-node" not in out
+
+
+def test_a_result_with_nodes_says_that_they_were_fixed():
+    assert "fixed-node" in str(gpuvmc.dmc("oscillator", {"n": 1}, **TINY))
+
+
 def test_bad_settings_are_flagged():
     def flags(**options):
         return codes(gpuvmc.dmc("anharmonic", {"g": 1, "alpha": 0.4}, **SMALL | options))[0]
@@ -181,12 +163,6 @@ def test_the_fit_is_numpys():
         [intercept, slope, covariance[1, 1]]
     )
     assert fit.is_poor.tolist() == [False, True]
-
-
-def test_the_error_allows_for_a_bent_curve():
-    x, error = np.array([[0.4, 0.2, 0.1, 0.05]]), np.full((1, 4), 1e-6)
-    fit = extrapolate(x, 2 + x**0.85, error)
-    assert fit.total_error == pytest.approx(fit.intercept - 2) and fit.total_error > 0.02
 
 
 @pytest.mark.statistical

@@ -1,5 +1,8 @@
+import re
+
 import numpy as np
 import pytest
+from scipy import optimize
 
 import gpuvmc
 from tests.support import physics
@@ -11,6 +14,7 @@ from tests.support.checks import (
     codes,
     system_of,
 )
+from tests.support.random_problems import function_of, variational_energy
 
 METHODS = ["sr", "golden"]
 QUICK = {"walkers": 4096, "steps": 400, "seed": 1, "densities": "none"}
@@ -211,6 +215,29 @@ def test_a_start_that_cannot_be_sampled_fails_alone():
     assert_agrees(*(a[1] for a in best(result, "alpha")), BEST_ALPHA[0], 3e-3)
 
 
+@pytest.mark.statistical
+def test_a_sweep_finds_the_edge_that_a_search_cannot():
+    """E(a) = 5/(4a²) + a²/14."""
+    system = system_of("x^2 / 2", "1 - min(x^2 / a^2, 1)", more="[parameters]\na = 1")
+    (minimum,) = gpuvmc.run(system, {"a": "1.5:2.6:0.1"}, **QUICK).fitted_minima
+    assert_agrees(minimum.values["a"], minimum.values_error["a"], 17.5**0.25, 0.01)
+    assert_agrees(minimum.energy, minimum.error, 2 * np.sqrt(5 / 56), 1e-3)
+
+
+@pytest.mark.statistical
+@pytest.mark.parametrize("psi", ["max(0, 1 - x^2) * exp(-p * x^2)", "max(0, 1 - x^2 / 9)^p"])
+def test_a_branch_that_leaves_the_edge_alone_is_searched(psi):
+    def energy(p):
+        return variational_energy(
+            function_of("x^2 / 2"), function_of(re.sub(r"\bp\b", str(p), psi))
+        )
+
+    result = gpuvmc.optimize(system_of("x^2 / 2", psi, more="[parameters]\np = 2"), **QUICK)
+    truth = optimize.minimize_scalar(energy, bounds=(0.1, 6)).x
+    assert_agrees(*best(result, "p"), truth, 0.05, rounding=1e-4)
+    assert codes(result) == [[]]
+
+
 def test_the_history_is_saved(tmp_path):
     result = gpuvmc.optimize("helium", {"zeta": 1.9}, vary="alpha", **QUICK)
     assert set(result.history.values[:, 0, 1]) == {1.9} and result.history.values[0, 0, 0] == 0.15
@@ -224,6 +251,18 @@ def test_the_history_is_saved(tmp_path):
         ("helium --method golden", "--vary alpha"),
         ("--potential x^2 --psi 'max(0, a^2 - x^2)^2' a=1", "moves the edge"),
         ("--potential x^2 --psi 'where(abs(x) < a, cos(pi*x/(2*a)), 0)' a=1", "moves the edge"),
+        ("--potential x^2/2 --psi '1-min(x^2/a^2,1)' a=1", "moves the edge"),
+        (
+            "--potential x^2/2 --log-psi 'where(abs(x)<a,log(1-x^2/a^2),log(0))' a=1",
+            "moves the edge",
+        ),
+        (
+            "--potential x^2/2 --log-psi 'where(abs(x)<a,log(1-x^2/a^2),-1e30)' a=1",
+            "moves the edge",
+        ),
+        ("--potential x^2/2 --psi 'a-x^2+abs(a-x^2)' a=2", "moves the edge"),
+        ("--potential=-1/r --psi 'max(a-r,0)^2' --dimensions 3 a=4", "moves the edge"),
+        ("--potential x^2/2 --psi 'max(0,1-x^2)^p' p=2 --walkers 4096", "sets the power"),
         ("helium --vary Z", "Hamiltonian"),
         ("helium --vary alpah", "did you mean 'alpha'"),
         ("helium alpha=0.1,0.2", "one value"),

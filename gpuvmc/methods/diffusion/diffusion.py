@@ -118,12 +118,12 @@ class Diffusion(Method):
         coarse, fine = planning.equilibration(state.time_steps, mass, size)
         needed = np.where(alive, coarse + fine, 0)
         slowest, longest = needed.argmax(), max(_LONG_WARMUP, _PATIENCE * self._plan.steps)
-        usual = int(min(needed[slowest], longest))
-        state.warmup = usual if settings.warmup is None else settings.warmup
+        state.usual_warmup = int(min(needed[slowest], longest))
+        state.warmup = state.usual_warmup if settings.warmup is None else settings.warmup
         state.coarse_steps = int(state.warmup * coarse[slowest] // needed[slowest])
         cause = "short-equilibration" + ":automatic" * (settings.warmup is None)
         state.flags[cause] = state.warmup < needed / 2
-        if state.warmup >= _LONG_WARMUP:
+        if settings.warmup is None and state.warmup >= _LONG_WARMUP:
             self.job.notes.append(
                 f"the warm-up takes {state.warmup:,} steps, because the time steps are short; "
                 "a trial function with a smaller variance allows longer ones"

@@ -35,6 +35,7 @@ class DiffusionState:
     biases: dict[str, Floats] = field(default_factory=dict)  # the same, if they pass the error bar
     cycle: int = 1
     warmup: int = 0
+    usual_warmup: int = 0  # what it would be without --warmup, which measures the slowest motion
     coarse_steps: int = 0  # the first of the warm-up, which all runs take at the longest time step
     seconds: float = 0
     finished: bool = False

@@ -125,7 +125,7 @@ class DiffusionSummary:
         for key in ("short-equilibration", "short-equilibration:automatic"):
             doubts[key] = varying & self._flag(key)
         steps_of_all = state.series.steps.max() * self._plan.populations
-        too_short = varying & (steps_of_all < state.warmup + 100)
+        too_short = varying & (steps_of_all < state.usual_warmup + 100)
         pockets = varying & ~too_short & self._has_unequal_pockets()
         drift = varying & ~too_short & self._drifts()
         too_long = (self._runs.acceptance[:, -1] < _LEAST_ACCEPTANCE) | (

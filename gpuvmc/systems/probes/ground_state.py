@@ -20,7 +20,7 @@ from gpuvmc.systems.probes.seams import Seam
 _GRID = 8 * np.sinh(np.arange(-553.5, 554) / 128)
 _BESIDE_A_WALL = 2.0 ** -np.arange(3, 14)
 _STARTS = 3
-_HIGHEST_POTENTIAL = 1e10  # times the kinetic energy; any more is a hard wall just the same
+_HIGHEST_POTENTIAL = 1e9  # times the kinetic energy; any more is a hard wall just the same
 
 
 class Wall(NamedTuple):
@@ -81,27 +81,28 @@ class _Line:
     def cost_of_the_wall(self) -> float:
         """The wall is at zero, and the samples are on its positive side."""
         inside, wall = np.isfinite(self.log_psi), int(np.searchsorted(self.nodes, 0))
-        opened = inside.copy()
-        opened[:wall] |= np.logical_and.accumulate(~inside[:wall][::-1])[::-1]
-        closed = self.passable & (np.arange(len(self.passable)) != wall - 1)
-        return self._lowest(inside, closed)[0] - self._lowest(opened, self.passable)[0]
+        gap = np.logical_and.accumulate(~inside[:wall][::-1])[::-1]
+        # A gap's far end has no fine grid, so what lies beyond it is left out of both.
+        closed = np.concatenate([np.zeros(wall, bool), inside[wall:]])
+        opened = np.concatenate([gap if gap.any() else inside[:wall], inside[wall:]])
+        return self._lowest(closed)[0] - self._lowest(opened)[0]
 
     def cost_of_thin_regions(self, population: int) -> float:
         """One walker where ψ₀/ψ passes the population's size would have to stand for them all."""
         inside, widths = np.isfinite(self.log_psi), cell_widths(self.nodes)
-        energy, state = self._lowest(inside, self.passable)
+        energy, state = self._lowest(inside)
         share = np.where(inside, np.exp(2 * (self.log_psi - np.nanmax(self.log_psi))), 0) * widths
         thin = state**2 > population**2 * share / share.sum()
-        return self._lowest(inside & ~thin, self.passable)[0] - energy
+        return self._lowest(inside & ~thin)[0] - energy
 
-    def _lowest(self, allowed: Flags, passable: Flags) -> tuple[float, Floats]:
+    def _lowest(self, allowed: Flags) -> tuple[float, Floats]:
         """The energy and the state, by finite volumes. The state is zero where it may not be."""
-        allowed = allowed & ~np.isnan(self.potential)
+        allowed = allowed & np.isfinite(self.potential)
         state, widths = np.zeros(len(self.nodes)), cell_widths(self.nodes)
         if not allowed.any():
             return np.nan, state
         hop = 1 / (2 * self.mass * np.diff(self.nodes))
-        joined = passable & allowed[1:] & allowed[:-1]
+        joined = self.passable & allowed[1:] & allowed[:-1]
         loss = np.pad(np.where(joined, hop, 2 * hop), 1)  # a wall lies half way to the neighbour
         diagonal = (loss[1:] + loss[:-1]) / widths + self.potential
         beside = np.append(-hop * joined / np.sqrt(widths[1:] * widths[:-1]), 0)
@@ -128,10 +129,11 @@ def _lines(
         back, forth = dot(cloud.vectors(model.drift, beside), direction)[:, :, 0]
         lengthwise = -((forth - back) / (2 * h) + ((forth + back) / 2) ** 2).T / (2 * mass)
         across = energy - potential - lengthwise
-        potential = potential + [_tamed(*own) for own in zip(across, log_psi, strict=True)]
+        potential = potential + [_tamed(*own, nodes) for own in zip(across, log_psi, strict=True)]
     highest = _HIGHEST_POTENTIAL / (mass * size**2) + np.abs(cloud.usual[2][0, 0])
+    potential = np.where(potential > highest, np.inf, np.maximum(potential, -highest))
     return [
-        _Line(nodes, np.clip(v, -highest, highest), log, ~(s[1:] * s[:-1] < 0) | ~_both(log), mass)
+        _Line(nodes, v, log, ~(s[1:] * s[:-1] < 0) | ~_both(log), mass)
         for v, log, s in zip(potential, log_psi, sign, strict=True)
     ]
 
@@ -141,11 +143,11 @@ def _both(log_psi: Floats) -> Flags:
     return np.asarray(inside[1:] & inside[:-1])
 
 
-def _tamed(kinetic: Floats, log_psi: Floats) -> Floats:
-    """The kinetic energy across a line is ψ's own, and far too low in a poor ψ's tails."""
+def _tamed(kinetic: Floats, log_psi: Floats, nodes: Floats) -> Floats:
+    """The kinetic energy across a line is ψ's own, and far too low in its tails and at a core."""
     known = np.isfinite(kinetic + log_psi)
     if not known.any():
         return np.zeros(len(kinetic))
-    bulk = known & (log_psi > log_psi[known].max() - 2)
-    kinetic = np.maximum(kinetic, kinetic[bulk].min())
-    return np.asarray(np.where(known, kinetic, np.median(kinetic[known])))
+    weights = (np.exp(2 * (log_psi - log_psi[known].max())) * cell_widths(nodes))[known]
+    usual = np.quantile(kinetic[known], 0.25, weights=weights, method="inverted_cdf")
+    return np.asarray(np.where(known, np.maximum(kinetic, usual), usual))

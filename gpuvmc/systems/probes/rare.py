@@ -56,7 +56,7 @@ def rare_energy(cloud: Cloud, seams: list[Seam], variance: Floats, step_size: Fl
     The parts are the potential and the kinetic energy.
     """
     worst = np.zeros((len(cloud), 2, len(CHANCES)))
-    for points, part in cloud.parts(np.arange(len(cloud)), 4 * len(_OUTWARDS)):
+    for points, part in cloud.parts(np.arange(len(cloud)), 8 * len(_OUTWARDS)):
         worst[points] = _held_by_rare_nodes(part, _rays(part, step_size[points, None]))
     for seam in seams:
         curvature = _curvature(cloud, seam)
@@ -81,7 +81,7 @@ def is_missed(rare: Floats, independent_samples: Floats, error: Floats) -> dict[
 def _rays(cloud: Cloud, step_size: Floats) -> _Lines:
     """One particle moves along the line from its mean position through where it was sampled."""
     particles, dimensions = cloud.positions.shape[2:]
-    movers = sorted({0, particles // 2, particles - 1}) * min(2, cloud.coordinates)
+    movers = sorted({0, particles // 2, particles - 1}) * (1 if cloud.coordinates == 1 else 4)
     start = cloud.positions[:, : len(movers)]
     offset = (start - cloud.positions.mean(axis=1)[:, None]) * np.eye(particles)[movers, :, None]
     nodes = np.multiply.outer(_OUTWARDS, cloud.size * np.ones(len(movers)))
@@ -161,8 +161,8 @@ def _held_by_rare_nodes(cloud: Cloud, lines: _Lines) -> Floats:
         decay_length = cell_widths(lines.nodes) / np.abs(np.gradient(log_density, axis=0))
         visits /= 1 + (np.fmin(decay_length, np.abs(lines.nodes)) / lines.step_size) ** 2
     by_line = _by_chance(share * excess, visits, np.abs(potential) < 0.5 * np.abs(excess))
-    # With several coordinates, the very worst line may owe that to where the others happen to be.
-    rank = -min(2, cloud.coordinates)
+    # With several coordinates, the worst lines may owe that to where the others happen to be.
+    rank = -1 if cloud.coordinates == 1 else -min(4, by_line.shape[1] // 2)
     worst = np.abs(by_line.sum(axis=2, keepdims=True)).argsort(axis=1)[:, [rank]]
     return np.take_along_axis(by_line, worst, axis=1)[:, 0]
 
@@ -171,7 +171,8 @@ def _by_chance(held: Floats, visits: Floats, is_kinetic: Flags) -> Floats:
     """By (point, line, part, chance). Nodes that hold most for each visit are taken first."""
     visits = np.where(held != 0, np.nan_to_num(visits) + 1e-300, 0)
     order = np.argsort(-np.nan_to_num(np.abs(held) / visits), axis=0)
-    visits, held, part = (np.take_along_axis(a, order, 0) for a in (visits, held, 1.0 * is_kinetic))
+    visits, held = (np.take_along_axis(own, order, 0) for own in (visits, held))
+    part = np.take_along_axis(is_kinetic, order, 0)
     before = np.cumsum(visits, axis=0) - visits
     rare = (before < CHANCES[0]) & (np.abs(held) > 1e-14 * np.abs(held).max(axis=0))
     _, point, line = np.nonzero(rare)

@@ -87,6 +87,8 @@ def _functions(model: Model) -> list[tuple[Expr, int]]:
 def _without_denominators(function: Expr) -> Expr:
     """r - a for 1 - a/r, which is so flat far from its zero that Newton's method overshoots."""
     terms = terms_of(function)
+    if len(terms) == 1 and terms[0][1].op == "sum":  # a bracket with a factor, such as -1
+        return _without_denominators(terms[0][1])
     if not 1 < len(terms) <= 4:
         return function
     powers: dict[Expr, float] = {}

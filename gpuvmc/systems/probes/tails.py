@@ -5,7 +5,7 @@ import numpy as np
 from gpuvmc.arrays import Flags, Floats, middle
 from gpuvmc.systems.probes.cloud import Cloud
 
-_FAR = 1e8  # times the system's size
+_FAR, _TAIL = 1e8, 1e5  # times the system's size
 
 
 def escapes(cloud: Cloud) -> Flags:
@@ -15,14 +15,24 @@ def escapes(cloud: Cloud) -> Flags:
 
 def has_a_heavy_tail(cloud: Cloud) -> Flags:
     """Whether ψ decays too slowly for ∫|ψ|² E_L² to converge, as 1/(1 + x²) does in a trap."""
-    shares = []
-    for distance in (1e3, 1e5):
-        moved, log_weight = _far_weights(cloud, distance)
-        if not (log_weight > -300).any():
-            return np.zeros(len(cloud), bool)
-        (energy,) = cloud.evaluate([cloud.model.local_energy], moved)
-        shares.append(log_weight + 2 * np.log(np.abs(energy)))
-    return _holds_in_some_direction(np.isfinite(shares[0]) & (shares[1] > shares[0] - 0.5))
+    moved, log_weight = _far_weights(cloud, _TAIL)
+    overflows = np.isinf(cloud.evaluate([cloud.model.potential], moved)[0]).any()
+    if not overflows and not (log_weight > -500).any():
+        return np.zeros(len(cloud), bool)
+    # A potential that grows exponentially is judged at the farthest places where it is a number.
+    distances = np.geomspace(_TAIL, 3, 30) if overflows else np.array([_TAIL, _TAIL / 100])
+    shares = np.array([_log_share_of_variance(cloud, distance) for distance in distances])
+    first = np.isfinite(shares[:-1]).argmax(axis=0)[None]
+    outer, inner = (np.take_along_axis(shares, first + k, axis=0)[0] for k in (0, 1))
+    power = (outer - inner) / np.log(distances[0] / distances[1])
+    is_cut_off = np.isneginf(log_weight)
+    return _holds_in_some_direction(np.isfinite(power) & (power > -0.1) & ~is_cut_off)
+
+
+def _log_share_of_variance(cloud: Cloud, distance: float) -> Floats:
+    moved, log_weight = _far_weights(cloud, distance)
+    (energy,) = cloud.evaluate([cloud.model.local_energy], moved)
+    return np.asarray(log_weight + 2 * np.log(np.abs(energy)))
 
 
 def _far_weights(cloud: Cloud, distance: float) -> tuple[Floats, Floats]:

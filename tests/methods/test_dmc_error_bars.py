@@ -1,0 +1,89 @@
+"""Each part of a diffusion error bar, against exact energies and closed forms."""
+
+import numpy as np
+import pytest
+
+import gpuvmc
+from tests.support.checks import assert_agrees, assert_calibrated, codes
+
+pytestmark = [pytest.mark.statistical, pytest.mark.slow]
+
+HELIUM = ("helium", {}, -2.903724377)
+DOT = ("quantum-dot", {"lambda": 2}, 3.720562)
+
+
+def spreading_rate(alpha):
+    """How fast the variance of a walker's ln(weight) grows in the oscillator.
+
+    Its descendants go as h = ψ₀/ψ, so that is ⟨h'²⟩, taken over ψψ₀ with ⟨h⟩ = 1.
+    """
+    mixed, gap = alpha + 0.5, 0.5 - alpha
+    return 2 * gap**2 / np.sqrt(mixed * (mixed + 2 * gap) ** 3)
+
+
+def test_pulls_for_the_oscillator(size):
+    alphas = np.linspace(0.38, 0.42, size(60, 200))
+    options = {"walkers": 1024, "population": 128, "steps": size(1000, 1500), "seed": 1}
+    result = gpuvmc.dmc(
+        "oscillator", {"alpha": alphas}, densities="none", backend="numpy", **options
+    )
+    assert_calibrated(result.energy, result.error, 0.5)
+    time_steps = result.time_steps.time_step
+    duration = options["steps"] / np.mean(1 / time_steps, axis=1)
+    share = 1 + time_steps.mean(axis=1) ** 2 / time_steps.var(axis=1)  # what extrapolating costs
+    ratio = result.error / np.sqrt(share * spreading_rate(alphas) / (4 * 1024 * duration))
+    assert_agrees(ratio.mean(), ratio.std() / np.sqrt(len(ratio)), 1, 0.02, rounding=0.05)
+
+
+@pytest.mark.full_only
+@pytest.mark.parametrize(("system", "values", "exact"), [HELIUM, DOT], ids=["helium", "dot"])
+def test_pulls_over_seeds(system, values, exact):
+    options = {"walkers": 8192, "steps": 3000, "densities": "none", "backend": "numpy"}
+    results = [gpuvmc.dmc(system, values, seed=seed, **options) for seed in range(64)]
+    energy, error = (np.array([getattr(r, key)[0] for r in results]) for key in ("energy", "error"))
+    print(f"error bars of {np.median(error):.2g}")
+    assert_calibrated(energy, error, exact)
+    assert error.max() < 1e-3 and [found for r in results for found in codes(r)[0]] == []
+
+
+@pytest.mark.parametrize(
+    ("system", "values", "exact", "longest"),
+    [
+        ("oscillator", {"alpha": 0.3}, 0.5, 0.4),
+        pytest.param(*HELIUM, 0.12, marks=pytest.mark.full_only),
+        pytest.param(*DOT, 0.32, marks=pytest.mark.full_only),
+    ],
+    ids=["oscillator", "helium", "dot"],
+)
+def test_the_error_allows_for_a_bent_curve(system, values, exact, longest, size):
+    """At such long time steps, a plain straight line misses by many of its own error bars."""
+    options = {"steps": size(6000, 20_000), "densities": "none", "backend": "numpy", "seed": 1}
+    result = gpuvmc.dmc(system, values, time_steps=longest / 2.0 ** np.arange(4), **options)
+    time_step, energy, error, _ = (own[0] for own in result.time_steps)
+    line, covariance = np.polyfit(time_step, energy, 1, w=1 / error, cov="unscaled")
+    print(result, line, np.sqrt(covariance[1, 1]))
+    miss = abs(line[1] - exact)
+    assert miss > 4 * np.sqrt(covariance[1, 1])
+    assert_agrees(result.energy, result.error, exact, 2 * miss)
+
+
+def test_the_bias_of_small_populations(size):
+    """Both the estimate and the true bias have closed forms for the oscillator.
+
+    A population of P forgets the luck in its weights, which costs their spreading rate over 2P.
+    Between resamplings it is remembered, while E_L relaxes at the rate 2.
+    """
+    alpha, population, time_step, cycle = 0.3, 16, 0.02, 44
+    forgotten = -np.expm1(-2 * cycle * time_step) / (2 * cycle * time_step)
+    options = {"time_steps": time_step, "walkers": 16384, "steps": size(12_000, 40_000), "seed": 1}
+    small, large = (
+        gpuvmc.dmc("oscillator", {"alpha": alpha}, population=n, **options)
+        for n in (population, 2048)
+    )
+    most = spreading_rate(alpha) / (2 * population)
+    measured, error = small.energy - large.energy, np.hypot(small.error, large.error)
+    print(f"estimate {small.population_bias} of {most}; bias {measured} of {most * forgotten}")
+    variance_error = most * np.sqrt(2 * population / 16384)
+    assert_agrees(small.population_bias, variance_error, most, 0.05 * most)
+    assert_agrees(measured, error, most * forgotten, most * forgotten / size(4.5, 8))
+    assert "population-bias" in codes(small)[0] and codes(large) == [["one-time-step"]]
