@@ -6,9 +6,11 @@ import pytest
 import gpuvmc
 from tests.support import physics
 from tests.support.checks import REFERENCES, assert_agrees, codes
+from tests.support.error_sizes import chance_of_a_close_pass, samples_beside_a_nucleus
 
 pytestmark = pytest.mark.statistical
 
+LONGEST_TAU = 30  # an error bar may be no wider than this correlation time would make it
 CLOSED_FORMS = [
     ("oscillator", {}, "alpha", [0.3, 0.7], physics.oscillator),
     ("oscillator", {"n": 1}, "alpha", [0.4], lambda a: physics.oscillator(a, 1)),
@@ -29,15 +31,20 @@ CLOSED_FORMS = [
 
 @pytest.fixture(params=["fused", pytest.param("array", marks=pytest.mark.full_only)])
 def run(request, size):
-    walkers = size(8192, 2**17) if request.param == "fused" else 2**15
-    options = {"walkers": walkers, "steps": size(200, 500), "seed": 1, "densities": "none"}
+    options = {"steps": size(200, 500), "seed": 1, "densities": "none"}
     options |= {"backend": "numpy", "kernel": request.param}
-    return lambda system, values, **more: gpuvmc.run(system, values, **options | more)
+
+    def run(system, values, **more):
+        walkers = size(8192, 2**17) if request.param == "fused" else 8192
+        if request.param == "array" and system.startswith(("hydrogen", "helium")):
+            walkers = round(samples_beside_a_nucleus(LONGEST_TAU) / options["steps"])
+        return gpuvmc.run(system, values, walkers=walkers, **options | more)
+
+    return run
 
 
 def assert_energy(result, truth, rounding=1e-12):
-    """The error bar may be no wider than a correlation time of 30 steps would make it."""
-    largest = np.sqrt(30 * result.variance / result.samples)
+    largest = np.sqrt(LONGEST_TAU * result.variance / result.samples)
     assert np.all(largest < 0.02)
     assert_agrees(result.energy, result.error, truth, largest, rounding)
     assert not any(codes(result)) and set(result.status) == {"ok"}
@@ -65,6 +72,16 @@ def test_computed_energies(run, case):
 def test_the_oscillators_variance(run, n):
     result = run("oscillator", {"alpha": 0.3, "n": n})
     assert result.variance[0] == pytest.approx((n * n + n + 1) * 0.64**2 / (32 * 0.09), rel=0.05)
+
+
+@pytest.mark.full_only
+def test_close_passes_of_a_nucleus_are_as_rare_as_the_sample_size_assumes():
+    alphas = 1.2 + 1e-9 * np.arange(4000)
+    options = {"walkers": 256, "steps": 500, "seed": 1, "densities": "none"}
+    result = gpuvmc.run("hydrogen", {"alpha": alphas}, **options)
+    for tau in (20, LONGEST_TAU):
+        expected = len(alphas) * chance_of_a_close_pass(256 * 500, tau)
+        assert_agrees((result.tau > tau).sum(), np.sqrt(expected), expected, 8)
 
 
 def test_hydrogens_variance(size):

@@ -5,6 +5,7 @@ import pytest
 
 import gpuvmc
 from gpuvmc.ensemble.scouts import send_scouts
+from gpuvmc.sampling.site import LOG_PSI
 from tests.support.checks import assert_agrees, codes, system_of
 from tests.support.random_problems import function_of, variational_energy
 
@@ -102,7 +103,7 @@ def test_the_two_kinetic_energies_catch_what_the_probes_miss(monkeypatch):
 def test_the_two_halves_catch_a_start_that_the_scouts_trusted(monkeypatch):
     def displaced(*arguments):
         survey, state = send_scouts(*arguments)
-        return survey, state | {"x1": state["x1"] + 8}
+        return survey, state | {"x1": state["x1"] + 8, LOG_PSI.data: -0.4 * (state["x1"] + 8) ** 2}
 
     monkeypatch.setattr("gpuvmc.methods.sweep.send_scouts", displaced)
     assert "drift" in codes(run(TRAP, "exp(-0.4 * x^2)", warmup=0))[0]

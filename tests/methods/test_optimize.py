@@ -14,6 +14,7 @@ from tests.support.checks import (
     codes,
     system_of,
 )
+from tests.support.error_sizes import error_of_a_minimum
 from tests.support.random_problems import function_of, variational_energy
 
 METHODS = ["sr", "golden"]
@@ -77,9 +78,11 @@ def test_the_stated_uncertainty_matches_the_scatter(method, objective, size):
 def test_from_starts_far_away(system, name, truth, factor, method, usual, size):
     result = gpuvmc.optimize(system, {name: truth * factor}, method=method, **usual)
     print(result)
-    assert_agrees(
-        *best(result, name), truth, size(0.01, 2e-3), rounding=1e-5 * (system == "anharmonic")
-    )
+    # Golden section takes the fewer samples. An error from 256 families is known to 1/√512, and
+    # an exact ψ leaves only the width of the last interval.
+    derived = (1 + 4 / np.sqrt(512)) * error_of_a_minimum(system, truth, 2**21) + 2e-5
+    rounding = 1e-5 * (system == "anharmonic")
+    assert_agrees(*best(result, name), truth, size(0.01, derived), rounding)
     assert codes(result) == [[]]
 
 
