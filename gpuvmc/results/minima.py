@@ -90,7 +90,8 @@ class _Study:
             cure = "use more --steps, or a wider range"
             return self._without("flat", point, f"the curve is flat within its errors; {cure}")
         if edge := self._edge(favoured):
-            return self._without("edge", favoured, edge)
+            doubt = "" if self._trusted[favoured] else ", but mend its warnings first"
+            return self._without("edge", favoured, edge + doubt)
         return self._unresolved(curve, favoured, fits.lowest[row], bool(fits.coarse[row]))
 
     @property

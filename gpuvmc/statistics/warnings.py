@@ -18,7 +18,8 @@ FAILURES = {
 # A code that has several causes has an entry for each, as code:cause.
 DOUBTS = {
     "kink": "ψ has a kink or a step, whose kinetic energy sampling misses, so this energy is wrong "
-    "and may lie below the ground state; use a smooth ψ, such as sqrt(x^2 + b^2) for abs(x)",
+    "and may lie below the ground state; use a smooth ψ, such as sqrt(x^2 + b^2) for abs(x), or "
+    "more digits in constants that should make its pieces join",
     "infinite-variance": "the local energy has infinite variance, so the error bar means little; "
     "give ψ the cusp that cancels a singularity, or a tail that decays faster",
     "infinite-variance:zero": "ψ falls to zero as a fractional power at a node or cut-off, so the "
@@ -37,7 +38,10 @@ DOUBTS = {
     "coarse": "the system is too narrow for its distance from the origin at this precision; "
     "move it to the origin, or use float64",
     "slow-mixing": "walkers are stuck or move too slowly to reach equilibrium, so the energy may "
-    "be wrong; let the step size be tuned, or try --moves particle or a larger --step-size",
+    "be wrong; let the step size be tuned, try --moves particle or a larger --step-size, or give "
+    "ψ a tail that decays faster",
+    "slow-mixing:diffusion": "walkers do not cross between ψ's peaks or return from its tails, so "
+    "the energy may be too high; use a ψ with one peak, in the lowest well, and short tails",
     "too-short": "the run is too short to trust its error bar; use more --steps or --walkers",
     "short-warmup": "the warm-up is too short for walkers to forget their shared starting "
     "places, which widens the error bar; leave out --warmup",
@@ -57,6 +61,9 @@ DOUBTS = {
     "zero, or if the wall is meant, write it into V, as in where(abs(x) < 1, 0, 1e20)",
     "poor-coverage": "ψ is nearly zero where part of the ground state lies, so too few walkers get "
     "there and the energy is too high; use a wider ψ that covers every well of V",
+    "poor-coverage:zero": "ψ falls to zero faster than the ground state does at some point or "
+    "edge, so too few walkers get there and the energy is too high; drop that factor, such as the "
+    "r in u = rR(r), or give a node or wall the power 1",
     "weights-collapse": "a few walkers carry most of the weight; use shorter --time-steps, or a "
     "better trial function",
     "poor-fit": "the time steps are too long for a straight line to reach this precision; "

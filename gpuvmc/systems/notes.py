@@ -19,7 +19,8 @@ _SURELY_A_MASS = re.compile(
 )
 # These may also be quantum numbers, centres, exponents and ranges. Their use tells.
 _PERHAPS_A_MASS = re.compile(r"[mM](_?(\d|[pnhr]|mu|H|He))?|mu(_?(\d|r|red))?")
-_HBAR = re.compile(r"h_?bar|ħ", re.IGNORECASE)
+_HBAR = re.compile(r"(h_?bar|ħ)(_?c)?|hb", re.IGNORECASE)
+_HBAR_IN_SI = 1.0546e-34
 _KEEP_A_FACTOR = ("abs", "sqrt", "where", "min", "max", "sum_i", "sum_ij")
 
 
@@ -131,9 +132,10 @@ def _mass(grid: Grid, optimizing: bool) -> str | None:
     given = description.formulas.get("mass")
     masses = _forgotten_masses(grid, optimizing) if given is None else []
     in_mass = {use.name for use in _uses_in(description, "mass")}
-    hbars = [
-        n for n, v in _named_values(grid, _HBAR).items() if (v != 1).any() and n not in in_mass
-    ]
+    hbars = [n for n, v in _named_values(grid, _HBAR).items() if (v != 1).any()]
+    if np.allclose(_named_values(grid, re.compile("h")).get("h", 0), _HBAR_IN_SI, 0.06, 0):
+        hbars.append("h")
+    hbars = [name for name in hbars if name not in in_mass]
     if not masses and not hbars:
         return None
     formula = masses[0] if masses else " ".join((given or "1").split())
@@ -149,7 +151,8 @@ def _mass(grid: Grid, optimizing: bool) -> str | None:
     )
     if grid.system.path and (varied := [n for n in names if n in description.parameters]):
         note += f", with {' and '.join(varied)} under [constants]"
-    if len(masses) > 1 and grid.system.particles > 1:
+    siblings = _named_values(grid, _SURELY_A_MASS, _PERHAPS_A_MASS)  # one of them may be 1
+    if masses and len(siblings) > 1 and grid.system.particles > 1:
         note += (
             "; all particles share one mass, so for unequal ones write each coordinate x as "
             "x/sqrt(its mass), and give --mass 1"
@@ -170,10 +173,23 @@ def _forgotten_masses(grid: Grid, optimizing: bool) -> list[str]:
             continue
         if name == "M" and "G" in grid.names:  # the body that attracts
             continue
+        if name == "mu" and name in grid.names and _lowers_the_potential(grid, name):
+            continue  # as in a double well, or a chemical potential
         own = [[use for use in uses if use.name == name] for uses in (in_potential, in_psi)]
         if _SURELY_A_MASS.fullmatch(name) or _acts_as_a_mass(name, *own):
             names.append(name)
     return sorted(names, key=lambda n: (n not in description.fixed_definitions, n != "m"))
+
+
+def _lowers_the_potential(grid: Grid, name: str) -> bool:
+    model = grid.description.model
+    place = np.linspace(0.7, 1.9, model.particles * model.dimensions)
+    places = np.tile(place.reshape(model.particles, -1), (len(grid), 1, 1))
+    before, after = (
+        model.evaluate([model.potential], places, {**grid.columns, name: k * grid.columns[name]})[0]
+        for k in (1, 2)
+    )
+    return bool((after < before).all())
 
 
 def _acts_as_a_mass(name: str, in_potential: list[_Use], in_psi: list[_Use]) -> bool:

@@ -129,6 +129,31 @@ def test_a_wall_that_v_has_or_that_costs_nothing(potential, psi, shape, truth):
     assert codes(result) == [[]]
 
 
+@pytest.mark.parametrize(
+    ("potential", "faulty", "cured", "dimensions", "exact"),
+    [
+        ("-1 / r", "r * exp(-0.9 * r)", "exp(-0.9 * r)", 3, -0.5),
+        (TRAP, "r^2 * exp(-0.45 * r^2)", "exp(-0.45 * r^2)", 2, 1),
+        ("0", "max(0, 1 - x^2)^2", "max(0, 1 - x^2)", 1, np.pi**2 / 8),
+        (f"{TRAP} + 1 / r^2", "r^2 * exp(-0.45 * r^2)", "r * exp(-0.45 * r^2)", 3, 2.5),
+    ],
+)
+def test_a_zero_that_is_flatter_than_v_allows(potential, faulty, cured, dimensions, exact):
+    assert codes(dmc(potential, faulty, 1, dimensions)) == [["poor-coverage"]]
+    result = dmc(potential, cured, 1, dimensions)
+    assert_agrees(result.energy, result.error, exact, 3e-3)
+    assert codes(result) == [[]]
+
+
+def test_peaks_that_walkers_cannot_cross():
+    potential, peak = "(x^2 - 4)^2 + 0.05 * x", "exp(-2.7 * (x + 1.95)^2)"
+    ((warning,),) = dmc(potential, f"{peak} + exp(-2.7 * (x - 1.95)^2)").warnings
+    assert warning.code == "slow-mixing" and "one peak" in warning.message
+    cured = dmc(potential, peak)
+    assert_agrees(cured.energy, cured.error, ground_state(function_of(potential))[0], 3e-3)
+    assert codes(cured) == [[]]
+
+
 def test_a_well_that_psi_does_not_cover():
     potential = "min(x^2 / 2, (x - 9)^2 / 2 - 0.1)"
     assert codes(dmc(potential, "exp(-0.45 * x^2)")) == [["poor-coverage"]]

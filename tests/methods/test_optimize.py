@@ -189,6 +189,25 @@ def test_a_step_too_far_is_taken_back_or_cut_short(monkeypatch, radius):
     assert_agrees(*best(result, "a"), 0.5, 1e-6)
 
 
+@pytest.mark.statistical
+def test_equal_starts_do_not_stay_on_a_saddle():
+    """Chandrasekhar's H⁻, whose closed form has its minimum at 0.28322 and 1.03923."""
+    psi = "exp(-a * r1 - b * r2) + exp(-b * r1 - a * r2)"
+    system = system_of("1/r12 - 1/r1 - 1/r2", psi, 2, 3, "[parameters]\na = 1\nb = 1")
+    result = gpuvmc.optimize(system, **QUICK)
+    assert_agrees(result.values, result.values_error, [[0.28322, 1.03923]], 0.01)
+    assert_agrees(result.energy, result.error, -0.513303, 1e-3)
+    assert codes(result) == [[]]
+
+
+@pytest.mark.statistical
+def test_more_steps_cure_a_curve_that_seems_flat():
+    system = system_of("x^2 / 2", "exp(-a * x^4)", more="[parameters]\na = 1")
+    result = gpuvmc.optimize(system, **QUICK | {"steps": 8000})
+    assert_agrees(*best(result, "a"), 1 / 6, 5e-3)
+    assert codes(result) == [[]]
+
+
 def test_a_start_on_a_ridge_is_left():
     """By symmetry the gradient in b is zero at b = 0, though two separate peaks are better."""
     system = system_of(

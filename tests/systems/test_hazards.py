@@ -41,6 +41,8 @@ TRAP = "sum_i(r_i^2) / 2"
         ("0", "exp(-x)", (1, 1), ["not-normalisable"]),
         ("0", "exp(-r12^2)", (2, 3), ["not-normalisable"]),
         ("0", "exp(-x^2) / x^2", (1, 1), ["not-normalisable"]),
+        (TRAP, "(sin(x) / x)^4", (1, 1), []),
+        (TRAP, "max(exp(-(x - 1.5)^2), exp(-(x + 1.5)^2))", (1, 1), ["kink"]),
         (TRAP, "1 / (1 + x^2)^2", (1, 1), []),
         (TRAP, "1 / (0.7 + x^2)", (1, 1), ["infinite-variance"]),
         ("0", "exp(-(x - 10)^2) + exp(-(x + 10)^2)", (1, 1), ["slow-mixing"]),

@@ -17,7 +17,8 @@ TINY = {"walkers": 64, "steps": 20, "seed": 1, "kernel": "array", "densities": "
 FLAGS = " ".join(f"--{option} {value}" for option, value in TINY.items())
 
 
-def notes(potential, psi="exp(-x^2)", constants=None, **keys):
+def notes(potential, psi=None, constants=None, **keys):
+    psi = psi or ("exp(-x1^2 - x2^2)" if "particles" in keys else "exp(-x^2)")
     return notes_on(
         make_grid(System.from_formulas(potential, psi, constants=constants, **keys), {})
     )
@@ -97,6 +98,8 @@ def test_unequal_masses_are_cured_by_scaling():
         ("-G*M*m/(1+x^2)", {"constants": {"m": 2, "M": 9, "G": 1}}, 'mass = "m"'),
         (lambda r: r**2, {}, "one dimension"),
         ("r(1)^2", {}, "one dimension"),
+        ("h * x^2", {"constants": {"h": 1.05e-34}}, "ħ is 1"),
+        ("m1*x1^2 + m2*x2^2", {"constants": {"m1": 1, "m2": 4}, "particles": 2}, "one mass"),
     ],
 )
 def test_relatives_have_a_note(potential, keys, words):
@@ -112,6 +115,8 @@ def test_relatives_have_a_note(potential, keys, words):
         ("e^2 * x^2", "exp(-x^2)", {"constants": {"e": 1}}),
         ("m*x^2", "exp(-x^2)", {"constants": {"m": 1}}),
         ("m*x^2", "exp(-x^2)", {"constants": {"m": 2}, "mass": 1}),
+        ("x^4 - mu*x^2", "exp(-x^2)", {"constants": {"mu": 2}}),
+        ("h * x^2", "exp(-x^2)", {"constants": {"h": 2}}),
         ("(x-mu)^2", "exp(-(x-mu)^2)", {"constants": {"mu": 2}}),
         ("x^2", "exp(-(x-m1)^2) + exp(-(x-m2)^2)", {"parameters": {"m1": 2, "m2": 3}}),
         ("-exp(-mu*r)/r", "exp(-r)", {"constants": {"mu": 2}, "dimensions": 3}),

@@ -8,6 +8,7 @@ from gpuvmc.formula.expr import names_in
 from gpuvmc.systems.grid import Grid
 from gpuvmc.systems.probes.cloud import Cloud
 from gpuvmc.systems.probes.ground_state import cost_of_poor_coverage, walls_of
+from gpuvmc.systems.probes.poles import Closeup
 from gpuvmc.systems.probes.seams import find_seams
 
 _STARTS = 16  # enough to meet both walls of a box
@@ -20,7 +21,8 @@ def find_obstacles(job: Job, grid: Grid, cloud: Cloud, population: int) -> dict[
     # A constant belongs to the Hamiltonian, so one that only places ψ's edge is a hard core's size.
     sizes = set(grid.system.constants) - names_in(model.potential) - names_in(model.mass)
     extra, meant = np.zeros(len(grid)), False
-    for seam, cost in walls_of(cloud, find_seams(cloud, _STARTS), mass):
+    seams = find_seams(cloud, _STARTS)
+    for seam, cost in walls_of(cloud, seams, mass):
         if sizes & names_in(seam.function) or not model.potential.geometry:
             meant = True
         else:
@@ -28,4 +30,10 @@ def find_obstacles(job: Job, grid: Grid, cloud: Cloud, population: int) -> dict[
     note = "ψ is zero beyond an edge, which is taken as a hard wall of the system"
     if meant and note not in job.notes:
         job.notes.append(note)
-    return {"extra-wall": extra, "poor-coverage": cost_of_poor_coverage(cloud, mass, population)}
+    # Walkers fill the hole around such a zero only as √τ, and so it costs a share of ħ²/(m size²).
+    holes = [np.zeros(len(grid)), *(Closeup(cloud, s).needless_zero.max(axis=1) for s in seams)]
+    return {
+        "extra-wall": extra,
+        "poor-coverage:zero": 0.3 * np.max(holes, axis=0) / (mass * cloud.size[:, 0] ** 2),
+        "poor-coverage": cost_of_poor_coverage(cloud, mass, population),
+    }

@@ -18,7 +18,7 @@ from gpuvmc.systems.grid import Grid
 from gpuvmc.systems.probes.rare import is_missed
 
 # Faults of ψ that the variational run finds, and that spoil diffusion as well.
-_INHERITED = ("kink", "infinite-variance", "missed-", "kinetic-mismatch", "coarse", "slow-mixing")
+_INHERITED = ("kink", "infinite-variance", "missed-", "kinetic-mismatch", "coarse")
 _LEAST_EFFECTIVE_SHARE = 0.6
 _LEAST_ACCEPTANCE = 0.9  # at the shortest time step
 _MOST_BEND = 3**0.5  # over the statistical error, which is then half of the whole
@@ -108,6 +108,7 @@ class DiffusionSummary:
     def _doubts(self, measured: Flags) -> dict[str, Flags]:
         state, fit, varying = self._state, self._fit, measured & ~self._exact
         doubts = {key: measured & self._flag(key) for key in DOUBTS if key.startswith(_INHERITED)}
+        stuck = doubts["slow-mixing:diffusion"] = measured & self._flag("slow-mixing")
         # The probes' grids resolve a millionth of the energy scale, which is about 0.025/τ.
         tolerated, unexplained = (
             np.maximum(fit.total_error, 1e-8 / state.time_steps[:, 0]),
@@ -126,7 +127,8 @@ class DiffusionSummary:
             doubts[key] = varying & self._flag(key)
         steps_of_all = state.series.steps.max() * self._plan.populations
         too_short = varying & (steps_of_all < state.usual_warmup + 100)
-        pockets = varying & ~too_short & self._has_unequal_pockets()
+        # A population starts at one scout, so stuck scouts leave it a single pocket for good.
+        pockets = varying & ~too_short & ~stuck & self._has_unequal_pockets()
         drift = varying & ~too_short & self._drifts()
         too_long = (self._runs.acceptance[:, -1] < _LEAST_ACCEPTANCE) | (
             fit.bend > _MOST_BEND * fit.error

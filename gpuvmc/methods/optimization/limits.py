@@ -19,7 +19,7 @@ def refuse_what_misleads(cloud: Cloud, vary: Sequence[str], ended: Flags | None 
             cause = f"{name} moves the edge where ψ becomes zero, and samples cannot see beyond it"
             raise InputError(f"{cause}; sweep it with gpuvmc run, or hold it with --vary", "vary")
         if ended is not None and ended.any():
-            sets_power = here.is_zero & (np.abs(nudged.power - here.power) > 1e-5)
+            sets_power = here.is_zero & nudged.is_zero & (np.abs(nudged.power - here.power) > 1e-5)
             too_steep = (here.power < 1.55) & (np.abs(here.power - 1) > 1e-3)
             if (sets_power & too_steep)[ended].any(axis=1).all():
                 raise InputError(

@@ -66,12 +66,13 @@ class Reconfiguration(Search):
 
         slopes = slopes.zeroed_unless(sound)
         step, held = self._step(slopes)
-        proposed = self._within_bounds(state.values + step.change, slopes)
+        parting = self._parting(step, slopes)
+        proposed = self._within_bounds(state.values + step.change + parting, slopes)
         for _ in range(8):
             if not (unbound := stepping & followers.would_escape(self.grid(proposed))).any():
                 break
             proposed[unbound] = (proposed + state.values)[unbound] / 2
-        previous = memory["previous"]
+        previous, parted = memory["previous"], parting.any(axis=1)
         memory["previous"] = np.where(stepping[:, None], state.values, previous)
         state.values = np.select(
             [stepping[:, None], setback[:, None]], [proposed, previous], state.values
@@ -79,10 +80,10 @@ class Reconfiguration(Search):
         memory["radius"] = np.where(
             setback, memory["radius"] / 4, np.minimum(1.5 * memory["radius"], _RADIUS)
         )
-        memory["ceiling"] = np.where(stepping, objective + margin, np.inf)
+        memory["ceiling"] = np.where(stepping & ~parted, objective + margin, np.inf)
 
         # Near an exact ψ the noise vanishes with the gradient, and rounding ends the search.
-        vanishing = step.length < eps**0.75
+        vanishing = (step.length < eps**0.75) & ~step.flat.any(axis=1) & ~parted
         rounding = np.maximum(eps * np.abs(proposed), np.abs(step.change) * vanishing[:, None])
         state.error[stepping] = np.maximum(step.error, rounding)[stepping]
         found = (~slopes.effective, step.redundant, step.flat, held)
@@ -90,7 +91,18 @@ class Reconfiguration(Search):
             flags[stepping] = new[stepping]
         if setback.any():  # the walkers may have gone far astray, and new ones are back sooner
             self.followers = None
-        self._judge(going, stepping & (step.is_noise | vanishing), stepping & vanishing)
+        self._judge(going, stepping & ((step.is_noise & ~parted) | vanishing), stepping & vanishing)
+
+    def _parting(self, step: Step, slopes: Slopes) -> Floats:
+        """Equal starts, as in e^(-a r₁ - b r₂) + e^(-b r₁ - a r₂), only seem redundant.
+
+        They would stay equal for good, perhaps on a saddle, so the first step pulls them apart.
+        """
+        if self.state.iterations > 1:
+            return np.zeros(step.change.shape)
+        rank, count = step.redundant.cumsum(axis=1), step.redundant.sum(axis=1, keepdims=True)
+        spread = np.sqrt(np.einsum("pkk->pk", slopes.overlap))
+        return np.where(step.redundant, _RADIUS * (2 * rank - count - 1) / (count * spread), 0)
 
     def _judge(self, going: Flags, settled: Flags, exact: Flags) -> None:
         state, last = self.state, len(self._lengths) - 1

@@ -64,6 +64,19 @@ class Closeup:
         return np.asarray(self._seam.reached & (self.power > 0.1) & (self._codimension == 1))
 
     @property
+    def needless_zero(self) -> Floats:
+        """By (point, start): ψ² a system's size away from a zero that is flatter than V allows.
+
+        There E_L falls as -1/d², as it does for r e^(-r) in hydrogen. Elsewhere this is 0.
+        """
+        cloud, model = self._cloud, self._cloud.model
+        energy, mass = cloud.evaluate([model.local_energy, model.mass], self._near[0, :2])
+        depth = -energy * mass * (_NEAR[:2, None, None] * cloud.size) ** 2
+        is_needless = self._seam.reached & (self.power > 0.1) & (depth > 0.01).all(axis=0)
+        log_height = self._log_psi[0, 0] - self.power * np.log(_NEAR[0])
+        return np.where(is_needless, np.exp(2 * np.fmin(log_height, 0)), 0)
+
+    @property
     def changes_sign(self) -> Flags:
         (sign,) = self._cloud.evaluate([self._cloud.model.sign], self._near[:, 0])
         return np.asarray(sign[0] * sign[1] < 0)
@@ -96,7 +109,11 @@ class Closeup:
             return np.asarray(self._persists(squares, least) & further_in)
 
         least = 1e-8 * variance[:, None]
-        unbounded = diverges(energy, usual_energy, least)
+        if (unbounded := diverges(energy, usual_energy, least)).any():
+            # Terms that cancel, as in sin(x)/x, leave rounding errors that look like a pole.
+            (shaken,) = cloud.evaluate([model.local_energy], near, jitter=True)
+            is_rounding = np.abs(shaken - energy) > 0.1 * np.abs(energy)
+            unbounded = diverges(np.where(is_rounding, 0, energy), usual_energy, least)
         by_potential = diverges(potential, usual_potential, least)
         one, area = np.ones(1), volume / _NEAR[:, None, None]
         flux, height = np.nan_to_num(

@@ -17,7 +17,7 @@ from gpuvmc.formula.laplacian import jet_of
 from gpuvmc.systems.model import Model
 from gpuvmc.systems.probes.cloud import Cloud, along, length
 
-_NEWTON_STEPS = 40
+_NEWTON_STEPS, _BISECTIONS = 40, 12
 _STEP_MULTIPLES = np.array([1, 2, 4, 8, 0.25])  # a longer step finds the zero of a power sooner
 _ALIKE = 3  # seams of one form that are looked at, such as three of a crowd's pairs
 _MOST_SEAMS = 30
@@ -44,6 +44,10 @@ def find_seams(cloud: Cloud, starts: int = 6) -> list[Seam]:
     start, seams = cloud.positions[:, :starts], []
     for function, copies in _functions(cloud.model):
         end, reached = _newton(cloud, function, start)
+        if not reached.all() and (nearer := _by_bisection(cloud, function, ~reached)) is not None:
+            again, found = _newton(cloud, function, nearer)
+            end = np.where((found & ~reached)[..., None, None], again, end)
+            reached = reached | found
         (before,), (after,) = (cloud.evaluate([function], x) for x in (start, end))
         distance = length(start - end)
         neared = (reached | (np.abs(after) < 0.05 * np.abs(before))) & (distance > 0)
@@ -116,6 +120,25 @@ def _forms(functions: list[Expr]) -> dict[Expr, int]:
             content = (part.data, *inner)
         forms[part] = numbers.setdefault((part.op, content), len(numbers))
     return forms
+
+
+def _by_bisection(cloud: Cloud, function: Expr, lost: Flags) -> Floats | None:
+    """Places near a change of sign among the samples, for the starts that Newton's method lost.
+
+    It follows a difference of two Gaussians out into their tails.
+    """
+    signs = np.sign(cloud.evaluate([function], cloud.positions)[0])
+    own = signs[:, : lost.shape[1]]
+    opposite = own[..., None] * signs[:, None] < 0
+    if not (lost & opposite.any(axis=2)).any():
+        return None
+    near = cloud.positions[:, : lost.shape[1]]
+    far = np.take_along_axis(cloud.positions, opposite.argmax(axis=2)[..., None, None], axis=1)
+    for _ in range(_BISECTIONS):
+        between = (near + far) / 2
+        same_side = (cloud.evaluate([function], between)[0] * own > 0)[..., None, None]
+        near, far = np.where(same_side, between, near), np.where(same_side, far, between)
+    return near
 
 
 def _newton(cloud: Cloud, function: Expr, start: Floats) -> tuple[Floats, Flags]:

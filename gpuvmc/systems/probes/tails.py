@@ -30,9 +30,13 @@ def has_a_heavy_tail(cloud: Cloud) -> Flags:
 
 
 def _log_share_of_variance(cloud: Cloud, distance: float) -> Floats:
-    moved, log_weight = _far_weights(cloud, distance)
-    (energy,) = cloud.evaluate([cloud.model.local_energy], moved)
-    return np.asarray(log_weight + 2 * np.log(np.abs(energy)))
+    """The largest at a few places, since a tail may oscillate."""
+    shares = []
+    for stretch in (1, 1.0137, 1.0311, 1.0519):
+        moved, log_weight = _far_weights(cloud, stretch * distance)
+        (energy,) = cloud.evaluate([cloud.model.local_energy], moved)
+        shares.append(log_weight + 2 * np.log(np.abs(energy)))
+    return np.asarray(np.max(shares, axis=0))
 
 
 def _far_weights(cloud: Cloud, distance: float) -> tuple[Floats, Floats]:
