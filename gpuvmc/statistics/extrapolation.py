@@ -7,7 +7,7 @@ import numpy as np
 from gpuvmc.arrays import Flags, Floats
 
 # The true curve bends. At the default time steps of helium and the dot, a straight line ends too
-# high by 0.06 to 0.13 of its own rise, and a fit in this power moves it by 0.10.
+# high by 0.06 of its own rise, or up to 0.13 with another ψ. A fit in this power moves it by 0.10.
 _BENT_POWER = 0.8
 
 

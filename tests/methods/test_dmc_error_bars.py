@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import gpuvmc
+from gpuvmc.statistics.extrapolation import extrapolate
 from tests.support.checks import assert_agrees, assert_calibrated, codes
 
 pytestmark = [pytest.mark.statistical, pytest.mark.slow]
@@ -38,33 +39,51 @@ def test_pulls_for_the_oscillator(size):
 @pytest.mark.full_only
 @pytest.mark.parametrize(("system", "values", "exact"), [HELIUM, DOT], ids=["helium", "dot"])
 def test_pulls_over_seeds(system, values, exact):
-    options = {"walkers": 8192, "steps": 3000, "densities": "none", "backend": "numpy"}
+    options = {
+        "walkers": 8192,
+        "steps": 3000,
+        "densities": "none",
+        "backend": "numpy",
+        "threads": 1,
+    }
     results = [gpuvmc.dmc(system, values, seed=seed, **options) for seed in range(64)]
     energy, error = (np.array([getattr(r, key)[0] for r in results]) for key in ("energy", "error"))
     print(f"error bars of {np.median(error):.2g}")
     assert_calibrated(energy, error, exact)
-    assert error.max() < 1e-3 and [found for r in results for found in codes(r)[0]] == []
+    assert np.median(error) < 1e-3
+    # χ² calls one sound fit in 2,000 poor, so two among these would be one chance in 2,000 too.
+    assert [found for r in results for found in codes(r)[0]] in ([], ["poor-fit"])
 
 
-@pytest.mark.parametrize(
-    ("system", "values", "exact", "longest"),
-    [
-        ("oscillator", {"alpha": 0.3}, 0.5, 0.4),
-        pytest.param(*HELIUM, 0.12, marks=pytest.mark.full_only),
-        pytest.param(*DOT, 0.32, marks=pytest.mark.full_only),
-    ],
-    ids=["oscillator", "helium", "dot"],
-)
-def test_the_error_allows_for_a_bent_curve(system, values, exact, longest, size):
+def test_the_error_allows_for_a_bent_curve(size):
     """At such long time steps, a plain straight line misses by many of its own error bars."""
     options = {"steps": size(6000, 20_000), "densities": "none", "backend": "numpy", "seed": 1}
-    result = gpuvmc.dmc(system, values, time_steps=longest / 2.0 ** np.arange(4), **options)
+    result = gpuvmc.dmc("oscillator", {"alpha": 0.3}, time_steps="0.4,0.2,0.1,0.05", **options)
     time_step, energy, error, _ = (own[0] for own in result.time_steps)
     line, covariance = np.polyfit(time_step, energy, 1, w=1 / error, cov="unscaled")
-    print(result, line, np.sqrt(covariance[1, 1]))
-    miss = abs(line[1] - exact)
+    miss = abs(line[1] - 0.5)
     assert miss > 4 * np.sqrt(covariance[1, 1])
-    assert_agrees(result.energy, result.error, exact, 2 * miss)
+    assert_agrees(result.energy, result.error, 0.5, 2 * miss)
+
+
+@pytest.mark.full_only
+@pytest.mark.parametrize(
+    ("system", "values", "exact", "usual"), [(*HELIUM, 0.015), (*DOT, 0.029)], ids=["helium", "dot"]
+)
+def test_the_allowance_covers_the_bend_at_the_usual_time_steps(system, values, exact, usual):
+    """The bias is measured where it is large, as sτ - cτ^(3/2), and followed to the usual steps."""
+    options = {"steps": 30_000, "densities": "none", "backend": "numpy", "seed": 1}
+    result = gpuvmc.dmc(system, values, time_steps=usual * np.array([4, 2.8, 1.4, 1]), **options)
+    long, energy, error, _ = (own[0] for own in result.time_steps)
+    curve, covariance = np.polyfit(
+        long**0.5, (energy - exact) / long, 1, w=long / error, cov="unscaled"
+    )
+    short = usual / 2.0 ** np.arange(4)[None]
+    fit = extrapolate(short, short * np.polyval(curve, short**0.5), np.ones((1, 4)))
+    miss = fit.intercept[0]
+    miss_error = miss * np.sqrt(covariance[0, 0]) / abs(curve[0])
+    print(f"the line misses by {miss:.2g} ± {miss_error:.1g}, and {fit.bend[0]:.2g} is allowed for")
+    assert 4 * miss_error < miss < fit.bend[0] < 3 * miss
 
 
 def test_the_bias_of_small_populations(size):

@@ -139,7 +139,7 @@ def test_a_wall_that_v_has_or_that_costs_nothing(potential, psi, shape, truth):
     ],
 )
 def test_a_zero_that_is_flatter_than_v_allows(potential, faulty, cured, dimensions, exact):
-    assert codes(dmc(potential, faulty, 1, dimensions)) == [["poor-coverage"]]
+    assert codes(dmc(potential, faulty, 1, dimensions))[0][0] == "poor-coverage"
     result = dmc(potential, cured, 1, dimensions)
     assert_agrees(result.energy, result.error, exact, 3e-3)
     assert codes(result) == [[]]

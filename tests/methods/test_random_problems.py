@@ -13,7 +13,7 @@ pytestmark = pytest.mark.statistical
 
 
 def stop_a_very_long_warmup(progress):
-    """Such a run says that it will take long. Once stopped, it counts as warned and wrong."""
+    """Such a run says that it will take long. Once stopped, it is counted apart."""
     if any("the warm-up takes" in note for note in progress.notes):
         progress.stop()
 
@@ -39,7 +39,8 @@ def test_none_is_wrong_in_silence_and_none_cries_wolf(solve, size):
         (found,), energy, error = codes(result), result.energy[0], result.error[0]
         # The grids are good to a few millionths of the energy scale.
         is_right = abs(energy - truth) <= 5 * error + 3e-6 * (abs(truth) + problem.unit**-2)
-        tally["right" if is_right else "wrong", "warned" if found else "quiet"] += 1
+        said = "stopped" if found == ["stopped"] else "warned" if found else "quiet"
+        tally["right" if is_right else "wrong", said] += 1
         if not found and not is_right:
             silent.append((number, problem, energy, error, truth))
         if problem.well_behaved:
@@ -50,6 +51,7 @@ def test_none_is_wrong_in_silence_and_none_cries_wolf(solve, size):
     assert len(wolves) < 0.01 * len(smooth), wolves
     assert_calibrated(*np.transpose(smooth))
     assert np.median(smooth, axis=0)[1] < (1e-3 if solve is by_run else 3e-3)
+    assert tally["wrong", "stopped"] <= 0.1 * count
     assert tally["wrong", "warned"] > 0.05 * count  # the hard problems are hard
 
 
