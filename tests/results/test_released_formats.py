@@ -30,8 +30,9 @@ def test_results_open_whole(cli, path):
     ("name", "energy"),
     [("run", 0.5125), ("search", 0.5603074), ("optimize", 0.5603074), ("dmc", 0.5)],
 )
-def test_checkpoints_go_on(tmp_path, name, energy):
-    shutil.copy(FIXTURES / f"format-1/checkpoint-{name}.npz", tmp_path / "c.npz")
+@pytest.mark.parametrize("version", [1, 2])
+def test_checkpoints_go_on(tmp_path, version, name, energy):
+    shutil.copy(FIXTURES / f"format-{version}/checkpoint-{name}.npz", tmp_path / "c.npz")
     assert gpuvmc.load(tmp_path / "c.npz").status[0] == "partial"
     result = gpuvmc.resume(tmp_path / "c.npz")
     assert result.status[0] == "ok"
