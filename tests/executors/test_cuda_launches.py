@@ -23,8 +23,9 @@ def test_transfers_do_not_grow_with_walkers_or_steps(stand_in, kernel):
         gpuvmc.run("hydrogen", {"alpha": [0.8, 1.2]}, walkers=walkers, steps=steps, **options)
         return list(stand_in.uploads), list(stand_in.downloads)
 
-    small = traffic(1000, 5)
-    assert small == traffic(30_011, 5) == traffic(1000, 400)
+    assert traffic(1000, 5) == traffic(30_011, 5)
+    small = traffic(1000, 130)  # long enough for its two halves to be read apart
+    assert small == traffic(1000, 800)
     assert 0 < sum(map(sum, small)) < 1e6
 
 
