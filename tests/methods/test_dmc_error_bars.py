@@ -22,6 +22,14 @@ def spreading_rate(alpha):
     return 2 * gap**2 / np.sqrt(mixed * (mixed + 2 * gap) ** 3)
 
 
+def resampling_noise(alpha):
+    """Frequent resampling drops or doubles a walker at the rate |E_L - E|, and adds (h - 1)².
+
+    Both are linear in x², and ⟨|χ² - 1|³⟩ = 8.69.
+    """
+    return 8.69 * (0.5 - alpha) ** 3 / (4 * (alpha + 0.5) ** 2)
+
+
 def test_pulls_for_the_oscillator(size):
     alphas = np.linspace(0.38, 0.42, size(60, 200))
     options = {"walkers": 1024, "population": 128, "steps": size(1000, 1500), "seed": 1}
@@ -29,10 +37,12 @@ def test_pulls_for_the_oscillator(size):
         "oscillator", {"alpha": alphas}, densities="none", backend="numpy", **options
     )
     assert_calibrated(result.energy, result.error, 0.5)
+    assert not any(codes(result))
     time_steps = result.time_steps.time_step
     duration = options["steps"] / np.mean(1 / time_steps, axis=1)
     share = 1 + time_steps.mean(axis=1) ** 2 / time_steps.var(axis=1)  # what extrapolating costs
-    ratio = result.error / np.sqrt(share * spreading_rate(alphas) / (4 * 1024 * duration))
+    rate = spreading_rate(alphas) + resampling_noise(alphas)
+    ratio = result.error / np.sqrt(share * rate / (4 * 1024 * duration))
     assert_agrees(ratio.mean(), ratio.std() / np.sqrt(len(ratio)), 1, 0.02, rounding=0.05)
 
 

@@ -23,6 +23,7 @@ _LEAST_EFFECTIVE_SHARE = 0.6
 _LEAST_ACCEPTANCE = 0.9  # at the shortest time step
 _MOST_BEND = 3**0.5  # over the statistical error, which is then half of the whole
 _DISAGREEMENT = 4.5  # error bars
+_UNEQUAL = 5  # error bars; more, since six sides are tried and their errors are rough
 _STEPS_PER_VISIT = 30  # steps are short, so a walker that has found a rare region stays a while
 
 
@@ -99,7 +100,7 @@ class DiffusionSummary:
                 # Pockets of equal energy may still differ in their time-step errors.
                 at_zero = extrapolate(state.time_steps, gain, error)
                 unequal |= (
-                    (mean > 4 * mean_error)
+                    (mean > _UNEQUAL * mean_error)
                     & (mean > self._fit.total_error)
                     & ~(at_zero.intercept < 1.5 * at_zero.error)
                 )
