@@ -12,12 +12,6 @@ from tests.support.random_problems import draw, function_of, ground_state, varia
 pytestmark = pytest.mark.statistical
 
 
-def stop_a_very_long_warmup(progress):
-    """Such a run says that it will take long. Once stopped, it is counted apart."""
-    if any("the warm-up takes" in note for note in progress.notes):
-        progress.stop()
-
-
 def by_run(problem, seed):
     options = {"walkers": 4096, "steps": 500, "densities": "none", "seed": seed, "threads": 1}
     return gpuvmc.run(problem.system(), **options), problem.variational_energy
@@ -25,8 +19,7 @@ def by_run(problem, seed):
 
 def by_dmc(problem, seed):
     options = {"walkers": 2048, "population": 256, "steps": 2000, "densities": "none", "seed": seed}
-    result = gpuvmc.dmc(problem.system(), progress=stop_a_very_long_warmup, threads=1, **options)
-    return result, problem.fixed_node_energy
+    return gpuvmc.dmc(problem.system(), threads=1, **options), problem.fixed_node_energy
 
 
 @pytest.mark.parametrize("solve", [by_run, pytest.param(by_dmc, marks=pytest.mark.slow)])
@@ -39,8 +32,7 @@ def test_none_is_wrong_in_silence_and_none_cries_wolf(solve, size):
         (found,), energy, error = codes(result), result.energy[0], result.error[0]
         # The grids are good to a few millionths of the energy scale.
         is_right = abs(energy - truth) <= 5 * error + 3e-6 * (abs(truth) + problem.unit**-2)
-        said = "stopped" if found == ["stopped"] else "warned" if found else "quiet"
-        tally["right" if is_right else "wrong", said] += 1
+        tally["right" if is_right else "wrong", "warned" if found else "quiet"] += 1
         if not found and not is_right:
             silent.append((number, problem, energy, error, truth))
         if problem.well_behaved:
@@ -51,7 +43,6 @@ def test_none_is_wrong_in_silence_and_none_cries_wolf(solve, size):
     assert len(wolves) < 0.01 * len(smooth), wolves
     assert_calibrated(*np.transpose(smooth))
     assert np.median(smooth, axis=0)[1] < (1e-3 if solve is by_run else 3e-3)
-    assert tally["wrong", "stopped"] <= 0.1 * count
     assert tally["wrong", "warned"] > 0.05 * count  # the hard problems are hard
 
 
