@@ -9,6 +9,7 @@ import numpy as np
 from gpuvmc.arrays import Flags, Floats, Ints
 from gpuvmc.results.numbers import counted, with_error
 from gpuvmc.results.result import Minimum, Result
+from gpuvmc.statistics.estimates import chi_squared_limit
 from gpuvmc.statistics.minimum import Minima, find_minima
 
 _HARMLESS_WARNINGS = ("stopped", "short-warmup")  # the error bar already tells of these
@@ -165,6 +166,5 @@ def _is_flat(places: Floats, energy: Floats, error: Floats) -> bool:
         deviations = (energy - np.average(energy, weights=weights)) / error.max()
         offsets = places - np.average(places, axis=0, weights=weights)
         trends = (weights * deviations) @ offsets / np.sqrt(weights @ offsets**2)
-        freedom = len(energy) - 1
-        most = freedom * (1 - 2 / (9 * freedom) + 3.2 * math.sqrt(2 / (9 * freedom))) ** 3
+        most = chi_squared_limit(len(energy) - 1, 3.2)
         return bool(weights @ deviations**2 < most and (np.abs(trends) < 3.5).all())

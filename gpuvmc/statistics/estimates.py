@@ -98,3 +98,11 @@ def floored(error: Floats, mean: Floats, precision: str) -> Floats:
 def only_where(known: Flags, values: Floats) -> Floats:
     """NaN stands for a figure that is unknown or not finite."""
     return np.where(known & np.isfinite(values), values, np.nan)
+
+
+def chi_squared_limit(freedom: int, sigmas: float) -> float:
+    """What χ² passes as seldom as a normal number passes `sigmas`, after Wilson and Hilferty."""
+    if not freedom:
+        return np.inf
+    ninth = 2 / (9 * freedom)
+    return float(freedom * (1 - ninth + sigmas * np.sqrt(ninth)) ** 3)

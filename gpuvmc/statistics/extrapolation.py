@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpuvmc.arrays import Flags, Floats
+from gpuvmc.statistics.estimates import chi_squared_limit
 
 # The true curve bends. At the default time steps of helium and the dot, a straight line ends too
 # high by 0.06 of its own rise, or up to 0.13 with another ψ. A fit in this power moves it by 0.10.
@@ -39,9 +40,7 @@ def extrapolate(time_steps: Floats, energy: Floats, error: Floats) -> Fit:
         (k * deviation).sum(axis=1) for k in (shares, levers, shares - bent_shares)
     )
     residuals = (deviation - offset[:, None] - slope[:, None] * time_steps) / error
-    # Wilson and Hilferty's approximation to the value that χ² passes once in 2,000 fits.
-    ninth = 2 / (9 * max(freedom, 1))
-    limit = freedom * (1 - ninth + 3.3 * np.sqrt(ninth)) ** 3 if freedom else np.inf
+    limit = chi_squared_limit(freedom, 3.3)  # passed once in 2,000 fits
     return Fit(
         intercept=energy[:, 0] + offset,
         error=np.linalg.norm(shares * given, axis=1),

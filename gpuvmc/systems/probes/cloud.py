@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gpuvmc.arrays import Floats, Ints, middle
+from gpuvmc.arrays import Flags, Floats, Ints, middle
 from gpuvmc.formula.expr import Expr
 from gpuvmc.systems.model import Model
 
@@ -40,8 +40,16 @@ class Cloud:
         exprs = [model.log_psi, model.local_energy, model.potential]
         return [middle(own)[:, None] for own in self.evaluate(exprs, self.positions[:, :16])]
 
-    def evaluate(self, exprs: Sequence[Expr], at: Floats, jitter: bool = False) -> list[Floats]:
-        return self.model.evaluate(exprs, at, self.values, jitter)
+    def evaluate(self, exprs: Sequence[Expr], at: Floats) -> list[Floats]:
+        return self.model.evaluate(exprs, at, self.values)
+
+    def is_rounding(self, feature: Floats, energy: Floats, at: Floats) -> Flags:
+        """Whether a feature of E_L, which is `energy` at these places, is only rounding error.
+
+        Terms that cancel, as in sin(x)/x, leave errors that look like a spike or a pole.
+        """
+        (shaken,) = self.model.evaluate([self.model.local_energy], at, self.values, jitter=True)
+        return np.asarray(np.abs(shaken - energy) > 0.1 * np.abs(feature))
 
     def vectors(self, components: list[list[Expr]], at: Floats) -> Floats:
         return self.model.evaluate_vectors(components, at, self.values)

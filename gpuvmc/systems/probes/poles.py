@@ -110,10 +110,8 @@ class Closeup:
 
         least = 1e-8 * variance[:, None]
         if (unbounded := diverges(energy, usual_energy, least)).any():
-            # Terms that cancel, as in sin(x)/x, leave rounding errors that look like a pole.
-            (shaken,) = cloud.evaluate([model.local_energy], near, jitter=True)
-            is_rounding = np.abs(shaken - energy) > 0.1 * np.abs(energy)
-            unbounded = diverges(np.where(is_rounding, 0, energy), usual_energy, least)
+            resolved = np.where(cloud.is_rounding(energy, energy, near), 0, energy)
+            unbounded = diverges(resolved, usual_energy, least)
         by_potential = diverges(potential, usual_potential, least)
         one, area = np.ones(1), volume / _NEAR[:, None, None]
         flux, height = np.nan_to_num(

@@ -150,9 +150,7 @@ def _held_by_rare_nodes(cloud: Cloud, lines: _Lines) -> Floats:
     excess, potential = (own - np.take_along_axis(own, bulk, 0) for own in (energy, potential))
     excess = np.nan_to_num(excess, posinf=1e300, neginf=-1e300) * (share > 0)
     if lines.step_size is None:
-        # Terms that cancel, as in sin(x)/x, leave rounding errors that look like a spike.
-        (shaken,) = cloud.evaluate([model.local_energy], places, jitter=True)
-        excess[np.abs(shaken - energy) > 0.1 * np.abs(excess)] = 0
+        excess[cloud.is_rounding(excess, energy, places)] = 0
     excess = _without_lone_spikes(excess)
 
     # A narrow peak of ψ is found no more often than its width allows.
