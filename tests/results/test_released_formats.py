@@ -45,3 +45,17 @@ def test_a_system_file_with_every_key():
     assert result.column("alpha").tolist() == [0.8, 1.2]
     assert_agrees(result.energy, result.error, result.references["analytic"], 3e-3)
     assert_agrees(*result.observables["square"], 3 / (4 * result.column("alpha")), 0.01)
+
+
+@pytest.mark.parametrize("name", ["run", "particle", "search", "dmc"])
+def test_checkpoints_of_six_particles_go_on(tmp_path, name):
+    """The normal modes have the frequencies 1 and 2, and ψ gives them the widths 0.9 and 2.1."""
+    shutil.copy(FIXTURES / f"format-1/springs-checkpoint-{name}.npz", tmp_path / "c.npz")
+    assert gpuvmc.load(tmp_path / "c.npz").status[0] == "partial"
+    result = gpuvmc.resume(tmp_path / "c.npz")
+    variational = (0.9 + 1 / 0.9 + 5 * (2.1 + 4 / 2.1)) / 2
+    assert result.status[0] == "ok"
+    if name == "search":
+        assert result.energy[0] == pytest.approx(11, abs=1e-6)
+    else:
+        assert_agrees(result.energy, result.error, 11 if name == "dmc" else variational, 0.005)
