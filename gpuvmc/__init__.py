@@ -8,8 +8,8 @@ from gpuvmc.version import __version__
 
 _HOMES = {
     "api": ["check", "dmc", "optimize", "plot", "resume", "run"],
-    "ensemble.densities": ["Density"],
-    "ensemble.settings": ["CHOICES"],
+    "results.density": ["Density"],
+    "options": ["CHOICES"],
     "results.table": ["Table"],
     "methods.driver": ["Progress"],
     "results.npz": ["load"],
@@ -20,9 +20,9 @@ _HOMES = {
 
 if TYPE_CHECKING:
     from gpuvmc.api import check, dmc, optimize, plot, resume, run
-    from gpuvmc.ensemble.densities import Density
-    from gpuvmc.ensemble.settings import CHOICES
     from gpuvmc.methods.driver import Progress
+    from gpuvmc.options import CHOICES
+    from gpuvmc.results.density import Density
     from gpuvmc.results.npz import load
     from gpuvmc.results.result import Estimate, History, Minimum, Result, TimeSteps
     from gpuvmc.results.table import Table

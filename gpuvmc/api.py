@@ -23,9 +23,9 @@ from gpuvmc.systems.values import Values
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from gpuvmc.ensemble.settings import Options
     from gpuvmc.methods.diffusion.plan import DiffusionOptions
     from gpuvmc.methods.optimization.goal import OptimizeOptions
+    from gpuvmc.options import Options
 
 
 def run(

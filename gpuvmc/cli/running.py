@@ -12,11 +12,11 @@ from gpuvmc.cli.monitor import Monitor
 from gpuvmc.cli.outputs import add_output_options, check_outputs, deliver
 from gpuvmc.cli.parsing import Parser, is_path, read_assignments
 from gpuvmc.cli.streams import note
-from gpuvmc.ensemble.settings import CHOICES, MOVE_OPTIONS, flag
 from gpuvmc.ensemble.team import Team, join_ranks
 from gpuvmc.errors import InputError, quoted
 from gpuvmc.launcher import launched_as
 from gpuvmc.methods.recipes import CHANGEABLE_ON_RESUMING
+from gpuvmc.options import CHOICES, MOVE_OPTIONS, flag
 from gpuvmc.systems.writer import sort_names
 
 # For each group of the help: the option, what its value is called, and what it does.

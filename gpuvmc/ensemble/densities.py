@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,20 +10,11 @@ from gpuvmc.arrays import Floats
 from gpuvmc.ensemble.job import Job
 from gpuvmc.formula.expr import Expr
 from gpuvmc.graph.interpreter import Array
+from gpuvmc.results.density import Density
 from gpuvmc.sampling.histograms import Histogram, histograms_of, range_settings
 from gpuvmc.systems.grid import Grid
 
 _BUDGET_BYTES = 2**26
-
-
-@dataclass(frozen=True)
-class Density:
-    """A probability density for every point. It integrates to 1 within its edges."""
-
-    axes: tuple[str, ...]
-    values: Floats  # (points, bins), or (points, bins of the first axis, bins of the second)
-    edges: tuple[Floats, ...]  # (points, bins + 1) for each axis
-    outside: Floats  # the share of the samples that fell outside the edges
 
 
 def choose_histograms(job: Job, grid: Grid, choice: str) -> list[Histogram]:

@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike, NDArray
 
 from gpuvmc.arrays import Floats, Ints
 from gpuvmc.ensemble.pacer import Pacer
-from gpuvmc.ensemble.settings import Settings
 from gpuvmc.ensemble.team import Team
 from gpuvmc.ensemble.walkers import Layout, Walkers
 from gpuvmc.errors import BackendError, InputError
@@ -22,6 +21,7 @@ from gpuvmc.executors.host import Host
 from gpuvmc.graph.interpreter import Array
 from gpuvmc.graph.program import Program
 from gpuvmc.graph.value import Value
+from gpuvmc.options import Settings
 from gpuvmc.sampling.random import STATE, seeding_program
 
 LONGEST_BLOCK = 1024  # steps that a walker adds up in the run's precision; then float64 takes over

@@ -8,11 +8,11 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 
-from gpuvmc.ensemble.settings import Settings
 from gpuvmc.ensemble.team import Team
 from gpuvmc.ensemble.walkers import Walkers
 from gpuvmc.executors.base import Kernel
 from gpuvmc.graph.interpreter import Array
+from gpuvmc.options import Settings
 
 _LAUNCH_SECONDS = 0.1  # far below the 2 s of a display watchdog
 _LONGEST_LAUNCH_SECONDS = 0.6

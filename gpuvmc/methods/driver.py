@@ -9,11 +9,11 @@ import numpy as np
 
 from gpuvmc.ensemble.job import Job, NoRoomError
 from gpuvmc.ensemble.pacer import Pace, Stopped
-from gpuvmc.ensemble.settings import Settings
 from gpuvmc.ensemble.team import Team
 from gpuvmc.errors import OutputError
 from gpuvmc.executors.base import Device
 from gpuvmc.methods.base import Method
+from gpuvmc.options import Settings
 from gpuvmc.results.checkpoint import save_checkpoint
 from gpuvmc.results.numbers import duration, per_second
 from gpuvmc.results.result import Result

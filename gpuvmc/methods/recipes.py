@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import Any
 
 from gpuvmc.ensemble.job import Job
-from gpuvmc.ensemble.settings import read_settings
 from gpuvmc.errors import InputError, quoted
 from gpuvmc.executors.choice import SMALLEST_GPU_BATCH
 from gpuvmc.methods.base import Method, library_versions
@@ -13,6 +12,7 @@ from gpuvmc.methods.driver import Recipe
 from gpuvmc.methods.migration import migrated
 from gpuvmc.methods.schedule import Schedule
 from gpuvmc.methods.sweep import Sweep
+from gpuvmc.options import read_settings
 from gpuvmc.results.checkpoint import state_from
 from gpuvmc.results.npz import damage_to, reading, result_from
 from gpuvmc.results.result import FilePath

@@ -10,7 +10,7 @@ import numpy as np
 
 from gpuvmc.arrays import Floats
 from gpuvmc.ensemble.scouts import Survey
-from gpuvmc.ensemble.settings import Settings
+from gpuvmc.options import Settings
 
 _DEFAULT_WALKERS = 8192
 _DEFAULT_BATCH = 2**22  # over 512 points share this many walkers

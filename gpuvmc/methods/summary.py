@@ -10,8 +10,8 @@ import numpy as np
 from gpuvmc.arrays import Flags, Floats
 from gpuvmc.ensemble.record import Record
 from gpuvmc.ensemble.scouts import Survey, too_faulty
-from gpuvmc.ensemble.settings import Settings
 from gpuvmc.ensemble.walkers import Layout
+from gpuvmc.options import Settings
 from gpuvmc.results.result import Estimate, Result
 from gpuvmc.sampling.vmc import shift_setting
 from gpuvmc.statistics.estimates import Cells, floored, is_constant, only_where

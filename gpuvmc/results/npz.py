@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpuvmc.ensemble.densities import Density
 from gpuvmc.errors import InputError, first_line, quoted
+from gpuvmc.results.density import Density
 from gpuvmc.results.files import writing
 from gpuvmc.results.result import (
     COLUMNS,

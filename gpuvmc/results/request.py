@@ -6,7 +6,7 @@ from itertools import pairwise
 from typing import Any
 
 from gpuvmc.arrays import Floats
-from gpuvmc.ensemble.settings import Settings, flag
+from gpuvmc.options import Settings, flag
 from gpuvmc.results.numbers import exactly
 from gpuvmc.results.result import Result
 from gpuvmc.systems.system import System, built_in_systems, description_of

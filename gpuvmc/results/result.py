@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpuvmc.arrays import Floats, Ints
-from gpuvmc.ensemble.densities import Density
 from gpuvmc.errors import InputError, quoted, suggestion
+from gpuvmc.results.density import Density
 from gpuvmc.statistics.warnings import PointWarning
 from gpuvmc.systems.system import System
 

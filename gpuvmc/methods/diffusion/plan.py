@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 
 from gpuvmc.arrays import Floats
-from gpuvmc.ensemble.settings import (
+from gpuvmc.ensemble.walkers import LONGEST_CHUNK, Layout
+from gpuvmc.errors import InputError
+from gpuvmc.options import (
     MOVE_OPTIONS,
     Options,
     Readers,
@@ -16,8 +18,6 @@ from gpuvmc.ensemble.settings import (
     read_options,
     whole,
 )
-from gpuvmc.ensemble.walkers import LONGEST_CHUNK, Layout
-from gpuvmc.errors import InputError
 from gpuvmc.systems.grid import Grid
 from gpuvmc.systems.values import Values, read_values
 

@@ -7,13 +7,11 @@ from typing import Any
 import numpy as np
 
 from gpuvmc.arrays import Floats
-from gpuvmc.ensemble.settings import Options, Readers, one_of, read_options, whole
 from gpuvmc.errors import InputError, quoted, suggestion
 from gpuvmc.formula.syntax import spell_out
+from gpuvmc.options import Options, Readers, one_of, read_options, whole
 from gpuvmc.systems.grid import Grid
 from gpuvmc.systems.values import read_values
-
-MOST_VARIED = 16  # the curvature needs a sum for each pair, in every walker
 
 
 class OptimizeOptions(Options, total=False):
@@ -84,11 +82,6 @@ class Goal:
                 )
             if np.ptp(grid.columns[name]) > 0:
                 raise InputError(f"{name} is optimised, so it takes one value to start from", name)
-        if len(goal.vary) > MOST_VARIED:
-            raise InputError(
-                f"at most {MOST_VARIED} parameters can vary at once; choose some with --vary",
-                "vary",
-            )
         if goal.method == "golden" and len(goal.vary) > 1:
             cure = f"use --vary {goal.vary[0]}, or --method sr"
             raise InputError(

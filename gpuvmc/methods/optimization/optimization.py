@@ -7,7 +7,6 @@ import numpy as np
 
 from gpuvmc.arrays import Floats
 from gpuvmc.ensemble.job import Job
-from gpuvmc.ensemble.settings import Settings
 from gpuvmc.methods.base import Method
 from gpuvmc.methods.optimization.goal import Goal
 from gpuvmc.methods.optimization.golden import GoldenSection
@@ -15,6 +14,7 @@ from gpuvmc.methods.optimization.search import Search
 from gpuvmc.methods.optimization.sr import Reconfiguration
 from gpuvmc.methods.schedule import Schedule
 from gpuvmc.methods.sweep import Sweep
+from gpuvmc.options import Settings
 from gpuvmc.results.checkpoint import Tree
 from gpuvmc.results.result import History, Result
 from gpuvmc.statistics.warnings import flags_of, warning_about, warnings_where

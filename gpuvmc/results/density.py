@@ -1,0 +1,15 @@
+"""A sampled density, as a result keeps it."""
+
+from dataclasses import dataclass
+
+from gpuvmc.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Density:
+    """A probability density for every point. It integrates to 1 within its edges."""
+
+    axes: tuple[str, ...]
+    values: Floats  # (points, bins), or (points, bins of the first axis, bins of the second)
+    edges: tuple[Floats, ...]  # (points, bins + 1) for each axis
+    outside: Floats  # the share of the samples that fell outside the edges
