@@ -1,6 +1,6 @@
 """Traversal of the two shared graphs: formulas and kernel values."""
 
-from collections.abc import Container, Iterable, Iterator
+from collections.abc import Callable, Container, Iterable, Iterator
 from typing import Protocol, Self, TypeVar
 
 
@@ -12,8 +12,12 @@ class HasArguments(Protocol):
 Node = TypeVar("Node", bound=HasArguments)
 
 
-def in_order(roots: Iterable[Node], known: Container[Node] = ()) -> Iterator[Node]:
-    """Each node once, after its arguments, without entering the `known` ones.
+def in_order(
+    roots: Iterable[Node],
+    known: Container[Node] = (),
+    is_leaf: Callable[[Node], bool] | None = None,
+) -> Iterator[Node]:
+    """Each node once, after its arguments, leaving out the `known` ones and what is in a leaf.
 
     It keeps its own stack, because a graph can be deeper than Python's recursion limit.
     """
@@ -27,4 +31,5 @@ def in_order(roots: Iterable[Node], known: Container[Node] = ()) -> Iterator[Nod
             elif node not in seen and node not in known:
                 seen.add(node)
                 stack.append((node, True))
-                stack.extend((argument, False) for argument in reversed(node.args))
+                if is_leaf is None or not is_leaf(node):
+                    stack.extend((argument, False) for argument in reversed(node.args))

@@ -7,13 +7,16 @@ from typing import Any
 import numpy as np
 
 from gpuvmc.executors.base import Batch, Executor, Kernel
+from gpuvmc.graph.array_machine import ArrayMachine
 from gpuvmc.graph.interpreter import Array, array_function
+from gpuvmc.graph.operations import Op
 from gpuvmc.graph.program import Program, Stage
 from gpuvmc.graph.value import Kind, Value
 
 Call = tuple[Callable[..., object], tuple[Any, ...]]
 
 _SCRATCH_BYTES = 2**29
+_LIVE_IN_A_LOOP = 32  # values, each with an element for every turn
 
 
 class ArrayExecutor(Executor):
@@ -27,8 +30,11 @@ class _ArrayKernel:
     def __init__(self, executor: ArrayExecutor, program: Program) -> None:
         self._executor, self._program = executor, program
         self._tile: _Tile | None = None
-        bytes_per_walker = _Tile(executor, program, 1).allocated_bytes
-        self._longest = max(1, min(executor.device.tile, _SCRATCH_BYTES // bytes_per_walker))
+        turns = max(stage.longest_loop for stage in program.stages)
+        reals = program.scratch_length + _LIVE_IN_A_LOOP * turns
+        bytes_per_walker = _Tile(executor, program, 1).allocated_bytes + 8 * reals
+        best = 2 * executor.device.tile // max(2, turns)
+        self._longest = max(1, min(best, _SCRATCH_BYTES // bytes_per_walker))
 
     def launch(self, batch: Batch, table: Array, steps: range, periods: Mapping[str, int]) -> None:
         if not batch.size:
@@ -45,18 +51,19 @@ class _ArrayKernel:
 
 
 class _Tile:
-    """A program as lists of calls, bound to buffers that are reused once their value is dead."""
+    """A stage without statements becomes a list of calls, bound to buffers that are reused."""
 
     def __init__(self, executor: ArrayExecutor, program: Program, size: int) -> None:
         self.size = size
         self.allocated_bytes = 0
         self._executor, self._program, self._xp = executor, program, executor.device.xp
-        self._inputs = {v: self._allocate(executor.dtype(v.kind)) for v in program.rows}
+        self._inputs = {v: self._allocate(executor.dtype(v.kind), v.length) for v in program.rows}
         self._inputs |= {v: self._allocate(executor.dtype(v.kind)) for v in program.hoisted}
         self._spare: dict[Kind, list[Array]] = defaultdict(list)
         self._bits = np.dtype(f"int{8 * executor.dtype(Kind.REAL).itemsize}")
         self._mask, self._changed = self._allocate(self._bits), self._allocate(self._bits)
         self._plans = {stage: self._plan(stage) for stage in program.stages}
+        self._tallied: tuple[Batch, Array] | None = None
 
     def run(
         self, batch: Batch, table: Array, part: slice, steps: range, periods: Mapping[str, int]
@@ -65,39 +72,48 @@ class _Tile:
         used = point.size  # the last tile may be short; its spare lanes compute unused values
         rows = program.rows_for(periods)
         for row in rows:
-            self._inputs[row][:used] = batch.rows[row.data][part]
+            self._inputs[row][..., :used] = batch.rows[row.data][..., part]
         for value, line in program.hoisted.items():
             self._inputs[value][:used] = table[line].take(point)
         schedule = [(program.step, 1)] + [(program.extras[k], n) for k, n in periods.items()]
+        self._tallied = batch, point
         for step in steps:
             for stage, period in schedule:
                 if (step + 1) % period == 0:
-                    calls, tallies = self._plans[stage]
-                    for function, arguments in calls:
+                    for function, arguments in self._plans[stage]:
                         function(*arguments)
-                    for bins in tallies:
-                        self._tally(batch, point, bins[:used])
         for stage, _ in schedule:
-            for row in stage.updates:
-                batch.rows[row.data][part] = self._inputs[row][:used]
+            for row in stage.changed_rows:
+                batch.rows[row.data][..., part] = self._inputs[row][..., :used]
+        self._tallied = None
 
-    def _tally(self, batch: Batch, point: Array, bins: Array) -> None:
+    def _tally(self, bins: Array) -> None:
+        assert self._tallied is not None
+        batch, point = self._tallied
         assert batch.counts is not None
-        places = point.astype(np.int64) * batch.counts.shape[2] + bins
-        self._xp.add.at(batch.counts[0].reshape(-1), places, np.uint64(1))
+        places = point.astype(np.int64) * batch.counts.shape[2] + bins[..., : point.size]
+        self._xp.add.at(batch.counts[0].reshape(-1), places.reshape(-1), np.uint64(1))
 
-    def _allocate(self, dtype: np.dtype[Any]) -> Array:
-        self.allocated_bytes += dtype.itemsize * self.size
-        return self._executor.device.zeros(self.size, dtype)
+    def _allocate(self, dtype: np.dtype[Any], length: int = 0) -> Array:
+        self.allocated_bytes += dtype.itemsize * self.size * max(1, length)
+        memory = self._executor.device.zeros(self.size * max(1, length), dtype)
+        return memory.reshape(length, self.size) if length else memory
+
+    def _interpret(self, machine: ArrayMachine) -> None:
+        for row, new in machine.run(self._inputs, self.size).items():
+            self._xp.copyto(self._inputs[row], new)
 
     def _take(self, kind: Kind) -> Array:
         spare = self._spare[kind]
         return spare.pop() if spare else self._allocate(self._executor.dtype(kind))
 
-    def _plan(self, stage: Stage) -> tuple[list[Call], list[Array]]:
-        instructions = self._program.instructions(stage)
+    def _plan(self, stage: Stage) -> list[Call]:
+        instructions = [item for item in stage.instructions if isinstance(item, Value)]
+        if len(instructions) < len(stage.instructions):
+            machine = ArrayMachine(self._xp, self._executor.precision, stage, self._tally)
+            return [(self._interpret, (machine,))]
         last_use = {arg: index for index, value in enumerate(instructions) for arg in value.args}
-        last_use |= dict.fromkeys(stage.outputs, len(instructions))
+        last_use |= dict.fromkeys(stage.updates.values(), len(instructions))
         destination = {value: row for row, value in stage.updates.items()}
         place = dict(self._inputs)
         temporary: set[Value] = set()
@@ -105,7 +121,7 @@ class _Tile:
         masked = None
 
         def operand(value: Value) -> Array:
-            if value.op != "constant":
+            if value.op is not Op.CONSTANT:
                 return place[value]
             with np.errstate(over="ignore"):
                 return self._executor.dtype(value.kind).type(value.data)
@@ -121,7 +137,7 @@ class _Tile:
             else:
                 place[value] = self._take(value.kind)
                 temporary.add(value)
-            if value.op == "select" and value.kind is Kind.REAL:
+            if value.op is Op.SELECT and value.kind is Kind.REAL:
                 calls += self._select(arguments, place[value], value.args[0] is not masked)
                 masked = value.args[0]
             else:
@@ -132,11 +148,11 @@ class _Tile:
         for row, value in stage.updates.items():
             source = operand(value)
             if source is not place[row]:
-                if value.op == "row":
+                if value.op is Op.ROW:
                     source = self._allocate(source.dtype)
                     calls.append((self._xp.copyto, (source, place[value])))
                 stores.append((self._xp.copyto, (place[row], source)))
-        return calls + stores, [place[bins] for bins in stage.tallies]
+        return calls + stores
 
     def _select(self, arguments: list[Array], out: Array, new_flag: bool) -> list[Call]:
         """By bit operations, because NumPy's `where` branches and a random flag defeats that."""

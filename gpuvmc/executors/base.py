@@ -1,9 +1,9 @@
 """What every executor offers, and the storage that its kernels work on."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass
+from itertools import accumulate
 from typing import Any, Protocol
 
 import numpy as np
@@ -11,20 +11,42 @@ from numpy.typing import NDArray
 
 from gpuvmc.graph.interpreter import Array, dtype_of
 from gpuvmc.graph.program import Program
-from gpuvmc.graph.value import Kind
+from gpuvmc.graph.value import Kind, Value
+
+PADDING = 64  # spare elements after a row, so that a kernel may finish with a whole vector
+_ROW_ALIGNMENT = 16
 
 
-@dataclass
 class Batch:
-    """Walkers of any number of points, side by side. Every array is on the executor's device."""
+    """Walkers of any number of points, side by side. Every array is on the executor's device.
 
-    point: Array  # each walker's column in the table
-    rows: dict[str, Array]
-    counts: Array | None = None  # tallies, as (copies, points, bins); the copies add up
+    Their state is one buffer of reals and one of words, by (slot, walker). `rows` are views of it.
+    """
 
-    @property
-    def size(self) -> int:
-        return int(self.point.size)
+    def __init__(self, executor: "Executor", size: int) -> None:
+        self._executor, self.size = executor, size
+        self.point = executor.device.zeros(size, executor.dtype(Kind.WORD))  # a column of the table
+        self.counts: Array | None = None  # tallies, as (copies, points, bins); the copies add up
+        # An odd multiple starts the rows on different cache lines, or they would evict one another.
+        self.stride = (-(-(size + PADDING) // _ROW_ALIGNMENT) | 1) * _ROW_ALIGNMENT
+        self.buffers: dict[Kind, Array] = {}
+        self.slots: dict[Value, int] = {}
+        self.rows: dict[str, Array] = {}
+
+    def keep_rows(self, rows: Iterable[Value]) -> None:
+        """Have just these rows. New ones start at zero."""
+        wanted, earlier, device = list(dict.fromkeys(rows)), self.rows, self._executor.device
+        self.slots, self.rows = {}, {}
+        for kind in (Kind.REAL, Kind.WORD):
+            own = [row for row in wanted if row.kind is kind]
+            *starts, slots = accumulate((max(1, row.length) for row in own), initial=0)
+            memory = device.zeros(max(1, slots) * self.stride, self._executor.dtype(kind))
+            self.buffers[kind] = buffer = memory.reshape(-1, self.stride)
+            for row, slot in zip(own, starts, strict=True):
+                view = buffer[slice(slot, slot + row.length) if row.length else slot, : self.size]
+                self.slots[row], self.rows[row.data] = slot, view
+                if row.data in earlier:
+                    view[...] = earlier.pop(row.data)
 
 
 class Kernel(Protocol):
@@ -99,3 +121,9 @@ def countdowns(program: Program, steps: range, periods: Mapping[str, int]) -> li
         period = periods.get(name)
         numbers += [period - steps.start % period, period] if period else [len(steps) + 1, 0]
     return numbers
+
+
+def slots_in(batch: Batch, program: Program, periods: Mapping[str, int]) -> list[int]:
+    """Where each of the program's rows starts. One that no running stage uses may be missing."""
+    needed = set(program.rows_for(periods))
+    return [batch.slots[row] if row in needed else 0 for row in program.rows]

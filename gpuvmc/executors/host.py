@@ -11,9 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpuvmc.executors import cgroups
-from gpuvmc.executors.base import Device
+from gpuvmc.executors.base import PADDING, Device
 
-PADDING = 64  # spare elements after a row, so that a kernel may finish with a whole vector
 _CACHE_LINE = 64
 _PAGE = 4096
 _CACHED_ELEMENTS = 2**15
@@ -30,7 +29,7 @@ class Host(Device):
         self._allocations = itertools.count()
 
     def zeros(self, size: int, dtype: np.dtype[Any]) -> NDArray[Any]:
-        # Rows start on different cache lines of a page, or they would all evict one another.
+        # Arrays start on different cache lines of a page, or they would all evict one another.
         wanted = next(self._allocations) * 5 * _CACHE_LINE % _PAGE
         memory = np.zeros((size + PADDING) * dtype.itemsize + _PAGE, np.uint8)
         start = (wanted - memory.ctypes.data) % _PAGE

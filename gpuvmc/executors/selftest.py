@@ -11,13 +11,21 @@ from gpuvmc.executors.host import Host
 from gpuvmc.graph.program import Program
 from gpuvmc.graph.value import Kind
 from gpuvmc.sampling import vmc
+from gpuvmc.sampling.configuration import LOG_PSI, step_size
 from gpuvmc.sampling.random import STATE, seeding_program
-from gpuvmc.sampling.samplers import SAMPLERS
-from gpuvmc.sampling.site import LOG_PSI, STEP_SIZE
-from gpuvmc.systems.system import System, description_of
+from gpuvmc.sampling.walk import Walk
+from gpuvmc.systems.grid import make_grid
+from gpuvmc.systems.system import System
 
 _WALKERS = 301  # fills no whole block or vector
 _STEPS = 4
+# Enough particles for loops and arrays.
+_SYSTEM = """
+particles = 5
+dimensions = 2
+potential = "sum_i(r_i^2) / 2 + sum_ij(1 / r_ij)"
+psi = "exp(-0.4 * sum_i(r_i^2) + sum_ij(r_ij / (1 + r_ij)))"
+"""
 
 
 def agrees_with_numpy(executor: Executor) -> bool:
@@ -31,14 +39,15 @@ def agrees_with_numpy(executor: Executor) -> bool:
 
 
 def _walk(executor: Executor) -> tuple[NDArray[Any], float]:
-    """Each walker's summed energy in hydrogen, and their total as the device adds it up."""
-    model, device = description_of(System.load("hydrogen")).model, executor.device
-    program = Program(vmc.step_stage(model, SAMPLERS["gaussian"], "all"))
-    rows = {row.data: device.zeros(_WALKERS, executor.dtype(row.kind)) for row in program.rows}
-    batch = Batch(device.zeros(_WALKERS, executor.dtype(Kind.WORD)), rows)
+    """Each walker's summed energy, and their total as the device adds it up."""
+    grid, device = make_grid(System(_SYSTEM), None), executor.device
+    program = Program(vmc.step_stage(Walk.of(grid, "gaussian", "all")))
+    batch = Batch(executor, _WALKERS)
+    batch.keep_rows(program.rows)
+    rows = batch.rows
     rows[STATE[0].data][:] = executor.upload(np.arange(_WALKERS), Kind.WORD)
     rows[LOG_PSI.data].fill(-np.inf)
-    settings = {"alpha": 1.2, STEP_SIZE.data: 0.5, vmc.shift_setting("energy"): 0}
+    settings = {step_size().data: 0.3, vmc.shift_setting("energy"): 0}
     for part, steps in ((seeding_program(), 1), (program, _STEPS)):
         executor.compile(part).launch(
             batch, executor.upload(part.table(settings, 1)), range(steps), {}

@@ -6,7 +6,7 @@ from contextvars import ContextVar
 
 from gpuvmc.errors import InputError
 
-MOST_TERMS_HANDLED = 125_000
+MOST_TERMS_HANDLED = 250_000
 
 _left: ContextVar[list[int] | None] = ContextVar("terms left", default=None)
 

@@ -14,6 +14,7 @@ from gpuvmc.formula.expr import (
     weighted_sum,
 )
 from gpuvmc.formula.functions import as_branches, call, power, slope, where
+from gpuvmc.formula.sums import with_body
 
 BRANCHING = ("where", "min", "max")
 
@@ -35,6 +36,8 @@ class Differentiator:
             return ZERO
         if expr.op == "sum":
             return weighted_sum(zip(expr.data[1], inner, strict=True))
+        if expr.op == "sum_over":
+            return with_body(expr, inner[0])
         if expr.op in BRANCHING:
             left, right, if_less, otherwise = as_branches(expr)
             return where(left, right, self._known[if_less], self._known[otherwise])

@@ -3,17 +3,18 @@
 from collections.abc import Container, Iterable
 
 from gpuvmc.dag import in_order
-from gpuvmc.formula.expr import ONE, Expr, factors_of, terms_of, weighted_sum
+from gpuvmc.formula.expr import ONE, Expr, factors_of, outside_sums, terms_of, weighted_sum
 
 Terms = dict[Expr, float]
 
 MOST_TERMS = 64
+_LINEAR = ([], [("coordinate", 1.0)], [("offset", 1.0)], [("sum_over", 1.0)])
 
 
 def expand(expr: Expr, keep: Container[Expr] = ()) -> Expr:
     """`expr` as a flat sum. Brackets in `keep`, and ones that would give many terms, stay whole."""
     expanded: dict[Expr, Terms] = {}
-    for part in in_order([expr]):
+    for part in outside_sums([expr]):
         if part in keep or not part.geometry or part.op not in ("sum", "product"):
             expanded[part] = {term: weight for weight, term in _whole(part)}
         elif part.op == "sum":
@@ -56,7 +57,7 @@ def displacements(expr: Expr) -> set[Expr]:
 
 def _is_linear(term: Expr) -> bool:
     varying = [(base, exponent) for base, exponent in factors_of(term) if base.geometry]
-    return [(base.op, exponent) for base, exponent in varying] in ([], [("coordinate", 1.0)])
+    return [(base.op, exponent) for base, exponent in varying] in _LINEAR
 
 
 def _whole(expr: Expr) -> list[tuple[float, Expr]]:

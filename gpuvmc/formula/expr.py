@@ -9,15 +9,42 @@ from __future__ import annotations
 import hashlib
 import math
 import weakref
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Container, Iterable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gpuvmc.dag import in_order
 from gpuvmc.formula.budget import spend
 
-GEOMETRY = ("coordinate", "radius", "separation")
+GEOMETRY = ("coordinate", "radius", "separation", "offset")
+
+
+class Index(NamedTuple):
+    """Any one of the particles from `start` to before `stop`. Indices differ by their `level`."""
+
+    level: int
+    start: int
+    stop: int
+
+    @property
+    def span(self) -> range:
+        return range(self.start, self.stop)
+
+
+Particle = int | Index
+
+
+class Summation(NamedTuple):
+    """A sum's body is a function of `bound` and of the `formals`, and this sum fills those in.
+
+    So Σⱼ g(i, j) and Σⱼ g(k, j) share one body, and renaming an index never has to enter a sum.
+    """
+
+    bound: Index
+    excluded: tuple[Particle, ...]  # what `bound` skips
+    formals: tuple[Index, ...]
+    actuals: tuple[Particle, ...]
 
 
 class Expr:
@@ -30,19 +57,24 @@ class Expr:
     | `coordinate` |           | (particle, axis)                              |
     | `radius`     |           | (particle, dimensions)                        |
     | `separation` |           | (particle, later particle, dimensions)        |
+    | `offset`     |           | (particle, later particle, axis), as xᵢ - xⱼ  |
+    | `ordinal`    |           | the index whose number, from 1, this is       |
+    | `sum_over`   | the body  | a `Summation`                                 |
     | `sum`        | terms     | (constant, coefficients)                      |
     | `product`    | bases     | exponents                                     |
     | a function   | arguments | the order for `hermite`, else None            |
 
-    `geometry` holds the coordinates and distances that the node depends on.
+    `geometry` holds the coordinates, distances and whole sums of those that the node depends on,
+    and `indices` the indices that it leaves open.
     """
 
-    __slots__ = ("__weakref__", "args", "data", "digest", "geometry", "op")
+    __slots__ = ("__weakref__", "args", "data", "digest", "geometry", "indices", "op")
     op: str
     args: tuple[Expr, ...]
     data: Any
     digest: bytes
     geometry: frozenset[Expr]
+    indices: frozenset[Index]
 
     def __add__(self, other: Expr | float) -> Expr:
         return total([self, as_expr(other)])
@@ -72,6 +104,7 @@ class Expr:
     __rmul__ = __mul__
 
 
+_NOTHING: frozenset[Any] = frozenset()
 _interned: weakref.WeakValueDictionary[bytes, Expr] = weakref.WeakValueDictionary()
 
 
@@ -85,10 +118,24 @@ def node(op: str, args: tuple[Expr, ...] = (), data: Any = None) -> Expr:
     if expr is None:
         expr = Expr()
         expr.op, expr.args, expr.data, expr.digest = op, args, data, digest
-        own = [expr] if op in GEOMETRY else []
-        expr.geometry = frozenset(own).union(*(argument.geometry for argument in args))
+        if op == "sum_over" or not args:
+            is_geometry = op in GEOMETRY or bool(args and args[0].geometry)
+            expr.geometry = frozenset([expr] * is_geometry)
+            expr.indices = frozenset(p for p in particles_of(expr) if isinstance(p, Index))
+        else:
+            expr.geometry = _NOTHING.union(*(argument.geometry for argument in args))
+            expr.indices = _NOTHING.union(*(argument.indices for argument in args))
         _interned[digest] = expr
     return expr
+
+
+def particles_of(leaf: Expr) -> tuple[Particle, ...]:
+    """The particles that a coordinate or distance belongs to, or that a sum is taken for."""
+    if leaf.op in GEOMETRY:
+        return tuple(leaf.data[:-1])
+    if leaf.op == "sum_over":
+        return tuple(leaf.data.actuals)
+    return (leaf.data,) if leaf.op == "ordinal" else ()
 
 
 def number(value: float) -> Expr:
@@ -107,23 +154,45 @@ def name(text: str) -> Expr:
     return node("name", data=text)
 
 
-def coordinate(particle: int, axis: int) -> Expr:
+def coordinate(particle: Particle, axis: int) -> Expr:
     return node("coordinate", data=(particle, axis))
 
 
-def radius(particle: int, dimensions: int) -> Expr:
+def radius(particle: Particle, dimensions: int) -> Expr:
     return node("radius", data=(particle, dimensions))
 
 
-def separation(first: int, second: int, dimensions: int) -> Expr:
+def separation(first: Particle, second: Particle, dimensions: int) -> Expr:
     if first == second:
         return ZERO
-    return node("separation", data=(min(first, second), max(first, second), dimensions))
+    return node("separation", data=(*sorted((first, second), key=rank), dimensions))
 
 
-def particles_of(leaf: Expr) -> tuple[int, ...]:
-    """The particles that a coordinate or distance belongs to."""
-    return tuple(leaf.data[:-1])
+def offset(first: Particle, second: Particle, axis: int) -> Expr:
+    """One component of the vector from the second particle to the first."""
+    if first == second or (isinstance(first, int) and isinstance(second, int)):
+        return coordinate(first, axis) - coordinate(second, axis)
+    if rank(first) > rank(second):
+        return -offset(second, first, axis)
+    return node("offset", data=(first, second, axis))
+
+
+def ordinal(particle: Particle) -> Expr:
+    return number(particle + 1) if isinstance(particle, int) else node("ordinal", data=particle)
+
+
+def rank(particle: Particle) -> tuple[int, ...]:
+    """An order for numbered particles and indices together."""
+    return (-1, particle) if isinstance(particle, int) else particle
+
+
+def is_sum_over(expr: Expr) -> bool:
+    return expr.op == "sum_over"
+
+
+def outside_sums(roots: Iterable[Expr], known: Container[Expr] = ()) -> Iterator[Expr]:
+    """Like `in_order`, with each sum over particles as a leaf: its body has indices of its own."""
+    return in_order(roots, known, is_sum_over)
 
 
 def names_in(expr: Expr) -> set[str]:
@@ -137,6 +206,17 @@ def split_coefficient(expr: Expr) -> tuple[float, Expr]:
     if expr.op == "sum" and len(expr.args) == 1 and expr.data[0] == 0:
         return expr.data[1][0], expr.args[0]
     return 1.0, expr
+
+
+def split_sign(expr: Expr) -> tuple[float, Expr]:
+    """Like `split_coefficient`, and xᵢ - xⱼ and xⱼ - xᵢ have the same rest.
+
+    A pair's term can then be seen to be symmetric, and is computed once for both particles.
+    """
+    scale, rest = split_coefficient(expr)
+    if rest.op == "sum" and len(rest.indices) > 1 and rest.data[1][0] < 0:
+        return -scale, weighted_sum((-weight, term) for weight, term in terms_of(rest))
+    return scale, rest
 
 
 def terms_of(expr: Expr) -> list[tuple[float, Expr]]:
@@ -180,7 +260,7 @@ def power_product(factors: Iterable[tuple[Expr, float]]) -> Expr:
     coefficient = 1.0
     collected: dict[Expr, float] = {}
     for expr, exponent in factors:
-        scale, rest = split_coefficient(expr)
+        scale, rest = split_sign(expr) if exponent.is_integer() else split_coefficient(expr)
         parts = factors_of(rest)
         # (ab)^½ is a^½ b^½ only when neither is negative.
         if exponent.is_integer() or (scale >= 0 and all(is_nonnegative(b) for b, _ in parts)):

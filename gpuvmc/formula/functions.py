@@ -1,10 +1,10 @@
 """The functions that formulas may call, and their first derivatives."""
 
-from collections.abc import Callable, Mapping
+import math
+from collections.abc import Callable
 
 import numpy as np
 
-from gpuvmc.dag import in_order
 from gpuvmc.formula.expr import (
     ONE,
     ZERO,
@@ -13,6 +13,7 @@ from gpuvmc.formula.expr import (
     node,
     number,
     power_product,
+    split_sign,
     terms_of,
     weighted_sum,
 )
@@ -32,6 +33,8 @@ _ON_NUMBERS: dict[str, Callable[..., float]] = {
     "frozen": float,
     "bracket": float,
 }
+_PARITIES = dict.fromkeys(("abs", "log_abs", "cos", "cosh"), 1)
+_PARITIES |= dict.fromkeys(("sin", "sinh", "tanh", "frozen"), -1)
 
 
 def call(function: str, *arguments: Expr) -> Expr:
@@ -45,6 +48,11 @@ def call(function: str, *arguments: Expr) -> Expr:
             return number(_ON_NUMBERS[function](*(argument.data for argument in arguments)))
     if function == "abs" and is_nonnegative(arguments[0]):
         return arguments[0]
+    if function in ("abs", "log_abs") and _is_a_sign(arguments[0]):
+        return call(function, ONE)
+    if function in _PARITIES and arguments[0].indices:
+        scale, rest = split_sign(arguments[0])
+        return (_PARITIES[function] if scale < 0 else 1) * node(function, (abs(scale) * rest,))
     if function == "log" and arguments[0].op == "exp":
         return arguments[0].args[0]
     return node(function, arguments)
@@ -70,7 +78,18 @@ def as_ramp(expr: Expr) -> Expr:
 
 
 def sign(expr: Expr) -> Expr:
-    return ONE if is_nonnegative(expr) else where(expr, ZERO, -ONE, ONE)
+    if is_nonnegative(expr) or (expr.op == "max" and ZERO in expr.args):
+        return ONE
+    return expr if _is_a_sign(expr) else where(expr, ZERO, -ONE, ONE)
+
+
+def parity(count: Expr) -> Expr:
+    """(-1)^count, of a whole number."""
+    return sign(call("cos", math.pi * count))
+
+
+def _is_a_sign(expr: Expr) -> bool:
+    return expr.op == "where" and expr.args[2:] == (-ONE, ONE)
 
 
 def power(base: Expr, exponent: Expr) -> Expr:
@@ -125,15 +144,8 @@ def as_branches(expr: Expr) -> tuple[Expr, Expr, Expr, Expr]:
     return (left, right, left, right) if expr.op == "min" else (left, right, right, left)
 
 
-def substitute(expr: Expr, replacements: Mapping[Expr, Expr]) -> Expr:
-    """`expr` with some of its parts replaced, simplified again."""
-    done = dict(replacements)
-    for part in in_order([expr], known=replacements):
-        done[part] = _rebuild(part, [done[argument] for argument in part.args])
-    return done[expr]
-
-
-def _rebuild(expr: Expr, arguments: list[Expr]) -> Expr:
+def rebuilt(expr: Expr, arguments: list[Expr]) -> Expr:
+    """The same operation on other arguments, simplified again."""
     if tuple(arguments) == expr.args:
         return expr
     match expr.op:

@@ -1,85 +1,83 @@
-"""The gradient and Laplacian over all particles' coordinates, carried forward together.
+"""The gradient and Laplacian with respect to one particle, carried forward together.
 
-A gradient is a sparse sum Σ c ∇q over the coordinates and distances q. Since ∇r has length one,
-most of the vector algebra is done before any component is written down.
+A gradient is a sparse sum Σ c ∇q over that particle's coordinates and distances q. Since ∇r has
+length one, most of the vector algebra is done before any component is written down. The particle
+may be an index, so the body of a sum is differentiated once for all of its terms.
 """
 
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache
 from itertools import combinations
 
-from gpuvmc.dag import in_order
 from gpuvmc.formula.derivatives import BRANCHING, Differentiator, partial
 from gpuvmc.formula.expr import (
     ONE,
     ZERO,
     Expr,
+    Particle,
     coordinate,
+    is_sum_over,
     name,
     node,
+    offset,
+    outside_sums,
     particles_of,
     radius,
     separation,
     total,
     weighted_sum,
 )
-from gpuvmc.formula.functions import as_branches, call, substitute, where
+from gpuvmc.formula.functions import as_branches, call, where
+from gpuvmc.formula.sums import body_at, excluded_from, lies_in, opened, substitute, sum_over
 
 Gradient = dict[Expr, Expr]
+
+_DISTANCES = ("radius", "separation")
 
 
 @dataclass(frozen=True)
 class Jet:
+    particle: Particle
     gradient: Gradient
     laplacian: Expr
 
+    def components(self, dimensions: int) -> list[Expr]:
+        by_axis = _components(self.gradient, self.particle)
+        return [by_axis.get(axis, ZERO) for axis in range(dimensions)]
 
-def jet_of(expr: Expr) -> Jet:
-    """∇expr and ∇²expr."""
-    return _Propagation().jet(expr)
-
-
-def cartesian(gradient: Gradient) -> dict[tuple[int, int], Expr]:
-    """The gradient's components by (particle, axis). Those that vanish are left out."""
-    return {
-        (particle, axis): component
-        for particle, own in _by_particle(gradient).items()
-        for axis, component in _components(own, particle).items()
-    }
+    @property
+    def gradient_squared(self) -> Expr:
+        return _dot(self.gradient, self.gradient, self.particle)
 
 
-def _components(own: Gradient, particle: int) -> dict[int, Expr]:
+def jets_of(shares: Iterable[tuple[Particle, Expr]]) -> list[Jet]:
+    """Each formula's jet for its particle.
+
+    An index must stand for particles that no formula singles out, all inside or outside each sum.
+    """
+    differentiators: dict[Expr, Differentiator] = {}
+    return [_Propagation(particle, differentiators).jet(expr) for particle, expr in shares]
+
+
+def _components(gradient: Gradient, particle: Particle) -> dict[int, Expr]:
     parts = defaultdict(list)
-    for leaf, coefficient in own.items():
+    for leaf, coefficient in gradient.items():
         # The two particles of a pair share these terms, with opposite signs.
-        first = particles_of(leaf)[0]
+        side = 1.0 if particle == particles_of(leaf)[0] else -1.0
         for axis, term in _along(coefficient, leaf).items():
-            parts[axis].append((1.0 if particle == first else -1.0, term))
+            parts[axis].append((side, term))
     return {axis: weighted_sum(terms) for axis, terms in parts.items()}
 
 
-def dot(first: Gradient, second: Gradient) -> Expr:
-    """∇f · ∇g, summed over the particles."""
-    left_by_particle, right_by_particle = _by_particle(first), _by_particle(second)
-    terms = []
-    for particle, left in left_by_particle.items():
-        right = right_by_particle.get(particle, {})
-        if len(left) * len(right) <= 4:
-            terms += [left[a] * right[b] * _cosine(a, b, particle) for a in left for b in right]
-        else:  # the table of cosines grows as the square, the components only in line
-            one = _components(left, particle)
-            other = one if first is second else _components(right, particle)
-            terms += [one[axis] * other[axis] for axis in one if axis in other]
-    return total(terms)
-
-
-def _by_particle(gradient: Gradient) -> dict[int, Gradient]:
-    grouped: dict[int, Gradient] = defaultdict(dict)
-    for leaf, coefficient in gradient.items():
-        for particle in particles_of(leaf):
-            grouped[particle][leaf] = coefficient
-    return grouped
+def _dot(left: Gradient, right: Gradient, particle: Particle) -> Expr:
+    if len(left) * len(right) <= 4:
+        return total(left[a] * right[b] * _cosine(a, b, particle) for a in left for b in right)
+    # The table of cosines grows as the square, the components only in line.
+    one = _components(left, particle)
+    other = one if left is right else _components(right, particle)
+    return total(one[axis] * other[axis] for axis in one if axis in other)
 
 
 @lru_cache(maxsize=1024)
@@ -89,22 +87,22 @@ def _along(coefficient: Expr, leaf: Expr) -> dict[int, Expr]:
 
 
 @lru_cache(maxsize=1024)
-def _unit_vector(leaf: Expr, particle: int) -> dict[int, Expr]:
+def _unit_vector(leaf: Expr, particle: Particle) -> dict[int, Expr]:
     """The gradient of a coordinate or distance with respect to one particle, by axis."""
-    if leaf.op == "coordinate":
-        return {leaf.data[1]: ONE}
+    first, *second = particles_of(leaf)
+    side = 1 if particle == first else -1
+    if leaf.op not in _DISTANCES:
+        return {leaf.data[-1]: side * ONE}
     axes = range(leaf.data[-1])
     if leaf.op == "radius":
         return {axis: coordinate(particle, axis) / leaf for axis in axes}
-    first, second = particles_of(leaf)
-    side = 1 if particle == first else -1
-    return {k: side * ((coordinate(first, k) - coordinate(second, k)) / leaf) for k in axes}
+    return {axis: side * (offset(first, second[0], axis) / leaf) for axis in axes}
 
 
-def _cosine(a: Expr, b: Expr, particle: int) -> Expr:
+def _cosine(a: Expr, b: Expr, particle: Particle) -> Expr:
     if a is b:
         return ONE
-    if "coordinate" in (a.op, b.op):
+    if a.op not in _DISTANCES or b.op not in _DISTANCES:
         along_a, along_b = _unit_vector(a, particle), _unit_vector(b, particle)
         return total(along_a[axis] * along_b[axis] for axis in along_a if axis in along_b)
     # Two sides of a triangle meet at the particle. The law of cosines needs the third.
@@ -127,53 +125,85 @@ def _combine(weighted: list[tuple[Expr, Gradient]]) -> Gradient:
 
 
 class _Propagation:
-    def __init__(self) -> None:
+    """Every open index but the particle's own is taken to stand for another particle."""
+
+    def __init__(self, particle: Particle, differentiators: dict[Expr, Differentiator]) -> None:
+        self._particle, self._differentiators = particle, differentiators
         self._jets: dict[Expr, Jet] = {}
-        self._differentiators: dict[Expr, Differentiator] = {}
+        self._moving_leaves = cache(self._find_moving_leaves)
 
     def jet(self, expr: Expr) -> Jet:
-        for part in in_order([expr]):
-            if len(part.geometry) > 1:
-                self._jets[part] = self._chain_rule(part)
+        for part in outside_sums([expr], known=self._jets):
+            self._propagate(part)
         return self._known(expr)
+
+    def _find_moving_leaves(self, expr: Expr) -> list[Expr]:
+        particle = self._particle
+        return [q for q in expr.geometry if is_sum_over(q) or particle in particles_of(q)]
+
+    def _propagate(self, expr: Expr) -> None:
+        leaves = self._moving_leaves(expr)
+        if len(leaves) > 1 or any(map(is_sum_over, leaves)):
+            self._jets[expr] = self._chain_rule(expr)
 
     def _known(self, expr: Expr) -> Jet:
         if expr not in self._jets:
-            self._jets[expr] = self._of_one_leaf(expr) if expr.geometry else Jet({}, ZERO)
+            leaves = self._moving_leaves(expr)
+            self._jets[expr] = self._of_one_leaf(expr, *leaves) if leaves else self._jet({}, ZERO)
         return self._jets[expr]
 
-    def _of_one_leaf(self, expr: Expr) -> Jet:
-        """∇²f(r) = f'' + (d - 1) f'/r, for each particle that r belongs to."""
-        (leaf,) = expr.geometry
+    def _jet(self, gradient: Gradient, laplacian: Expr) -> Jet:
+        return Jet(self._particle, gradient, laplacian)
+
+    def _of_one_leaf(self, expr: Expr, leaf: Expr) -> Jet:
+        """∇²f(r) = f'' + (d - 1) f'/r."""
         differentiate = self._differentiators.setdefault(leaf, Differentiator(leaf))
         first = differentiate(expr)
-        bend = ZERO if leaf.op == "coordinate" else (leaf.data[-1] - 1) / leaf
-        count = len(particles_of(leaf))
-        laplacian = count * differentiate(first) + count * first * bend
-        return Jet({} if first is ZERO else {leaf: first}, laplacian)
+        bend = (leaf.data[-1] - 1) / leaf if leaf.op in _DISTANCES else ZERO
+        return self._jet(
+            {} if first is ZERO else {leaf: first}, differentiate(first) + first * bend
+        )
 
     def _chain_rule(self, expr: Expr) -> Jet:
+        if is_sum_over(expr):
+            return self._sum_over(expr)
         if expr.op == "frozen":
-            return Jet({}, ZERO)
+            return self._jet({}, ZERO)
         if expr.op in BRANCHING:
             return self._branches(expr)
         inner = [self._known(argument) for argument in expr.args]
         if expr.op == "sum":
-            pairs = list(zip(expr.data[1], inner, strict=True))
-            gradient = _combine([(weight * ONE, jet.gradient) for weight, jet in pairs])
-            return Jet(gradient, weighted_sum((weight, jet.laplacian) for weight, jet in pairs))
+            return self._weighted(list(zip(expr.data[1], inner, strict=True)))
 
         # ∇²f(u, v, …) = Σ f_u ∇²u + Σ f_uv ∇u·∇v
         moving = [index for index, jet in enumerate(inner) if jet.gradient]
         if len(moving) > 3:
             return self._long_product(expr)
-        slopes = {index: partial(expr, index) for index in moving}
-        terms = [slopes[index] * inner[index].laplacian for index in moving]
+        partials = {index: partial(expr, index) for index in moving}
+        terms = [partials[index] * inner[index].laplacian for index in moving]
         for a, b in [(index, index) for index in moving] + list(combinations(moving, 2)):
             if (curvature := _second_partial(expr, a, b)) is not ZERO:
-                overlap = dot(inner[a].gradient, inner[b].gradient)
+                overlap = _dot(inner[a].gradient, inner[b].gradient, self._particle)
                 terms.append((1 if a == b else 2) * curvature * overlap)
-        return Jet(_combine([(slopes[k], inner[k].gradient) for k in moving]), total(terms))
+        return self._jet(_combine([(partials[k], inner[k].gradient) for k in moving]), total(terms))
+
+    def _weighted(self, jets: list[tuple[float, Jet]]) -> Jet:
+        gradient = _combine([(weight * ONE, jet.gradient) for weight, jet in jets])
+        return self._jet(gradient, weighted_sum((weight, jet.laplacian) for weight, jet in jets))
+
+    def _sum_over(self, summed: Expr) -> Jet:
+        """The particle's own term, and what it does to the terms of all the others."""
+        particle, excluded = self._particle, excluded_from(summed)
+        index, body = opened(summed, [particle])
+        term, skipped = self.jet(body), [*excluded, particle]
+        gradient = {
+            coordinate(particle, axis): sum_over(index, component, skipped)
+            for axis, component in _components(term.gradient, particle).items()
+        }
+        jets = [self._jet(gradient, sum_over(index, term.laplacian, skipped))]
+        if lies_in(particle, index.span) and particle not in excluded:
+            jets.append(self.jet(body_at(summed, particle)))
+        return self._weighted([(1.0, jet) for jet in jets])
 
     def _long_product(self, expr: Expr) -> Jet:
         """Split in halves, because the pairs of n factors would give n² terms."""
@@ -181,12 +211,12 @@ class _Propagation:
         u = node("product", expr.args[:half], expr.data[:half])
         v = node("product", expr.args[half:], expr.data[half:])
         for part in (u, v):
-            if len(part.geometry) > 1:
-                self._jets[part] = self._chain_rule(part)
+            self._propagate(part)
         of_u, of_v = self._known(u), self._known(v)
         u, v = call("bracket", u), call("bracket", v)
-        laplacian = v * of_u.laplacian + u * of_v.laplacian + 2 * dot(of_u.gradient, of_v.gradient)
-        return Jet(_combine([(v, of_u.gradient), (u, of_v.gradient)]), laplacian)
+        cross = 2 * _dot(of_u.gradient, of_v.gradient, self._particle)
+        gradient = _combine([(v, of_u.gradient), (u, of_v.gradient)])
+        return self._jet(gradient, v * of_u.laplacian + u * of_v.laplacian + cross)
 
     def _branches(self, expr: Expr) -> Jet:
         left, right, if_less, otherwise = as_branches(expr)
@@ -195,7 +225,7 @@ class _Propagation:
             leaf: where(left, right, one.gradient.get(leaf, ZERO), other.gradient.get(leaf, ZERO))
             for leaf in {**one.gradient, **other.gradient}
         }
-        return Jet(gradient, where(left, right, one.laplacian, other.laplacian))
+        return self._jet(gradient, where(left, right, one.laplacian, other.laplacian))
 
 
 def _second_partial(expr: Expr, a: int, b: int) -> Expr:

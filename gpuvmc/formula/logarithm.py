@@ -3,14 +3,15 @@
 from dataclasses import dataclass
 from functools import reduce
 
-from gpuvmc.dag import in_order
 from gpuvmc.formula.expr import (
     ONE,
     ZERO,
     Expr,
     factors_of,
     is_nonnegative,
+    is_sum_over,
     number,
+    outside_sums,
     power_product,
     product,
     split_coefficient,
@@ -45,8 +46,8 @@ class Scaled:
 
 def pull_out_exponentials(expr: Expr) -> Scaled:
     scaled: dict[Expr, Scaled] = {}
-    for part in in_order([expr]):
-        scaled[part] = _rule(part, scaled)
+    for part in outside_sums([expr]):
+        scaled[part] = Scaled(part, ZERO) if is_sum_over(part) else _rule(part, scaled)
     return scaled[expr]
 
 

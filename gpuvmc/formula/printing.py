@@ -2,40 +2,49 @@
 
 import math
 from collections import Counter, defaultdict
+from collections.abc import Mapping
 from fractions import Fraction
 
-from gpuvmc.dag import in_order
 from gpuvmc.formula.expr import (
     ONE,
     Expr,
+    Index,
+    Particle,
     factors_of,
+    is_sum_over,
+    names_in,
+    outside_sums,
     particles_of,
     power_product,
     terms_of,
     weighted_sum,
 )
-from gpuvmc.formula.scope import AXES
+from gpuvmc.formula.sums import body_at, excluded_from
+from gpuvmc.formula.vocabulary import AXES
 
 _LONGEST_REPEAT = 24  # characters; a longer part that occurs twice gets a name
 
 
-def print_formula(label: str, expr: Expr, particles: int) -> str:
+_LETTERS = "ijklmn"
+
+
+def print_formula(label: str, expr: Expr, species: Mapping[range, str]) -> str:
     """label = expr with a term on each line, and then the parts that were given a name."""
-    printer = _Printer(expr, particles)
+    printer = _Printer(expr, species)
     first, *others = printer.terms(expr)
     lines = [f"{label} = {first}", *(" " * (len(label) + 1) + term for term in others)]
     return "\n".join(lines + [f"{name} = {text}" for name, text in printer.definitions.items()])
 
 
 class _Printer:
-    def __init__(self, expr: Expr, particles: int) -> None:
-        self._particles = particles
+    def __init__(self, expr: Expr, species: Mapping[range, str]) -> None:
+        self._species, self._particles = species, max(span.stop for span in species)
         self._texts: dict[Expr, str] = {}
         self._named: set[Expr] = set()
         self.definitions: dict[str, str] = {}
-        parts = list(in_order([expr]))
+        parts = list(outside_sums([expr]))
         uses = Counter(argument for part in parts for argument in part.args)
-        taken = {part.data for part in parts if part.op == "name"}
+        taken = names_in(expr)
         for part in parts[:-1]:
             text = self._text(part)
             # A product is printed by its factors, so a name for it would never be used.
@@ -75,6 +84,8 @@ class _Printer:
         return self._texts[expr]
 
     def _by_kind(self, expr: Expr) -> str:
+        if is_sum_over(expr):
+            return self._sum_over(expr)
         arguments = [self._text(argument) for argument in expr.args]
         match expr.op:
             case "number" | "sum" | "product":
@@ -83,10 +94,11 @@ class _Printer:
                 return str(expr.data)
             case "coordinate" | "radius" | "separation":
                 letter = AXES[expr.data[1]] if expr.op == "coordinate" else "r"
-                numbers = [str(particle + 1) for particle in particles_of(expr)]
-                if self._particles > 9:
-                    return f"{letter}({', '.join(numbers)})"
-                return letter + "".join(numbers) * (self._particles > 1)
+                return self._position(letter, particles_of(expr))
+            case "offset":
+                return f"d{AXES[expr.data[2]]}_{''.join(map(_label, particles_of(expr)))}"
+            case "ordinal":
+                return _label(expr.data)
             case "where":
                 return "where({} < {}, {}, {})".format(*arguments)
             case "power":
@@ -98,6 +110,26 @@ class _Printer:
             case "frozen" | "bracket":
                 return f"({arguments[0]})"
         return f"{expr.op}({', '.join(arguments)})"
+
+    def _position(self, letter: str, particles: tuple[Particle, ...]) -> str:
+        labels = list(map(_label, particles))
+        if all(isinstance(particle, Index) for particle in particles):
+            return f"{letter}_{''.join(labels)}"
+        if self._particles > 9 or not all(map(str.isdigit, labels)):
+            return f"{letter}({', '.join(labels)})"
+        return letter + "".join(labels) * (self._particles > 1)
+
+    def _sum_over(self, summed: Expr) -> str:
+        """An index takes the first free letter. As in a formula, sum_j leaves out i unasked."""
+        taken = {index.level for index in summed.indices}
+        index = summed.data.bound._replace(level=min(set(range(len(taken) + 1)) - taken))
+        letter, span, body = _label(index), index.span, self._text(body_at(summed, index))
+        for other in map(_label, excluded_from(summed)):
+            if (letter, other) != ("j", "i"):
+                body = f"where({letter} != {other}, {body}, 0)"
+        if len(span) < self._particles:
+            body += f", {self._species.get(span, f'{span.start + 1} to {span.stop}')}"
+        return f"sum_{letter}({body})"
 
     def _term(self, weight: float, factors: list[tuple[Expr, float]]) -> tuple[str, str]:
         above, below = ([] if number == "1" else [number] for number in _ratio(abs(weight)))
@@ -118,6 +150,10 @@ class _Printer:
     def _place_in_term(self, factor: tuple[Expr, float]) -> tuple[bool, bool, str]:
         base = factor[0]
         return bool(base.geometry), bool(base.args), self._text(base)
+
+
+def _label(particle: Particle) -> str:
+    return str(particle + 1) if isinstance(particle, int) else _LETTERS[particle.level % 6]
 
 
 def _ratio(number: float) -> tuple[str, str]:

@@ -1,43 +1,54 @@
 """What the names in a system's formulas mean: syntax trees become formula nodes here."""
 
 import math
-import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
-from itertools import combinations
 
+from gpuvmc.dag import in_order
 from gpuvmc.errors import InputError, quoted, suggestion
 from gpuvmc.formula import functions
 from gpuvmc.formula.expr import (
     ONE,
     Expr,
+    Index,
+    Particle,
     coordinate,
+    is_sum_over,
     number,
+    offset,
+    ordinal,
     power_product,
     product,
     radius,
     separation,
     total,
 )
+from gpuvmc.formula.loops import Stretch, stretches
+from gpuvmc.formula.sums import lies_in, unless_equal
 from gpuvmc.formula.syntax import Source, Tree, parse
+from gpuvmc.formula.vocabulary import (
+    ARGUMENT_COUNTS,
+    AXES,
+    LOOPS,
+    OFFSET,
+    POSITION,
+    PROPERTY,
+    is_reserved,
+)
 
 HIGHEST_HERMITE_ORDER = 40
 MOST_EXPANDED_PARTS = 50_000
 DEEPEST_EXPANSION = 150
 
-AXES = "xyz"
-_LOOPS = ("sum_i", "prod_i", "sum_ij", "prod_ij")
-_ARGUMENT_COUNTS = {
-    **dict.fromkeys(("exp", "log", "ln", "sqrt", "abs", "sin", "cos", "sinh", "cosh", "tanh"), 1),
-    **dict.fromkeys(("sech", *_LOOPS), 1),
-    **{"min": 2, "max": 2, "hermite": 2, "where": 3},
-}
-_POSITION = re.compile(r"([xyzr])(|[1-9]|_i|_j)|(r)([1-9]{2}|_ij)")
 
+@dataclass(frozen=True)
+class Kind:
+    """A species as formulas see it: its particles, and the text of its properties."""
 
-def is_reserved(name: str) -> bool:
-    return name in (*_ARGUMENT_COUNTS, "pi", "particles") or bool(_POSITION.fullmatch(name))
+    name: str
+    span: range
+    properties: Mapping[str, Source]
 
 
 @dataclass(frozen=True)
@@ -45,25 +56,37 @@ class _Place:
     """Where a tree is being read: in which formula, and for which particles i and j."""
 
     source: Source
-    i: int | None = None
-    j: int | None = None
+    i: Particle | None = None
+    j: Particle | None = None
     defining: tuple[str, ...] = ()
 
 
+class _NeedsNumbersError(Exception):
+    """A formula such as x(i + 1) has a meaning only once the loops over these are written out."""
+
+    def __init__(self, indices: frozenset[Index]) -> None:
+        self.indices = indices
+
+
 class Scope:
-    """Reads the formulas of one system, which share names, definitions and a size limit."""
+    """Reads the formulas of one system, which share names, definitions and a size limit.
+
+    A sum has one body for each species. If `written_out`, it has one for each particle.
+    """
 
     def __init__(
         self,
-        particles: int,
+        species: Sequence[Kind],
         dimensions: int,
         names: Mapping[str, Expr],
         definitions: Mapping[str, Source],
+        written_out: bool,
     ) -> None:
-        self._particles, self._dimensions = particles, dimensions
-        self._names = {"pi": number(math.pi), "particles": number(particles), **names}
+        self._species, self._dimensions, self._written_out = species, dimensions, written_out
+        self._particles = species[-1].span.stop
+        self._names = {"pi": number(math.pi), "particles": number(self._particles), **names}
         self._definitions = {key: (source, parse(source)) for key, source in definitions.items()}
-        self._defined: dict[tuple[str, int | None, int | None], Expr] = {}
+        self._defined: dict[tuple[str, Particle | None, Particle | None], Expr] = {}
         self._parts = self._depth = 0
 
     def read(self, source: Source) -> Expr:
@@ -74,7 +97,21 @@ class Scope:
         used = {key for key, _, _ in self._defined}
         for key, (source, tree) in self._definitions.items():
             if key not in used:
-                self._build(tree, _Place(source, 1, min(2, self._particles), (key,)))
+                self._try_on_any_pair(tree, _Place(source, defining=(key,)))
+
+    def _try_on_any_pair(self, tree: Tree, place: _Place) -> None:
+        """It need make sense for one choice of species only, since properties differ."""
+        errors, depth = [], self._depth
+        for first in self._species:
+            for second in self._species:
+                i, j = first.span[0], second.span[min(1, len(second.span) - 1)]
+                try:
+                    self._build(tree, replace(place, i=i, j=j))
+                    return
+                except InputError as error:
+                    errors.append(error)
+                    self._depth = depth
+        raise errors[0]
 
     def _build(self, tree: Tree, place: _Place) -> Expr:
         self._depth += 1
@@ -87,7 +124,7 @@ class Scope:
         if self._parts > MOST_EXPANDED_PARTS:
             raise InputError(
                 f"{place.source.label} expands to more than {MOST_EXPANDED_PARTS:,} parts; "
-                "use fewer particles or simpler formulas"
+                "use fewer particles, or sums in the place of numbered particles such as x(i + 1)"
             )
         return expr
 
@@ -122,80 +159,100 @@ class Scope:
             return self._names[word]
         if word in self._definitions:
             return self._definition(tree, place)
-        if found := _POSITION.fullmatch(word):
+        if found := POSITION.fullmatch(word):
             letter, suffix = (found[1], found[2]) if found[1] else (found[3], found[4])
             return self._position(letter, self._suffix_particles(suffix, tree, place), tree, place)
+        if found := OFFSET.fullmatch(word):
+            first, second = self._suffix_particles("ij", tree, place)
+            return offset(first, second, self._axis(found[1], tree, place))
         if word in ("i", "j"):
-            return number(self._suffix_particles(word, tree, place)[0])
+            return ordinal(self._suffix_particles(word, tree, place)[0])
         if word == "e":
             return functions.call("exp", ONE)
-        if word in _ARGUMENT_COUNTS:
+        if word in ARGUMENT_COUNTS:
             raise place.source.error(tree.position, f"{word} is a function; write {word}(…)")
+        properties = {f"{key}_{n}" for s in self._species for key in s.properties for n in "ij"}
+        if word in properties:
+            return self._property(tree, place)
         letters = [*AXES[: self._dimensions], "r"]
         positions = letters if self._particles == 1 else [f"{c}_i" for c in letters] + ["r_ij"]
-        cure = suggestion(word, [*self._names, *self._definitions, *positions])
-        cure = cure if cure.startswith("did") else "declare it among the constants or parameters"
+        cure = suggestion(word, [*self._names, *self._definitions, *positions, *sorted(properties)])
+        if not cure.startswith("did"):
+            cure = "declare it among the constants or parameters"
+            if (found := PROPERTY.fullmatch(word)) and self._species[0].name:
+                cure = f"no species has the property {found[1]}, so add it under [species.NAME]"
         raise place.source.error(tree.position, f"unknown name {quoted(word)}; {cure}")
 
     def _definition(self, tree: Tree, place: _Place) -> Expr:
-        word = tree.text
-        if word in place.defining:
-            circle = " → ".join([*place.defining[place.defining.index(word) :], word])
-            raise place.source.error(tree.position, f"{circle} is a circle; break it")
-        key = (word, place.i, place.j)
+        key = (tree.text, place.i, place.j)
         if key not in self._defined:
-            source, body = self._definitions[word]
-            inner = replace(place, source=source, defining=(*place.defining, word))
-            self._defined[key] = self._build(body, inner)
+            source, body = self._definitions[tree.text]
+            self._defined[key] = self._build(body, _entering(tree.text, source, tree, place))
         return self._defined[key]
 
-    def _suffix_particles(self, suffix: str, tree: Tree, place: _Place) -> list[int]:
+    def _property(self, tree: Tree, place: _Place) -> Expr:
+        key, _, letter = tree.text.rpartition("_")
+        (particle,) = self._suffix_particles(letter, tree, place)
+        kind = next(kind for kind in self._species if lies_in(particle, kind.span))
+        if key not in kind.properties:
+            cure = f"add {key} = … under [species.{kind.name}], or sum over another species"
+            raise place.source.error(tree.position, f"{kind.name} has no {key}; {cure}")
+        source = kind.properties[key]
+        inner = replace(_entering(source.label, source, tree, place), i=None, j=None)
+        return self._build(parse(source), inner)
+
+    def _suffix_particles(self, suffix: str, tree: Tree, place: _Place) -> list[Particle]:
         if not suffix and self._particles > 1:
             word = tree.text
             problem = f"{word} of which particle? Write {word}1, or {word}_i inside sum_i(…)"
             raise place.source.error(tree.position, problem)
         particles = []
         for mark in suffix.lstrip("_") or "1":
-            particle = int(mark) if mark.isdigit() else getattr(place, mark)
+            particle = int(mark) - 1 if mark.isdigit() else getattr(place, mark)
             if particle is None:
-                loop = "sum_ij(…) or prod_ij(…)" if "j" in suffix else "sum_i(…) or prod_i(…)"
+                loop = "sum_i(…) or prod_i(…)"
+                loop = "sum_ij(…), prod_ij(…) or sum_i(sum_j(…))" if "j" in suffix else loop
                 raise place.source.error(tree.position, f"{tree.text} only works inside {loop}")
             particles.append(particle)
         return particles
 
-    def _position(self, letter: str, particles: list[int], tree: Tree, place: _Place) -> Expr:
+    def _position(self, letter: str, particles: list[Particle], tree: Tree, place: _Place) -> Expr:
         for particle in particles:
-            if not 1 <= particle <= self._particles:
-                problem = f"there is no particle {particle}; they run from 1 to {self._particles}"
-                raise place.source.error(tree.position, problem)
+            if isinstance(particle, int) and not 0 <= particle < self._particles:
+                problem = f"there is no particle {particle + 1}; they run from 1 to"
+                raise place.source.error(tree.position, f"{problem} {self._particles}")
         if len(particles) == 2:
-            return separation(particles[0] - 1, particles[1] - 1, self._dimensions)
+            return separation(particles[0], particles[1], self._dimensions)
         if letter == "r":
-            return radius(particles[0] - 1, self._dimensions)
+            return radius(particles[0], self._dimensions)
+        return coordinate(particles[0], self._axis(letter, tree, place))
+
+    def _axis(self, letter: str, tree: Tree, place: _Place) -> int:
         if AXES.index(letter) >= self._dimensions:
             problem = f"there is no {letter} with dimensions = {self._dimensions}; raise that"
             raise place.source.error(tree.position, problem)
-        return coordinate(particles[0] - 1, AXES.index(letter))
+        return AXES.index(letter)
 
     def _call(self, tree: Tree, place: _Place) -> Expr:
         word, given = tree.text, len(tree.children)
         if word in (*AXES, "r") and given <= (2 if word == "r" else 1):
-            numbers = [self._whole_number(c, place, "a particle's number") for c in tree.children]
-            return self._position(word, numbers, tree, place)
-        if word not in _ARGUMENT_COUNTS:
-            if word in self._names or word in self._definitions or is_reserved(word):
+            particles = [self._numbered(child, place) for child in tree.children]
+            return self._position(word, particles, tree, place)
+        declared = word in self._names or word in self._definitions
+        if word not in ARGUMENT_COUNTS or declared:
+            if declared or is_reserved(word):
                 problem = f"{word} is not a function; write {word} * (…) to multiply"
             else:
-                problem = f"unknown function {quoted(word)}; {suggestion(word, _ARGUMENT_COUNTS)}"
+                problem = f"unknown function {quoted(word)}; {suggestion(word, ARGUMENT_COUNTS)}"
             raise place.source.error(tree.position, problem)
-        wanted = _ARGUMENT_COUNTS[word]
+        if word in LOOPS:
+            return self._loop(tree, place)
+        wanted = ARGUMENT_COUNTS[word]
         if given != wanted and not (word in ("min", "max") and given > wanted):
             problem = f"{word} takes {wanted} argument{'s' * (wanted > 1)}, not {given}"
             raise place.source.error(
                 tree.position, problem + "; write decimals as 0.5" * (given > wanted)
             )
-        if word in _LOOPS:
-            return self._loop(tree, place)
         if word == "where":
             return self._where(tree, place)
         if word == "hermite":
@@ -210,15 +267,49 @@ class Scope:
         return functions.call("log" if word == "ln" else word, arguments[0])
 
     def _loop(self, tree: Tree, place: _Place) -> Expr:
-        everyone = range(1, self._particles + 1)
-        if tree.text.endswith("ij"):
-            places = [replace(place, i=i, j=j) for i, j in combinations(everyone, 2)]
-        else:
-            places = [replace(place, i=i) for i in everyone]
-        if not places:  # one particle has no pairs, but a misspelling in the body still counts
-            self._build(tree.children[0], replace(place, i=1, j=1))
-        parts = [self._build(tree.children[0], inner) for inner in places]
-        return total(parts) if tree.text.startswith("sum") else product(parts)
+        (body, *named), kind = tree.children, tree.text.partition("_")[2]
+        if len(named) > LOOPS[tree.text]:
+            problem = f"{tree.text} takes a formula and at most {LOOPS[tree.text]} species"
+            raise place.source.error(tree.position, f"{problem}; write decimals as 0.5")
+        if kind == "j":
+            self._suffix_particles("i", tree, place)
+        spans = [[self._span_of(name, place)] for name in named]
+        spans = spans or [[species.span for species in self._species]]
+        if not self._written_out:
+            groups, depth = stretches(kind, spans, place.i, place.j), self._depth
+            try:
+                expr = self._terms(tree, groups, place)
+                # What is the same everywhere is better worked out once, here.
+                if expr.geometry or expr.indices or not any(map(is_sum_over, in_order([expr]))):
+                    return expr
+            except _NeedsNumbersError as needed:
+                if needed.indices.isdisjoint(k for stretch in groups for k in stretch.bound):
+                    raise
+                self._depth = depth
+        singly = [[range(k, k + 1) for span in own for k in span] for own in spans]
+        if len(singly[0]) * len(singly[-1] if kind == "ij" else [1]) > 2 * MOST_EXPANDED_PARTS:
+            problem = "these pairs are too many to write out, as a computed particle number needs"
+            raise place.source.error(body.position, f"{problem}; use plain i and j")
+        return self._terms(tree, stretches(kind, singly, place.i, place.j), place)
+
+    def _terms(self, loop: Tree, groups: list[Stretch], place: _Place) -> Expr:
+        body, is_sum = loop.children[0], loop.text.startswith("sum")
+        if not groups:  # one particle has no pairs, but a misspelling in the body still counts
+            self._try_on_any_pair(body, place)
+        parts = [(own, self._build(body, replace(place, i=own.i, j=own.j))) for own in groups]
+        if is_sum:
+            return total(stretch.sum(term) for stretch, term in parts)
+        return product(stretch.product(term) for stretch, term in parts)
+
+    def _span_of(self, name: Tree, place: _Place) -> range:
+        spans = {kind.name: kind.span for kind in self._species if kind.name}
+        if name.kind != "name":
+            problem = "only the name of a species may follow the formula; write decimals as 0.5"
+            raise place.source.error(name.position, problem)
+        if name.text not in spans:
+            cure = suggestion(name.text, spans) if spans else f"declare it as [species.{name.text}]"
+            raise place.source.error(name.position, f"unknown species {quoted(name.text)}; {cure}")
+        return spans[name.text]
 
     def _where(self, tree: Tree, place: _Place) -> Expr:
         condition, *branches = tree.children
@@ -228,9 +319,14 @@ class Scope:
         left, right, yes, no = (self._build(t, place) for t in (*condition.children, *branches))
         if condition.text in (">", "<="):
             left, right = right, left
-        if condition.text in (">=", "<="):
+        if condition.text in (">=", "<=", "=="):
             yes, no = no, yes
-        return functions.where(left, right, yes, no)
+        if condition.text not in ("==", "!="):
+            return functions.where(left, right, yes, no)
+        if left.geometry or right.geometry:
+            problem = "a position is never exactly equal to anything; compare it with < or >"
+            raise place.source.error(condition.position, problem)
+        return unless_equal(left, right, yes, no)
 
     def _hermite(self, tree: Tree, place: _Place) -> Expr:
         order = self._whole_number(tree.children[0], place, "a Hermite order")
@@ -239,9 +335,25 @@ class Scope:
             raise place.source.error(tree.position, problem)
         return functions.hermite(order, self._build(tree.children[1], place))
 
+    def _numbered(self, tree: Tree, place: _Place) -> Particle:
+        if (expr := self._build(tree, place)).op == "ordinal":
+            index: Index = expr.data
+            return index
+        return self._whole_number(tree, place, "a particle's number") - 1
+
     def _whole_number(self, tree: Tree, place: _Place, what: str) -> int:
         expr = self._build(tree, place)
+        if expr.indices and not expr.geometry:
+            raise _NeedsNumbersError(expr.indices)
         if expr.op != "number" or not expr.data.is_integer():
             problem = f"{what} must be a whole number, or a name from [integers]"
             raise place.source.error(tree.position, problem)
         return int(expr.data)
+
+
+def _entering(word: str, source: Source, tree: Tree, place: _Place) -> _Place:
+    """The place within a definition or a property."""
+    if word in place.defining:
+        circle = " → ".join([*place.defining[place.defining.index(word) :], word])
+        raise place.source.error(tree.position, f"{circle} is a circle; break it")
+    return replace(place, source=source, defining=(*place.defining, word))

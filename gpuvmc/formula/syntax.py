@@ -11,18 +11,18 @@ DEEPEST_NESTING = 50
 
 _SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹"
 _SPELLINGS = {"**": "^", "·": "*", "⋅": "*", "×": "*", "∗": "*", "÷": "/", "−": "-", "–": "-"}
-_SPELLINGS |= {"≤": "<=", "≥": ">="}
+_SPELLINGS |= {"≤": "<=", "≥": ">=", "≠": "!="}
 _TOKEN = re.compile(
     rf"""(?P<space>[\s\u200b\ufeff]+)
        | (?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+−]?[0-9]+)?)
        | (?P<superscript>⁻?[{_SUPERSCRIPTS}]+)
        | (?P<name>[^\W\d{_SUPERSCRIPTS}][^\W{_SUPERSCRIPTS}]*)
-       | (?P<symbol>\*\*|<=|>=|[-+*/^(),<>·⋅×∗÷−–≤≥])""",
+       | (?P<symbol>\*\*|[<>=!]=|[-+*/^(),<>·⋅×∗÷−–≤≥≠])""",
     re.VERBOSE,
 )
 _CURES = {"|": "write abs(x)", "√": "write sqrt(x)", "=": "give only the right-hand side"}
 _CURES |= {".": "write exp(x), not np.exp(x)", **dict.fromkeys("[]{}", "use round brackets")}
-COMPARISONS = ("<", ">", "<=", ">=")
+COMPARISONS = ("<", ">", "<=", ">=", "==", "!=")
 
 
 def spell_out(name: str) -> str:

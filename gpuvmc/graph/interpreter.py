@@ -8,12 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from gpuvmc.dag import in_order
+from gpuvmc.graph.operations import Op
 from gpuvmc.graph.value import Kind, Value
 
 Array = Any  # a NumPy or CuPy array
 ArrayFunction = Callable[..., object]  # takes the arguments, then the array to write into
-
-_JITTER = 1e-14
 
 
 def dtype_of(kind: Kind, precision: str) -> np.dtype[Any]:
@@ -29,46 +28,39 @@ def array_function(xp: Any, value: Value) -> ArrayFunction:
         xp.multiply(xp.log(out, out), out.dtype.type(0.5), out)
 
     special: dict[str, ArrayFunction] = {
-        "select": lambda flag, yes, no, out: xp.copyto(out, xp.where(flag, yes, no)),
-        "to_real": lambda word, out: xp.copyto(out, word.view(np.int32), casting="unsafe"),
-        "to_word": lambda x, out: xp.copyto(out.view(np.int32), x, casting="unsafe"),
-        "multiply_high": lambda a, b, out: xp.copyto(
+        Op.SELECT: lambda flag, yes, no, out: xp.copyto(out, xp.where(flag, yes, no)),
+        Op.TO_REAL: lambda word, out: xp.copyto(out, word.view(np.int32), casting="unsafe"),
+        Op.TO_WORD: lambda x, out: xp.copyto(out.view(np.int32), x, casting="unsafe"),
+        Op.MULTIPLY_HIGH: lambda a, b, out: xp.copyto(
             out, (a.astype(np.uint64) * b) >> np.uint64(32), casting="unsafe"
         ),
-        "root": xp.sqrt,  # of a number known to be positive
-        "log_uniform": xp.log,  # of a number known to lie in [2⁻³², 1]
-        "log_threshold": log_threshold,
+        Op.ROOT: xp.sqrt,  # of a number known to be positive
+        Op.LOG_UNIFORM: xp.log,  # of a number known to lie in [2⁻³², 1]
+        Op.LOG_THRESHOLD: log_threshold,
         # sin and cos of an angle in [-½, ½] turns
-        "sin_turns": lambda x, out: xp.sin(xp.multiply(x, out.dtype.type(math.tau), out), out),
-        "cos_turns": lambda x, out: xp.cos(xp.multiply(x, out.dtype.type(math.tau), out), out),
+        Op.SIN_TURNS: lambda x, out: xp.sin(xp.multiply(x, out.dtype.type(math.tau), out), out),
+        Op.COS_TURNS: lambda x, out: xp.cos(xp.multiply(x, out.dtype.type(math.tau), out), out),
     }
     function: ArrayFunction = special.get(value.op) or getattr(xp, value.op)
     return function
 
 
-def evaluate(
-    values: Sequence[Value], inputs: Mapping[str, ArrayLike], jitter: bool = False
-) -> list[NDArray[Any]]:
-    """Compute values on the host in float64. `inputs` has the rows and settings, by name.
-
-    `jitter` makes every operation's rounding error larger, which shows how much a result has.
-    """
+def evaluate(values: Sequence[Value], inputs: Mapping[str, ArrayLike]) -> list[NDArray[Any]]:
+    """Compute values on the host in float64. `inputs` has the rows and settings, by name."""
     known: dict[Value, NDArray[Any]] = {}
     order = list(in_order(values))
     last_user = {argument: value for value in order for argument in value.args}
     last_user |= {value: value for value in values}
     with np.errstate(all="ignore"):
-        for index, value in enumerate(order):
+        for value in order:
             dtype = dtype_of(value.kind, "float64")
             if not value.args:
-                given = value.data if value.op == "constant" else inputs[value.data]
+                given = value.data if value.op is Op.CONSTANT else inputs[value.data]
                 known[value] = np.asarray(given, dtype)
                 continue
             arguments = [known[argument] for argument in value.args]
             known[value] = np.empty(np.broadcast_shapes(*(a.shape for a in arguments)), dtype)
             array_function(np, value)(*arguments, known[value])
-            if jitter and value.kind is Kind.REAL:
-                known[value] *= 1 + _JITTER * math.sin(index * index)
             for argument in {a for a in value.args if last_user[a] is value}:
                 del known[argument]
     return [known[value] for value in values]

@@ -1,173 +1,164 @@
-"""Formulas to machine operations, for one arrangement of the particles."""
+"""Formulas to machine operations and loops, for one arrangement of the particles."""
 
 import math
-from collections import Counter, defaultdict
-from collections.abc import Callable, Sequence
-from functools import reduce
-from itertools import groupby
-from operator import mul
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from copy import copy
+from typing import Self
 
-from gpuvmc.dag import in_order
-from gpuvmc.formula.expr import (
-    ONE,
-    Expr,
-    factors_of,
-    particles_of,
-    terms_of,
-)
-from gpuvmc.formula.functions import as_branches
-from gpuvmc.graph.value import TINY, Value, apply, constant, exp, log, root, select, setting, sqrt
-
-Positions = Sequence[Sequence[Value]]  # by particle, then by axis
-
-Factors = tuple[tuple[Expr, float], ...]
-
-_HIGHEST_MULTIPLIED_POWER = 64
-_MOST_FACTORED = 64
+from gpuvmc.formula.expr import Expr, Index, Particle, outside_sums, particles_of
+from gpuvmc.formula.sums import definition_of, span_of
+from gpuvmc.graph.passes import Pass, Target, Term, plan_passes
+from gpuvmc.graph.terms import Factors, TermLowering
+from gpuvmc.graph.trace import Position, Trace
+from gpuvmc.graph.value import Value, constant
+from gpuvmc.graph.vectors import Vectors
 
 
-class Lowering:
-    """Call it with a formula to get that formula's value at `positions`."""
+class Lowering(TermLowering):
+    """Call it with a formula to get that formula's value at `positions`.
 
-    def __init__(self, positions: Positions = (), names: Callable[[str], Value] = setting) -> None:
-        self._positions = positions
-        self._names = names
-        self._values: dict[Expr, Value] = {}
+    It remembers what it has computed, so particles that have moved need a new one.
+    """
+
+    def __init__(self, code: Trace | None = None, positions: Vectors | None = None) -> None:
+        super().__init__()
+        self.code, self._positions = code or Trace(), positions
+        self._places: dict[Index, Position] = {}
+        self._loaded: dict[Particle, Sequence[Value]] = {}
+        self._arrays: dict[Expr, Value] = {}
 
     def __call__(self, expr: Expr) -> Value:
-        for part in in_order([expr], known=self._values):
-            self._values[part] = self._rule(part)
-        return self._values[expr]
+        return self.all([expr])[0]
+
+    def all(self, exprs: Sequence[Expr]) -> list[Value]:
+        """Formulas that are lowered together share their loops."""
+        self.prepare(exprs)
+        return [self._value(expr) for expr in exprs]
+
+    def prepare(self, exprs: Sequence[Expr]) -> None:
+        """Take the sums in these. They may have open indices, to be filled in by `each`."""
+        for own, terms in plan_passes(exprs, self._places, self._is_known):
+            self._take(own, terms)
+
+    def each(
+        self, particle: Particle, exprs: Sequence[Expr] = (), skipped: Iterable[Particle] = ()
+    ) -> Iterator[Self]:
+        """A loop over all that `particle` stands for, in which `exprs` will be lowered."""
+        if isinstance(particle, int):
+            yield self
+        else:
+            yield from self._loop(particle, exprs, skipped)
+
+    def each_pair(self, i: Particle, j: Particle, exprs: Sequence[Expr] = ()) -> Iterator[Self]:
+        """Each pair once, whether the two are of one group or of two."""
+        for outer in self.each(i, exprs):
+            if isinstance(j, Index) and span_of(i) == j.span:
+                yield from outer._loop(j, exprs, below=outer.place_of(i))
+            else:
+                yield from outer.each(j, exprs)
+
+    def with_index(self, particle: Particle, place: Position) -> Self:
+        """For use inside a loop, whose values must not be taken for valid after it."""
+        inner = copy(self)
+        inner._values, inner._loaded = dict(self._values), dict(self._loaded)
+        inner._arrays, inner._places = dict(self._arrays), dict(self._places)
+        if isinstance(particle, Index):
+            inner._places[particle] = place
+        return inner
+
+    def assume(self, summed: Expr, known: Value) -> None:
+        """Take a sum from elsewhere: a number, or an array for all particles."""
+        if known.length:
+            self._arrays[definition_of(summed)] = known
+        else:
+            self._values[summed] = known
+
+    def array_of(self, summed: Expr) -> Value:
+        """A sum with one open index, for all particles. It must have been prepared."""
+        return self._arrays[definition_of(summed)]
+
+    def place_of(self, particle: Particle) -> Position:
+        return particle if isinstance(particle, int) else self._places[particle]
+
+    def position_of(self, particle: Particle) -> Sequence[Value]:
+        if particle not in self._loaded:
+            assert self._positions is not None
+            self._loaded[particle] = self._positions[self.place_of(particle)]
+        return self._loaded[particle]
+
+    def _is_known(self, summed: Expr) -> bool:
+        return summed in self._values or definition_of(summed) in self._arrays
+
+    def _sum_over(self, summed: Expr) -> Value:
+        return self.code.load(self.array_of(summed), self.place_of(summed.data.actuals[0]))
+
+    def _loop(
+        self,
+        index: Index,
+        exprs: Sequence[Expr],
+        skipped: Iterable[Particle] = (),
+        below: Position | None = None,
+    ) -> Iterator[Self]:
+        self.prepare(exprs)
+        # What is the same in every turn is loaded before the first.
+        for part in outside_sums(exprs, known=self._values):
+            if part.op == "sum_over" and part.indices <= self._places.keys():
+                self._value(part)
+            elif part.geometry and not part.args:
+                for particle in particles_of(part):
+                    if isinstance(particle, int) or particle in self._places:
+                        self.position_of(particle)
+        for place in self.code.each(index.span, list(map(self.place_of, skipped)), below):
+            yield self.with_index(index, place)
+
+    def _take(self, own: Pass, terms: list[Term]) -> None:
+        code, bodies = self.code, [term.body for term in terms]
+        totals = {t.summed: code.variable(0) for t in terms if t.target is Target.TOTAL}
+        arrays = {
+            term.summed: code.scratch(term.summed.data.formals[0].stop)
+            for term in terms
+            if term.target is not Target.TOTAL
+        }
+        scattered = [arrays[term.summed] for term in terms if term.target is Target.INNER]
+        if not own.triangle:  # there, each element is stored before any is added to it
+            for place in code.each(own.inner.span):
+                for array in scattered:
+                    code.store(array, place, constant(0))
+        repeats = Counter(terms)  # a symmetric term is the same from both ends of a pair
+        for outer in [self] if own.outer is None else self._loop(own.outer, bodies):
+            gathered = {t.summed: code.variable(0) for t in terms if t.target is Target.OUTER}
+            place = None if own.outer is None else outer.place_of(own.outer)
+            for inner in outer._loop(
+                own.inner, bodies, own.skipped, place if own.triangle else None
+            ):
+                values = inner.all([term.body for term in repeats])
+                for (summed, target, _), value in zip(repeats, values, strict=True):
+                    if target is Target.INNER:
+                        array, partner = arrays[summed], inner.place_of(own.inner)
+                        code.store(array, partner, code.load(array, partner) + value)
+                    else:
+                        (totals if target is Target.TOTAL else gathered)[summed].value += value
+            for summed, variable in gathered.items():
+                assert place is not None
+                code.store(arrays[summed], place, variable.value)
+        weights = {term.summed: count for term, count in repeats.items()}
+        self._values |= {summed: total.value * weights[summed] for summed, total in totals.items()}
+        self._arrays |= arrays
+
+
+class ShakenLowering(Lowering):
+    """Makes every term's rounding error larger, which shows how much of a result is rounding."""
+
+    _SHAKE = 1e-14
 
     def _rule(self, expr: Expr) -> Value:
-        arguments = [self._values[argument] for argument in expr.args]
-        match expr.op:
-            case "number":
-                return constant(expr.data)
-            case "name":
-                return self._names(expr.data)
-            case "coordinate":
-                particle, axis = map(int, expr.data)
-                return self._positions[particle][axis]
-            case "radius" | "separation":
-                vector = self._vector(expr)
-                return abs(vector[0]) if len(vector) == 1 else root(_squared_length(vector))
-            case "sum" | "product":
-                return self._sum(expr)
-            case "where" | "min" | "max":
-                # NaN is neither less nor more, and must not pass for either.
-                a, b, if_less, otherwise = (self._values[part] for part in as_branches(expr))
-                return select(a < b, if_less, select(b <= a, otherwise, math.nan))
-            case "power":
-                return _general_power(*arguments)
-            case "hermite":
-                return _hermite(expr.data, arguments[0])
-            case "abs":
-                return abs(arguments[0])
-            case "log_abs":
-                return log(abs(arguments[0]))
-            case "frozen" | "bracket":
-                return arguments[0]
-        return apply(expr.op, arguments[0])
-
-    def _vector(self, distance: Expr) -> Sequence[Value]:
-        ends = [self._positions[particle] for particle in particles_of(distance)]
-        return ends[0] if len(ends) == 1 else [a - b for a, b in zip(*ends, strict=True)]
-
-    def _sum(self, expr: Expr) -> Value:
-        """Terms that differ only in what a point's walkers share are one term: (α - 1)/r."""
-        weights: dict[Factors, Value] = defaultdict(lambda: constant(0))
-        for coefficient, term in terms_of(expr):
-            factors = factors_of(term)
-            shared = self._product(tuple(f for f in factors if not f[0].geometry))
-            weights[tuple(f for f in factors if f[0].geometry)] += shared * coefficient
-        # All sums take the particles in one order, so that what they share is used soon and freed.
-        groups = groupby(sorted(weights, key=_particles_in), key=_particles_in)
-        return _add_terms(
-            [t for _, group in groups for t in self._factored({f: weights[f] for f in group})]
-        )
-
-    def _factored(self, weights: dict[Factors, Value]) -> list[tuple[Value, Value]]:
-        """Pairs whose products add up to the terms, by Horner's rule on the commonest factor."""
-        pairs = []
-        while 1 < len(weights) <= _MOST_FACTORED:
-            uses = Counter(
-                (base, power > 0) for own in weights for base, power in own if power % 1 == 0
-            )
-            (base, upwards), count = uses.most_common(1)[0] if uses else ((ONE, True), 0)
-            if count < 2:
-                break
-            powers = {
-                own: p
-                for own in weights
-                for b, p in own
-                if b is base and (p > 0) == upwards and p % 1 == 0
-            }
-            common = min(powers.values(), key=abs)
-            inner = {_without(own, base, common): weights.pop(own) for own in powers}
-            pairs.append((_add_terms(self._factored(inner)), self._power(base, common)))
-        return [(weight, self._product(own)) for own, weight in weights.items()] + pairs
+        value = super()._rule(expr)
+        return self._shaken(value, expr.digest) if expr.args or expr.geometry else value
 
     def _product(self, factors: Factors) -> Value:
-        """Reciprocals first, since other products are likely to share those."""
-        ordered = sorted(factors, key=lambda factor: (factor[1] > 0, len(factor[0].geometry)))
-        return reduce(mul, (self._power(base, exponent) for base, exponent in ordered), constant(1))
+        digests = b"".join(base.digest + repr(power).encode() for base, power in factors)
+        return self._shaken(super()._product(factors), digests)
 
-    def _power(self, base: Expr, exponent: float) -> Value:
-        value = self(base)
-        if not (2 * exponent).is_integer() or abs(exponent) > _HIGHEST_MULTIPLIED_POWER:
-            return _general_power(value, constant(exponent))
-        if not exponent.is_integer():
-            value, exponent = sqrt(value), 2 * exponent
-        elif base.op in ("radius", "separation") and exponent > 1:
-            squares = _whole_power(_squared_length(self._vector(base)), int(exponent) // 2)
-            return squares * value if exponent % 2 else squares
-        # Dividing is slow, so all negative powers of a base share one reciprocal.
-        return _whole_power(value if exponent > 0 else 1 / value, int(abs(exponent)))
-
-
-def _without(factors: Factors, base: Expr, power: float) -> Factors:
-    lowered = ((b, p - power if b is base else p) for b, p in factors)
-    return tuple(factor for factor in lowered if factor[1])
-
-
-def _add_terms(terms: list[tuple[Value, Value]]) -> Value:
-    """With a bare term first, every later one is a single fused multiply-add."""
-    bare = [k for k, pair in enumerate(terms[:8]) if any(value.is_constant(1) for value in pair)]
-    terms.insert(0, terms.pop(bare[0] if bare else 0))
-    result = constant(0)
-    for weight, value in terms:
-        result = result - value if weight.is_constant(-1) else result + weight * value
-    return result
-
-
-def _particles_in(factors: Factors) -> list[int]:
-    leaves = (leaf for base, _ in factors for leaf in base.geometry)
-    return sorted({particle for leaf in leaves for particle in particles_of(leaf)}, reverse=True)
-
-
-def _squared_length(vector: Sequence[Value]) -> Value:
-    """Never quite zero, so that a distance can come from its own reciprocal. It costs nothing."""
-    return sum((component * component for component in vector), constant(TINY))
-
-
-def _whole_power(base: Value, exponent: int) -> Value:
-    if exponent == 1:
-        return base
-    half = _whole_power(base, exponent // 2)
-    return half * half * base if exponent % 2 else half * half
-
-
-def _general_power(base: Value, exponent: Value) -> Value:
-    """A negative base has a real power only if the exponent is whole."""
-    size = select(abs(exponent) <= 0, 1, exp(exponent * log(abs(base))))
-    whole = apply("floor", exponent) >= exponent
-    even = apply("floor", exponent * 0.5) >= exponent * 0.5
-    return select(base < 0, size * select(even, 1, select(whole, -1, math.nan)), size)
-
-
-def _hermite(order: int, y: Value) -> Value:
-    previous, current = constant(1), 2 * y
-    for n in range(1, order):
-        previous, current = current, 2 * y * current - 2 * n * previous
-    return current
+    def _shaken(self, value: Value, content: bytes) -> Value:
+        return value * (1 + self._SHAKE * math.sin(sum(content) ** 2))

@@ -8,41 +8,76 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from gpuvmc.dag import in_order
 from gpuvmc.graph.interpreter import evaluate
+from gpuvmc.graph.operations import Op
+from gpuvmc.graph.scheduling import schedule
+from gpuvmc.graph.statements import (
+    Block,
+    Loop,
+    Store,
+    arrays_in,
+    everything_in,
+    operations_in,
+    values_read,
+)
 from gpuvmc.graph.value import Kind, Value
-
-_LARGE = 400  # operations; a smaller stage fits in the first-level cache in any order
 
 
 @dataclass(frozen=True, eq=False)
 class Stage:
-    """Rows get new values, all at once. Each tally adds one to that bin of the walker's point."""
+    """The statements run, and then the rows that are not arrays get new values, all at once."""
 
     updates: Mapping[Value, Value] = field(default_factory=dict)
-    tallies: tuple[Value, ...] = ()
+    statements: Block = ()
 
-    @property
-    def outputs(self) -> list[Value]:
-        return [*self.updates.values(), *self.tallies]
+    @cached_property
+    def instructions(self) -> Block:
+        """Its operations and statements in order, without rows, constants and hoisted values."""
+        return schedule(self.statements, list(self.updates.values()), _Hoisted())
+
+    @cached_property
+    def _read(self) -> list[Value]:
+        return list(dict.fromkeys([*values_read(self.instructions), *self.updates.values()]))
 
     @cached_property
     def rows(self) -> list[Value]:
-        read = [value for value in in_order(self.outputs) if value.op == "row"]
+        read = [value for value in self._read if value.op is Op.ROW]
         return list(dict.fromkeys([*self.updates, *read]))
+
+    @cached_property
+    def changed_rows(self) -> list[Value]:
+        stores = (item for item in everything_in(self.instructions) if isinstance(item, Store))
+        stored = [store.array for store in stores if store.array.op is Op.ROW]
+        return list(dict.fromkeys([*self.updates, *stored]))
+
+    @cached_property
+    def hoisted(self) -> list[Value]:
+        return [value for value in self._read if value in _Hoisted()]
+
+    @cached_property
+    def scratch(self) -> list[Value]:
+        return arrays_in(self.instructions, Op.SCRATCH)
+
+    @cached_property
+    def longest_loop(self) -> int:
+        """Its turns, or 0 if the stage has no loop."""
+        loops = (item for item in everything_in(self.instructions) if isinstance(item, Loop))
+        return int(max((loop.turns for loop in loops), default=0))
+
+    @cached_property
+    def operations(self) -> float:
+        return operations_in(self.instructions)
 
 
 @dataclass(frozen=True, eq=False)
 class Program:
     """`step` runs every step. Each of `extras` runs after every so many, as the launch says.
 
-    An extra stage may read the step's rows. It only adds to rows of its own, and tallies.
+    An extra stage may read the step's rows. It changes only rows of its own, and tallies.
     """
 
     step: Stage
     extras: Mapping[str, Stage] = field(default_factory=dict)
-
-    _instructions: dict[Stage, list[Value]] = field(default_factory=dict, repr=False)
 
     @property
     def stages(self) -> list[Stage]:
@@ -50,7 +85,7 @@ class Program:
 
     @cached_property
     def rows(self) -> list[Value]:
-        return list(dict.fromkeys(row for stage in self.stages for row in stage.rows))
+        return self.rows_for(self.extras)
 
     def rows_for(self, extras: Iterable[str]) -> list[Value]:
         """The rows that walkers need if only these extra stages ever run."""
@@ -60,28 +95,21 @@ class Program:
     @cached_property
     def hoisted(self) -> dict[Value, int]:
         """The per-point values that kernels read from the table, with the line of each."""
-        outputs = [output for stage in self.stages for output in stage.outputs]
-        lines: dict[Value, int] = {}
-        for value in in_order(outputs, known=_PerPointReals()):
-            for argument in value.args:
-                if _is_hoisted(argument):
-                    lines.setdefault(argument, len(lines))
-        for output in filter(_is_hoisted, outputs):
-            lines.setdefault(output, len(lines))
-        return lines
+        values = dict.fromkeys(value for stage in self.stages for value in stage.hoisted)
+        return {value: line for line, value in enumerate(values)}
 
-    def hoisted_in(self, stage: Stage) -> list[Value]:
-        arguments = [argument for value in self.instructions(stage) for argument in value.args]
-        return [v for v in dict.fromkeys([*arguments, *stage.outputs]) if v in self.hoisted]
+    @cached_property
+    def scratch_slots(self) -> dict[Value, int]:
+        """Where each scratch array starts. Stages share the room, since none outlasts its stage."""
+        slots = {}
+        for stage in self.stages:
+            starts = np.cumsum([0, *(array.length for array in stage.scratch)]).tolist()
+            slots |= dict(zip(stage.scratch, starts, strict=False))
+        return slots
 
-    def instructions(self, stage: Stage) -> list[Value]:
-        """A stage's operations in order, without its rows, constants and hoisted values."""
-        if stage not in self._instructions:
-            needed = [value for value in in_order(stage.outputs, known=self.hoisted) if value.args]
-            self._instructions[stage] = (
-                _distance_by_distance(needed) if len(needed) > _LARGE else needed
-            )
-        return self._instructions[stage]
+    @property
+    def scratch_length(self) -> int:
+        return max((slot + array.length for array, slot in self.scratch_slots.items()), default=0)
 
     def table(self, settings: Mapping[str, ArrayLike], points: int) -> NDArray[np.float64]:
         """The hoisted values: a line for each, and a column for each point.
@@ -95,23 +123,10 @@ class Program:
         return table
 
 
-def _distance_by_distance(values: list[Value]) -> list[Value]:
-    """All that follows from one distance, before the next is taken.
+class _Hoisted:
+    """The reals that all walkers of a point share."""
 
-    Otherwise every pair's values would wait in memory from ψ until the local energy.
-    """
-    latest: dict[Value, int] = {}  # the last distance that a value depends on
-    for index, value in enumerate(values, 1):
-        inherited = max(latest.get(argument, 0) for argument in value.args)
-        latest[value] = index if value.op == "root" else inherited
-    wanted = sorted((value for value in values if latest[value]), key=latest.__getitem__)
-    return [value for value in in_order([*wanted, *values]) if value in latest]
-
-
-def _is_hoisted(value: Value) -> bool:
-    return value.per_point and value.kind is Kind.REAL and value.op != "constant"
-
-
-class _PerPointReals:
     def __contains__(self, value: object) -> bool:
-        return isinstance(value, Value) and _is_hoisted(value)
+        if not isinstance(value, Value):
+            return False
+        return value.per_point and value.kind is Kind.REAL and value.op is not Op.CONSTANT

@@ -6,6 +6,7 @@ from gpuvmc.arrays import Floats
 from gpuvmc.formula.expr import radius
 from gpuvmc.results.result import Result
 from gpuvmc.systems.grid import Grid
+from gpuvmc.systems.inspection import evaluate
 from gpuvmc.systems.system import description_of
 
 _SMOOTH = 400
@@ -36,7 +37,7 @@ def trial_density(result: Result, name: str, point: int) -> tuple[Floats, Floats
     positions = np.zeros((1 if name == "x" else 2, len(x), 1, model.dimensions))
     positions[..., 0, 0] = [x, -x][: len(positions)]
     values = dict(zip(result.names, result.values[point], strict=True))
-    (log_psi,) = model.evaluate([model.log_psi], positions, values)
+    (log_psi,) = evaluate(model, [model.log_psi], positions, values)
     with np.errstate(all="ignore"):
         density = np.exp(2 * (log_psi - np.nanmax(log_psi))).sum(axis=0) * x ** (
             model.dimensions - 1

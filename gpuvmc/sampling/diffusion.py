@@ -5,29 +5,19 @@ from its local energy. The step size is √(time step / mass).
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 from gpuvmc.formula.expr import Expr
-from gpuvmc.graph.lowering import Lowering
 from gpuvmc.graph.program import Program, Stage
-from gpuvmc.graph.value import (
-    Kind,
-    Value,
-    add_up,
-    constant,
-    exp,
-    is_finite,
-    row,
-    select,
-    setting,
-    to_word,
-)
+from gpuvmc.graph.trace import Trace
+from gpuvmc.graph.value import Kind, Value, constant, exp, row, select, setting, to_word
+from gpuvmc.sampling.configuration import LOCAL_ENERGY
 from gpuvmc.sampling.histograms import Histogram, tally_stage
-from gpuvmc.sampling.metropolis import arrival_at, is_wanted
-from gpuvmc.sampling.moves import langevin_move
 from gpuvmc.sampling.random import RandomStream
-from gpuvmc.sampling.reweighting import refresh_program
-from gpuvmc.sampling.site import LOCAL_ENERGY, SIGN, flat, site_at, stored_site
-from gpuvmc.sampling.vmc import ACCEPTED, FAULTS, shift_setting, sum_row
+from gpuvmc.sampling.reweighting import refreshed
+from gpuvmc.sampling.vmc import shift_setting, sum_row
+from gpuvmc.sampling.walk import Walk
+from gpuvmc.systems.grid import Grid
 from gpuvmc.systems.model import Model
 
 EFFECTIVE_TIME_STEP = setting("effective.time.step")
@@ -59,49 +49,34 @@ def _weight() -> Value:
     return exp(_clamp(LOG_WEIGHT, _LARGEST_LOG_WEIGHT))
 
 
-def drift_taming(model: Model) -> float:
-    """Taming bends the energy's curve in the time step, so it is slight unless ψ may have zeros."""
-    return 0.5 if model.sign.geometry or model.has_branches else 0.1
+def diffusion_walk(grid: Grid, moves: str) -> Walk:
+    """The drift limit bends the energy's curve in τ, so it is slight unless ψ may have zeros."""
+    may_vanish = grid.model.sign.geometry or grid.model.has_branches
+    walk = Walk.of(grid, "langevin", moves)
+    return replace(walk, drift_limit=0.5 if may_vanish else 0.1, fixed_node=True)
 
 
-def diffusion_program(model: Model, observables: Mapping[str, Expr]) -> Program:
-    random, here = RandomStream(), stored_site(model)
-    there, log_bias = langevin_move(
-        here, lambda to: site_at(model, to, range(model.particles), drift_taming(model)), random
-    )
-    arrival = arrival_at(model, there.positions) | dict(
-        zip(flat(here.drift), flat(there.drift), strict=True)
-    )
-    wanted = is_wanted(there.log_psi + 0.5 * log_bias, here, random)
-    if model.sign.geometry:
-        arrival[SIGN] = Lowering(there.positions)(model.sign)
-        wanted &= arrival[SIGN] * SIGN > 0
-    sound = is_finite(there.log_psi + arrival[LOCAL_ENERGY])
-    accepted = wanted & sound
-    updates = {stored: select(accepted, new, stored) for stored, new in arrival.items()}
-
+def diffusion_program(walk: Walk, observables: Mapping[str, Expr]) -> Program:
+    step = walk.take_step(code := Trace())
+    updates = step.updates
     # The cutoff bounds the branching where E_L diverges, and lifts as the time step goes to zero.
     before, after = (
         _clamp(REFERENCE_ENERGY - e, ENERGY_CUTOFF) for e in (LOCAL_ENERGY, updates[LOCAL_ENERGY])
     )
     updates[LOG_WEIGHT] = LOG_WEIGHT + (before + after) * (0.5 * EFFECTIVE_TIME_STEP)
-
     # Rejections slow the diffusion down, by the ratio of these two.
-    offered = add_up(
-        [
-            (b - a) * (b - a)
-            for a, b in zip(flat(here.positions), flat(there.positions), strict=True)
-        ]
-    )
-    updates |= _added({"offered": offered, "travelled": select(accepted, offered, 0)})
-    updates |= {ACCEPTED: ACCEPTED + to_word(accepted), FAULTS: FAULTS + to_word(wanted & ~sound)}
+    updates |= _added({"offered": step.offered, "travelled": step.travelled})
+    return Program(code.stage(updates), {"observe": _observe_stage(walk.model, observables)})
 
-    weight, deviation = _weight(), LOCAL_ENERGY - REFERENCE_ENERGY
+
+def _observe_stage(model: Model, observables: Mapping[str, Expr]) -> Stage:
+    code, weight, deviation = Trace(), _weight(), LOCAL_ENERGY - REFERENCE_ENERGY
     weighted = {"weight": weight, "weight.squared": weight * weight, "energy": weight * deviation}
     weighted["energy.squared"] = weight * deviation * deviation
     weighted["energy.cut"] = weight * (deviation - _clamp(deviation, ENERGY_CUTOFF))
-    weighted |= {f"observable.{name}": weight * model.lower(f) for name, f in observables.items()}
-    return Program(Stage(updates | random.updates), {"observe": Stage(_added(weighted))})
+    values = model.lowering(code).all([*observables.values()])
+    weighted |= {name: weight * value for name, value in zip(observables, values, strict=True)}
+    return code.stage(_added(weighted))
 
 
 def divide_setting(origin: str) -> str:
@@ -112,20 +87,19 @@ def divided_by(model: Model) -> dict[str, Expr]:
     return {"sign": model.sign, "centre": model.centre, "spread": model.spread}
 
 
-def setting_out_program(model: Model, stepping: Program) -> Program:
+def setting_out_program(walk: Walk, stepping: Program) -> Program:
     """Turns variational walkers into those of `stepping`."""
+    lower = walk.model.lowering(code := Trace())
     sides = {
-        ORIGINS[name]: select(model.lower(formula) > setting(divide_setting(name)), 1, 0)
-        for name, formula in divided_by(model).items()
+        ORIGINS[name]: select(lower(formula) > setting(divide_setting(name)), 1, 0)
+        for name, formula in divided_by(walk.model).items()
     }
-    return Program(
-        Stage({**refresh_program(model, stepping, drift_taming(model)).step.updates, **sides})
-    )
+    return Program(code.stage(refreshed(walk, stepping, lower) | sides))
 
 
 def comb_program() -> Program:
     """Hands the weights over for resampling, with a random offset for the comb, and resets them."""
-    random, weight = RandomStream(), _weight()
+    random, weight = RandomStream(Trace()), _weight()
     updates = {
         TICKETS: to_word(weight * _TICKETS_PER_WEIGHT + 1),
         LOG_WEIGHT: LOG_WEIGHT * 0,

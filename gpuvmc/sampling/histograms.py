@@ -1,11 +1,15 @@
 """Densities: which ones a system has, and the bins that each walker falls into."""
 
+from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import combinations_with_replacement
 
-from gpuvmc.formula.expr import Expr, radius, separation
+from gpuvmc.formula.expr import Expr, Index, Particle, coordinate, radius, separation
+from gpuvmc.formula.sums import any_of, span_of
 from gpuvmc.graph.program import Stage
-from gpuvmc.graph.value import Value, apply, select, setting, to_word
+from gpuvmc.graph.trace import Trace
+from gpuvmc.graph.value import Value, floor, select, setting, to_word
 from gpuvmc.systems.model import Model
 
 LINE_BINS = 100
@@ -14,16 +18,26 @@ _MOST_PAIR_MAP = 6  # particles; more would make it the largest part of the kern
 _MOST_PLANES = 4  # with more particles than this, one map holds them all
 
 
+Entry = tuple[tuple[Particle, ...], tuple[Expr, ...]]  # whose it is, and a formula for each axis
+
+
 @dataclass(frozen=True)
 class Histogram:
-    """`entries` has a tuple of formulas, one for each axis, for everything that a sample adds.
+    """An axis is named by its variable: x, y, r or r12. Those of one `suffix` share their ranges."""
 
-    An axis is named by the variable that sets its range: x, y, r or r12.
-    """
-
-    name: str
+    kind: str
     axes: tuple[str, ...]
-    entries: tuple[tuple[Expr, ...], ...]
+    entries: tuple[Entry, ...]  # everything that a sample adds
+    suffix: str = ""  # the species, as in .electron
+
+    @property
+    def name(self) -> str:
+        return self.kind + self.suffix
+
+    @property
+    def ranges(self) -> list[tuple[str, str]]:
+        """For each axis, the settings that hold its ends."""
+        return [(f"low.{axis}{self.suffix}", f"high.{axis}{self.suffix}") for axis in self.axes]
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -36,47 +50,68 @@ class Histogram:
 
 
 def histograms_of(model: Model) -> list[Histogram]:
-    everyone, dimensions = range(model.particles), model.dimensions
-    radii = [radius(i, dimensions) for i in everyone]
-    pairs = {(i, j): separation(i, j, dimensions) for i, j in combinations(everyone, 2)}
-    histograms = []
-    if dimensions == 1:
-        histograms.append(Histogram("x", ("x",), tuple((axes[0],) for axes in model.coordinates)))
-    histograms.append(Histogram("r", ("r",), tuple((r,) for r in radii)))
-    if pairs:
-        histograms.append(Histogram("r12", ("r12",), tuple((r,) for r in pairs.values())))
-    if dimensions > 1:
-        planes = [tuple(axes[:2]) for axes in model.coordinates]
-        if 1 < model.particles <= _MOST_PLANES:
-            histograms += [Histogram(f"xy{i + 1}", ("x", "y"), (planes[i],)) for i in everyone]
-        else:
-            histograms.append(Histogram("xy", ("x", "y"), tuple(planes)))
+    """The maps come last."""
+    groups, d = model.groups_for(), model.dimensions
+    pairs = [(i, any_of(span_of(j), [i])) for i, j in combinations_with_replacement(groups, 2)]
+    pairs = [(i, j) for i, j in pairs if i != j]
+    singles: dict[str, list[Particle]] = defaultdict(list, {"": groups})
+    doubles: dict[str, list[tuple[Particle, Particle]]] = defaultdict(list, {"": pairs})
+    if len(model.species) > 1:
+        suffix = {k: f".{model.species[model.species_of(k)].name}" for p in pairs for k in p}
+        for k in groups:
+            singles[f".{model.species[model.species_of(k)].name}"].append(k)
+        for i, j in pairs:
+            doubles[suffix[i] + suffix[j]].append((i, j))
+
+    def of_singles(
+        kind: str, axes: str, members: Sequence[Particle], suffix: str = ""
+    ) -> Histogram:
+        entries = [
+            ((k,), tuple(radius(k, d) if a == "r" else coordinate(k, "xy".index(a)) for a in axes))
+            for k in members
+        ]
+        return Histogram(kind, tuple(axes), tuple(entries), suffix)
+
+    lines = ["x", "r"] if d == 1 else ["r"]
+    histograms = [of_singles(a, a, own, suffix) for a in lines for suffix, own in singles.items()]
+    histograms += [
+        Histogram("r12", ("r12",), tuple((p, (separation(*p, d),)) for p in own), suffix)
+        for suffix, own in doubles.items()
+        if own
+    ]
+    if d > 1 and 1 < model.particles <= _MOST_PLANES:
+        histograms += [of_singles(f"xy{k + 1}", "xy", [k]) for k in range(model.particles)]
+        del singles[""]
+    histograms += [of_singles("xy", "xy", own, suffix) for suffix, own in singles.items() if d > 1]
     if 1 < model.particles <= _MOST_PAIR_MAP:
-        entries = tuple((radii[i], r_ij) for pair, r_ij in pairs.items() for i in pair)
+        entries = tuple((p, (radius(k, d), separation(*p, d))) for p in pairs for k in p)
         histograms.append(Histogram("r_r12", ("r", "r12"), entries))
     return histograms
 
 
-def range_settings(axis: str) -> tuple[str, str]:
-    return f"low.{axis}", f"high.{axis}"
-
-
 def tally_stage(model: Model, histograms: list[Histogram]) -> Stage:
-    lower = model.lower
-    tallies, first_slot = [], 0
+    """All entries of the same particles share a loop."""
+    by_particles, first_slot = defaultdict(list), 0
     for histogram in histograms:
-        for entry in histogram.entries:
-            slot = _slot(histogram, [lower(variable) for variable in entry])
-            tallies.append(to_word(slot) + first_slot)
+        for particles, variables in histogram.entries:
+            is_looped = any(isinstance(particle, Index) for particle in particles)
+            by_particles[particles if is_looped else (0,)].append(
+                (histogram, variables, first_slot)
+            )
         first_slot += histogram.slots
-    return Stage(tallies=tuple(tallies))
+    lower = model.lowering(code := Trace())
+    for (first, *second), entries in by_particles.items():
+        exprs = [variable for _, variables, _ in entries for variable in variables]
+        for own in lower.each_pair(first, second[0], exprs) if second else lower.each(first, exprs):
+            code.tally([to_word(_slot(h, own.all(variables))) + at for h, variables, at in entries])
+    return code.stage()
 
 
 def _slot(histogram: Histogram, variables: list[Value]) -> Value:
     slot, inside = None, None
-    for axis, bins, variable in zip(histogram.axes, histogram.shape, variables, strict=True):
-        low, high = map(setting, range_settings(axis))
-        index = apply("floor", (variable - low) * (bins / (high - low)))
+    for ends, bins, variable in zip(histogram.ranges, histogram.shape, variables, strict=True):
+        low, high = map(setting, ends)
+        index = floor((variable - low) * (bins / (high - low)))
         within = (index >= 0) & (index < bins)  # false for NaN, so no tally is ever out of bounds
         slot = index if slot is None else slot * bins + index
         inside = within if inside is None else inside & within

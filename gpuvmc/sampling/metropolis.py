@@ -1,75 +1,182 @@
 """One Metropolis–Hastings step, of all particles together or of each in turn."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-from gpuvmc.dag import in_order
+from gpuvmc.formula.expr import Particle
 from gpuvmc.graph.lowering import Lowering
-from gpuvmc.graph.value import Kind, Value, constant, is_finite, select, to_word
-from gpuvmc.sampling.moves import Move
+from gpuvmc.graph.trace import Position, Trace
+from gpuvmc.graph.value import Kind, Value, constant, is_finite, select, setting, to_word
+from gpuvmc.graph.vectors import Vector, Vectors, either
+from gpuvmc.sampling.configuration import (
+    LOCAL_ENERGY,
+    LOG_PSI,
+    SIGN,
+    copy_into,
+    drift_rows,
+    drifts_into,
+    limited,
+    shift_into,
+    squared_length,
+    step_size,
+)
+from gpuvmc.sampling.moves import Move, displacement, log_bias
 from gpuvmc.sampling.random import RandomStream
-from gpuvmc.sampling.site import LOCAL_ENERGY, LOG_PSI, Site, Vectors, flat, site_at, stored_site
+from gpuvmc.systems.grid import SELF_BOUND
+from gpuvmc.systems.memory import Memory
 from gpuvmc.systems.model import Model
+from gpuvmc.systems.translation import absolute_part
+
+SHIFT_SIZE = setting("step.size.shift")
 
 
-@dataclass(frozen=True)
+@dataclass
 class Transition:
-    """What one step does to a walker."""
+    """What one step does to a walker. Whatever a program leaves unused costs nothing."""
 
-    updates: dict[Value, Value]  # at least the positions, LOG_PSI and LOCAL_ENERGY
-    accepted: Value  # how many moves were accepted
-    fault: Value  # whether it came upon a place where ψ or E_L is not a number
-
-
-def move_all(model: Model, move: Move, random: RandomStream) -> Transition:
-    here = stored_site(model)
-    there, log_bias = move(here, lambda to: site_at(model, to, range(model.particles)), random)
-    score = there.log_psi + 0.5 * log_bias
-    carried = dict(zip(flat(here.drift), flat(there.drift), strict=True))
-    used = set(in_order([score]))
-    arrival = arrival_at(model, there.positions) | {
-        old: new for old, new in carried.items() if old in used
-    }
-    wanted = is_wanted(score, here, random)
-    accepted = wanted & (arrival[LOCAL_ENERGY] * 0 + score < math.inf)  # false if either is NaN
-    # A walker that stays counts its old local energy again.
-    updates = {stored: select(accepted, new, stored) for stored, new in arrival.items()}
-    return Transition(updates, to_word(accepted), wanted ^ accepted)
+    accepted: list[Value]  # how many moves were, for each species or for all together
+    updates: dict[Value, Value] = field(default_factory=dict)  # at least LOG_PSI and LOCAL_ENERGY
+    fault: Value = field(default_factory=lambda: constant(0, Kind.FLAG))  # ψ or E_L is not a number
+    offered: Value = field(default_factory=lambda: constant(0))  # Σ (displacement/step size)²
+    travelled: Value = field(default_factory=lambda: constant(0))  # the same, of accepted moves
 
 
-def is_wanted(score: Value, here: Site, random: RandomStream) -> Value:
-    """The Metropolis test. NaN passes it, so that it is noticed on arrival."""
-    return ~(score <= random.threshold(here.log_psi))
+class Metropolis:
+    """Writes moves into `code`. They change `positions`."""
+
+    def __init__(
+        self,
+        model: Model,
+        code: Trace,
+        random: RandomStream,
+        drift_limit: float = 1,
+        fixed_node: bool = False,
+    ) -> None:
+        self._model, self._code, self._random, self._drift_limit = model, code, random, drift_limit
+        self._keeps_sign = fixed_node and bool(model.sign.geometry)
+        self.positions = model.positions.stored(code)
+
+    def move_all(self, move: Move) -> Transition:
+        model, code = self._model, self._code
+        drift = drift_rows(model).stored(code)
+        trial, kicks, new_drift = (model.positions.temporary(code) for _ in range(3))
+        offered, bias = code.variable(0), code.variable(0)
+        for particle, k in model.each_particle(code):
+            step = self._step(particle)
+            kicks[k] = kick = [move.kick(self._random, step) for _ in range(model.dimensions)]
+            shift = displacement(kick, drift[k] if move.drifts else None, step)
+            trial[k] = [x + dx for x, dx in zip(self.positions[k], shift, strict=True)]
+            offered.value += squared_length(shift) * (1 / (step * step))
+
+        lower = Lowering(code, trial)
+        gradients = [component for _, vector in model.drift for component in vector]
+        lower.prepare([model.log_psi, model.local_energy, model.sign, *gradients])
+        arrival = self._arrival(lower)
+        score = arrival[LOG_PSI]
+        if move.drifts:
+            drifts_into(new_drift, model, lower, self._drift_limit)
+            for particle, k in model.each_particle(code):
+                bias.value += log_bias(kicks[k], drift[k], new_drift[k], self._step(particle))
+            score = _biased(score, bias.value)
+        if self._keeps_sign:
+            arrival[SIGN] = lower(model.sign)
+        wanted = self._is_wanted(score, LOG_PSI, arrival.get(SIGN), SIGN)
+        accepted = wanted & (arrival[LOCAL_ENERGY] * 0 + score < math.inf)  # false if either is NaN
+
+        copy_into(self.positions, trial, model, code, only_if=accepted)
+        if move.drifts:
+            copy_into(drift, new_drift, model, code, only_if=accepted)
+        # A walker that stays counts its old local energy again.
+        updates = {stored: select(accepted, new, stored) for stored, new in arrival.items()}
+        return Transition(
+            [to_word(accepted)],
+            updates | drift.updates,
+            wanted ^ accepted,
+            offered.value,
+            select(accepted, offered.value, 0),
+        )
+
+    def move_each(self, move: Move, trial: Vectors, memories: list[Memory]) -> Transition:
+        """A sweep of `trial`. `go_to` then takes the walker there."""
+        model, code = self._model, self._code
+        counts = [code.variable(0, Kind.WORD) for _ in model.species]
+        offered, travelled = code.variable(0), code.variable(0)
+        for particle, k in model.each_particle(code):
+            accepted, distance = self._move_one(move, trial, particle, k, memories)
+            counts[model.species_of(particle)].value += to_word(accepted)
+            offered.value += distance
+            travelled.value += select(accepted, distance, 0)
+        return Transition(
+            [n.value for n in counts], offered=offered.value, travelled=travelled.value
+        )
+
+    def _move_one(
+        self, move: Move, trial: Vectors, particle: Particle, k: Position, memories: list[Memory]
+    ) -> tuple[Value, Value]:
+        """Whether it was accepted, and (displacement/step size)²."""
+        code, step = self._code, self._step(particle)
+        before = Lowering(code, trial).with_index(particle, k)
+        for memory in memories:
+            memory.recall(before)
+        old = before.position_of(particle)
+        log_here, sign_here, drift_here = self._look(before, particle)
+
+        kick = [move.kick(self._random, step) for _ in old]
+        shift = displacement(kick, drift_here if move.drifts else None, step)
+        trial[k] = new = [x + dx for x, dx in zip(old, shift, strict=True)]
+        after = Lowering(code, trial).with_index(particle, k)
+        for memory in memories:
+            memory.propose(particle, before, after)
+        score, sign_there, drift_there = self._look(after, particle)
+
+        if move.drifts:
+            score = _biased(score, log_bias(kick, drift_here, drift_there, step))
+        accepted = self._is_wanted(score, log_here, sign_there, sign_here)
+        trial[k] = either(accepted, new, old)
+        for memory in memories:
+            memory.accept(accepted)
+        return accepted, squared_length(shift) * (1 / (step * step))
+
+    def _look(self, lower: Lowering, particle: Particle) -> tuple[Value, Value, Vector]:
+        """A particle's share of ln|ψ|, the sign of ψ, and the particle's drift."""
+        model = self._model
+        share, sign, *gradient = lower.all(
+            [model.shares[particle], model.sign, *dict(model.drift)[particle]]
+        )
+        return share, sign, limited(gradient, self._step(particle), self._drift_limit)
+
+    def shift_all(self, trial: Vectors) -> Value:
+        """Moves the centre of mass, which moves of one bound particle at a time hardly do."""
+        model, code, part = self._model, self._code, absolute_part(self._model.log_psi)
+        reach, shifted = SHIFT_SIZE * (1 - SELF_BOUND), model.positions.temporary(code)
+        by = [self._random.displacement(reach) for _ in range(model.dimensions)]
+        shift_into(shifted, trial, by, model, code)
+        accepted = self._is_wanted(Lowering(code, shifted)(part), Lowering(code, trial)(part))
+        copy_into(trial, shifted, model, code, only_if=accepted)
+        return to_word(accepted)
+
+    def go_to(self, trial: Vectors, transition: Transition) -> None:
+        """Unless the physics fails there."""
+        arrival = self._arrival(Lowering(self._code, trial))
+        sound = is_finite(arrival[LOG_PSI] + arrival[LOCAL_ENERGY])
+        copy_into(self.positions, trial, self._model, self._code, only_if=sound)
+        transition.updates = {old: select(sound, new, old) for old, new in arrival.items()}
+        transition.fault = ~sound
+
+    def _arrival(self, lower: Lowering) -> dict[Value, Value]:
+        log_psi, local_energy = lower.all([self._model.log_psi, self._model.local_energy])
+        return {LOG_PSI: log_psi, LOCAL_ENERGY: local_energy}
+
+    def _is_wanted(
+        self, score: Value, log_psi: Value, sign: Value | None = None, old_sign: Value = SIGN
+    ) -> Value:
+        """The Metropolis test. NaN passes it, so that it is noticed on arrival."""
+        wanted = ~(score <= self._random.threshold(log_psi))
+        return wanted & (sign * old_sign > 0) if self._keeps_sign and sign is not None else wanted
+
+    def _step(self, particle: Particle) -> Value:
+        return step_size(self._model.species_of(particle))
 
 
-def move_each(model: Model, move: Move, random: RandomStream) -> Transition:
-    positions = list(model.position_rows)
-    count = constant(0, Kind.WORD)
-    for i in range(model.particles):
-
-        def visit(to: Vectors, i: int = i) -> Site:
-            return site_at(model, [*positions[:i], *to, *positions[i + 1 :]], range(i, i + 1))
-
-        here = visit([positions[i]])
-        there, log_bias = move(here, visit, random)
-        accepted = is_wanted(there.log_psi + 0.5 * log_bias, here, random)
-        pairs = zip(there.positions[0], positions[i], strict=True)
-        positions[i] = [select(accepted, new, old) for new, old in pairs]
-        count += to_word(accepted)
-    return go_to(model, positions, count)
-
-
-def go_to(model: Model, positions: Vectors, accepted: Value) -> Transition:
-    """Unless the physics fails there."""
-    arrival = arrival_at(model, positions)
-    sound = is_finite(arrival[LOG_PSI] + arrival[LOCAL_ENERGY])
-    return Transition(
-        {old: select(sound, new, old) for old, new in arrival.items()}, accepted, ~sound
-    )
-
-
-def arrival_at(model: Model, positions: Vectors) -> dict[Value, Value]:
-    """A walker's rows, if it were at `positions`."""
-    lower = Lowering(positions)
-    rows = dict(zip(flat(model.position_rows), flat(positions), strict=True))
-    return rows | {LOG_PSI: lower(model.log_psi), LOCAL_ENERGY: lower(model.local_energy)}
+def _biased(log_psi: Value, bias: Value) -> Value:
+    return log_psi + select(log_psi > -math.inf, bias, 0)  # beyond a wall there is no drift

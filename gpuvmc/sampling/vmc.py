@@ -4,15 +4,14 @@ from collections.abc import Mapping
 
 from gpuvmc.formula.expr import Expr
 from gpuvmc.graph.program import Program, Stage
+from gpuvmc.graph.trace import Trace
 from gpuvmc.graph.value import Kind, Value, row, select, setting, to_word
+from gpuvmc.sampling.configuration import LOCAL_ENERGY, LOG_PSI
 from gpuvmc.sampling.histograms import Histogram, tally_stage
-from gpuvmc.sampling.random import RandomStream
-from gpuvmc.sampling.samplers import Sampler
-from gpuvmc.sampling.site import LOCAL_ENERGY, LOG_PSI
+from gpuvmc.sampling.walk import Walk
+from gpuvmc.systems.grid import SELF_BOUND
 from gpuvmc.systems.model import Model
 
-ACCEPTED = row("count.accepted", Kind.WORD)
-FAULTS = row("count.faults", Kind.WORD)
 NEGATIVE = row("count.negative", Kind.WORD)
 NODELESS = setting("is.nodeless")
 
@@ -40,51 +39,46 @@ def summed(quantity: str, value: Value, squares: bool = False) -> dict[Value, Va
     )
 
 
-def step_stage(model: Model, sampler: Sampler, moves: str) -> Stage:
-    random = RandomStream()
-    step = sampler.transition(model, moves, random)
-    counts = {ACCEPTED: ACCEPTED + step.accepted, FAULTS: FAULTS + to_word(step.fault)}
-    energy = summed("energy", step.updates[LOCAL_ENERGY], squares=True)
-    return Stage(step.updates | counts | energy | random.updates)
+def step_stage(walk: Walk) -> Stage:
+    step = walk.take_step(code := Trace())
+    return code.stage(step.updates | summed("energy", step.updates[LOCAL_ENERGY], squares=True))
 
 
 def probe_stage(model: Model) -> Stage:
-    lower = model.lower
-    return Stage(
+    code = Trace()
+    spread, centre, sign = model.lowering(code).all([model.spread, model.centre, model.sign])
+    return code.stage(
         summed("log_psi", LOG_PSI, squares=True)
-        | summed("spread", lower(model.spread), squares=True)
-        | summed("centre", lower(model.centre), squares=True)
-        | {NEGATIVE: NEGATIVE + to_word(lower(model.sign) < 0)}
+        | summed("spread", spread, squares=True)
+        | summed("centre", centre * (1 - SELF_BOUND), squares=True)
+        | {NEGATIVE: NEGATIVE + to_word(sign < 0)}
     )
 
 
-def observed_values(model: Model, observables: Mapping[str, Expr]) -> dict[str, Value]:
-    lower = model.lower
+def observed_formulas(model: Model, observables: Mapping[str, Expr]) -> dict[str, Expr]:
+    own = {f"observable.{name}": formula for name, formula in observables.items()}
+    return {"kinetic": model.kinetic_by_gradient, "potential": model.potential, **own}
+
+
+def observe_stage(model: Model, formulas: Mapping[str, Expr]) -> Stage:
+    code = Trace()
+    seen = dict(zip(formulas, model.lowering(code).all([*formulas.values()]), strict=True))
     # Both forms have the same mean. The first has infinite variance at a node, and the second at
     # a Coulomb cusp in two dimensions.
-    by_gradient = lower(model.gradient_squared / (2 * model.mass))
-    potential = lower(model.potential)
-    kinetic = select(NODELESS > 0, by_gradient, LOCAL_ENERGY - potential)
-    parts = {"kinetic": kinetic, "potential": potential}
-    return parts | {f"observable.{name}": lower(formula) for name, formula in observables.items()}
+    seen["kinetic"] = select(NODELESS > 0, seen["kinetic"], LOCAL_ENERGY - seen["potential"])
+    return code.stage(all_summed(seen))
 
 
-def observe_stage(observed: Mapping[str, Value]) -> Stage:
-    sums = [summed(quantity, value) for quantity, value in observed.items()]
-    return Stage({total: more for updates in sums for total, more in updates.items()})
+def all_summed(values: Mapping[str, Value]) -> dict[Value, Value]:
+    sums = [summed(quantity, value) for quantity, value in values.items()]
+    return {total: more for updates in sums for total, more in updates.items()}
 
 
-def vmc_program(
-    model: Model,
-    sampler: Sampler,
-    moves: str,
-    observed: Mapping[str, Value],
-    histograms: list[Histogram],
-) -> Program:
-    extras = {"probe": probe_stage(model), "observe": observe_stage(observed)}
+def vmc_program(walk: Walk, observed: Mapping[str, Expr], histograms: list[Histogram]) -> Program:
+    extras = {"probe": probe_stage(walk.model), "observe": observe_stage(walk.model, observed)}
     if histograms:
-        extras["tally"] = tally_stage(model, histograms)
-    return Program(step_stage(model, sampler, moves), extras)
+        extras["tally"] = tally_stage(walk.model, histograms)
+    return Program(step_stage(walk), extras)
 
 
 def carried_rows(program: Program) -> list[Value]:

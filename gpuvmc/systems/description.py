@@ -41,7 +41,9 @@ class Reference:
 @dataclass(frozen=True)
 class Description:
     title: str  # as typed, and so for the file's own number of particles
-    formulas: Mapping[str, str]  # as typed: potential, psi or log_psi, mass and the definitions
+    formulas: Mapping[
+        str, str
+    ]  # as typed: potential, psi or log_psi, mass, definitions and properties
     model: Model
     constants: Mapping[str, Quantity]
     parameters: Mapping[str, Quantity]
@@ -53,11 +55,12 @@ class Description:
     states_dimensions: bool
     observable_sources: tuple[Source, ...]
     fixed_definitions: Mapping[str, Expr]  # those that do not depend on position
+    has_own_count: bool  # the number of particles is the file's, with these integers
 
     @property
     def unused_constants(self) -> list[str]:
         model = self.model
-        formulas = [model.potential, model.log_psi, model.mass, *self.observables.values()]
+        formulas = [model.potential, model.log_psi, *model.masses, *self.observables.values()]
         words = set(re.findall(r"\w+", spell_out(" ".join(self.formulas.values()))))
         words = words.union(*map(names_in, formulas))
         return [name for name in self.constants if name not in words]

@@ -6,23 +6,26 @@ compared as numbers, where |ψ|² has the most weight.
 """
 
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import lru_cache
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from gpuvmc.arrays import Floats
 from gpuvmc.dag import in_order
-from gpuvmc.formula.expr import Expr, node, separation, terms_of, weighted_sum
-from gpuvmc.formula.functions import substitute
+from gpuvmc.formula.expr import Expr, terms_of, weighted_sum
+from gpuvmc.formula.sums import has_sums, leaves_in, numbered_particles, renamed
 from gpuvmc.systems.grid import Grid
+from gpuvmc.systems.inspection import evaluate
 from gpuvmc.systems.model import Model
 
 _SIZES = 2.0 ** np.arange(-56, 40)  # from a nucleus in metres upwards
 _PLACES_PER_BOX = 6
 _PLACES_COMPARED = 48
 _MOST_LANDMARKS = 30
+_MOST_OPERATIONS = 3e8  # about half a second; a large system is looked at in fewer places
+_WIDEST_GAP = 47
 _SHARES_OF_THE_GRID = np.array([0, 0.236, 0.382, 0.618, 0.854, 1])  # uneven, to miss its diagonal
 
 
@@ -31,9 +34,11 @@ def statistics_of(grid: Grid) -> str | None:
 
     It is None if ψ is zero wherever it was looked at.
     """
-    model = grid.description.model
+    model = grid.model
     if model.particles == 1:
         return "single"
+    if len(model.species) == model.particles:
+        return "distinguishable"
     if not _exchanges(model):
         return "boson"
     points = np.round(_SHARES_OF_THE_GRID * (len(grid) - 1)).astype(int)
@@ -44,54 +49,62 @@ def statistics_of(grid: Grid) -> str | None:
     return found.pop() if found else None
 
 
-@lru_cache(maxsize=4)
-def _exchanges(model: Model) -> list[tuple[int, list[Expr]]]:
-    """For each exchange: its parity, and the parts of ln|ψ| and the sign before and after it.
+class _Exchange(NamedTuple):
+    order: tuple[int, ...]
+    parity: int
+    before: Expr  # the terms of ln|ψ| without sums that it changes, and what they become
+    after: Expr
+    summed: Expr  # the terms with sums that it may change
 
-    There are none if ψ is symmetric as a formula.
-    """
-    count, terms = model.particles, terms_of(model.log_psi)
-    orders = {(1, 0, *range(2, count)): -1, (*range(1, count), 0): (-1) ** (count - 1)}
-    exchanges = []
-    for order, parity in orders.items():
-        leaves = {
-            leaf: _moved(leaf, order) for leaf in model.log_psi.geometry | model.sign.geometry
-        }
-        moved = terms_of(substitute(model.log_psi, leaves))
-        shared = set(terms) & set(moved)
-        changed = [weighted_sum(t for t in own if t not in shared) for own in (terms, moved)]
-        exchanges.append((parity, [*changed, model.sign, substitute(model.sign, leaves)]))
-    symmetric = all(a is b and sign is other for _, (a, b, sign, other) in exchanges)
+
+@lru_cache(maxsize=4)
+def _exchanges(model: Model) -> list[_Exchange]:
+    """Those within each species. There are none if ψ is symmetric as a formula."""
+    terms = [term for term in terms_of(model.log_psi) if not has_sums(term[1])]
+    summed = weighted_sum(
+        (w, term) for w, term in terms_of(model.log_psi) if has_sums(term) and _tells_apart(term)
+    )
+    exchanges, symmetric = [], not summed.geometry
+    for span in (species.span for species in model.species if len(species.span) > 1):
+        first, second, *others = span
+        cycles = {(second, first, *others): -1, (second, *others, first): (-1) ** (len(span) - 1)}
+        for own, parity in cycles.items():
+            order = (*range(first), *own, *range(span.stop, model.particles))
+            moved = terms_of(renamed(weighted_sum(terms), dict(enumerate(order))))
+            shared = set(terms) & set(moved)
+            before, after = (
+                weighted_sum(t for t in ts if t not in shared) for ts in (terms, moved)
+            )
+            exchanges.append(_Exchange(order, parity, before, after, summed))
+            symmetric &= before is after and (
+                not _tells_apart(model.sign)
+                if has_sums(model.sign)
+                else renamed(model.sign, dict(enumerate(order))) is model.sign
+            )
     return [] if symmetric else exchanges
 
 
-def _moved(leaf: Expr, order: tuple[int, ...]) -> Expr:
-    if leaf.op == "separation":
-        return separation(order[leaf.data[0]], order[leaf.data[1]], leaf.data[2])
-    return node(leaf.op, data=(order[leaf.data[0]], leaf.data[1]))
+def _tells_apart(expr: Expr) -> bool:
+    return bool(numbered_particles([expr])) or any(q.op == "ordinal" for q in leaves_in([expr]))
 
 
 @lru_cache(maxsize=32)  # a result is asked for several times a second
 def _at_point(model: Model, names: tuple[str, ...], row: tuple[float, ...]) -> str | None:
-    values, own = dict(zip(names, row, strict=True)), _apart(model)
+    values = dict(zip(names, row, strict=True))
     symmetric = antisymmetric = True
     with np.errstate(all="ignore"):
-        places = _weighty_places(own, values)
-        for parity, parts in _exchanges(model):
-            before, after, sign, other = own.evaluate(parts, places, values)
-            if not (seen := np.isfinite(before)).any():
+        places = _weighty_places(model, values)
+        for order, parity, before, after, summed in _exchanges(model):
+            here = evaluate(model, [before, after, summed, model.sign], places, values)
+            there = evaluate(model, [summed, model.sign], places[:, order], values)
+            old, new, sign, other = here[0] + here[2], here[1] + there[0], here[3], there[1]
+            if not (seen := np.isfinite(old)).any():
                 return None
-            if not np.allclose(before[seen], after[seen], rtol=1e-10, atol=1e-6):
+            if not np.allclose(old[seen], new[seen], rtol=1e-10, atol=1e-6):
                 return "distinguishable"
             symmetric &= bool((other == sign)[seen].all())
             antisymmetric &= bool((other == parity * sign)[seen].all())
     return "boson" if symmetric else "fermion" if antisymmetric else "distinguishable"
-
-
-@lru_cache(maxsize=4)
-def _apart(model: Model) -> Model:
-    """A copy, so that the exchanged formulas stay out of what the run's kernel is built from."""
-    return replace(model)
 
 
 def _weighty_places(model: Model, values: Mapping[str, float]) -> Floats:
@@ -101,15 +114,16 @@ def _weighty_places(model: Model, values: Mapping[str, float]) -> Floats:
     """
     boxes = [(start * size, size) for size in _SIZES for start in (-1, 0)]
     boxes += pairwise(_landmarks(model, values))
-    low, high = np.repeat(boxes, _PLACES_PER_BOX, axis=0).T
+    every = 1 + int(model.cost(model.sign) * len(boxes) * _PLACES_PER_BOX / _MOST_OPERATIONS)
+    low, high = np.repeat(boxes, _PLACES_PER_BOX, axis=0)[:: min(every, _WIDEST_GAP)].T
     shares = np.random.default_rng(0).random((len(low), model.particles, model.dimensions))
     places = low[:, None, None] + (high - low)[:, None, None] * shares
     terms = [weight * term for weight, term in terms_of(model.log_psi)] or [model.log_psi]
-    logs = np.array(model.evaluate(terms, places, values))
+    logs = np.array(evaluate(model, terms, places, values))
     finite = np.isfinite(logs)
     weight = 2 * logs.sum(axis=0, where=finite) + shares[0].size * np.log(high - low)
     order = np.lexsort([-weight, (~finite).sum(axis=0)])
-    return np.asarray(places[order[:_PLACES_COMPARED]])
+    return np.asarray(places[order[: max(4, _PLACES_COMPARED // every)]])
 
 
 def _landmarks(model: Model, values: Mapping[str, float]) -> list[float]:

@@ -3,20 +3,25 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpuvmc.arrays import Floats
+from gpuvmc.arrays import Flags, Floats
 from gpuvmc.errors import InputError
 from gpuvmc.formula.expr import ZERO, Expr, name
-from gpuvmc.formula.functions import substitute
+from gpuvmc.formula.sums import substitute
 from gpuvmc.graph.interpreter import evaluate
 from gpuvmc.graph.lowering import Lowering
+from gpuvmc.graph.value import setting
 from gpuvmc.systems.description import REFERENCE_KINDS, Description, Reference
 from gpuvmc.systems.model import Model
 from gpuvmc.systems.system import System, assign, description_of
+from gpuvmc.systems.translation import self_bound_points
 from gpuvmc.systems.values import MOST_POINTS, Values, read_values
+
+SELF_BOUND = setting("is.self.bound")  # 1 or 0. Users' names have no dot, so none can clash.
 
 
 @dataclass(frozen=True)
@@ -34,6 +39,10 @@ class Grid:
         return description_of(self.system)
 
     @property
+    def model(self) -> Model:
+        return self.description.model
+
+    @property
     def names(self) -> tuple[str, ...]:
         return (*self.system.parameters, *self.system.constants, *self.system.integers)
 
@@ -46,13 +55,29 @@ class Grid:
         """The columns, shaped to go with arrays by (point, sample)."""
         return {key: column[:, None] for key, column in self.columns.items()}
 
+    @property
+    def settings(self) -> dict[str, Floats]:
+        """What every kernel is told of the points."""
+        return self.columns | {SELF_BOUND.data: self.self_bound.astype(np.float64)}
+
+    @property
+    def self_bound(self) -> Flags:
+        """By point, since a constant may switch a trap off."""
+        constants = self.values[:, len(self.system.parameters) :]
+        return _self_bound(self.system, constants.tobytes(), len(self))
+
+    @property
+    def masses(self) -> Floats:
+        """By (species, point)."""
+        return np.array([self.evaluate(mass) for mass in self.model.masses])
+
     def evaluate(self, expr: Expr) -> Floats:
         """A formula of the constants and parameters, at every point."""
         return np.full(len(self), evaluate([Lowering()(expr)], self.columns)[0])
 
     def model_without_zeros(self) -> Model:
         """The model without the terms whose constant is zero at every point, as in lambda=0."""
-        model = self.description.model
+        model = self.model
         zeros = {name(key): ZERO for key in self.system.constants if not self.columns[key].any()}
         return replace(
             model,
@@ -76,6 +101,16 @@ class Grid:
         return {kind: known[kind] for kind in REFERENCE_KINDS if kind in known}
 
 
+@lru_cache(maxsize=4)  # a search asks again for each new set of parameters
+def _self_bound(system: System, constants: bytes, points: int) -> Flags:
+    """For parameters of no special value, so that the answer holds throughout a search."""
+    columns = np.frombuffer(constants).reshape(points, -1).T if constants else []
+    values = dict(zip([*system.constants, *system.integers], columns, strict=True))
+    for k, (key, quantity) in enumerate(system.parameters.items()):
+        values[key] = np.full(points, (quantity.value or 1) * (1 + 0.0137 / (k + 1)))
+    return self_bound_points(description_of(system).model, values, points)
+
+
 def make_grid(system: System, values: Mapping[str, Values] | None, sweep: bool = True) -> Grid:
     """The first parameter varies fastest, so that each curve is a run of rows.
 
@@ -94,9 +129,10 @@ def make_grid(system: System, values: Mapping[str, Values] | None, sweep: bool =
         table[:, column] = np.array(axis)[np.arange(count) // stride % len(axis)]
         stride *= len(axis)
     grid = Grid(system, table)
-    mass = grid.evaluate(grid.description.model.mass)
-    if not (valid := (mass > 0) & (mass < np.inf)).all():
-        raise InputError(
-            f"the mass comes to {mass[~valid][0]:g}; choose values that make it positive"
-        )
+    for species, mass in zip(grid.model.species, grid.masses, strict=True):
+        if not (valid := (mass > 0) & (mass < np.inf)).all():
+            what = "the mass" + f" of {species.name}" * bool(species.name)
+            raise InputError(
+                f"{what} comes to {mass[~valid][0]:g}; choose values that make it positive"
+            )
     return grid

@@ -1,69 +1,138 @@
 """The physics that follows from a potential and a trial function."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-
-import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from itertools import pairwise
+from typing import NamedTuple
 
 from gpuvmc.dag import in_order
 from gpuvmc.formula.derivatives import BRANCHING
 from gpuvmc.formula.expand import displacements, expand, powered_brackets, separate_terms
-from gpuvmc.formula.expr import (
-    ZERO,
-    Expr,
-    coordinate,
-    particles_of,
-    radius,
-    total,
-    weighted_sum,
-)
-from gpuvmc.formula.laplacian import Jet, cartesian, dot, jet_of
-from gpuvmc.graph.interpreter import evaluate
+from gpuvmc.formula.expr import Expr, Particle, coordinate, radius, total, weighted_sum
+from gpuvmc.formula.laplacian import Jet, jets_of
+from gpuvmc.formula.orders import Orders
+from gpuvmc.formula.sums import any_of, lies_in, numbered_particles, span_of, sum_over
 from gpuvmc.graph.lowering import Lowering
-from gpuvmc.graph.value import Value, row
+from gpuvmc.graph.trace import Position, Trace
+from gpuvmc.graph.value import row
+from gpuvmc.graph.vectors import VectorRows
+from gpuvmc.systems.factors import Factor, factorise
+from gpuvmc.systems.species import Species
 
 _MOST_TERMS_TO_EXPAND = 60  # more come from many particles, where expanding never pays
 
+Field = tuple[tuple[Particle, tuple[Expr, ...]], ...]  # a vector for the particles of each group
 
-@dataclass(frozen=True)
+
+class Derivatives(NamedTuple):
+    gradient: Field
+    laplacian: Expr
+
+
+@dataclass(frozen=True, eq=False)
 class Model:
-    """H = -∇²/(2m) + V, and ψ = sign · exp(log_psi)."""
+    """H = -Σ ∇²/(2m) + V, and ψ = sign · exp(log_psi)."""
 
-    particles: int
+    species: tuple[Species, ...]
     dimensions: int
-    mass: Expr
     potential: Expr
     log_psi: Expr
     sign: Expr
+    written_out: bool  # then no formula has a sum over particles
+
+    @property
+    def particles(self) -> int:
+        return self.species[-1].span.stop
+
+    @property
+    def masses(self) -> list[Expr]:
+        return [species.mass for species in self.species]
+
+    def species_of(self, particle: Particle) -> int:
+        return next(k for k, own in enumerate(self.species) if lies_in(particle, own.span))
+
+    def groups_for(self, exprs: Iterable[Expr] = ()) -> list[Particle]:
+        """An index for each run of particles that these formulas treat alike."""
+        singled_out = range(self.particles) if self.written_out else numbered_particles(exprs)
+        cuts = {0, *(own.span.stop for own in self.species)}
+        cuts.update(k + side for k in singled_out for side in (0, 1))
+        return [any_of(range(*ends)) for ends in pairwise(sorted(cuts))]
 
     @cached_property
-    def _jet(self) -> Jet:
-        return jet_of(self.log_psi)
+    def groups(self) -> list[Particle]:
+        return self.groups_for([self.log_psi, self.sign])
 
     @cached_property
-    def gradient_squared(self) -> Expr:
-        return dot(self._jet.gradient, self._jet.gradient)
+    def positions(self) -> VectorRows:
+        return VectorRows(self.particles, self.dimensions, in_arrays=not self.written_out)
+
+    def each_particle(self, code: Trace) -> Iterator[tuple[Particle, Position]]:
+        """Loops over all particles, group by group."""
+        for particle in self.groups:
+            for place in self.positions.each(code, span_of(particle)):
+                yield particle, place
+
+    def lowering(self, code: Trace) -> Lowering:
+        """Gives a formula's value where a walker stands."""
+        return Lowering(code, self.positions.stored(code))
 
     @cached_property
-    def drift(self) -> list[list[Expr]]:
-        """∇ ln|ψ|, by particle and axis."""
-        return self.components(self._jet)
+    def factors(self) -> list[Factor]:
+        return factorise(self.log_psi, self.sign)
 
-    def components(self, jet: Jet) -> list[list[Expr]]:
-        components = cartesian(jet.gradient)
-        return [[components.get(leaf.data, ZERO) for leaf in axes] for axes in self.coordinates]
+    @cached_property
+    def shares(self) -> dict[Particle, Expr]:
+        """The part of ln|ψ| that changes when a particle moves."""
+        return {k: total(factor.share(k) for factor in self.factors) for k in self.groups}
+
+    @cached_property
+    def _jets(self) -> list[Jet]:
+        return jets_of(self.shares.items())
+
+    @cached_property
+    def drift(self) -> Field:
+        """∇ ln|ψ|."""
+        return self._gradient(self._jets)
+
+    def _gradient(self, jets: list[Jet]) -> Field:
+        return tuple((jet.particle, tuple(jet.components(self.dimensions))) for jet in jets)
+
+    def derivatives(self, function: Expr) -> Derivatives:
+        jets = jets_of((particle, function) for particle in self.groups_for([function]))
+        laplacian = total(sum_over(jet.particle, jet.laplacian) for jet in jets)
+        return Derivatives(self._gradient(jets), laplacian)
+
+    def _over_twice_the_mass(self, terms: Iterable[Expr]) -> Expr:
+        """Σ term/(2m), of a term for each group."""
+        by_species: list[list[Expr]] = [[] for _ in self.species]
+        for particle, term in zip(self.groups, terms, strict=True):
+            by_species[self.species_of(particle)].append(sum_over(particle, term))
+        return total(total(own) / (2 * m) for own, m in zip(by_species, self.masses, strict=True))
+
+    @cached_property
+    def kinetic_by_gradient(self) -> Expr:
+        """Σ |∇ ln|ψ||²/(2m), whose mean is the kinetic energy too."""
+        return self._over_twice_the_mass(jet.gradient_squared for jet in self._jets)
 
     @cached_property
     def local_energy_forms(self) -> list[Expr]:
-        """E_L = V - (∇² ln|ψ| + |∇ ln|ψ||²) / (2m): multiplied out, and as a plain sum of terms."""
-        direct = self.potential - (self._jet.laplacian + self.gradient_squared) / (2 * self.mass)
-        keep = powered_brackets(self.potential, self.log_psi) | displacements(direct)
-        plain = weighted_sum(separate_terms(direct, keep))
-        return (
-            [expand(direct, keep), plain] if len(plain.args) <= _MOST_TERMS_TO_EXPAND else [plain]
-        )
+        """E_L = V - Σ (∇² ln|ψ| + |∇ ln|ψ||²)/(2m): multiplied out, and as plain sums of terms.
+
+        All that is summed over the same pairs is one body, in which a cusp cancels its pole.
+        """
+        kinetic = self._over_twice_the_mass(j.laplacian + j.gradient_squared for j in self._jets)
+        direct = Orders.of(self.potential - kinetic)
+        powered = powered_brackets(self.potential, self.log_psi, *self.shares.values())
+
+        def plain(body: Expr) -> Expr:
+            return weighted_sum(separate_terms(body, powered | displacements(body)))
+
+        def expanded(body: Expr) -> Expr:
+            is_long = len((terms := plain(body)).args) > _MOST_TERMS_TO_EXPAND
+            return terms if is_long else expand(body, powered | displacements(body))
+
+        return list(dict.fromkeys(direct.map(form).total() for form in (expanded, plain)))
 
     @cached_property
     def local_energy(self) -> Expr:
@@ -74,46 +143,30 @@ class Model:
         """Take the derivatives now, rather than when they are first needed."""
         _ = self.local_energy_forms
 
-    def log_psi_of(self, particle: int) -> Expr:
-        """The terms of ln|ψ| that change when this particle moves."""
-        return weighted_sum(
-            (weight, term)
-            for weight, term in self._log_psi_terms
-            if any(particle in particles_of(leaf) for leaf in term.geometry)
-        )
-
-    @cached_property
-    def _log_psi_terms(self) -> list[tuple[float, Expr]]:
-        return separate_terms(self.log_psi, displacements(self.log_psi))
-
-    def cost(self, expr: Expr) -> int:
+    def cost(self, expr: Expr) -> float:
         """The operations that a walker needs for ln|ψ| and this."""
-        lower = self.lower
-        return sum(not value.per_point for value in in_order([lower(self.log_psi), lower(expr)]))
+        values = self.lowering(code := Trace()).all([self.log_psi, expr])
+        return code.stage({row(f"out.{k}"): value for k, value in enumerate(values)}).operations
 
     @cached_property
-    def coordinates(self) -> list[list[Expr]]:
-        return [[coordinate(i, k) for k in range(self.dimensions)] for i in range(self.particles)]
-
-    @cached_property
-    def position_rows(self) -> list[list[Value]]:
-        axes = "xyz"[: self.dimensions]
-        return [[row(f"{axis}{i + 1}") for axis in axes] for i in range(self.particles)]
-
-    @cached_property
-    def lower(self) -> Lowering:
-        """Gives a formula's value where a walker stands."""
-        return Lowering(self.position_rows)
-
-    @property
     def spread(self) -> Expr:
         """Σr², which also sees the motions that the local energy is blind to."""
-        return total(radius(i, self.dimensions) ** 2 for i in range(self.particles))
+        return total(sum_over(k, radius(k, self.dimensions) ** 2) for k in self.groups_for())
 
-    @property
+    @cached_property
     def centre(self) -> Expr:
         """The sum of all coordinates, which tells mirror images of a well apart."""
-        return total(leaf for axes in self.coordinates for leaf in axes)
+        axes = range(self.dimensions)
+        return total(sum_over(k, total(coordinate(k, a) for a in axes)) for k in self.groups_for())
+
+    @cached_property
+    def centre_of_mass(self) -> list[Expr]:
+        groups = [(k, self.masses[self.species_of(k)]) for k in self.groups_for()]
+        whole = total(len(span_of(k)) * mass for k, mass in groups)
+        return [
+            total(mass / whole * sum_over(k, coordinate(k, axis)) for k, mass in groups)
+            for axis in range(self.dimensions)
+        ]
 
     @property
     def has_branches(self) -> bool:
@@ -122,34 +175,5 @@ class Model:
         The shift that keeps a sum of exponentials in range cancels, so its branches do not count.
         """
         shifts = {part for part in in_order([self.log_psi]) if part.op == "frozen"}
-        parts = in_order([self.log_psi], known=shifts)
-        return any(part.op in (*BRANCHING, "abs") and part.geometry for part in parts)
-
-    def evaluate(
-        self,
-        exprs: Sequence[Expr],
-        positions: NDArray[np.float64],
-        values: Mapping[str, ArrayLike],
-        jitter: bool = False,
-    ) -> list[NDArray[np.float64]]:
-        """Formulas on the host, at positions of shape (..., particles, dimensions)."""
-        inputs = dict(values)
-        for particle, rows in enumerate(self.position_rows):
-            inputs |= {row.data: positions[..., particle, axis] for axis, row in enumerate(rows)}
-        results = evaluate([self.lower(expr) for expr in exprs], inputs, jitter)
-        return [result + np.zeros(positions.shape[:-2]) for result in results]
-
-    def evaluate_vectors(
-        self,
-        vectors: list[list[Expr]],
-        positions: NDArray[np.float64],
-        values: Mapping[str, ArrayLike],
-    ) -> NDArray[np.float64]:
-        """A formula for each particle and axis, in the shape of `positions`."""
-        components = self.evaluate([expr for axes in vectors for expr in axes], positions, values)
-        return np.stack(components, axis=-1).reshape(positions.shape)
-
-    def positions_from(self, rows: Mapping[str, NDArray[np.float64]]) -> NDArray[np.float64]:
-        """The position rows as one array, with two last axes for the particle and the axis."""
-        particles = [np.stack([rows[row.data] for row in axes], -1) for axes in self.position_rows]
-        return np.stack(particles, axis=-2)
+        branching = [p for p in in_order([self.log_psi], shifts) if p.op in (*BRANCHING, "abs")]
+        return any(side.geometry for part in branching for side in part.args[:2])

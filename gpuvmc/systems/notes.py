@@ -8,10 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from gpuvmc.arrays import Floats
+from gpuvmc.formula.sums import leaves_in
 from gpuvmc.formula.syntax import Source, Tree, parse
 from gpuvmc.systems.description import Description
 from gpuvmc.systems.exchange import statistics_of
 from gpuvmc.systems.grid import Grid
+from gpuvmc.systems.inspection import evaluate
 
 _SURELY_A_MASS = re.compile(
     r"m_?(e|eff|star|red|reduced|electron|proton|muon|particle)|mass(_\w+|\d*)|\w+_mass",
@@ -21,7 +23,7 @@ _SURELY_A_MASS = re.compile(
 _PERHAPS_A_MASS = re.compile(r"[mM](_?(\d|[pnhr]|mu|H|He))?|mu(_?(\d|r|red))?")
 _HBAR = re.compile(r"(h_?bar|ħ)(_?c)?|hb", re.IGNORECASE)
 _HBAR_IN_SI = 1.0546e-34
-_KEEP_A_FACTOR = ("abs", "sqrt", "where", "min", "max", "sum_i", "sum_ij")
+_KEEP_A_FACTOR = ("abs", "sqrt", "where", "min", "max", "sum_i", "sum_j", "sum_ij")
 
 
 def notes_on(grid: Grid, optimizing: bool = False) -> list[str]:
@@ -130,14 +132,17 @@ def _mass(grid: Grid, optimizing: bool) -> str | None:
     """One note for both the mass and ħ, since the cure for either is a formula for the mass."""
     description = grid.description
     given = description.formulas.get("mass")
-    masses = _forgotten_masses(grid, optimizing) if given is None else []
-    in_mass = {use.name for use in _uses_in(description, "mass")}
+    keys = [key for key in description.formulas if key.rpartition(".")[2] == "mass"]
+    masses = [] if keys else _forgotten_masses(grid, optimizing)
+    in_mass = {use.name for use in _uses_in(description, *keys)}
     hbars = [n for n, v in _named_values(grid, _HBAR).items() if (v != 1).any()]
     if np.allclose(_named_values(grid, re.compile("h")).get("h", 0), _HBAR_IN_SI, 0.06, 0):
         hbars.append("h")
     hbars = [name for name in hbars if name not in in_mass]
     if not masses and not hbars:
         return None
+    if keys and given is None:
+        return f"ħ is 1 in the kinetic energy; to use {hbars[0]} there, divide each mass by {hbars[0]}^2"
     formula = masses[0] if masses else " ".join((given or "1").split())
     if hbars:
         formula = formula if re.fullmatch(r"[\w.]+", formula) else f"({formula})"
@@ -153,10 +158,7 @@ def _mass(grid: Grid, optimizing: bool) -> str | None:
         note += f", with {' and '.join(varied)} under [constants]"
     siblings = _named_values(grid, _SURELY_A_MASS, _PERHAPS_A_MASS)  # one of them may be 1
     if masses and len(siblings) > 1 and grid.system.particles > 1:
-        note += (
-            "; all particles share one mass, so for unequal ones write each coordinate x as "
-            "x/sqrt(its mass), and give --mass 1"
-        )
+        note += "; for unequal masses, give each [species.NAME] table of a system file its own"
     return note
 
 
@@ -186,7 +188,9 @@ def _lowers_the_potential(grid: Grid, name: str) -> bool:
     place = np.linspace(0.7, 1.9, model.particles * model.dimensions)
     places = np.tile(place.reshape(model.particles, -1), (len(grid), 1, 1))
     before, after = (
-        model.evaluate([model.potential], places, {**grid.columns, name: k * grid.columns[name]})[0]
+        evaluate(model, [model.potential], places, {**grid.columns, name: k * grid.columns[name]})[
+            0
+        ]
         for k in (1, 2)
     )
     return bool((after < before).all())
@@ -207,8 +211,8 @@ def _acts_as_a_mass(name: str, in_potential: list[_Use], in_psi: list[_Use]) -> 
 
 
 def _one_dimension(description: Description) -> str | None:
-    leaves = description.model.potential.geometry | description.model.log_psi.geometry
-    if description.states_dimensions or all(leaf.op == "coordinate" for leaf in leaves):
+    leaves = leaves_in([description.model.potential, description.model.log_psi])
+    if description.states_dimensions or not any(q.op in ("radius", "separation") for q in leaves):
         return None
     return (
         "this is one dimension, the default, where a distance r is |x|; give --dimensions 3 with "
@@ -221,6 +225,9 @@ def _bosons(grid: Grid) -> str | None:
     description, particles = grid.description, grid.system.particles
     title = description.title.lower()
     expects_electrons = description.usual_particles <= 2 or re.search("electron|fermion", title)
+    if species := grid.system.species:
+        particles = sum(n for name, n in species.items() if re.search("(?i)electron", name))
+        expects_electrons = max(species.values()) > 2
     if particles <= 2 or not expects_electrons or re.search("bos(on|e)", title):
         return None
     if statistics_of(grid) != "boson":

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from copy import copy
 from pathlib import Path
 from typing import Any
 
@@ -14,11 +15,13 @@ from numpy.typing import ArrayLike, NDArray
 from gpuvmc.errors import InputError, quoted, suggestion
 from gpuvmc.formula.expr import Expr, number
 from gpuvmc.formula.expr import name as symbol
-from gpuvmc.formula.functions import substitute
 from gpuvmc.formula.printing import print_formula
+from gpuvmc.formula.sums import substitute
 from gpuvmc.formula.syntax import spell_out
 from gpuvmc.systems.description import Description, Quantity
-from gpuvmc.systems.reader import DIMENSIONS, PARTICLES, describe, whole
+from gpuvmc.systems.inspection import evaluate
+from gpuvmc.systems.reader import describe, dimension_count
+from gpuvmc.systems.species import particle_count
 from gpuvmc.systems.text import read_text, tidy
 from gpuvmc.systems.titles import title_for
 from gpuvmc.systems.tracing import trace
@@ -82,11 +85,12 @@ class System:
         parameters: Mapping[str, Any] | None = None,
         constants: Mapping[str, Any] | None = None,
         integers: Mapping[str, Any] | None = None,
-        particles: int = 1,
+        particles: int | None = None,
         dimensions: int | None = None,
         mass: Formula | None = None,
         observables: Mapping[str, Formula] | None = None,
         title: str | None = None,
+        species: Mapping[str, Mapping[str, Any]] | None = None,
     ) -> System:
         """A system without a file. The keywords are the file's keys.
 
@@ -95,13 +99,16 @@ class System:
         sweep, or a dictionary with `value`, `sweep`, `min` and `max`.
         """
         definitions: dict[str, str] = {}
+        particles = 1 if particles is None and not species else particles
 
         def text(label: str, formula: Formula | None) -> str | float | None:
             if not callable(formula):
                 return formula
+            if particles is None:
+                raise InputError(f"{label} is a function; give particles too, or write it as text")
             shape = (
-                whole("particles", particles, PARTICLES),
-                whole("dimensions", 1 if dimensions is None else dimensions, DIMENSIONS),
+                particle_count(particles),
+                dimension_count(1 if dimensions is None else dimensions),
             )
             return trace(label, formula, shape, definitions)
 
@@ -109,7 +116,12 @@ class System:
         keys = {"title": title, "particles": particles, "dimensions": dimensions}
         keys_and_formulas = keys | {key: text(key, formula) for key, formula in formulas.items()}
         measured = {key: text(key, formula) for key, formula in (observables or {}).items()}
-        tables = {"define": definitions, "integers": integers, "constants": constants}
+        tables = {
+            "species": species,
+            "define": definitions,
+            "integers": integers,
+            "constants": constants,
+        }
         return cls(
             system_text(
                 keys_and_formulas, {**tables, "parameters": parameters, "observables": measured}
@@ -129,12 +141,17 @@ class System:
         return self._description.model.particles
 
     @property
+    def species(self) -> Mapping[str, int]:
+        """How many particles each has, in their order. It is empty without [species]."""
+        return {own.name: len(own.span) for own in self._description.model.species if own.name}
+
+    @property
     def dimensions(self) -> int:
         return self._description.model.dimensions
 
     @property
     def formulas(self) -> Mapping[str, str]:
-        """As typed: `potential`, `psi` or `log_psi`, `mass`, and each definition."""
+        """As typed: `potential`, `psi` or `log_psi`, `mass`, each definition, and `SPECIES.key`."""
         return self._description.formulas
 
     @property
@@ -167,8 +184,10 @@ class System:
         """E_L as text, a term a line, with any `values` put in."""
         system, given = assign(self, values)
         numbers = {symbol(key): number(single(key, entry)) for key, entry in given.items()}
-        forms = [substitute(form, numbers) for form in system._description.model.local_energy_forms]
-        return min((print_formula("E_L", form, system.particles) for form in forms), key=len)
+        model = system._description.model
+        forms = [substitute(form, numbers) for form in model.local_energy_forms]
+        species = {own.span: own.name for own in model.species}
+        return min((print_formula("E_L", form, species) for form in forms), key=len)
 
     def log_psi(
         self, positions: ArrayLike, values: Mapping[str, Values] | None = None
@@ -199,7 +218,7 @@ class System:
             if array.shape[leading:] != squeezed:
                 raise InputError(f"{wanted}, not {array.shape}", "positions")
             array = array.reshape(array.shape[:leading] + shape)
-        return self._description.model.evaluate([expr], array, point)[0]
+        return evaluate(self._description.model, [expr], array, point)[0]
 
     def __reduce__(self) -> tuple[Any, ...]:
         return System, (self.text, self.name, self._chosen, self.path)
@@ -211,6 +230,13 @@ class System:
 def description_of(system: System) -> Description:
     """The formula nodes behind a system. They are not part of the public API."""
     return system._description
+
+
+def rewritten(system: System, written_out: bool) -> System:
+    """The same system, with its sums written out or with them kept as loops."""
+    other = copy(system)
+    other._description = describe(system.text, system._chosen, written_out)
+    return other
 
 
 def assign(
@@ -234,8 +260,10 @@ def assign(
         given[key] = read_values(key, entry)
         for value in given[key] if key in quantities else []:
             quantities[key].check(key, value)
-    chosen = integers | {key: single(key, given.pop(key)) for key in integers if key in given}
-    if chosen != integers:
+    changed = {key: single(key, given.pop(key)) for key in integers if key in given}
+    if (chosen := integers | changed) != integers:
+        if "particles" not in changed and description_of(system).has_own_count:
+            del chosen["particles"]  # a count may be a formula of the other integers
         system = System(system.text, system.name, chosen, system.path)
     return system, given
 

@@ -14,7 +14,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from gpuvmc.errors import InputError, first_line, quoted
-from gpuvmc.formula.scope import AXES
+from gpuvmc.formula.vocabulary import AXES
 
 _LONGEST_TEXT = 2000
 _DEEPEST_TEXT = 10

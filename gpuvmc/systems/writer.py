@@ -6,8 +6,8 @@ from numbers import Real
 from typing import Any
 
 from gpuvmc.errors import InputError, quoted, suggestion
-from gpuvmc.formula.scope import is_reserved
 from gpuvmc.formula.syntax import Source, Tree, parse, spell_out
+from gpuvmc.formula.vocabulary import needs_no_declaration
 from gpuvmc.systems.values import read_values
 
 
@@ -63,7 +63,7 @@ def sort_names(
             if token.text in given:
                 role = "parameters" if label.endswith("psi") else "constants"
                 roles[token.text] = "integers" if is_order else roles.get(token.text, role)
-            elif not is_reserved(token.text) and token.text not in ("e", "i", "j"):
+            elif not needs_no_declaration(token.text):
                 near = suggestion(token.text, given)
                 cure = near if near.startswith("did") else f"add {token.text}=VALUES"
                 raise source.error(token.position, f"{quoted(token.text)} has no value; {cure}")

@@ -9,12 +9,12 @@ from gpuvmc.graph.value import Kind, row
 
 def launch(executor, program, rows, settings=None, points=None, steps=1, periods=None, bins=0):
     """Every row afterwards, on the host. `steps` may be a list of launch lengths."""
-    device, walkers = executor.device, len(next(iter(rows.values())))
+    device, walkers = executor.device, np.shape(next(iter(rows.values())))[-1]
     points = np.zeros(walkers, int) if points is None else points
-    batch = Batch(device.zeros(walkers, executor.dtype(Kind.WORD)), {})
+    batch = Batch(executor, walkers)
+    batch.keep_rows(program.rows)
     batch.point[:] = executor.upload(points, Kind.WORD)
     for value in program.rows:
-        batch.rows[value.data] = device.zeros(walkers, executor.dtype(value.kind))
         if value.data in rows:
             batch.rows[value.data][:] = executor.upload(rows[value.data], value.kind)
     if bins:

@@ -4,24 +4,30 @@ import numpy as np
 
 from gpuvmc import System
 from gpuvmc.sampling import vmc
-from gpuvmc.sampling.histograms import histograms_of, range_settings
+from gpuvmc.sampling.configuration import LOG_PSI
+from gpuvmc.sampling.histograms import histograms_of
 from gpuvmc.sampling.random import STATE
-from gpuvmc.sampling.samplers import SAMPLERS
-from gpuvmc.sampling.site import LOG_PSI, STEP_SIZE, flat
-from gpuvmc.systems.system import description_of
+from gpuvmc.sampling.walk import Walk
+from gpuvmc.systems.grid import SELF_BOUND, make_grid
 from tests.support.launching import launch
 
 
+def walk_of(system, sampler="uniform", moves="all"):
+    return Walk.of(make_grid(System.load(system), None, sweep=False), sampler, moves)
+
+
 def program_of(system, sampler="uniform", moves="all"):
-    model = description_of(System.load(system)).model
-    observed = vmc.observed_values(model, {})
-    return vmc.vmc_program(model, SAMPLERS[sampler], moves, observed, histograms_of(model))
+    own = walk_of(system, sampler, moves)
+    return vmc.vmc_program(own, vmc.observed_formulas(own.model, {}), histograms_of(own.model))
 
 
-def walk(executor, system, sampler="uniform", moves="all", walkers=331, steps=12):
-    system, random = System.load(system), np.random.default_rng(7)
-    model = description_of(system).model
-    rows = {row.data: random.normal(size=walkers) for row in flat(model.position_rows)}
+def start_of(system, own, walkers):
+    """Rows, settings and points for three points, each with other values."""
+    model, random = own.model, np.random.default_rng(7)
+    size = 3 if system.name == "helium-cluster" else 1
+    rows = model.positions.split(
+        size * random.normal(size=(walkers, model.particles, model.dimensions))
+    )
     rows |= {word.data: random.integers(2**32, size=walkers) for word in STATE}
     rows[LOG_PSI.data] = np.full(walkers, -np.inf)
     points = np.arange(walkers) * 3 // walkers
@@ -29,11 +35,17 @@ def walk(executor, system, sampler="uniform", moves="all", walkers=331, steps=12
     settings = {
         key: q.value * scale for key, q in {**system.parameters, **system.constants}.items()
     }
-    settings |= {STEP_SIZE.data: 0.4 * scale, vmc.NODELESS.data: 1.0 * (scale > 1)}
+    settings |= {step.data: 0.4 * scale for kind in own.kinds for step in kind.step_sizes}
+    settings |= {vmc.NODELESS.data: 1.0 * (scale > 1), SELF_BOUND.data: float(own.self_bound)}
     settings |= {vmc.shift_setting(name): scale for name in (*vmc.PROBES, "kinetic", "potential")}
-    for axis in ("x", "y", "r", "r12"):
-        settings |= dict(zip(range_settings(axis), (-scale, 2 * scale), strict=True))
-    periods = {"probe": 1, "observe": 3, "tally": 5}
-    bins = sum(histogram.slots for histogram in histograms_of(model))
+    for ends in (ends for histogram in histograms_of(model) for ends in histogram.ranges):
+        settings |= dict(zip(ends, (-scale, 2 * scale), strict=True))
+    return rows, settings, points
+
+
+def walk(executor, system, sampler="uniform", moves="all", walkers=331, steps=12):
+    system = System.load(system)
+    own, periods = walk_of(system, sampler, moves), {"probe": 1, "observe": 3, "tally": 5}
+    bins = sum(histogram.slots for histogram in histograms_of(own.model))
     program = program_of(system, sampler, moves)
-    return launch(executor, program, rows, settings, points, steps, periods, bins)
+    return launch(executor, program, *start_of(system, own, walkers), steps, periods, bins)

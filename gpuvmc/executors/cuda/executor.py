@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from gpuvmc.executors.base import Batch, Executor, Kernel, countdowns
+from gpuvmc.executors.base import Batch, Executor, Kernel, countdowns, slots_in
 from gpuvmc.executors.cuda.device import Gpu
 from gpuvmc.executors.cuda.render import KERNEL_NAME, render
 from gpuvmc.graph.interpreter import Array
@@ -25,25 +25,26 @@ class _CudaKernel:
         self._gpu, self._program = executor.device, program
         self._kernel = self._gpu.xp.RawKernel(render(program, executor.precision), KERNEL_NAME)
         self._kernel.compile()
-        # These stand in for the arrays of stages that do not run.
-        self._no_row = {k: self._gpu.zeros(1, executor.dtype(k)) for k in (Kind.REAL, Kind.WORD)}
         self._no_counts = self._gpu.xp.zeros((1, 1, 1), np.uint64)
+        self._scratch = self._gpu.zeros(1, executor.dtype(Kind.REAL))
+        self._slots: dict[tuple[int, ...], Array] = {}
 
     def launch(self, batch: Batch, table: Array, steps: range, periods: Mapping[str, int]) -> None:
-        program = self._program
+        program, gpu = self._program, self._gpu
         counts = self._no_counts if batch.counts is None else batch.counts
-        needed = set(program.rows_for(periods))
+        if (slots := tuple(slots_in(batch, program, periods))) not in self._slots:
+            self._slots[slots] = gpu.xp.asarray(np.array([*slots, 0], np.int32))
+        if self._scratch.size < (needed := program.scratch_length * batch.stride):
+            dtype, self._scratch = self._scratch.dtype, None  # frees the old one first
+            self._scratch = gpu.zeros(needed, dtype)
         # CuPy checks no argument, so every scalar has exactly the type of its parameter.
         arguments = (
             np.int64(batch.size),
             np.int32(len(steps)),
-            np.int64(table.shape[1]),
-            np.int64(counts.shape[2]),
-            batch.point,
-            table,
-            counts,
+            *map(np.int64, (table.shape[1], counts.shape[2], batch.stride)),
+            *(batch.point, table, counts, self._slots[slots]),
+            *(batch.buffers[Kind.REAL], batch.buffers[Kind.WORD], self._scratch),
             *map(np.int32, countdowns(program, steps, periods)),
-            *(batch.rows[r.data] if r in needed else self._no_row[r.kind] for r in program.rows),
         )
-        self._gpu.start(self._kernel, batch.size, arguments)
-        self._gpu.wait()
+        gpu.start(self._kernel, batch.size, arguments)
+        gpu.wait()

@@ -47,6 +47,11 @@ class Builder:
     def splat(self, scalar: str, literal: str) -> str:
         return "<" + ", ".join([f"{scalar} {literal}"] * self.lanes) + ">"
 
+    def broadcast(self, scalar: str, name: str) -> str:
+        vector, everyone = f"<{self.lanes} x {scalar}>", f"<{self.lanes} x i32> zeroinitializer"
+        first = self.emit(f"insertelement {vector} poison, {scalar} {name}, i32 0")
+        return self.emit(f"shufflevector {vector} {first}, {vector} poison, {everyone}")
+
     def declare(self, line: str) -> None:
         self._declarations[line] = None
 
@@ -61,9 +66,12 @@ class Builder:
 
     def rarely(self, condition: str, block: str) -> None:
         """Enter `block` if the condition holds, and otherwise go on at its end."""
-        self.declare('!0 = !{!"branch_weights", i32 1, i32 64}')
-        self.lines.append(f"br i1 {condition}, label %{block}, label %{block}.end, !prof !0")
+        self.branch_rarely(condition, block, f"{block}.end")
         self.start(block)
+
+    def branch_rarely(self, condition: str, rare: str, usual: str) -> None:
+        self.declare('!0 = !{!"branch_weights", i32 1, i32 64}')
+        self.lines.append(f"br i1 {condition}, label %{rare}, label %{usual}, !prof !0")
 
     def repeat_while(self, condition: str, loop: str) -> None:
         self.lines.append(f"br i1 {condition}, label %{loop}, label %{loop}.end")

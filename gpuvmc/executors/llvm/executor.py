@@ -12,17 +12,16 @@ from typing import Any
 import llvmlite.binding as llvm
 import numpy as np
 
-from gpuvmc.executors.base import Batch, Executor, Kernel, countdowns
-from gpuvmc.executors.host import PADDING, Host
+from gpuvmc.executors.base import PADDING, Batch, Executor, Kernel, countdowns, slots_in
+from gpuvmc.executors.host import Host
 from gpuvmc.executors.llvm.builder import Target
 from gpuvmc.executors.llvm.render import render
+from gpuvmc.executors.llvm.statements import workspace_slots
 from gpuvmc.graph.interpreter import Array
 from gpuvmc.graph.program import Program
 from gpuvmc.graph.value import Kind
 
-_SIGNATURE = ctypes.CFUNCTYPE(
-    None, ctypes.c_int64, ctypes.c_int64, ctypes.c_void_p, ctypes.c_void_p
-)
+_SIGNATURE = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * 2, *[ctypes.c_void_p] * 3)
 # Registers per value, for steps of up to so many operations. Independent chains hide each other's
 # latency, but a long step has enough of its own. `python -m bench widths` measures this.
 _REGISTERS_PER_VALUE = ((125, 4), (2000, 2), (math.inf, 1))
@@ -96,9 +95,12 @@ def _machine_code(source: str, processor: Processor) -> tuple[Any, Any]:
 class _FusedKernel:
     def __init__(self, executor: FusedExecutor, program: Program) -> None:
         self._executor, self._program = executor, program
-        self._operations = len(program.instructions(program.step)) + 1
+        # The turns of a loop are independent chains too.
+        self._operations = math.inf if program.step.longest_loop else len(program.step.instructions)
+        self._workspace_length = workspace_slots(program)[1]
         self._registers = next(n for most, n in _REGISTERS_PER_VALUE if self._operations <= most)
         self._samples = 0
+        self._workspaces: dict[tuple[int, int], Array] = {}
         self._variants: dict[Target, tuple[Any, Any]] = {}
 
     def _variant(self, batch: Batch) -> tuple[Any, int]:
@@ -123,11 +125,12 @@ class _FusedKernel:
         executor, program, counts = self._executor, self._program, batch.counts
         function, lanes = self._variant(batch)
         self._samples += batch.size * len(steps)
-        needed = set(program.rows_for(periods))
+        starts = {kind: (b.ctypes.data, b.strides[0]) for kind, b in batch.buffers.items()}
+        rows = zip(program.rows, slots_in(batch, program, periods), strict=True)
         arguments = np.array(
-            [len(steps), table.shape[1], 0 if counts is None else counts.shape[2]]
+            [len(steps), table.shape[1], 0 if counts is None else counts.shape[2], batch.stride]
             + [batch.point.ctypes.data, table.ctypes.data, *countdowns(program, steps, periods)]
-            + [batch.rows[row.data].ctypes.data if row in needed else 0 for row in program.rows],
+            + [starts[row.kind][0] + slot * starts[row.kind][1] for row, slot in rows],
             np.uint64,
         )
         tasks = list(self._tasks(batch.size, len(steps), lanes))
@@ -135,8 +138,9 @@ class _FusedKernel:
 
         def work(thread: int) -> None:
             own_counts = None if counts is None else counts[thread % len(counts)].ctypes.data
+            room = self._workspace(thread, lanes)
             for start, stop in queue:  # ctypes releases the GIL
-                function(start, stop, arguments.ctypes.data, own_counts)
+                function(start, stop, arguments.ctypes.data, own_counts, room)
 
         helpers = [
             executor.pool.submit(work, k) for k in range(1, min(executor.threads, len(tasks)))
@@ -147,10 +151,18 @@ class _FusedKernel:
             for helper in helpers:
                 helper.result()
 
+    def _workspace(self, thread: int, lanes: int) -> int:
+        """The address of room for the arrays of one vector of walkers."""
+        if (thread, lanes) not in self._workspaces:
+            size, dtype = self._workspace_length * lanes, self._executor.dtype(Kind.REAL)
+            self._workspaces[thread, lanes] = self._executor.device.zeros(size, dtype)
+        return int(self._workspaces[thread, lanes].ctypes.data)
+
     def _tasks(self, walkers: int, steps: int, lanes: int) -> Iterator[tuple[int, int]]:
         """Ranges of walkers that shrink towards the end, so that all threads finish together."""
         threads = self._executor.threads
-        smallest = max(1, _OPERATIONS_PER_TASK // (self._operations * steps))
+        work = (1 + self._program.step.operations) * steps
+        smallest = max(1, int(_OPERATIONS_PER_TASK / work))
         start = 0
         while start < walkers:
             share = walkers if threads == 1 else max(smallest, (walkers - start) // (2 * threads))

@@ -9,31 +9,38 @@ from gpuvmc.dag import in_order
 from gpuvmc.executors.llvm.accepting import exact_parts, quick_accept_tests
 from gpuvmc.executors.llvm.builder import Builder
 from gpuvmc.executors.llvm.maths import InlineMaths
+from gpuvmc.executors.llvm.operations import LlvmOp
+from gpuvmc.graph.operations import Op
 from gpuvmc.graph.value import Kind, Value
 
-_REAL_INSTRUCTIONS = {
-    "add": "fadd",
-    "subtract": "fsub",
-    "multiply": "fmul",
-    "divide": "fdiv",
-    "less": "fcmp olt",
-    "less_equal": "fcmp ole",
+_REAL_INSTRUCTIONS: dict[str, str] = {
+    Op.ADD: "fadd",
+    Op.SUBTRACT: "fsub",
+    Op.MULTIPLY: "fmul",
+    Op.DIVIDE: "fdiv",
+    Op.LESS: "fcmp olt",
+    Op.LESS_EQUAL: "fcmp ole",
 }
-_INTEGER_INSTRUCTIONS = {
-    "add": "add",
-    "subtract": "sub",
-    "multiply": "mul",
-    "bitwise_and": "and",
-    "bitwise_or": "or",
-    "bitwise_xor": "xor",
-    "left_shift": "shl",
-    "right_shift": "lshr",
+_INTEGER_INSTRUCTIONS: dict[str, str] = {
+    Op.ADD: "add",
+    Op.SUBTRACT: "sub",
+    Op.MULTIPLY: "mul",
+    Op.BITWISE_AND: "and",
+    Op.BITWISE_OR: "or",
+    Op.BITWISE_XOR: "xor",
+    Op.LEFT_SHIFT: "shl",
+    Op.RIGHT_SHIFT: "lshr",
 }
-_INTRINSICS = {"sqrt": "sqrt", "root": "sqrt", "absolute": "fabs", "floor": "floor"}
-_AVX512 = {
-    "estimate_inverse_root": ("rsqrt14", "{x}, {x}, {all}"),
-    "exponent_of": ("mask.getexp", "{x}, {x}, {all}, i32 4"),
-    "mantissa_of": ("mask.getmant", "{x}, i32 4, {x}, {all}, i32 4"),  # of |x|
+_INTRINSICS: dict[str, str] = {
+    Op.SQRT: "sqrt",
+    Op.ROOT: "sqrt",
+    Op.ABSOLUTE: "fabs",
+    Op.FLOOR: "floor",
+}
+_AVX512: dict[str, tuple[str, str]] = {
+    LlvmOp.ESTIMATE_INVERSE_ROOT: ("rsqrt14", "{x}, {x}, {all}"),
+    LlvmOp.EXPONENT_OF: ("mask.getexp", "{x}, {x}, {all}, i32 4"),
+    LlvmOp.MANTISSA_OF: ("mask.getmant", "{x}, i32 4, {x}, {all}, i32 4"),  # of |x|
 }
 
 Names = dict[Value, str]
@@ -47,7 +54,7 @@ class Instructions:
         self._maths = InlineMaths(ir.target.precision, avx512=ir.target.register_bits == 512)
 
     def write(self, operations: list[Value], names: Names) -> None:
-        """A stage's operations, in their order. `names` gains their results."""
+        """A run of operations, in their order. `names` gains their results."""
         quick = quick_accept_tests(operations) if self._ir.target.quick_accept else {}
         postponed = {part for test in quick for part in exact_parts(test)}
         for value in operations:
@@ -62,9 +69,9 @@ class Instructions:
             if (expansion := self._maths.expansion(value)) is not None:
                 self._compute(expansion, names)
                 names[value] = names[expansion]
-            elif value.op == "rarely":
+            elif value.op is LlvmOp.RARELY:
                 names[value] = self._rarely(value, names)
-            elif value.kind.is_float and value.op in ("add", "subtract"):
+            elif value.kind.is_float and value.op in (Op.ADD, Op.SUBTRACT):
                 names[value] = self._sum(value, names)
             elif value.args:
                 names[value] = self._instruction(
@@ -74,15 +81,15 @@ class Instructions:
     def _sum(self, value: Value, names: Names) -> str:
         """Products are fused here and not by LLVM, so that the vector width cannot change a bit."""
         reals, (left, right) = self._ir.type(value.kind), value.args
-        product = next((v for v in (right, left) if v.op == "multiply" and not v.per_point), None)
+        product = next((v for v in (right, left) if v.op is Op.MULTIPLY and not v.per_point), None)
         if product is None:
             return self._instruction(value, [self.operand(v, names) for v in value.args])
         a, b, c = (
             self.operand(v, names) for v in (*product.args, left if product is right else right)
         )
-        if value.op == "subtract" and product is right:
+        if value.op is Op.SUBTRACT and product is right:
             a = self._ir.emit(f"fneg {reals} {a}")
-        elif value.op == "subtract":
+        elif value.op is Op.SUBTRACT:
             c = self._ir.emit(f"fneg {reals} {c}")
         return self._intrinsic("fmuladd", value.kind, a, b, c)
 
@@ -115,29 +122,32 @@ class Instructions:
         return parts[0]
 
     def _instruction(self, value: Value, operands: list[str]) -> str:
+        if value.op is Op.INDEX_TO_REAL:
+            real = self._ir.scalars[Kind.REAL]
+            return self._ir.broadcast(real, self._ir.emit(f"sitofp i64 {operands[0]} to {real}"))
         given, result, a = self._ir.type(value.args[0].kind), self._ir.type(value.kind), operands[0]
         table = _REAL_INSTRUCTIONS if value.args[0].kind.is_float else _INTEGER_INSTRUCTIONS
         if value.op in table:
             return self._ir.emit(f"{table[value.op]} {given} {a}, {operands[1]}")
         match value.op:
-            case "negative":
+            case Op.NEGATIVE:
                 return self._ir.emit(f"fneg {given} {a}")
-            case "logical_not":
+            case Op.LOGICAL_NOT:
                 return self._ir.emit(f"xor {given} {a}, {self._ir.splat('i1', 'true')}")
-            case "select":
+            case Op.SELECT:
                 return self._ir.emit(
                     f"select {given} {a}, {result} {operands[1]}, {result} {operands[2]}"
                 )
-            case "reinterpret":
+            case LlvmOp.REINTERPRET:
                 return self._ir.emit(f"bitcast {given} {a} to {result}")
-            case "widen":
+            case LlvmOp.WIDEN:
                 return self._ir.emit(f"fpext {given} {a} to {result}")
-            case "to_real":
+            case Op.TO_REAL:
                 return self._ir.emit(f"sitofp {given} {a} to {result}")
-            case "to_word":
+            case Op.TO_WORD:
                 convert = "zext" if value.args[0].kind is Kind.FLAG else "fptosi"
                 return self._ir.emit(f"{convert} {given} {a} to {result}")
-            case "multiply_high":
+            case Op.MULTIPLY_HIGH:
                 wide = f"<{self._ir.lanes} x i64>"
                 left, right = (self._ir.emit(f"zext {given} {x} to {wide}") for x in operands)
                 whole = self._ir.emit(f"mul {wide} {left}, {right}")
@@ -145,7 +155,7 @@ class Instructions:
                 return self._ir.emit(f"trunc {wide} {high} to {result}")
             case op if op in _AVX512:
                 return self._avx512(op, a)
-            case "library":
+            case LlvmOp.LIBRARY:
                 return self._intrinsic(value.data, value.kind, a)
         return self._intrinsic(_INTRINSICS[value.op], value.kind, a)
 
@@ -169,9 +179,11 @@ class Instructions:
     def operand(self, value: Value, names: Names) -> str:
         if (line := self._hoisted.get(value)) is not None:
             return self._ir.emit(f"load {self._ir.type(Kind.REAL)}, ptr %line{line}, align 64")
-        if value.op != "constant":
+        if value.op is not Op.CONSTANT:
             return names[value]
         literal = str(value.data)
+        if value.kind is Kind.INDEX:
+            return literal
         if value.kind.is_float:
             with np.errstate(over="ignore"):
                 rounded = float(np.dtype(f"float{self._width(value.kind)}").type(value.data))

@@ -6,7 +6,9 @@ from fractions import Fraction
 
 import numpy as np
 
+from gpuvmc.executors.llvm.operations import LlvmOp
 from gpuvmc.executors.llvm.polynomials import about_zero, economised, half_log, polynomial
+from gpuvmc.graph.operations import Op
 from gpuvmc.graph.value import Kind, Value, apply, operation, select
 
 _PI = Fraction("3.14159265358979323846264338327950288419716939937510")
@@ -14,20 +16,20 @@ _LN2 = Fraction("0.69314718055994530941723212145817656807550013436026")
 
 
 def _bits(value: Value) -> Value:
-    return operation("reinterpret", Kind.BITS, value)
+    return operation(LlvmOp.REINTERPRET, Kind.BITS, value)
 
 
 def _real(bits: Value) -> Value:
-    return operation("reinterpret", Kind.REAL, bits)
+    return operation(LlvmOp.REINTERPRET, Kind.REAL, bits)
 
 
 def _is_flag_as_word(value: Value) -> bool:
-    return value.op == "to_word" and value.args[0].kind is Kind.FLAG
+    return value.op is Op.TO_WORD and value.args[0].kind is Kind.FLAG
 
 
 def rarely(needed: Value, exact: Value, usual: Value) -> Value:
     """`usual`, unless any lane needs more. Only then is `exact` worked out, for all of them."""
-    return operation("rarely", usual.kind, needed, usual, data=exact)
+    return operation(LlvmOp.RARELY, usual.kind, needed, usual, data=exact)
 
 
 def _clamp(x: Value, low: float, high: float) -> Value:
@@ -58,26 +60,26 @@ class InlineMaths:
         self._rounder = 1.5 * 2.0**self._mantissa  # adding it leaves a whole number in the low bits
         self._ln2 = _split(_LN2, 32 if self._double else 12, 2)
         self._functions: dict[str, Callable[[Value], Value]] = {
-            "exp": self.exp,
-            "log_threshold": self.log_threshold,
-            "log": self.log,
-            "log_uniform": self._log_of_normal,
-            "sin": lambda x: self._sine("sin", x, 0.0),
-            "cos": lambda x: self._sine("cos", x, 0.5),
-            "sin_turns": self.sin_turns,
-            "cos_turns": lambda x: self._quarter_sine(0.25 - abs(x), math.tau),
-            "sinh": self.sinh,
-            "cosh": self.cosh,
-            "tanh": self.tanh,
+            Op.EXP: self.exp,
+            Op.LOG_THRESHOLD: self.log_threshold,
+            Op.LOG: self.log,
+            Op.LOG_UNIFORM: self._log_of_normal,
+            Op.SIN: lambda x: self._sine(Op.SIN, x, 0.0),
+            Op.COS: lambda x: self._sine(Op.COS, x, 0.5),
+            Op.SIN_TURNS: self.sin_turns,
+            Op.COS_TURNS: lambda x: self._quarter_sine(0.25 - abs(x), math.tau),
+            Op.SINH: self.sinh,
+            Op.COSH: self.cosh,
+            Op.TANH: self.tanh,
         }
 
     def expansion(self, value: Value) -> Value | None:
         """The arithmetic that replaces an operation, if any does."""
-        if self._avx512 and value.op == "root":
+        if self._avx512 and value.op is Op.ROOT:
             return value.args[0] * self.inverse_root(value.args[0])
-        if self._avx512 and value.op == "divide" and value.args[1].op == "root":
+        if self._avx512 and value.op is Op.DIVIDE and value.args[1].op is Op.ROOT:
             return value.args[0] * self.inverse_root(value.args[1].args[0])
-        if self._avx512 and value.op == "add" and _is_flag_as_word(value.args[1]):
+        if self._avx512 and value.op is Op.ADD and _is_flag_as_word(value.args[1]):
             return select(value.args[1].args[0], value.args[0] + 1, value.args[0])  # a masked add
         inline = self._functions.get(value.op)
         return inline(value.args[0]) if inline else None
@@ -98,7 +100,7 @@ class InlineMaths:
     def log_threshold(self, x: Value) -> Value:
         """Without a division, since the divider has enough to do."""
         if self._avx512:
-            n, m, low = apply("exponent_of", x), apply("mantissa_of", x), 1.0
+            n, m, low = apply(LlvmOp.EXPONENT_OF, x), apply(LlvmOp.MANTISSA_OF, x), 1.0
         else:
             (n, m), low = self._doublings_and_rest(abs(x)), math.sqrt(0.5)
         # With mantissas around 1, degree 7 is up to 1.2 units of float32 off.
@@ -113,7 +115,7 @@ class InlineMaths:
 
     def inverse_root(self, x: Value) -> Value:
         """From the processor's 14-bit estimate, by the series of (1 - e)^-½."""
-        estimate = apply("estimate_inverse_root", x)
+        estimate = apply(LlvmOp.ESTIMATE_INVERSE_ROOT, x)
         e = 1 - x * estimate * estimate
         return estimate + estimate * e * polynomial(
             e, [1 / 2, 3 / 8, 5 / 16][: 3 if self._double else 1]
@@ -164,7 +166,7 @@ class InlineMaths:
         sign = _bits(shifted) << (8 * self._type.itemsize - 1)
         inline = _real(_bits(self._quarter_sine(rest, 1)) ^ sign)
         huge = abs(x) > (1e6 if self._double else 1e3)
-        exact = operation("library", Kind.REAL, x, data=name)
+        exact = operation(LlvmOp.LIBRARY, Kind.REAL, x, data=name)
         return rarely(huge, select(huge, exact, inline), inline)
 
     def _small_sinh(self, x: Value) -> Value:

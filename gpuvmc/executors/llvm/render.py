@@ -2,12 +2,13 @@
 
 from gpuvmc.executors.llvm.builder import Builder, Target
 from gpuvmc.executors.llvm.instructions import Instructions, Names
+from gpuvmc.executors.llvm.statements import Statements, workspace_slots
 from gpuvmc.graph.program import Program, Stage
 from gpuvmc.graph.value import Kind, Value
 
 # The kernel takes the first and last walker, and an array of 64-bit arguments: these, then each
 # extra stage's countdown and period, then the address of each row.
-_FIXED_ARGUMENTS = ("steps", "points", "bins", "point", "table")
+_FIXED_ARGUMENTS = ("steps", "points", "bins", "stride", "point", "table")
 _CACHE_LINE = 64
 
 
@@ -19,21 +20,27 @@ class _Renderer:
     def __init__(self, program: Program, target: Target) -> None:
         self._program, self._ir = program, Builder(target)
         self._instructions = Instructions(self._ir, program.hoisted)
+        self._statements = Statements(self._ir, self._instructions, workspace_slots(program)[0])
         self._row_address = {row: f"%row{k}" for k, row in enumerate(program.rows)}
 
     def module(self) -> str:
         ir = self._ir
         self._read_arguments()
         ir.jump("walkers")
-        ir.lines.append("%first = phi i64 [%start, %entry], [%next, %stretch.end]")
+        ir.lines.append("%first = phi i64 [%start, %entry], [%next, %done]")
         ir.lines.append("%own = getelementptr i32, ptr %point, i64 %first")
         self._look_up_points()
         self._prefetch()
+        self._copy_arrays(self._program.step.rows, inwards=True)
         self._stretches()
+        self._copy_arrays(self._program.step.changed_rows, inwards=False)
+        ir.jump("done")
         ir.lines.append(f"%next = add i64 %first, {ir.lanes}")
         ir.repeat_while(ir.emit("icmp ult i64 %next, %stop"), "walkers")
         ir.lines.append("ret void")
-        return ir.module("void @kernel(i64 %start, i64 %stop, ptr %arguments, ptr %counts)")
+        return ir.module(
+            "void @kernel(i64 %start, i64 %stop, ptr %arguments, ptr %counts, ptr %workspace)"
+        )
 
     def _read_arguments(self) -> None:
         ir, extras = self._ir, range(len(self._program.extras))
@@ -46,7 +53,7 @@ class _Renderer:
 
     def _prefetch(self) -> None:
         """The next vector's rows arrive from memory while this one takes its steps."""
-        ir, rows = self._ir, self._program.step.rows
+        ir, rows = self._ir, [row for row in self._program.step.rows if not row.length]
         ir.declare("declare void @llvm.prefetch.p0(ptr, i32, i32, i32)")
         for address, kind in [("%own", Kind.WORD), *((self._address(r), r.kind) for r in rows)]:
             size = ir.lanes * (ir.width // 8 if kind is Kind.REAL else 4)
@@ -121,45 +128,27 @@ class _Renderer:
         self._store(after)
 
     def _extra(self, stage: Stage) -> None:
-        names = self._load(stage)
-        self._store(self._updates(stage, names))
-        if stage.tallies:
-            self._tally([names[bins] for bins in stage.tallies])
+        own_rows = [row for row in stage.rows if row not in self._program.step.rows]
+        self._copy_arrays(own_rows, inwards=True)
+        self._store(self._updates(stage, self._load(stage)))
+        self._copy_arrays(stage.changed_rows, inwards=False)
+
+    def _copy_arrays(self, rows: list[Value], inwards: bool) -> None:
+        """Between the batch and the workspace."""
+        ir, reals, real = self._ir, self._ir.type(Kind.REAL), self._ir.scalars[Kind.REAL]
+        for row in (row for row in rows if row.length):
+            start = self._address(row)
+            for k in self._statements.counting(row.length):
+                offset = ir.emit(f"mul i64 {k}, %stride")
+                outside = ir.emit(f"getelementptr {real}, ptr {start}, i64 {offset}")
+                inside = self._statements.element(row, k)
+                source, target = (outside, inside) if inwards else (inside, outside)
+                vector = ir.emit(f"load {reals}, ptr {source}, align 4")
+                ir.lines.append(f"store {reals} {vector}, ptr {target}, align 4")
 
     def _updates(self, stage: Stage, names: Names) -> Names:
-        self._instructions.write(self._program.instructions(stage), names)
+        self._statements.write(stage.instructions, names)
         return {row: self._instructions.operand(new, names) for row, new in stage.updates.items()}
-
-    def _tally(self, vectors: list[str]) -> None:
-        """Lane by lane, since two lanes may hit one bin. Lanes past the last walker are skipped."""
-        ir = self._ir
-        words, before = ir.type(Kind.WORD), ir.block
-        loop = f"{before}.tally"
-        slots = [f"%{loop}.slot{k}" for k in range(len(vectors))]
-        ir.stack += [f"{slot} = alloca {words}" for slot in slots]
-        ir.lines += [f"store {words} {v}, ptr {s}" for v, s in zip(vectors, slots, strict=True)]
-        ir.jump(loop)
-        lane = f"%{loop}.lane"
-        ir.lines.append(f"{lane} = phi i64 [0, %{before}], [{lane}.next, %{loop}]")
-
-        def element(array: str) -> str:
-            address = ir.emit(f"getelementptr i32, ptr {array}, i64 {lane}")
-            return ir.emit(f"zext i32 {ir.emit(f'load i32, ptr {address}')} to i64")
-
-        offset = ir.emit(f"mul i64 {element('%own')}, %bins")
-        counts = ir.emit(f"getelementptr i64, ptr %counts, i64 {offset}")
-        for slot in slots:
-            count = ir.emit(f"getelementptr i64, ptr {counts}, i64 {element(slot)}")
-            if ir.target.shared_counts:
-                ir.emit(f"atomicrmw add ptr {count}, i64 1 monotonic")
-            else:
-                more = ir.emit(f"add i64 {ir.emit(f'load i64, ptr {count}')}, 1")
-                ir.lines.append(f"store i64 {more}, ptr {count}")
-        ir.lines.append(f"{lane}.next = add i64 {lane}, 1")
-        in_vector = ir.emit(f"icmp ult i64 {lane}.next, {ir.lanes}")
-        walker = ir.emit(f"add i64 %first, {lane}.next")
-        in_batch = ir.emit(f"icmp ult i64 {walker}, %stop")
-        ir.repeat_while(ir.emit(f"and i1 {in_vector}, {in_batch}"), loop)
 
     def _address(self, row: Value) -> str:
         scalar = self._ir.scalars[row.kind]
@@ -170,6 +159,7 @@ class _Renderer:
         return dict.fromkeys(self._program.hoisted, "") | {
             row: ir.emit(f"load {ir.type(row.kind)}, ptr {self._address(row)}, align 4")
             for row in stage.rows
+            if not row.length
         }
 
     def _store(self, rows: Names) -> None:

@@ -1,0 +1,14 @@
+"""The operations that only the LLVM executor's own arithmetic uses."""
+
+from enum import StrEnum, auto
+
+
+class LlvmOp(StrEnum):
+    REINTERPRET = auto()
+    WIDEN = auto()
+    LIBRARY = auto()
+    RARELY = auto()
+    # AVX-512 has these three.
+    ESTIMATE_INVERSE_ROOT = auto()
+    EXPONENT_OF = auto()
+    MANTISSA_OF = auto()

@@ -1,0 +1,90 @@
+"""Writing a stage as ordinary Python, with loops and arrays.
+
+    total = code.variable(0)
+    for k in code.each(range(100)):
+        total.value += code.load(array, k)
+
+The Python runs once, and the `Trace` notes what it does.
+"""
+
+import itertools
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+
+from gpuvmc.graph.operations import Op
+from gpuvmc.graph.program import Stage
+from gpuvmc.graph.statements import Carry, Load, Loop, Statement, Store, Tally
+from gpuvmc.graph.value import Kind, Value, constant, operation, select
+
+Position = int | Value  # in an array: a number, or a loop's index
+
+_serial = itertools.count()
+
+
+@dataclass(eq=False)
+class Variable:
+    """Loops carry whatever is assigned to `value` from one turn to the next."""
+
+    value: Value
+
+
+def _local(kind: Kind) -> Value:
+    return operation(Op.LOCAL, kind, data=next(_serial))
+
+
+def _index(position: Position) -> Value:
+    return constant(position, Kind.INDEX) if isinstance(position, int) else position
+
+
+class Trace:
+    def __init__(self) -> None:
+        self.block: list[Statement] = []  # the innermost one that is open
+        self._variables: list[Variable] = []
+
+    def variable(self, initial: Value | float, kind: Kind = Kind.REAL) -> Variable:
+        value = initial if isinstance(initial, Value) else constant(initial, kind)
+        self._variables.append(variable := Variable(value))
+        return variable
+
+    def scratch(self, length: int) -> Value:
+        """An array for each walker that lasts for this stage. It must be written before it is read."""
+        return operation(Op.SCRATCH, Kind.REAL, data=next(_serial), length=length)
+
+    def load(self, array: Value, position: Position) -> Value:
+        self.block.append(Load(result := _local(array.kind), array, _index(position)))
+        return result
+
+    def store(
+        self, array: Value, position: Position, value: Value, only_if: Value | None = None
+    ) -> None:
+        if only_if is not None:
+            value = select(only_if, value, self.load(array, position))
+        self.block.append(Store(array, _index(position), value))
+
+    def tally(self, bins: Iterable[Value]) -> None:
+        self.block.append(Tally(tuple(bins)))
+
+    def each(
+        self, span: range, skipped: Iterable[Position] = (), below: Position | None = None
+    ) -> Iterator[Value]:
+        """A loop over `span`, or over the part of it that is below an outer loop's index."""
+        outer, variables = self.block, list(self._variables)
+        initial = [variable.value for variable in variables]
+        current = [_local(value.kind) for value in initial]
+        for variable, value in zip(variables, current, strict=True):
+            variable.value = value
+        self.block, index = [], _local(Kind.INDEX)
+        yield index
+        carried = []
+        for variable, first, within in zip(variables, initial, current, strict=True):
+            carried.append(carry := Carry(first, within, variable.value, _local(first.kind)))
+            variable.value = first if carry.updated is within else carry.final
+        stop, turns = (span.stop, len(span)) if below is None else (below, len(span) / 2)
+        skips = tuple(map(_index, skipped))
+        outer.append(
+            Loop(index, span.start, _index(stop), skips, (*carried,), (*self.block,), turns)
+        )
+        self.block, self._variables = outer, variables
+
+    def stage(self, updates: Mapping[Value, Value] | None = None) -> Stage:
+        return Stage(updates or {}, tuple(self.block))

@@ -1,0 +1,84 @@
+"""A model's formulas at given configurations, with the results on the host."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gpuvmc.arrays import Floats
+from gpuvmc.formula.expr import Expr
+from gpuvmc.graph import interpreter
+from gpuvmc.graph.array_machine import run_on_host
+from gpuvmc.graph.lowering import Lowering, ShakenLowering
+from gpuvmc.graph.program import Stage
+from gpuvmc.graph.trace import Trace
+from gpuvmc.graph.value import row
+from gpuvmc.graph.vectors import VectorRows
+from gpuvmc.systems.model import Field, Model
+
+# From a stage, its rows and settings, and the number of configurations, to the rows that it changes.
+Runner = Callable[[Stage, Mapping[str, Floats], int], dict[str, Floats]]
+Names = Mapping[str, ArrayLike]
+
+
+def evaluate(
+    model: Model,
+    exprs: Sequence[Expr],
+    positions: Floats,
+    values: Names,
+    runner: Runner = run_on_host,
+    shaken: bool = False,
+) -> list[Floats]:
+    """`positions` has the shape (..., particles, dimensions). `shaken` enlarges rounding errors."""
+    stage = _formulas_stage(model.positions, tuple(exprs), shaken)
+    rows = _run(model, stage, positions, values, runner)
+    return [rows[own.data] for own in stage.updates]
+
+
+def evaluate_field(
+    model: Model, field: Field, positions: Floats, values: Names, runner: Runner = run_on_host
+) -> Floats:
+    """A vector for each particle, in the shape of `positions`."""
+    stage, layout = _field_stage(model.positions, field)
+    return layout.joined(_run(model, stage, positions, values, runner))
+
+
+@lru_cache(maxsize=128)
+def _formulas_stage(positions: VectorRows, exprs: tuple[Expr, ...], shaken: bool) -> Stage:
+    code = Trace()
+    values = (ShakenLowering if shaken else Lowering)(code, positions.stored(code)).all(exprs)
+    return code.stage({row(f"out.{k}"): value for k, value in enumerate(values)})
+
+
+@lru_cache(maxsize=64)
+def _field_stage(positions: VectorRows, field: Field) -> tuple[Stage, VectorRows]:
+    code, layout = Trace(), positions.with_prefix("out.")
+    lower, vectors = Lowering(code, positions.stored(code)), layout.stored(code)
+    lower.prepare([component for _, vector in field for component in vector])
+    for particle, vector in field:
+        for own in lower.each(particle, vector):
+            vectors[own.place_of(particle)] = own.all(vector)
+    return code.stage(vectors.updates), layout
+
+
+def _run(
+    model: Model, stage: Stage, positions: Floats, values: Names, runner: Runner
+) -> dict[str, Floats]:
+    shape = positions.shape[:-2]
+    if not stage.statements:  # NumPy then broadcasts the values by itself
+        found = interpreter.evaluate(
+            list(stage.updates.values()), {**values, **model.positions.split(positions)}
+        )
+        return {
+            own.data: new + np.zeros(shape) for own, new in zip(stage.updates, found, strict=True)
+        }
+    shape = np.broadcast_shapes(shape, *map(np.shape, values.values()))
+    flat = np.broadcast_to(positions, (*shape, *positions.shape[-2:])).reshape(
+        -1, *positions.shape[-2:]
+    )
+    inputs = {
+        name: np.broadcast_to(np.asarray(own, float), shape).ravel() for name, own in values.items()
+    }
+    rows = runner(stage, inputs | model.positions.split(flat), len(flat))
+    return {name: own.reshape(own.shape[:-1] + shape) for name, own in rows.items()}

@@ -1,0 +1,117 @@
+"""Kinds of particle, and the [species] tables that declare them."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from gpuvmc.errors import InputError, quoted, suggestion
+from gpuvmc.formula.expr import Expr
+from gpuvmc.formula.scope import Kind, Scope
+from gpuvmc.formula.syntax import Source
+from gpuvmc.formula.vocabulary import is_reserved
+from gpuvmc.systems.tables import Table, named_entries, source_of, whole
+
+MOST_PARTICLES = 1000
+MOST_SPECIES = 20
+
+_OWN_KEYS = ("count", "statistics", "spin", "mass")
+_COMING = (
+    "this version has only bosons; remove that line, and write ψ with the symmetry that you want"
+)
+
+
+@dataclass(frozen=True)
+class Species:
+    """A system that declares none has a single one, without a name."""
+
+    name: str
+    span: range  # its particles, counted from 0
+    mass: Expr
+
+
+def particle_count(given: Any) -> int:
+    count = whole("particles", given)
+    if not 1 <= count <= MOST_PARTICLES:
+        cause, cure = ("few", "least 1") if count < 1 else ("many", f"most {MOST_PARTICLES}")
+        raise InputError(f"particles={count} is too {cause}; use at {cure}", "particles")
+    return count
+
+
+class Census:
+    """What a file says of its particles, before its formulas are read."""
+
+    def __init__(
+        self, top: Table, names: Mapping[str, Expr], definitions: Mapping[str, Source]
+    ) -> None:
+        shared = {"mass": source_of("mass", top.get("mass", 1)), "spin": Source("spin", "0")}
+        tables = named_entries(top, "species", MOST_SPECIES)
+        self.sources = {name: _sources(name, table) for name, table in tables.items()}
+        self._properties = {name: shared | own for name, own in self.sources.items()} or {
+            "": shared
+        }
+        scope = Scope([Kind("", range(1), {})], 1, names, definitions, True)
+        self._counts = [_count(scope, own["count"]) for own in self.sources.values()]
+        for own in self.sources.values():
+            if "spin" in own and _count(scope, own["spin"], least=-MOST_PARTICLES):
+                raise InputError(f"{own['spin'].label} is for fermions, and {_COMING}")
+        if sum(self._counts) > MOST_PARTICLES:
+            cure = f"use at most {MOST_PARTICLES}"
+            raise InputError(f"the species have {sum(self._counts)} particles in all; {cure}")
+        self.usual = particle_count(top.get("particles", sum(self._counts) or 1))
+        if self._counts and self.usual != sum(self._counts):
+            cause = f"particles is {self.usual}, but the species have {sum(self._counts)} in all"
+            raise InputError(f"{cause}; remove the line with particles")
+
+    def kinds(self, particles: int) -> list[Kind]:
+        if len(self._counts) > 1 and particles != self.usual:
+            cause = f"particles={particles} does not say how many of each species are meant"
+            raise InputError(
+                f"{cause}; change a count, or make it a name in [integers]", "particles"
+            )
+        kinds, first = [], 0
+        counts = self._counts if len(self._counts) > 1 else [particles]
+        for (name, own), count in zip(self._properties.items(), counts, strict=True):
+            properties = {key: source for key, source in own.items() if key != "count"}
+            kinds.append(Kind(name, range(first, first + count), properties))
+            first += count
+        return kinds
+
+
+def _sources(name: str, table: Any) -> dict[str, Source]:
+    where = f"[species.{name}]"
+    if not isinstance(table, dict):
+        raise InputError(f"[species] {name} must be a table; start it with a line {where}")
+    if is_reserved(name):
+        raise InputError(f"{where}: {name} already has a meaning in formulas; rename it")
+    given = named_entries({f"species.{name}": table}, f"species.{name}")
+    entries = {key.lower() if key.lower() in _OWN_KEYS else key: own for key, own in given.items()}
+    if len(entries) < len(given):
+        raise InputError(f"{where} has one key twice, in different letter case; keep one")
+    statistics = str(entries.pop("statistics", "boson")).strip().lower().removesuffix("s")
+    if statistics != "boson":
+        cure = _COMING if statistics == "fermion" else suggestion(statistics, ["boson"])
+        raise InputError(f"{where} statistics cannot be {quoted(statistics)}; {cure}")
+    if "count" not in entries:
+        raise InputError(f"{where} has no count; add a line such as count = 1")
+    for key in entries:
+        if is_reserved(f"{key}_i") or key in ("sum", "prod"):
+            raise InputError(f"{where} {key}_i already has a meaning in formulas; rename {key}")
+        if key in ("potential", "psi", "log_psi", "particles", "dimensions", "title"):
+            raise InputError(
+                f"{where} {key} is a key of the file itself; move it above the first [table]"
+            )
+    return {key: source_of(f"{where} {key}", entry) for key, entry in entries.items()}
+
+
+def _count(scope: Scope, source: Source, least: int = 1) -> int:
+    count = scope.read(source)
+    if re.search(r"\bparticles\b", source.text):
+        raise InputError(
+            f"{source.label} cannot use particles, which adds up the counts; use [integers]"
+        )
+    if count.op != "number" or not count.data.is_integer():
+        raise InputError(f"{source.label} must be a whole number, or a formula of the [integers]")
+    if count.data < least:
+        raise InputError(f"{source.label} comes to {count.data:g}; make it at least {least}")
+    return int(count.data)

@@ -1,0 +1,57 @@
+"""Whether a system is self-bound: V and ψ depend only on differences of positions."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from gpuvmc.arrays import Flags, Floats
+from gpuvmc.formula.expr import ZERO, Expr, terms_of, weighted_sum
+from gpuvmc.formula.orders import Orders
+from gpuvmc.formula.sums import leaves_in
+from gpuvmc.systems.inspection import evaluate
+from gpuvmc.systems.model import Model
+
+_SIZES = 4.0 ** np.arange(-26, 13)  # from a nucleus in metres upwards
+_PLACES_PER_SIZE = 3
+
+
+def absolute_part(expr: Expr) -> Expr:
+    """Without the terms that plainly stay the same when all particles shift together."""
+
+    def of_terms(body: Expr) -> Expr:
+        return weighted_sum((w, term) for w, term in terms_of(body) if _names_a_position(term))
+
+    return Orders.of(expr).map(of_terms).total()
+
+
+def _names_a_position(term: Expr) -> bool:
+    return any(leaf.op in ("coordinate", "radius") for leaf in leaves_in([term]))
+
+
+def self_bound_points(model: Model, values: Mapping[str, Floats], points: int) -> Flags:
+    """x1 - x2 and Σr² - (Σx)²/N name positions, so they are shifted, in boxes of every size."""
+    flags = np.full(points, model.particles > 1)
+    formulas = [absolute_part(expr) for expr in (model.potential, model.log_psi, model.sign)]
+    # A first look at one size spares nearly all systems the rest.
+    for sizes in (np.ones(1), _SIZES):
+        if flags.any() and any(formula is not ZERO for formula in formulas):
+            own = {name: column[flags, None] for name, column in values.items()}
+            flags[flags] = _shift_changes_nothing(model, formulas, own, int(flags.sum()), sizes)
+    return flags
+
+
+def _shift_changes_nothing(
+    model: Model, formulas: list[Expr], values: Mapping[str, Floats], points: int, sizes: Floats
+) -> Flags:
+    random, size = np.random.default_rng(0), np.repeat(sizes, _PLACES_PER_SIZE)[:, None, None]
+    places = size * random.uniform(-1, 1, (len(size), model.particles, model.dimensions))
+    shifted = places + size * random.uniform(-1, 1, (len(size), 1, model.dimensions))
+    both = np.broadcast_to(np.array([places, shifted])[:, None], (2, points, *places.shape))
+    before, after = np.array(evaluate(model, formulas, both, values)).swapaxes(0, 1)
+    with np.errstate(all="ignore"):
+        same = np.isclose(before, after, rtol=1e-6, atol=0, equal_nan=True)
+        # Terms that cancel leave rounding errors, which are small beside the other places' values.
+        usual = np.abs(before).reshape(*before.shape[:2], len(sizes), -1).max(axis=-1)
+        same |= np.abs(after - before) < 1e-9 * np.repeat(usual, _PLACES_PER_SIZE, axis=-1)
+    was_seen = np.isfinite(before[1]).any(axis=1) | (len(sizes) == 1)
+    return np.asarray(same.all(axis=(0, 2)) & was_seen)
