@@ -12,8 +12,7 @@ _HOMES = {
     "options": ["CHOICES"],
     "results.table": ["Table"],
     "methods.driver": ["Progress"],
-    "results.npz": ["load"],
-    "results.result": ["Estimate", "History", "Minimum", "Result", "TimeSteps"],
+    "results.result": ["Estimate", "History", "Minimum", "Result", "TimeSteps", "load"],
     "statistics.warnings": ["PointWarning"],
     "systems.system": ["System", "built_in_systems"],
 }
@@ -23,8 +22,7 @@ if TYPE_CHECKING:
     from gpuvmc.methods.driver import Progress
     from gpuvmc.options import CHOICES
     from gpuvmc.results.density import Density
-    from gpuvmc.results.npz import load
-    from gpuvmc.results.result import Estimate, History, Minimum, Result, TimeSteps
+    from gpuvmc.results.result import Estimate, History, Minimum, Result, TimeSteps, load
     from gpuvmc.results.table import Table
     from gpuvmc.statistics.warnings import PointWarning
     from gpuvmc.systems.system import System, built_in_systems

@@ -13,8 +13,8 @@ from gpuvmc.methods import recipes
 from gpuvmc.methods.driver import Driver, Recipe, Watcher
 from gpuvmc.results.drawing import figure_format, read_drawing
 from gpuvmc.results.files import check_writable
-from gpuvmc.results.npz import is_npz, load
-from gpuvmc.results.result import FilePath, Result
+from gpuvmc.results.npz import is_npz
+from gpuvmc.results.result import FilePath, Result, load
 from gpuvmc.results.selection import select
 from gpuvmc.systems.grid import Grid, make_grid
 from gpuvmc.systems.system import System

@@ -149,7 +149,8 @@ def deliver(result: Result, arguments: argparse.Namespace, notes: bool = True) -
             print(result.to_json(), flush=True)
         elif not any(map(written, printed)):  # the table is better than losing the run
             width = max(40, shutil.get_terminal_size().columns) if sys.stdout.isatty() else 80
-            print(as_text(result, width, arguments.observables, notes), flush=True)
+            text = as_text(result, result.fitted_minima, width, arguments.observables, notes)
+            print(text, flush=True)
     finally:
         if arguments.json or printed or not sys.stdout.isatty():
             _repeat_warnings(result)

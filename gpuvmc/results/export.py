@@ -5,12 +5,13 @@ import io
 import json
 import math
 import re
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from gpuvmc.results.files import writing
-from gpuvmc.results.result import COLUMNS, FilePath, Minimum, Result, TimeSteps
+from gpuvmc.results.data import COLUMNS, Minimum, ResultData, TimeSteps
+from gpuvmc.results.files import FilePath, writing
 
 _RUN_KEYS = (
     "system",
@@ -33,13 +34,13 @@ def _plain(number: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def as_json(result: Result) -> str:
+def as_json(result: ResultData, fitted: Sequence[Minimum]) -> str:
     masses = result.mass
     points = [_point(result, k) | {"mass": _plain(mass)} for k, mass in enumerate(masses)]
     run = {key: result.metadata[key] for key in _RUN_KEYS}
     run |= {key: result.metadata.get(key) for key in ("particles", "dimensions", "statistics")}
     run["mass"] = None if np.ptp(masses) else _plain(masses[0])
-    run["fitted_minima"] = [_minimum(minimum) for minimum in result.fitted_minima]
+    run["fitted_minima"] = [_minimum(minimum) for minimum in fitted]
     return json.dumps(run | {"points": points}, allow_nan=False)
 
 
@@ -49,7 +50,7 @@ def _minimum(minimum: Minimum) -> dict[str, Any]:
     }
 
 
-def _point(result: Result, index: int) -> dict[str, Any]:
+def _point(result: ResultData, index: int) -> dict[str, Any]:
     point = {
         "values": dict(zip(result.names, result.values[index].tolist(), strict=True)),
         **{column: _plain(getattr(result, column)[index]) for column in COLUMNS},
@@ -80,7 +81,7 @@ def _point(result: Result, index: int) -> dict[str, Any]:
     return point
 
 
-def as_csv(result: Result) -> str:
+def as_csv(result: ResultData) -> str:
     measured = [(column, getattr(result, column)) for column in COLUMNS]
     measured += result.references.items()
     if result.vmc is not None:
@@ -108,6 +109,6 @@ def as_csv(result: Result) -> str:
     return text.getvalue()
 
 
-def save_csv(result: Result, path: FilePath) -> None:
+def save_csv(result: ResultData, path: FilePath) -> None:
     with writing(path) as file:
         file.write(as_csv(result).encode())

@@ -13,11 +13,13 @@ from typing import BinaryIO
 
 from gpuvmc.errors import InputError, OutputError, quoted
 
+FilePath = str | os.PathLike[str]
+
 _drafts: set[Path] = set()  # those that are being written
 _starting_a_draft = threading.Lock()
 
 
-def check_writable(path: str | os.PathLike[str]) -> None:
+def check_writable(path: FilePath) -> None:
     """Find out before a long run, not after it."""
     target = _target(path)
     try:
@@ -39,7 +41,7 @@ def check_writable(path: str | os.PathLike[str]) -> None:
 
 
 @contextmanager
-def writing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
+def writing(path: FilePath) -> Iterator[BinaryIO]:
     """A file that takes the place of `path` only once it is complete and on the disk."""
     target = _target(path)
     draft = _draft_beside(target)
@@ -85,7 +87,7 @@ def abandon_drafts() -> None:
             draft.unlink()
 
 
-def _target(path: str | os.PathLike[str]) -> Path:
+def _target(path: FilePath) -> Path:
     """Through any link, so that the link stays one."""
     expanded = Path(os.path.expanduser(path))
     return expanded if _is_device(expanded) else Path(os.path.realpath(expanded))
@@ -96,7 +98,7 @@ def _is_device(path: Path) -> bool:
     return os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path)
 
 
-def drafts_of(path: str | os.PathLike[str]) -> list[Path]:
+def drafts_of(path: FilePath) -> list[Path]:
     target = _target(path)
     return list(target.parent.glob(f"{glob.escape(_draft_stem(target))}.????????.part"))
 

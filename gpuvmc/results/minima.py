@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpuvmc.arrays import Flags, Floats, Ints
+from gpuvmc.results.data import Minimum, ResultData
 from gpuvmc.results.numbers import counted, with_error
-from gpuvmc.results.result import Minimum, Result
 from gpuvmc.statistics.estimates import chi_squared_limit
 from gpuvmc.statistics.minimum import Minima, find_minima
 
@@ -25,7 +25,7 @@ class _Curve:
     remark: str  # on its points with warnings
 
 
-def minima_of(result: Result, curves: Sequence[Ints], names: Sequence[str]) -> list[Minimum]:
+def minima_of(result: ResultData, curves: Sequence[Ints], names: Sequence[str]) -> list[Minimum]:
     """Each curve has a point with an energy, and is a grid of these names."""
     study = _Study(result, names)
     laid_out = [study.lay_out(points) for points in curves]
@@ -46,7 +46,7 @@ def minima_of(result: Result, curves: Sequence[Ints], names: Sequence[str]) -> l
 
 
 class _Study:
-    def __init__(self, result: Result, names: Sequence[str]) -> None:
+    def __init__(self, result: ResultData, names: Sequence[str]) -> None:
         self._result, self._names = result, names
         self._places = np.stack([result.column(name) for name in names], -1)
         self._ends = self._places.min(axis=0), self._places.max(axis=0)

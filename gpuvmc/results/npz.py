@@ -14,18 +14,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpuvmc.errors import InputError, first_line, quoted
-from gpuvmc.results.density import Density
-from gpuvmc.results.files import writing
-from gpuvmc.results.result import (
+from gpuvmc.results.data import (
     COLUMNS,
     COUNT_COLUMNS,
     REAL_COLUMNS,
     Estimate,
-    FilePath,
     History,
-    Result,
+    ResultData,
     TimeSteps,
 )
+from gpuvmc.results.density import Density
+from gpuvmc.results.files import FilePath, writing
 from gpuvmc.statistics.warnings import PointWarning
 from gpuvmc.systems.description import REFERENCE_KINDS
 from gpuvmc.systems.grid import Grid
@@ -56,16 +55,6 @@ _PROBLEM_TYPES: dict[str, Any] = {
 }
 
 
-def save(result: Result, path: FilePath) -> None:
-    write_arrays(path, arrays_of(result))
-
-
-def load(path: FilePath) -> Result:
-    """Open a result that `Result.save` or `-o` wrote."""
-    with reading(path) as arrays:
-        return result_from(arrays)
-
-
 def write_arrays(path: FilePath, arrays: Arrays) -> None:
     with writing(path) as file:
         if file.seekable() and os.path.isfile(file.name):
@@ -75,7 +64,7 @@ def write_arrays(path: FilePath, arrays: Arrays) -> None:
             file.write(whole.getbuffer())
 
 
-def arrays_of(result: Result) -> dict[str, NDArray[Any]]:
+def arrays_of(result: ResultData) -> dict[str, NDArray[Any]]:
     metadata = result.metadata | {
         "warnings": [[warning._asdict() for warning in point] for point in result.warnings],
         "density_axes": {name: density.axes for name, density in result.densities.items()},
@@ -170,7 +159,7 @@ def _identifiers(arrays: Arrays, key: str) -> tuple[str, ...]:
     return names
 
 
-def result_from(arrays: Arrays) -> Result:
+def result_from(arrays: Arrays) -> ResultData:
     metadata = json.loads(str(_checked(arrays, "metadata", "U")))
     for key, kind in _METADATA_TYPES.items():
         if not isinstance(metadata[key], kind):
@@ -184,7 +173,9 @@ def result_from(arrays: Arrays) -> Result:
         raise ValueError("its points do not match their status and warnings")
     columns: dict[str, Any] = {key: _checked(arrays, key, "f", points) for key in REAL_COLUMNS}
     columns |= {key: _checked(arrays, key, "i", points) for key in COUNT_COLUMNS}
-    result = Result(names, values, status=status, warnings=warnings, metadata=metadata, **columns)
+    result = ResultData(
+        names, values, status=status, warnings=warnings, metadata=metadata, **columns
+    )
     for kind in REFERENCE_KINDS:
         if f"reference_{kind}" in arrays:
             result.references[kind] = _checked(arrays, f"reference_{kind}", "f", points)
@@ -219,7 +210,7 @@ def result_from(arrays: Arrays) -> Result:
     return result
 
 
-def _complete_problem(result: Result) -> None:
+def _complete_problem(result: ResultData) -> None:
     """The first release did not store what was solved, but its copy of the system tells."""
     metadata = result.metadata
     if "statistics" not in metadata:

@@ -7,14 +7,14 @@ from typing import Any
 
 from gpuvmc.arrays import Floats
 from gpuvmc.options import Settings, flag
+from gpuvmc.results.data import ResultData
 from gpuvmc.results.numbers import exactly
-from gpuvmc.results.result import Result
 from gpuvmc.systems.system import System, built_in_systems, description_of
 
 _USUAL = vars(Settings()) | {"method": "sr", "objective": "energy", "max_iterations": 100}
 
 
-def arguments_of(result: Result) -> tuple[dict[str, str], dict[str, str]]:
+def arguments_of(result: ResultData) -> tuple[dict[str, str], dict[str, str]]:
     metadata, system = result.metadata, result.system
     start = metadata.get("start", {})
     values = {}
@@ -38,7 +38,7 @@ def arguments_of(result: Result) -> tuple[dict[str, str], dict[str, str]]:
     return values, options
 
 
-def command_of(result: Result) -> str:
+def command_of(result: ResultData) -> str:
     metadata, (values, options) = result.metadata, arguments_of(result)
     if _is_one_liner(result):
         system = result.system
@@ -56,11 +56,11 @@ def command_of(result: Result) -> str:
     return shlex.join(["gpuvmc", metadata["method"], *words])
 
 
-def _is_built_in(result: Result) -> bool:
+def _is_built_in(result: ResultData) -> bool:
     return result.metadata["system"] in built_in_systems()
 
 
-def _is_one_liner(result: Result) -> bool:
+def _is_one_liner(result: ResultData) -> bool:
     """Whether the system has no file, and --potential and its like can say all of it."""
     plain = set(result.system.formulas) <= {"potential", "psi", "log_psi", "mass"}
     return plain and not result.metadata.get("system_path") and not _is_built_in(result)

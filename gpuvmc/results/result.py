@@ -1,127 +1,37 @@
-"""What a run found."""
+"""The public result: its data, with every fit and format as a method.
+
+Most of those are imported on first use, which keeps the start of a run short.
+"""
 
 from __future__ import annotations
 
-import os
-from dataclasses import dataclass, field
+from dataclasses import fields
 from functools import cached_property
-from itertools import compress
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
-from gpuvmc.arrays import Floats, Ints
-from gpuvmc.errors import InputError, quoted, suggestion
-from gpuvmc.results.density import Density
-from gpuvmc.statistics.warnings import PointWarning
-from gpuvmc.systems.system import System
+from gpuvmc.arrays import Floats
+from gpuvmc.results.data import (
+    COLUMNS,
+    Estimate,
+    History,
+    Minimum,
+    ResultData,
+    TimeSteps,
+    lowest_points,
+)
+from gpuvmc.results.files import FilePath
+from gpuvmc.results.npz import arrays_of, reading, result_from, write_arrays
 
 if TYPE_CHECKING:
     from gpuvmc.results.table import Table
 
-REAL_COLUMNS = ("energy", "error", "variance", "acceptance", "step_size", "tau", "r_hat")
-COUNT_COLUMNS = ("steps", "warmup", "samples")
-COLUMNS = (*REAL_COLUMNS, *COUNT_COLUMNS, "status")
-
-FilePath = str | os.PathLike[str]
+__all__ = ["COLUMNS", "Estimate", "FilePath", "History", "Minimum", "Result", "TimeSteps", "load"]
 
 
-class Estimate(NamedTuple):
-    mean: Floats
-    error: Floats
-
-
-class History(NamedTuple):
-    """An optimisation, by (iteration, point). `values` also has an axis for the names."""
-
-    values: Floats
-    energy: Floats
-    error: Floats
-    variance: Floats
-
-
-class TimeSteps(NamedTuple):
-    """The runs behind a diffusion energy, by (point, time step), longest step first."""
-
-    time_step: Floats
-    energy: Floats
-    error: Floats
-    acceptance: Floats
-
-
-class Minimum(NamedTuple):
-    """The minimum of one curve. Only the statuses `fitted` and `exact` have an energy."""
-
-    status: str  # or edge, flat, too-few or unresolved
-    point: int  # the best of the points that were run
-    values: dict[str, float]  # of every name; without an energy, those of `point`
-    values_error: dict[str, float]  # of the names that were fitted
-    energy: float
-    error: float
-    message: str
-
-
-@dataclass(repr=False, eq=False)
-class Result:
+class Result(ResultData):
     """Every array has an entry per point. What is undefined is NaN."""
-
-    names: tuple[str, ...]
-    values: Floats  # (points, names)
-    energy: Floats
-    error: Floats
-    variance: Floats
-    acceptance: Floats
-    step_size: Floats
-    tau: Floats
-    r_hat: Floats
-    steps: Ints
-    warmup: Ints
-    samples: Ints
-    status: NDArray[np.str_]
-    warnings: list[list[PointWarning]]
-    metadata: dict[str, Any]
-    references: dict[str, Floats] = field(default_factory=dict)
-    observables: dict[str, Estimate] = field(default_factory=dict)
-    densities: dict[str, Density] = field(default_factory=dict)
-    values_error: Floats | None = None  # from `optimize`: like `values`, NaN where nothing varied
-    history: History | None = None
-    time_steps: TimeSteps | None = None  # from `dmc`, like the next two
-    vmc: Estimate | None = None  # the trial function's own energy
-    population_bias: Floats | None = None  # an estimate; it has not been subtracted
-
-    def __len__(self) -> int:
-        return len(self.energy)
-
-    def column(self, name: str) -> Floats:
-        """The value of one parameter or constant at every point."""
-        if name not in self.names:
-            raise InputError(f"there is no name {quoted(name)}; {suggestion(name, self.names)}")
-        return self.values[:, self.names.index(name)]
-
-    @property
-    def swept(self) -> list[str]:
-        """The names that take more than one value."""
-        return list(compress(self.names, np.ptp(self.values, axis=0) > 0))
-
-    @property
-    def varied(self) -> list[str]:
-        """The parameters that were optimised."""
-        return [name for name in self.names if name in self.metadata["settings"].get("vary", ())]
-
-    @property
-    def curves(self) -> list[Ints]:
-        """The points that share their constants, and so may be compared by energy."""
-        constants = [k for k, n in enumerate(self.names) if n not in self.metadata["parameters"]]
-        curves: dict[bytes, list[int]] = {}
-        for point, values in enumerate(self.values[:, constants]):
-            curves.setdefault(values.tobytes(), []).append(point)
-        return [np.array(points) for points in curves.values()]
-
-    @property
-    def mass(self) -> Floats:
-        """The particles' mass at every point."""
-        return np.full(len(self), self.metadata.get("mass", np.nan), np.float64)
 
     @cached_property
     def fitted_minima(self) -> list[Minimum]:
@@ -140,26 +50,7 @@ class Result:
 
         Where a fit is good, it says which point that is, so that luck does not.
         """
-        favoured = {minimum.point for minimum in self.fitted_minima}
-        minima = []
-        for curve in self.curves if self.time_steps is None else []:
-            measured = curve[np.isfinite(self.energy[curve])]
-            energy = self.energy[measured]
-            if len(measured) > 1 and np.ptp(energy) > 1e-12 * np.abs(energy).max():
-                chosen = favoured.intersection(measured.tolist())
-                minima.append(chosen.pop() if chosen else int(measured[energy.argmin()]))
-        return minima
-
-    @cached_property
-    def system(self) -> System:
-        """The system that was run, from the copy of its file that the result keeps."""
-        metadata = self.metadata
-        return System(
-            metadata["system_file"],
-            metadata["system"],
-            metadata["integers"],
-            metadata.get("system_path"),
-        )
+        return lowest_points(self, self.fitted_minima)
 
     def analytic_curve(
         self, point: int, name: str, low: float, high: float
@@ -182,7 +73,7 @@ class Result:
         """The table that is printed, as cells of text."""
         from gpuvmc.results.table import table_of
 
-        return table_of(self)
+        return table_of(self, self.fitted_minima)
 
     def arguments(self) -> tuple[dict[str, str], dict[str, str]]:
         """The values and the options that repeat this run, as they would be typed."""
@@ -198,9 +89,7 @@ class Result:
 
     def save(self, path: FilePath) -> None:
         """Write an NPZ file, atomically."""
-        from gpuvmc.results.npz import save
-
-        save(self, path)
+        write_arrays(path, arrays_of(self))
 
     def save_csv(self, path: FilePath) -> None:
         from gpuvmc.results.export import save_csv
@@ -210,14 +99,21 @@ class Result:
     def to_json(self) -> str:
         from gpuvmc.results.export import as_json
 
-        return as_json(self)
+        return as_json(self, self.fitted_minima)
 
     def __repr__(self) -> str:
         from gpuvmc.results.text import as_text
 
-        return as_text(self)
+        return as_text(self, self.fitted_minima)
 
     def _repr_html_(self) -> str:
         from gpuvmc.results.text import as_html
 
-        return as_html(self)
+        return as_html(self.table())
+
+
+def load(path: FilePath) -> Result:
+    """Open a result that `Result.save` or `-o` wrote."""
+    with reading(path) as arrays:
+        data = result_from(arrays)
+    return Result(**{field.name: getattr(data, field.name) for field in fields(data)})

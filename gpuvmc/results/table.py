@@ -1,14 +1,14 @@
 """A result's table as cells of text, for the terminal, the app and notebooks alike."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
+from gpuvmc.results.data import Minimum, ResultData, lowest_points
 from gpuvmc.results.numbers import counted, exactly, per_second, rounded, with_error
-from gpuvmc.results.result import Result
 from gpuvmc.statistics.warnings import PointWarning
 
 GAP = 2
@@ -54,9 +54,9 @@ class Table:
         return replace(self, columns=columns)
 
 
-def table_of(result: Result, notes: bool = True) -> Table:
+def table_of(result: ResultData, fitted: Sequence[Minimum], notes: bool = True) -> Table:
     distinct = list(dict.fromkeys(warning for point in result.warnings for warning in point))
-    minima = set(result.minima) - {m.point for m in result.fitted_minima if m.status == "flat"}
+    minima = set(lowest_points(result, fitted)) - {m.point for m in fitted if m.status == "flat"}
     columns = [
         *name_columns(result),
         *([Column("VMC", _aligned(map(with_error, *result.vmc)))] if result.vmc else []),
@@ -82,7 +82,7 @@ def table_of(result: Result, notes: bool = True) -> Table:
     if any(marks):
         longest = max(map(len, marks))
         columns.append(Column("", [mark.ljust(longest) for mark in marks]))
-    footing = _minimum_lines(result)
+    footing = _minimum_lines(result, fitted)
     footing += [f"!{k} {warning.code}: {warning.message}" for k, warning in enumerate(distinct, 1)]
     footing += [f"note: {note}" for note in result.metadata["notes"] if notes]
     sources = result.metadata["reference_sources"]
@@ -92,11 +92,11 @@ def table_of(result: Result, notes: bool = True) -> Table:
     return Table(_heading(result), columns, _observable_columns(result), [*footing, _speed(result)])
 
 
-def _minimum_lines(result: Result) -> list[str]:
+def _minimum_lines(result: ResultData, fitted: Sequence[Minimum]) -> list[str]:
     """A line for each curve, or for all the curves of which there is the same to say."""
     constants = [name for name in result.swept[::-1] if name not in result.metadata["parameters"]]
     curves: dict[str, list[str]] = {}
-    for minimum in result.fitted_minima:
+    for minimum in fitted:
         label = " ".join(f"{name}={_value(minimum.values[name])}" for name in constants)
         curves.setdefault(minimum.message, []).append(label)
     lines = []
@@ -107,7 +107,7 @@ def _minimum_lines(result: Result) -> list[str]:
     return lines
 
 
-def _observable_columns(result: Result) -> list[Column]:
+def _observable_columns(result: ResultData) -> list[Column]:
     units = result.metadata["units"]
     return [
         Column(
@@ -120,7 +120,7 @@ def _observable_columns(result: Result) -> list[Column]:
     ]
 
 
-def time_step_table(result: Result) -> list[Column]:
+def time_step_table(result: ResultData) -> list[Column]:
     """A row for each time step of each point."""
     runs = result.time_steps
     assert runs is not None
@@ -136,7 +136,7 @@ def time_step_table(result: Result) -> list[Column]:
     ]
 
 
-def name_columns(result: Result) -> list[Column]:
+def name_columns(result: ResultData) -> list[Column]:
     """The constants come first, since they change slowest, and optimised parameters last."""
     columns = []
     for name in _shown_names(result):
@@ -148,7 +148,7 @@ def name_columns(result: Result) -> list[Column]:
     return columns
 
 
-def _shown_names(result: Result) -> list[str]:
+def _shown_names(result: ResultData) -> list[str]:
     swept = [name for name in reversed(result.swept) if name not in result.varied]
     return swept + result.varied or list(result.metadata["parameters"][:1])
 
@@ -157,7 +157,7 @@ def _value(value: float) -> str:
     return exactly(value) if len(exactly(value)) <= 12 else f"{value:.7g}"
 
 
-def _variances(result: Result) -> list[str]:
+def _variances(result: ResultData) -> list[str]:
     """A point with samples but no tau has an exact ψ, whose variance is only rounding."""
     exact = np.isnan(result.tau) & np.isfinite(result.error)
     return [
@@ -175,13 +175,13 @@ def _aligned(cells: Iterable[str]) -> list[str]:
     return [cell.ljust(longest) for cell in padded]
 
 
-def _marks(result: Result, point: int, is_minimum: bool, distinct: list[PointWarning]) -> str:
+def _marks(result: ResultData, point: int, is_minimum: bool, distinct: list[PointWarning]) -> str:
     words = ["min"] * is_minimum + ["failed"] * bool(result.status[point] == "failed")
     numbers = [str(distinct.index(warning) + 1) for warning in result.warnings[point]]
     return " ".join(words + ["!" + ",".join(numbers)] * bool(numbers))
 
 
-def _heading(result: Result) -> list[str]:
+def _heading(result: ResultData) -> list[str]:
     metadata, settings = result.metadata, result.metadata["settings"]
     shown = _shown_names(result)
     fixed = [
@@ -212,7 +212,7 @@ def _heading(result: Result) -> list[str]:
     ]
 
 
-def _problem(result: Result) -> str:
+def _problem(result: ResultData) -> str:
     metadata = result.metadata
     if "statistics" not in metadata:
         return "the result's copy of its system cannot be read"
@@ -225,7 +225,7 @@ def _problem(result: Result) -> str:
     return ", ".join(filter(None, [shape, mass, statistics]))
 
 
-def _speed(result: Result) -> str:
+def _speed(result: ResultData) -> str:
     metadata = result.metadata
     parts = [f"{metadata['kernel']} kernel on {metadata['backend']}", metadata["precision"]]
     if metadata["backend"] == "numpy":

@@ -2,14 +2,21 @@
 
 import html
 import textwrap
+from collections.abc import Sequence
 
-from gpuvmc.results.result import Result
-from gpuvmc.results.table import GAP, Column, name_columns, table_of, time_step_table
+from gpuvmc.results.data import Minimum, ResultData
+from gpuvmc.results.table import GAP, Column, Table, name_columns, table_of, time_step_table
 
 
-def as_text(result: Result, width: int = 80, observables: bool = False, notes: bool = True) -> str:
+def as_text(
+    result: ResultData,
+    fitted: Sequence[Minimum],
+    width: int = 80,
+    observables: bool = False,
+    notes: bool = True,
+) -> str:
     """Observables are shown if asked for, if the file has its own, or if there is one point."""
-    table = table_of(result, notes).fitted(width)
+    table = table_of(result, fitted, notes).fitted(width)
     blocks = [_wrapped(table.heading, width), *_panels(table.columns, width)]
     if result.time_steps is not None:
         blocks += _panels(time_step_table(result), width)
@@ -48,11 +55,10 @@ def _lines(columns: list[Column]) -> list[str]:
     ]
 
 
-def as_html(result: Result) -> str:
+def as_html(table: Table) -> str:
     def tagged(tag: str, texts: list[str] | tuple[str, ...]) -> str:
         return "".join(f"<{tag}>{html.escape(text.strip())}</{tag}>" for text in texts)
 
-    table = table_of(result)
     rows = [tagged("th", [column.title for column in table.columns])]
     rows += [tagged("td", cells) for cells in zip(*(c.cells for c in table.columns), strict=True)]
     body = "".join(f"<tr>{row}</tr>" for row in rows)

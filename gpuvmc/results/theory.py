@@ -4,7 +4,7 @@ import numpy as np
 
 from gpuvmc.arrays import Floats
 from gpuvmc.formula.expr import radius
-from gpuvmc.results.result import Result
+from gpuvmc.results.data import ResultData
 from gpuvmc.systems.grid import Grid
 from gpuvmc.systems.inspection import evaluate
 from gpuvmc.systems.system import description_of
@@ -13,7 +13,7 @@ _SMOOTH = 400
 
 
 def analytic_curve(
-    result: Result, point: int, name: str, low: float, high: float
+    result: ResultData, point: int, name: str, low: float, high: float
 ) -> tuple[Floats, dict[str, Floats]]:
     x = np.linspace(low, high, _SMOOTH)
     values = np.tile(result.values[point], (_SMOOTH, 1))
@@ -26,7 +26,7 @@ def analytic_curve(
     return x, {}
 
 
-def trial_density(result: Result, name: str, point: int) -> tuple[Floats, Floats] | None:
+def trial_density(result: ResultData, name: str, point: int) -> tuple[Floats, Floats] | None:
     model = description_of(result.system).model
     spherical = model.log_psi.geometry <= {radius(0, model.dimensions)}
     if model.particles > 1 or name not in ("x", "r") or not (spherical or model.dimensions == 1):

@@ -1,0 +1,141 @@
+"""The numbers that a run found. Fits and formats read these, and `Result` offers them all."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import compress
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpuvmc.arrays import Floats, Ints
+from gpuvmc.errors import InputError, quoted, suggestion
+from gpuvmc.results.density import Density
+from gpuvmc.statistics.warnings import PointWarning
+from gpuvmc.systems.system import System
+
+REAL_COLUMNS = ("energy", "error", "variance", "acceptance", "step_size", "tau", "r_hat")
+COUNT_COLUMNS = ("steps", "warmup", "samples")
+COLUMNS = (*REAL_COLUMNS, *COUNT_COLUMNS, "status")
+
+
+class Estimate(NamedTuple):
+    mean: Floats
+    error: Floats
+
+
+class History(NamedTuple):
+    """An optimisation, by (iteration, point). `values` also has an axis for the names."""
+
+    values: Floats
+    energy: Floats
+    error: Floats
+    variance: Floats
+
+
+class TimeSteps(NamedTuple):
+    """The runs behind a diffusion energy, by (point, time step), longest step first."""
+
+    time_step: Floats
+    energy: Floats
+    error: Floats
+    acceptance: Floats
+
+
+class Minimum(NamedTuple):
+    """The minimum of one curve. Only the statuses `fitted` and `exact` have an energy."""
+
+    status: str  # or edge, flat, too-few or unresolved
+    point: int  # the best of the points that were run
+    values: dict[str, float]  # of every name; without an energy, those of `point`
+    values_error: dict[str, float]  # of the names that were fitted
+    energy: float
+    error: float
+    message: str
+
+
+@dataclass(repr=False, eq=False)
+class ResultData:
+    """Every array has an entry per point. What is undefined is NaN."""
+
+    names: tuple[str, ...]
+    values: Floats  # (points, names)
+    energy: Floats
+    error: Floats
+    variance: Floats
+    acceptance: Floats
+    step_size: Floats
+    tau: Floats
+    r_hat: Floats
+    steps: Ints
+    warmup: Ints
+    samples: Ints
+    status: NDArray[np.str_]
+    warnings: list[list[PointWarning]]
+    metadata: dict[str, Any]
+    references: dict[str, Floats] = field(default_factory=dict)
+    observables: dict[str, Estimate] = field(default_factory=dict)
+    densities: dict[str, Density] = field(default_factory=dict)
+    values_error: Floats | None = None  # from `optimize`: like `values`, NaN where nothing varied
+    history: History | None = None
+    time_steps: TimeSteps | None = None  # from `dmc`, like the next two
+    vmc: Estimate | None = None  # the trial function's own energy
+    population_bias: Floats | None = None  # an estimate; it has not been subtracted
+
+    def __len__(self) -> int:
+        return len(self.energy)
+
+    def column(self, name: str) -> Floats:
+        """The value of one parameter or constant at every point."""
+        if name not in self.names:
+            raise InputError(f"there is no name {quoted(name)}; {suggestion(name, self.names)}")
+        return self.values[:, self.names.index(name)]
+
+    @property
+    def swept(self) -> list[str]:
+        """The names that take more than one value."""
+        return list(compress(self.names, np.ptp(self.values, axis=0) > 0))
+
+    @property
+    def varied(self) -> list[str]:
+        """The parameters that were optimised."""
+        return [name for name in self.names if name in self.metadata["settings"].get("vary", ())]
+
+    @property
+    def curves(self) -> list[Ints]:
+        """The points that share their constants, and so may be compared by energy."""
+        constants = [k for k, n in enumerate(self.names) if n not in self.metadata["parameters"]]
+        curves: dict[bytes, list[int]] = {}
+        for point, values in enumerate(self.values[:, constants]):
+            curves.setdefault(values.tobytes(), []).append(point)
+        return [np.array(points) for points in curves.values()]
+
+    @property
+    def mass(self) -> Floats:
+        """The particles' mass at every point."""
+        return np.full(len(self), self.metadata.get("mass", np.nan), np.float64)
+
+    @cached_property
+    def system(self) -> System:
+        """The system that was run, from the copy of its file that the result keeps."""
+        metadata = self.metadata
+        return System(
+            metadata["system_file"],
+            metadata["system"],
+            metadata["integers"],
+            metadata.get("system_path"),
+        )
+
+
+def lowest_points(result: ResultData, fitted: Sequence[Minimum]) -> list[int]:
+    """Of each curve that is not flat: the point that its fit favours, or else the lowest."""
+    favoured = {minimum.point for minimum in fitted}
+    minima = []
+    for curve in result.curves if result.time_steps is None else []:
+        measured = curve[np.isfinite(result.energy[curve])]
+        energy = result.energy[measured]
+        if len(measured) > 1 and np.ptp(energy) > 1e-12 * np.abs(energy).max():
+            chosen = favoured.intersection(measured.tolist())
+            minima.append(chosen.pop() if chosen else int(measured[energy.argmin()]))
+    return minima
