@@ -9,7 +9,7 @@ from gpuvmc.version import __version__
 _HOMES = {
     "api": ["check", "dmc", "optimize", "plot", "resume", "run"],
     "results.density": ["Density"],
-    "options": ["CHOICES"],
+    "options": ["CHOICES", "OPTIONS", "Option"],
     "results.table": ["Table"],
     "methods.driver": ["Progress"],
     "results.result": ["Estimate", "History", "Minimum", "Result", "TimeSteps", "load"],
@@ -20,7 +20,7 @@ _HOMES = {
 if TYPE_CHECKING:
     from gpuvmc.api import check, dmc, optimize, plot, resume, run
     from gpuvmc.methods.driver import Progress
-    from gpuvmc.options import CHOICES
+    from gpuvmc.options import CHOICES, OPTIONS, Option
     from gpuvmc.results.density import Density
     from gpuvmc.results.result import Estimate, History, Minimum, Result, TimeSteps, load
     from gpuvmc.results.table import Table
@@ -41,6 +41,7 @@ else:
 
 __all__ = [
     "CHOICES",
+    "OPTIONS",
     "BackendError",
     "Density",
     "Estimate",
@@ -48,6 +49,7 @@ __all__ = [
     "History",
     "InputError",
     "Minimum",
+    "Option",
     "OutputError",
     "PointWarning",
     "Progress",

@@ -2,10 +2,10 @@
 
 import os
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from decimal import Decimal
 from numbers import Integral
-from typing import Any, TypedDict
+from typing import Any, NamedTuple, TypedDict
 
 from gpuvmc.errors import InputError, quoted, suggestion
 from gpuvmc.sampling.samplers import SAMPLERS
@@ -13,13 +13,16 @@ from gpuvmc.systems.values import is_finite_number, read_number
 
 CHOICES = {
     "sampler": tuple(SAMPLERS),
-    "moves": ("all", "particle"),
+    "moves": ("auto", "all", "particle"),
     "densities": ("auto", "all", "none"),
     "backend": ("auto", "numpy", "cupy"),
     "kernel": ("auto", "fused", "array"),
     "precision": ("float64", "float32"),
 }
-MOVE_OPTIONS = ("sampler", "moves", "step_size", "target_acceptance")
+# These shape a Metropolis move. Diffusion has its own, so `dmc` does not take them.
+MOVE_OPTIONS = ("sampler", "step_size", "target_acceptance")
+
+_MOST_MOVED_TOGETHER = 4  # particles, when `moves` is auto
 
 
 class Options(TypedDict, total=False):
@@ -56,7 +59,7 @@ class Settings:
     target_error: float | None = None
     max_time: float | None = None
     sampler: str = "uniform"
-    moves: str = "all"
+    moves: str = "auto"
     step_size: float | None = None
     target_acceptance: float | None = None
     densities: str = "auto"
@@ -69,6 +72,43 @@ class Settings:
     checkpoint: str | None = None
     checkpoint_every: float | None = None
     mpi: bool = False
+
+
+class Option(NamedTuple):
+    """What a form or a help text needs to know of an option."""
+
+    methods: tuple[str, ...]  # the functions that take it
+    default: Any = None  # None is for the run to decide
+    choices: tuple[str, ...] = ()  # empty unless it is one of a few words
+
+
+OPTIONS: Mapping[str, Option] = {
+    **{
+        setting.name: Option(
+            ("run", "optimize") if setting.name in MOVE_OPTIONS else ("run", "optimize", "dmc"),
+            setting.default,
+            CHOICES.get(setting.name, ()),
+        )
+        for setting in fields(Settings)
+    },
+    "method": Option(("optimize",), "sr", ("sr", "golden")),
+    "objective": Option(("optimize",), "energy", ("energy", "variance")),
+    "vary": Option(("optimize",)),
+    "bracket": Option(("optimize",)),
+    "max_iterations": Option(("optimize",), 100),
+    "time_steps": Option(("dmc",)),
+    "population": Option(("dmc",)),
+}
+
+
+def chosen_moves(moves: str, particles: int, species: int) -> str:
+    """`all` or `particle`, which is what `auto` has to become before a run.
+
+    A move of all particles must shrink as they get more, and cannot suit unlike ones at once.
+    """
+    if moves != "auto":
+        return moves
+    return "particle" if particles > _MOST_MOVED_TOGETHER or species > 1 else "all"
 
 
 def flag(option: str) -> str:
@@ -174,7 +214,7 @@ def read_settings(options: Mapping[str, Any], others: Iterable[str] = ()) -> Set
     if settings.device is not None and settings.backend == "numpy":
         raise InputError("--device picks a GPU; leave it out, or use --backend cupy", "device")
     if SAMPLERS[settings.sampler].move is None:
-        for option in tuning + ["moves"] * (settings.moves != "all"):
+        for option in tuning + ["moves"] * (settings.moves == "particle"):
             message = f"the direct sampler makes no moves; leave out {flag(option)}"
             raise InputError(message, option)
     return settings

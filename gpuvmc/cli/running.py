@@ -16,10 +16,11 @@ from gpuvmc.ensemble.team import Team, join_ranks
 from gpuvmc.errors import InputError, quoted
 from gpuvmc.launcher import launched_as
 from gpuvmc.methods.recipes import CHANGEABLE_ON_RESUMING
-from gpuvmc.options import CHOICES, MOVE_OPTIONS, flag
+from gpuvmc.options import OPTIONS, flag
 from gpuvmc.systems.writer import sort_names
 
 # For each group of the help: the option, what its value is called, and what it does.
+# Its choices and its default are added from `OPTIONS`, where that has them.
 OptionGroups = dict[str, dict[str, tuple[str, str]]]
 
 SAMPLING_OPTIONS: OptionGroups = {
@@ -31,17 +32,21 @@ SAMPLING_OPTIONS: OptionGroups = {
         "max_time": ("SECONDS", "stop then, with partial results"),
     },
     "sampling": {
-        "sampler": ("", "how walkers move (default: uniform)"),
-        "moves": ("", "move all particles together (default), or each in turn"),
+        "sampler": ("", "how walkers move"),
+        "moves": (
+            "",
+            "move all particles together, or each in turn, as auto does for more than four "
+            "or for several species",
+        ),
         "step_size": ("S", "a fixed step size (default: tuned for each point)"),
         "target_acceptance": ("A", "the share of accepted moves to tune for (default: 0.5)"),
-        "densities": ("", "auto (default) leaves out those that would take much memory"),
+        "densities": ("", "auto leaves out those that would take much memory"),
         "seed": ("N", "repeats a run (default: a fresh one, which is printed)"),
     },
     "machine": {
-        "backend": ("", "numpy is the CPU and cupy the GPU (default: auto)"),
+        "backend": ("", "numpy is the CPU and cupy the GPU"),
         "kernel": ("", "fused is compiled and fast; array is the reference"),
-        "precision": ("", "float32 steps faster, above all on consumer GPUs (default: float64)"),
+        "precision": ("", "float32 steps faster, above all on consumer GPUs"),
         "threads": ("N", "default: all usable cores"),
         "device": ("N", "which GPU to use; it implies --backend cupy"),
     },
@@ -54,11 +59,11 @@ SAMPLING_OPTIONS: OptionGroups = {
 
 SEARCH_OPTIONS: OptionGroups = {
     "search": {
-        "method": ("sr|golden", "stochastic reconfiguration (default), or golden section"),
-        "objective": ("energy|variance", "what to minimise (default: energy)"),
+        "method": ("", "stochastic reconfiguration, or golden section"),
+        "objective": ("", "what to minimise"),
         "vary": ("NAME,NAME", "the parameters to optimise (default: all)"),
         "bracket": ("LOW:HIGH", "where golden may look (default: within the file's bounds)"),
-        "max_iterations": ("N", "give up after so many (default: 100)"),
+        "max_iterations": ("N", "give up after so many"),
     }
 }
 
@@ -102,8 +107,12 @@ def add_system_arguments(parser: Parser) -> None:
 def add_options(parser: Parser, groups: OptionGroups) -> None:
     for title, options in groups.items():
         group = parser.add_argument_group(title)
-        for option, (value, text) in options.items():
-            group.add_argument(flag(option), metavar=value or "|".join(CHOICES[option]), help=text)
+        for name, (value, text) in options.items():
+            option = OPTIONS[name]
+            default = "" if option.default is None else f" (default: {option.default})"
+            group.add_argument(
+                flag(name), metavar=value or "|".join(option.choices), help=text + default
+            )
 
 
 def given_options(arguments: argparse.Namespace, groups: OptionGroups) -> dict[str, Any]:
@@ -153,7 +162,7 @@ def optimize(words: Sequence[str]) -> int:
 
 def dmc(words: Sequence[str]) -> int:
     description = "Diffusion Monte Carlo. SYSTEM may also be a result, such as one from optimize."
-    usual = _only(SAMPLING_OPTIONS, lambda option: option not in MOVE_OPTIONS)
+    usual = _only(SAMPLING_OPTIONS, lambda option: "dmc" in OPTIONS[option].methods)
     return _sample(gpuvmc.dmc, description, DIFFUSION_OPTIONS | usual, words)
 
 

@@ -112,8 +112,18 @@ class ResultData:
         return [np.array(points) for points in curves.values()]
 
     @property
+    def particles(self) -> int:
+        """The first release kept their number only among the integers."""
+        return int(self.metadata.get("particles") or self.metadata["integers"].get("particles", 1))
+
+    @property
+    def species(self) -> list[dict[str, Any]]:
+        """The `name`, `count` and `mass` of each. It is empty if the system names none."""
+        return list(self.metadata.get("species", []))
+
+    @property
     def mass(self) -> Floats:
-        """The particles' mass at every point."""
+        """The particles' mass at every point. It is NaN if the species' masses differ."""
         return np.full(len(self), self.metadata.get("mass", np.nan), np.float64)
 
     @cached_property

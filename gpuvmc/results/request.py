@@ -6,12 +6,10 @@ from itertools import pairwise
 from typing import Any
 
 from gpuvmc.arrays import Floats
-from gpuvmc.options import Settings, flag
+from gpuvmc.options import OPTIONS, chosen_moves, flag
 from gpuvmc.results.data import ResultData
 from gpuvmc.results.numbers import exactly
 from gpuvmc.systems.system import System, built_in_systems, description_of
-
-_USUAL = vars(Settings()) | {"method": "sr", "objective": "energy", "max_iterations": 100}
 
 
 def arguments_of(result: ResultData) -> tuple[dict[str, str], dict[str, str]]:
@@ -24,17 +22,22 @@ def arguments_of(result: ResultData) -> tuple[dict[str, str], dict[str, str]]:
             values[name] = text
     in_file = System(system.text)
     usual = {name: quantity.value for name, quantity in in_file.integers.items()}
-    usual["particles"] = in_file.particles
+    # With several species, the number of particles is their sum, and cannot be given.
+    usual["particles"] = result.particles if len(result.species) > 1 else in_file.particles
     for name, number in metadata["integers"].items():
         if number != usual.get(name) or (_is_one_liner(result) and name != "particles"):
             values[name] = str(number)
+    defaults = {name: option.default for name, option in OPTIONS.items()}
     options = {
         option: _option_text(option, value)
         for option, value in metadata["settings"].items()
-        if value is not None and value != _USUAL.get(option) and option != "threads"
+        if value is not None and value != defaults.get(option) and option != "threads"
     }
     if result.varied == list(system.parameters):
         options.pop("vary", None)
+    automatic = chosen_moves("auto", result.particles, len(result.species))
+    if options.get("moves") == automatic or options.get("sampler") == "direct":
+        options.pop("moves", None)
     return values, options
 
 
@@ -63,6 +66,7 @@ def _is_built_in(result: ResultData) -> bool:
 def _is_one_liner(result: ResultData) -> bool:
     """Whether the system has no file, and --potential and its like can say all of it."""
     plain = set(result.system.formulas) <= {"potential", "psi", "log_psi", "mass"}
+    plain &= not result.species
     return plain and not result.metadata.get("system_path") and not _is_built_in(result)
 
 

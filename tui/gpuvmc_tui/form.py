@@ -25,17 +25,12 @@ _TYPED = {
     "vary": "all parameters",
     "time_steps": "automatic",
 }
-_CHOSEN = {
-    **{option: gpuvmc.CHOICES[option] for option in ("sampler", "backend", "precision")},
-    "method": ("sr", "golden"),
-    "objective": ("energy", "variance"),
-}
-_ORDER = ("walkers", "steps", "target_error", "sampler", "backend", "precision", "seed")
-_ONLY_FOR = {
-    **dict.fromkeys(("method", "objective", "vary", "bracket", "max_iterations"), ("optimize",)),
-    **dict.fromkeys(("time_steps", "population"), ("dmc",)),
-    **dict.fromkeys(("sampler", "moves", "step_size", "target_acceptance"), ("run", "optimize")),
-}
+_SHOWN = (
+    *("walkers", "steps", "target_error", "sampler", "moves", "backend", "precision", "seed"),
+    *("method", "objective", "vary", "time_steps"),
+)
+# A file may hold an option that this version lacks. It gets a field, and the check names it.
+_UNKNOWN = gpuvmc.Option(tuple(_METHODS))
 _OWN, _FROM_FILE = ":own", ":file"
 
 
@@ -109,9 +104,7 @@ class Form(VerticalScroll, can_focus=False):
         ]
         self._options = [
             self._option_field(option, request.options.get(option, ""))
-            for option in dict.fromkeys(
-                [*_ORDER, "method", "objective", "vary", "time_steps", *request.options]
-            )
+            for option in dict.fromkeys([*_SHOWN, *request.options])
         ]
         self._task_shown = request.method
         self._summary = Static(id="summary", markup=False)
@@ -131,10 +124,12 @@ class Form(VerticalScroll, can_focus=False):
 
     def _option_field(self, option: str, text: str) -> Field:
         label = "search" if option == "method" else option.replace("_", " ")
-        if option not in _CHOSEN:
-            return Field(option, label, Entry(text, _TYPED.get(option, "default"), compact=True))
-        choices = {choice: choice for choice in (*_CHOSEN[option], text) if choice}
-        return Field(option, label, _select(choices, text or _CHOSEN[option][0]))
+        known = gpuvmc.OPTIONS.get(option, _UNKNOWN)
+        if not known.choices:
+            hint = _TYPED.get(option, str(known.default or "default"))
+            return Field(option, label, Entry(text, hint, compact=True))
+        choices = {choice: choice for choice in (*known.choices, text) if choice}
+        return Field(option, label, _select(choices, text or known.default))
 
     async def fill(self, request: Request) -> None:
         had_focus = self.has_focus_within
@@ -149,7 +144,7 @@ class Form(VerticalScroll, can_focus=False):
     @property
     def request(self) -> Request:
         method = self._method.text
-        options = [field for field in self._options if method in _ONLY_FOR.get(field.key, _METHODS)]
+        options = [field for field in self._options if _takes(method, field.key)]
         return replace(
             self._start, method=method, values=_filled(self._values), options=_filled(options)
         )
@@ -195,7 +190,7 @@ class Form(VerticalScroll, can_focus=False):
     def _changed(self) -> None:
         method, system = self._method.text, self._start.system
         for field in self._options:
-            field.display = method in _ONLY_FOR.get(field.key, _METHODS)
+            field.display = _takes(method, field.key)
         quantities = {**system.parameters, **system.constants, **system.integers}
         for field in self._values:
             if isinstance(field.editor, Entry) and (quantity := quantities.get(field.key)):
@@ -229,6 +224,10 @@ class Form(VerticalScroll, can_focus=False):
     @on(Button.Pressed)
     def _submit(self) -> None:
         self.post_message(self.Submitted())
+
+
+def _takes(method: str, option: str) -> bool:
+    return method in gpuvmc.OPTIONS.get(option, _UNKNOWN).methods
 
 
 def _filled(fields: Iterable[Field]) -> dict[str, str]:

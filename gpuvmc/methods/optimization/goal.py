@@ -9,7 +9,7 @@ import numpy as np
 from gpuvmc.arrays import Floats
 from gpuvmc.errors import InputError, quoted, suggestion
 from gpuvmc.formula.syntax import spell_out
-from gpuvmc.options import Options, Readers, one_of, read_options, whole
+from gpuvmc.options import OPTIONS, Options, Readers, one_of, read_options, whole
 from gpuvmc.systems.grid import Grid
 from gpuvmc.systems.values import read_values
 
@@ -48,8 +48,8 @@ def _bracket(option: str, given: Any) -> tuple[float, ...]:
 
 
 READERS: Readers = {
-    "method": one_of(("sr", "golden")),
-    "objective": one_of(("energy", "variance")),
+    "method": one_of(OPTIONS["method"].choices),
+    "objective": one_of(OPTIONS["objective"].choices),
     "vary": _names,
     "bracket": _bracket,
     "max_iterations": whole(1, 10_000),
@@ -59,10 +59,10 @@ READERS: Readers = {
 @dataclass(frozen=True)
 class Goal:
     vary: tuple[str, ...]
-    method: str = "sr"
-    objective: str = "energy"
+    method: str = OPTIONS["method"].default
+    objective: str = OPTIONS["objective"].default
     bracket: tuple[float, float] | None = None
-    max_iterations: int = 100
+    max_iterations: int = OPTIONS["max_iterations"].default
 
     @classmethod
     def read(cls, options: Mapping[str, Any], grid: Grid) -> "Goal":
