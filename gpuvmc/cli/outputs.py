@@ -13,7 +13,7 @@ from gpuvmc.cli.streams import note
 from gpuvmc.errors import GpuvmcError, InputError, quoted
 from gpuvmc.results.checkpoint import is_checkpoint
 from gpuvmc.results.columns import as_columns, save_columns
-from gpuvmc.results.drawing import DENSITY_WORDS, figure_format, read_drawing
+from gpuvmc.results.drawing import densities_among, figure_format, read_drawing
 from gpuvmc.results.export import as_csv
 from gpuvmc.results.files import check_writable
 from gpuvmc.results.numbers import counted
@@ -48,8 +48,8 @@ def add_figure_options(parser: Parser) -> None:
     group.add_argument(
         "--draw",
         metavar="WHAT",
-        help="energy, density, history, time-steps, or densities by name (x, r, r12, xy, r_r12); "
-        "several with commas",
+        help="energy, density, history, time-steps, or densities by name (x, r, r12, xy, r_r12, "
+        "and for a species r.NAME or r12.NAME.OTHER); several with commas",
     )
     group.add_argument("--band", action="store_true", help="add ±√variance to the energy")
     group.add_argument(
@@ -71,7 +71,7 @@ def check_outputs(arguments: argparse.Namespace, inputs: Iterable[str] = ()) -> 
     elif arguments.band or (words and arguments.columns is None):
         raise InputError("--draw and --band shape a figure; name its file too")
     if given.get("densities") == "none" and (
-        arguments.columns or {"density", *DENSITY_WORDS} & {*words}
+        arguments.columns or "density" in words or densities_among(words)
     ):
         raise InputError("there will be no densities to draw or save; leave out --densities none")
     taken = {os.path.realpath(path) for path in inputs if os.path.exists(path)}
@@ -115,7 +115,7 @@ def write_file(
     if key == "plot":
         plot(results, path, values, draw=arguments.draw, band=arguments.band)
     elif key == "columns":
-        names = [word for word in read_drawing(arguments.draw) if word in DENSITY_WORDS]
+        names = densities_among(read_drawing(arguments.draw))
         if path == STANDARD_STREAM:
             print(as_columns(select(results, values), names), end="", flush=True)
         else:

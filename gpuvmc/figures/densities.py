@@ -1,6 +1,8 @@
 """Densities: histograms with |ψ|² over them, and heat maps."""
 
+from collections.abc import Callable, Hashable
 from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -16,29 +18,74 @@ from gpuvmc.figures.style import (
     symbols,
 )
 from gpuvmc.results.columns import density_names
+from gpuvmc.results.density import kind_of, species_in
 from gpuvmc.results.result import Result
 from gpuvmc.results.selection import Selection
 
-Shown = list[tuple[Selection, int]]
 
-_LINE_TITLES = {"x": "position", "r": "distance from the origin", "r12": "distance within a pair"}
+class _Entry(NamedTuple):
+    """One density at one point."""
+
+    name: str
+    selection: Selection
+    point: int
+
+
+_LINE_KINDS = ("x", "r", "r12")
+_FROM_CENTRE = "from the centre of mass"
+_LINE_HEIGHT = 3.4
 
 
 def density_sections(selections: list[Selection], wanted: list[str]) -> list[Section]:
     names = density_names(selections, wanted)
-    if not wanted and "x" in names:
-        names.remove("r")  # in one dimension it only repeats x
     shown = [(s, point) for s in selections for point in s.representatives()]
     check_panel_count(len(shown), selections[0])
-    having = {name: [(s, p) for s, p in shown if name in s.result.densities] for name in names}
-    lines = {name: having[name] for name in names if name in _LINE_TITLES}
-    sections = [Section(1, len(lines), partial(_draw_lines, lines=lines), 3.4)] * bool(lines)
-    maps = {name: having[name] for name in names if name not in lines}
-    if len(shown) == 1:
-        rows = [[(name, *shown[0]) for name in maps]] * bool(maps)
-    else:
-        rows = [[(name, *entry) for entry in entries] for name, entries in maps.items()]
-    return sections + [Section(1, len(row), partial(_draw_maps, row=row)) for row in rows]
+    entries = [_Entry(n, s, p) for n in names for s, p in shown if n in s.result.densities]
+    entries = [e for e in entries if wanted or not _is_repeat(e.name, e.selection.result)]
+    lines = [entry for entry in entries if kind_of(entry.name) in _LINE_KINDS]
+    maps = [entry for entry in entries if kind_of(entry.name) not in _LINE_KINDS]
+    rows = _grouped(maps, lambda entry: entry.name if len(shown) > 1 else "")
+    return [
+        *(
+            Section(1, len(row), partial(_draw_lines, row=row), _LINE_HEIGHT)
+            for row in _line_rows(lines)
+        ),
+        *(Section(1, len(row), partial(_draw_maps, row=row)) for row in rows),
+    ]
+
+
+def _is_repeat(name: str, result: Result) -> bool:
+    """In one dimension r only repeats x, and a species' map repeats those of its particles."""
+    if name.startswith("xy") and not species_in(name):
+        return any(other.startswith("xy.") for other in result.densities)
+    return kind_of(name) == "r" and "x" in result.densities
+
+
+def _grouped(entries: list[_Entry], key: Callable[[_Entry], Hashable]) -> list[list[_Entry]]:
+    groups: dict[Hashable, list[_Entry]] = {}
+    for entry in entries:
+        groups.setdefault(key(entry), []).append(entry)
+    return list(groups.values())
+
+
+def _line_rows(entries: list[_Entry]) -> list[list[list[_Entry]]]:
+    """Rows of panels. A panel compares points or species, since both at once cannot be read."""
+    shared, rows = [], []
+    for of_kind in _grouped(entries, lambda entry: kind_of(entry.name)):
+        by_point = _grouped(of_kind, lambda entry: (id(entry.selection), entry.point))
+        if len(by_point) > 1 and _compares_species(of_kind):
+            rows.append(by_point)
+        else:
+            shared.append(of_kind)
+    return [shared] * bool(shared) + rows
+
+
+def _compares_species(entries: list[_Entry]) -> bool:
+    return len({entry.name for entry in entries}) > 1
+
+
+def _whose(name: str) -> str:
+    return "–".join(species_in(name))
 
 
 def _label(selection: Selection, point: int) -> str:
@@ -62,41 +109,81 @@ def _visible(result: Result, name: str, point: int, axis: int) -> tuple[float, f
     return edges[max(0, first - 2)], edges[min(len(edges) - 1, last + 3)]
 
 
-def _span(ranges: list[tuple[float, float]]) -> tuple[float, float]:
+def _common_span(entries: list[_Entry], axis: int) -> tuple[float, float]:
+    ranges = [_visible(selection.result, name, point, axis) for name, selection, point in entries]
     return min(low for low, _ in ranges), max(high for _, high in ranges)
 
 
-def _draw_lines(canvas: SubFigure, lines: dict[str, Shown]) -> None:
-    for axes, (name, shown) in zip(panels(canvas, 1, len(lines))[0], lines.items(), strict=True):
-        for k, ((selection, point), colour) in enumerate(
-            zip(shown, colours(len(shown)), strict=True)
-        ):
-            result, density = selection.result, selection.result.densities[name]
-            heights, edges = density.values[point], density.edges[0][point]
-            axes.stairs(heights, edges, fill=True, color=colour, alpha=0.18)
-            axes.stairs(heights, edges, color=colour, label=_label(selection, point) or "samples")
-            if (curve := result.trial_density(name, point)) is not None:
-                axes.plot(
-                    *curve,
-                    "k--",
-                    linewidth=0.8,
-                    label="normalised |ψ|²" if k == len(shown) - 1 else None,
-                )
-        axes.set_xlim(_span([_visible(s.result, name, point, 0) for s, point in shown]))
-        axes.set_ylim(0, axes.get_ylim()[1] * (1 + 0.08 * min(len(shown), 5)))
-        axes.set_xlabel(axis_label(result, name, "length"))
+def _draw_lines(canvas: SubFigure, row: list[list[_Entry]]) -> None:
+    everything = [entry for entries in row for entry in entries]
+    for axes, entries in zip(panels(canvas, 1, len(row))[0], row, strict=True):
+        name, selection, point = entries[-1]
+        kind, result = kind_of(name), selection.result
+        # Panels of one kind share their range and their species' colours.
+        alike = [entry for entry in everything if kind_of(entry.name) == kind]
+        if _compares_species(alike):
+            _draw_species(axes, entries, [entry.name for entry in alike])
+            detail = _label(selection, point)
+        else:
+            _draw_points(axes, entries)
+            detail = _whose(name)
+        axes.set_xlim(_common_span(alike, 0))
+        axes.set_ylim(0, axes.get_ylim()[1] * (1 + 0.08 * min(len(entries), 5)))
+        axes.set_xlabel(axis_label(result, kind, "length"))
         axes.set_ylabel(_height_label(result, "⁻¹"))
-        axes.set_title(_LINE_TITLES[name])
+        axes.set_title(f"{_line_title(kind, entries)}\n{detail}".strip())
         axes.legend(loc="upper right")
 
 
-def _draw_maps(canvas: SubFigure, row: list[tuple[str, Selection, int]]) -> None:
-    for axes, (name, selection, point) in zip(panels(canvas, 1, len(row))[0], row, strict=True):
-        _draw_map(canvas, axes, name, selection, point)
+def _line_title(kind: str, entries: list[_Entry]) -> str:
+    if kind == "r12":
+        return "distance within a pair"
+    quantity = "position" if kind == "x" else "distance"
+    bound = [entry.selection.result.self_bound for entry in entries]
+    if any(bound):
+        return f"{quantity} {_FROM_CENTRE}" + "\nif self-bound, else from the origin" * (
+            not all(bound)
+        )
+    return quantity + " from the origin" * (kind == "r")
+
+
+def _draw_histogram(axes: Axes, entry: _Entry, colour: Any, label: str) -> None:
+    density = entry.selection.result.densities[entry.name]
+    heights, edges = density.values[entry.point], density.edges[0][entry.point]
+    axes.stairs(heights, edges, fill=True, color=colour, alpha=0.18)
+    axes.stairs(heights, edges, color=colour, label=label)
+
+
+def _draw_points(axes: Axes, entries: list[_Entry]) -> None:
+    for entry, colour in zip(entries, colours(len(entries)), strict=True):
+        name, selection, point = entry
+        _draw_histogram(axes, entry, colour, _label(selection, point) or "samples")
+        if (curve := selection.result.trial_density(name, point)) is not None:
+            label = "normalised |ψ|²" if entry is entries[-1] else None
+            axes.plot(*curve, "k--", linewidth=0.8, label=label)
+
+
+def _draw_species(axes: Axes, entries: list[_Entry], names: list[str]) -> None:
+    own = list(dict.fromkeys(filter(species_in, names)))
+    palette = dict(zip(own, colours(len(own)), strict=True))
+    for entry in entries:
+        if entry.name in palette:
+            # A legend skips a label that starts with _, which a species' name may.
+            label = " " * _whose(entry.name).startswith("_") + _whose(entry.name)
+            _draw_histogram(axes, entry, palette[entry.name], label)
+        else:
+            density = entry.selection.result.densities[entry.name]
+            heights, edges = density.values[entry.point], density.edges[0][entry.point]
+            label = "all pairs" if entry.name == "r12" else "all particles"
+            axes.stairs(heights, edges, color="0.35", linewidth=0.6, label=label, zorder=3)
+
+
+def _draw_maps(canvas: SubFigure, row: list[_Entry]) -> None:
+    for axes, entry in zip(panels(canvas, 1, len(row))[0], row, strict=True):
+        _draw_map(canvas, axes, *entry)
         # Maps of one kind share their axes, so that sizes can be compared.
-        alike = [(s.result, n, p) for n, s, p in row if n == name]
-        xlim, ylim = (_span([_visible(*entry, axis) for entry in alike]) for axis in (0, 1))
-        axes.set(xlim=xlim, ylim=ylim)
+        alike = [other for other in row if kind_of(other.name) == kind_of(entry.name)]
+        axes.set(xlim=_common_span(alike, 0), ylim=_common_span(alike, 1))
 
 
 def _draw_map(canvas: SubFigure, axes: Axes, name: str, selection: Selection, point: int) -> None:
@@ -112,5 +199,6 @@ def _draw_map(canvas: SubFigure, axes: Axes, name: str, selection: Selection, po
     if name.startswith("xy"):
         axes.set_aspect("equal")
     titles = {"r_r12": symbols("r12 against r"), "xy": "in the plane"}
-    what = titles.get(name, f"particle {name.removeprefix('xy')}")
-    axes.set_title(f"{what}\n{_label(selection, point)}".strip())
+    what = _whose(name) or titles.get(name, f"particle {name.removeprefix('xy')}")
+    lines = [what, _FROM_CENTRE * result.self_bound, _label(selection, point)]
+    axes.set_title("\n".join(filter(None, lines)))

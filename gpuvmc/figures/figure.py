@@ -10,7 +10,7 @@ from gpuvmc.figures.history import history_sections
 from gpuvmc.figures.style import Section, own_style
 from gpuvmc.figures.styled import StyledFigure
 from gpuvmc.figures.time_steps import time_step_sections
-from gpuvmc.results.drawing import DENSITY_WORDS, figure_format
+from gpuvmc.results.drawing import densities_among, figure_format
 from gpuvmc.results.files import writing
 from gpuvmc.results.result import FilePath
 from gpuvmc.results.selection import Selection
@@ -58,6 +58,6 @@ def _sections(selections: list[Selection], words: list[str], band: bool) -> list
         sections += history_sections(selections)
     if "time-steps" in words:
         sections += time_step_sections(selections)
-    if (names := [word for word in words if word in DENSITY_WORDS]) or "density" in words:
+    if (names := densities_among(words)) or "density" in words:
         sections += density_sections(selections, [] if "density" in words else names)
     return sections

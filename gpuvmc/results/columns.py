@@ -3,25 +3,33 @@
 from collections.abc import Iterator, Sequence
 
 from gpuvmc.errors import InputError, quoted, suggestion
+from gpuvmc.results.density import kind_of, species_in
 from gpuvmc.results.files import writing
 from gpuvmc.results.result import FilePath
 from gpuvmc.results.selection import Selection
 
 
 def density_names(selections: Sequence[Selection], wanted: Sequence[str] = ()) -> list[str]:
-    """The densities that these results have. `xy` stands for every particle's own map too."""
+    """The densities that these results have, or those of them that the words stand for."""
     present = list(dict.fromkeys(name for s in selections for name in s.result.densities))
     if not present:
         raise InputError("the result has no densities; run it again with --densities all")
     names = []
     for word in wanted:
-        matches = [n for n in present if n == word or (word == "xy" and n.startswith(word))]
+        matches = [n for n in present if _stands_for(word, n)]
         if not matches:
             raise InputError(
                 f"the result has no density {quoted(word)}; {suggestion(word, present)}"
             )
         names += matches
-    return names or present
+    return list(dict.fromkeys(names)) or present
+
+
+def _stands_for(word: str, name: str) -> bool:
+    """A kind stands for each species' density too, and `xy` for each particle's map."""
+    if not species_in(word):
+        return word == kind_of(name) or (word == "xy" and name.startswith(word))
+    return kind_of(word) == kind_of(name) and sorted(species_in(word)) == sorted(species_in(name))
 
 
 def as_columns(selections: Sequence[Selection], names: Sequence[str]) -> str:
@@ -45,7 +53,8 @@ def _lines(selection: Selection, name: str, point: int) -> Iterator[str]:
     result, density = selection.result, selection.result.densities[name]
     values = [f"{key}={result.column(key)[point]:.10g}" for key in result.names]
     mixed = " (mixed estimate)" * (result.metadata["method"] == "dmc")
-    heading = f"density_{name}{mixed} of {result.metadata['system']} {' '.join(values)}"
+    origin = " from the centre of mass" * (result.self_bound and kind_of(name) != "r12")
+    heading = f"density_{name}{mixed}{origin} of {result.metadata['system']} {' '.join(values)}"
     yield "".join(filter(str.isprintable, heading))
     yield f"# {' '.join(density.axes)} density"
     first, *second = ((edges[point, :-1] + edges[point, 1:]) / 2 for edges in density.edges)

@@ -18,6 +18,7 @@ from gpuvmc.systems.system import System
 REAL_COLUMNS = ("energy", "error", "variance", "acceptance", "step_size", "tau", "r_hat")
 COUNT_COLUMNS = ("steps", "warmup", "samples")
 COLUMNS = (*REAL_COLUMNS, *COUNT_COLUMNS, "status")
+FEWEST_FOR_PER_PARTICLE = 3  # from so many particles, tables give the energy per particle too
 
 
 class Estimate(NamedTuple):
@@ -122,9 +123,20 @@ class ResultData:
         return list(self.metadata.get("species", []))
 
     @property
+    def self_bound(self) -> bool:
+        """If so, the energy is the internal one, and positions are from the centre of mass."""
+        return bool(self.metadata.get("self_bound"))
+
+    @property
+    def per_particle(self) -> Estimate:
+        """The energy and its error, over the number of particles."""
+        return Estimate(self.energy / self.particles, self.error / self.particles)
+
+    @property
     def mass(self) -> Floats:
         """The particles' mass at every point. It is NaN if the species' masses differ."""
-        return np.full(len(self), self.metadata.get("mass", np.nan), np.float64)
+        mass = self.metadata.get("mass")
+        return np.full(len(self), np.nan if mass is None else mass, np.float64)
 
     @cached_property
     def system(self) -> System:

@@ -13,3 +13,13 @@ class Density:
     values: Floats  # (points, bins), or (points, bins of the first axis, bins of the second)
     edges: tuple[Floats, ...]  # (points, bins + 1) for each axis
     outside: Floats  # the share of the samples that fell outside the edges
+
+
+def kind_of(name: str) -> str:
+    """`r12` for both `r12` and `r12.electron.hole`."""
+    return name.partition(".")[0]
+
+
+def species_in(name: str) -> list[str]:
+    """Whose density this is. It is empty for one over all particles."""
+    return name.split(".")[1:]

@@ -1,12 +1,15 @@
 """What a figure may be asked for. It is checked before a run, without importing Matplotlib."""
 
 import os
+import re
 from pathlib import Path
 
 from gpuvmc.errors import InputError, quoted, suggestion
+from gpuvmc.results.density import kind_of
 
-DENSITY_WORDS = ("x", "r", "r12", "xy", "xy1", "xy2", "xy3", "xy4", "r_r12")
-_WORDS = ("energy", "density", "history", "time-steps", *DENSITY_WORDS)
+_DENSITY_KINDS = ("x", "r", "r12", "xy", "xy1", "xy2", "xy3", "xy4", "r_r12")
+_WORDS = ("energy", "density", "history", "time-steps", *_DENSITY_KINDS)
+_OF_SPECIES = r"(x|r|xy|r12\.\w+)\.\w+"
 _FORMATS = ("png", "pdf", "svg")
 
 
@@ -20,8 +23,19 @@ def figure_format(path: str | os.PathLike[str]) -> str:
 
 
 def read_drawing(draw: str | None) -> list[str]:
-    words = [word.strip().lower() for word in (draw or "").split(",") if word.strip()]
-    for word in words:
-        if word not in _WORDS:
-            raise InputError(f"cannot draw {quoted(word)}; {suggestion(word, _WORDS)}", "draw")
-    return words
+    return [_read_word(word.strip()) for word in (draw or "").split(",") if word.strip()]
+
+
+def densities_among(words: list[str]) -> list[str]:
+    return [word for word in words if kind_of(word) in _DENSITY_KINDS]
+
+
+def _read_word(given: str) -> str:
+    """A species' name keeps its case. Only the result can tell whether there is such a species."""
+    kind, dot, species = given.partition(".")
+    word = kind.lower() + dot + species
+    if word in _WORDS or re.fullmatch(_OF_SPECIES, word):
+        return word
+    forms = "for a species write x.NAME, r.NAME, xy.NAME or r12.NAME.OTHER"
+    cure = forms if dot else suggestion(word, _WORDS)
+    raise InputError(f"cannot draw {quoted(word)}; {cure}", "draw")

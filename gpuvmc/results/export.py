@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from gpuvmc.results.data import COLUMNS, Minimum, ResultData, TimeSteps
+from gpuvmc.arrays import Floats
+from gpuvmc.results.data import COLUMNS, FEWEST_FOR_PER_PARTICLE, Minimum, ResultData, TimeSteps
 from gpuvmc.results.files import FilePath, writing
 
 _RUN_KEYS = (
@@ -26,6 +27,7 @@ _RUN_KEYS = (
     "units",
     "notes",
 )
+_SPECIES_KEYS = ("name", "count", "mass")
 
 
 def _plain(number: Any) -> Any:
@@ -36,12 +38,23 @@ def _plain(number: Any) -> Any:
 
 def as_json(result: ResultData, fitted: Sequence[Minimum]) -> str:
     masses = result.mass
-    points = [_point(result, k) | {"mass": _plain(mass)} for k, mass in enumerate(masses)]
+    more = {"mass": masses, **_per_particle(result)}
+    points = [
+        _point(result, k) | {key: _plain(column[k]) for key, column in more.items()}
+        for k in range(len(result))
+    ]
     run = {key: result.metadata[key] for key in _RUN_KEYS}
     run |= {key: result.metadata.get(key) for key in ("particles", "dimensions", "statistics")}
     run["mass"] = None if np.ptp(masses) else _plain(masses[0])
+    run["species"] = [{key: own[key] for key in _SPECIES_KEYS} for own in result.species]
+    run["self_bound"] = result.self_bound
     run["fitted_minima"] = [_minimum(minimum) for minimum in fitted]
     return json.dumps(run | {"points": points}, allow_nan=False)
+
+
+def _per_particle(result: ResultData) -> dict[str, Floats]:
+    energy, error = result.per_particle
+    return {"energy_per_particle": energy, "error_per_particle": error}
 
 
 def _minimum(minimum: Minimum) -> dict[str, Any]:
@@ -92,7 +105,10 @@ def as_csv(result: ResultData) -> str:
     for name, (mean, error) in result.observables.items():
         name += "_mixed" * (result.time_steps is not None)
         columns += [(name, mean), (f"{name}_error", error)]
-    # A user's name gives way to one of ours, so that `energy` always means the energy.
+    if result.particles >= FEWEST_FOR_PER_PARTICLE:
+        columns += _per_particle(result).items()
+    # A user's name gives way to a measured column, so that `energy` always means the energy. The
+    # columns per particle give way to the user's, which programs may already read by those names.
     taken, header = {"warnings", *dict(measured)}, []
     for index, (name, _) in enumerate(columns):
         while name in taken and not 0 <= index - len(result.names) < len(measured):

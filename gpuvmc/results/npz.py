@@ -49,7 +49,7 @@ _METADATA_TYPES: dict[str, Any] = {
 }
 _PROBLEM_TYPES: dict[str, Any] = {
     **dict.fromkeys(("particles", "dimensions"), int),
-    "mass": float | list,
+    "mass": float | list | None,
     "statistics": str | None,
     "bounds": dict,
 }
@@ -143,7 +143,8 @@ def is_npz(path: FilePath) -> bool:
 
 def _checked(arrays: Arrays, key: str, kind: str, *shape: int | None) -> NDArray[Any]:
     """An array, if it has this kind of element and this shape. None stands for any length."""
-    array = arrays[key]
+    # For a species called npy, NumPy would take density_r.npy for the file that holds density_r.
+    array = arrays[f"{key}.npy" if key.endswith(".npy") else key]
     fits = array.ndim == len(shape) and all(
         n in (None, m) for n, m in zip(shape, array.shape, strict=True)
     )
@@ -206,8 +207,23 @@ def result_from(arrays: Arrays) -> ResultData:
         heights = _checked(arrays, f"density_{name}", "f", points, *(e.shape[1] - 1 for e in edges))
         outside = _checked(arrays, f"outside_{name}", "f", points)
         result.densities[name] = Density(tuple(axes), heights, edges, outside)
+    _check_species(result)
     _complete_problem(result)
     return result
+
+
+def _check_species(result: ResultData) -> None:
+    """Both keys may be absent, as they are in files of the first release."""
+    for key, kind in (("species", list), ("self_bound", bool)):
+        if not isinstance(result.metadata.get(key, kind()), kind):
+            raise ValueError(f"the metadata's {key} has the wrong type")
+    for species in result.species:
+        name, count, mass = species["name"], species["count"], np.array(species["mass"])
+        if not re.fullmatch(r"\w+", name) or type(count) is not int or count < 0:
+            raise ValueError("a species in the metadata has a bad name or count")
+        fits = mass.dtype.kind in "fi" and mass.shape in ((), (len(result),))
+        if not fits or not np.isfinite(mass).all():
+            raise ValueError(f"the mass of the species {quoted(name)} has the wrong type or shape")
 
 
 def _complete_problem(result: ResultData) -> None:
@@ -220,6 +236,11 @@ def _complete_problem(result: ResultData) -> None:
     for key, kind in _PROBLEM_TYPES.items():
         if not isinstance(metadata[key], kind):
             raise ValueError(f"the metadata's {key} has the wrong type")
-    np.broadcast_to(np.array(metadata["mass"], float), len(result))
+    if metadata["particles"] < 1:
+        raise ValueError("the metadata has no particles")
+    if metadata["mass"] is not None:
+        np.broadcast_to(np.array(metadata["mass"], float), len(result))
+    elif len(result.species) < 2:
+        raise ValueError("the metadata has no mass")
     if any(np.array(pair, float).shape != (2,) for pair in metadata["bounds"].values()):
         raise ValueError("the metadata's bounds are not pairs")

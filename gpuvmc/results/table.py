@@ -7,20 +7,14 @@ from functools import cached_property
 
 import numpy as np
 
-from gpuvmc.results.data import Minimum, ResultData, lowest_points
+from gpuvmc.results.data import FEWEST_FOR_PER_PARTICLE, Minimum, ResultData, lowest_points
 from gpuvmc.results.numbers import counted, exactly, per_second, rounded, with_error
+from gpuvmc.results.solved import what_was_solved
 from gpuvmc.statistics.warnings import PointWarning
 
 GAP = 2
 
 _MOST_LABELS = 6
-_STATISTICS = {
-    "single": "",
-    "boson": "bosons",
-    "fermion": "fermions",
-    "distinguishable": "distinguishable",
-    "mixed": "bosons or fermions, by point",
-}
 
 
 @dataclass(frozen=True)
@@ -64,6 +58,7 @@ def table_of(result: ResultData, fitted: Sequence[Minimum], notes: bool = True) 
             "DMC" if result.vmc else "energy",
             _aligned(map(with_error, result.energy, result.error)),
         ),
+        *_per_particle_columns(result),
         Column("variance", _variances(result), 2),
         Column("accept", [rounded(share, ".2f") for share in result.acceptance], 3),
         Column("tau", [rounded(tau, ".1f" if tau < 100 else ".0f") for tau in result.tau], 4),
@@ -90,6 +85,12 @@ def table_of(result: ResultData, fitted: Sequence[Minimum], notes: bool = True) 
         f"{c.title}: {sources[c.title]}" for c in columns if c.rank and sources.get(c.title)
     ]
     return Table(_heading(result), columns, _observable_columns(result), [*footing, _speed(result)])
+
+
+def _per_particle_columns(result: ResultData) -> list[Column]:
+    if result.particles < FEWEST_FOR_PER_PARTICLE:
+        return []
+    return [Column("per particle", _aligned(map(with_error, *result.per_particle)), 1)]
 
 
 def _minimum_lines(result: ResultData, fitted: Sequence[Minimum]) -> list[str]:
@@ -194,35 +195,22 @@ def _heading(result: ResultData) -> list[str]:
     steps = f"{fewest:,} to " * (fewest < most) + counted(most, "step")
     size = f"{counted(metadata['walkers'], 'walker')} × {steps}, warm-up {result.warmup.max():,}"
     sampler, search = f"{settings.get('sampler')} sampler", []
-    if settings.get("moves") == "particle":
-        sampler += ", by particle"
     if result.time_steps is not None:
         sampler = f"populations of {settings.get('population')}"
         method = "fixed-node " * metadata.get("fixed_node", False) + "diffusion Monte Carlo"
         search = [f"{method}, extrapolated to zero time step;", "on average, at each time step:"]
+    if settings.get("moves") == "particle":
+        sampler += ", by particle"
     if result.history is not None:
         iterations = counted(len(result.history.energy), "iteration")
         goal = f"lowest {settings.get('objective')} by {settings.get('method')}"
         search = [f"{goal} in {iterations}, then fresh samples:"]
     return [
         metadata["title"] + (f" ({', '.join(fixed)})" if fixed else ""),
-        _problem(result),
+        what_was_solved(result),
         *search,
         f"{size}, {sampler}, seed {metadata['seed']}",
     ]
-
-
-def _problem(result: ResultData) -> str:
-    metadata = result.metadata
-    if "statistics" not in metadata:
-        return "the result's copy of its system cannot be read"
-    particles, masses = metadata["particles"], result.mass
-    mass = f"mass {masses.min():.6g}" + f" to {masses.max():.6g}" * bool(np.ptp(masses))
-    statistics = _STATISTICS.get(metadata["statistics"], "statistics unknown")
-    if (particles, statistics) == (2, "bosons"):
-        statistics += " or two electrons in a spin singlet"
-    shape = f"{counted(particles, 'particle')} in {metadata['dimensions']}D"
-    return ", ".join(filter(None, [shape, mass, statistics]))
 
 
 def _speed(result: ResultData) -> str:

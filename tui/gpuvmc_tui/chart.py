@@ -20,7 +20,7 @@ _COLOURS = {  # on a light and on a dark screen
     "pink": ("#a02070", "#f590c8"),
 }
 _LINE_SYMBOL = "⠤⠤"
-_LINES_BELOW = 3  # the axis, its labels and the legend
+_LINES_BELOW = 2  # the axis and its labels, above the legend
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,8 @@ class Chart(Picture):
         if not self._series:
             return []
         reach = [part.y + side * part.error for part in self._series for side in (1, -1)]
-        rows, x = max(1, height - _LINES_BELOW), np.concatenate([part.x for part in self._series])
+        legend, x = self._legend(width), np.concatenate([part.x for part in self._series])
+        rows = max(1, height - _LINES_BELOW - len(legend))
         y_axis = Axis(np.concatenate(reach), rows, gap=2 if rows < 24 else 3)
         margin = max(map(len, y_axis.labels.values()), default=0) + 1
         columns = max(1, width - margin - 2)
@@ -65,19 +66,26 @@ class Chart(Picture):
             *lines,
             [Segment(" " * margin + "└" + rule, FAINT)],
             [Segment(_centred(below, width))],
-            self._legend(width),
+            *legend,
         ]
 
     def _style(self, part: Series) -> Style:
         return Style(color=_COLOURS[part.colour][self.app.current_theme.dark])
 
-    def _legend(self, width: int) -> list[Segment]:
-        entries = []
+    def _legend(self, width: int) -> list[list[Segment]]:
+        """On as many lines as it needs. The gap after a line's last entry takes no room."""
+        lines: list[list[Segment]] = [[]]
         for part in self._series:
             if part.label:
-                entries.append(Segment(part.marker or _LINE_SYMBOL, self._style(part)))
-                entries.append(Segment(f" {part.label}  "))
-        return [Segment(" " * ((width + 2 - Segment.get_line_length(entries)) // 2)), *entries]
+                symbol = Segment(part.marker or _LINE_SYMBOL, self._style(part))
+                entry = [symbol, Segment(f" {part.label}  ")]
+                if lines[-1] and Segment.get_line_length(lines[-1] + entry) > width + 2:
+                    lines.append([])
+                lines[-1] += entry
+        return [
+            [Segment(" " * ((width + 2 - Segment.get_line_length(line)) // 2)), *line]
+            for line in lines
+        ]
 
 
 def _plot(canvas: Canvas, part: Series, x_axis: Axis, y_axis: Axis, most_markers: int) -> None:

@@ -131,13 +131,13 @@ class Results(Container):
             self._charts[key].show(*drawing)
             yield self._charts[key]
         if plane:
-            title = series.map_title(result, plane)
-            self._map.show(title, result.densities[plane], row, series.NO_SAMPLES)
+            title = series.map_title(result, plane[0])
+            self._map.show(title, result.densities[plane[0]], row, series.NO_SAMPLES)
 
-    def _density(self, view: View, axes: int) -> str | None:
+    def _density(self, view: View, axes: int) -> list[str]:
         """Whose turn it is, of those with so many axes. Its panel says if there are more."""
-        names = [name for name, own in view.result.densities.items() if len(own.axes) == axes]
+        views = series.density_views(view.result, axes)
         panel, key = (self._charts["line"], "d") if axes == 1 else (self._map, "m")
-        if (hint := f"{key}: next" if len(names) > 1 else None) != panel.border_subtitle:
+        if (hint := f"{key}: next" if len(views) > 1 else None) != panel.border_subtitle:
             panel.border_subtitle = hint
-        return names[self._turns[axes] % len(names)] if names else None
+        return views[self._turns[axes] % len(views)] if views else []

@@ -77,25 +77,59 @@ def _star(result: gpuvmc.Result, points: NDArray[np.intp], name: str) -> tuple[F
     return result.column(name)[best], result.energy[best]
 
 
-def density(result: gpuvmc.Result, point: int, name: str) -> Drawing:
-    title = f"{'mixed ' * (result.time_steps is not None)}P({name}){describe(result, point)}"
-    heights, edges = result.densities[name].values[point], result.densities[name].edges[0][point]
-    if not np.isfinite(heights).all():
-        return title, [], NO_SAMPLES
-    first, last = np.flatnonzero(heights > 1e-3 * heights.max())[[0, -1]]
-    x, shown = (edges[1:] + edges[:-1]) / 2, slice(max(0, first - 1), last + 2)
-    series = [Series(x[shown], heights[shown], "samples")]
-    if (trial := result.trial_density(name, point)) is not None:
-        sparse = x[shown][:: max(1, len(x[shown]) // 16)]
-        series.append(Series(sparse, np.interp(sparse, *trial), "|ψ|²", "○", colour="green"))
-    return title, series, ""
+def density_views(result: gpuvmc.Result, axes: int) -> list[list[str]]:
+    """The names that are shown together. Species share a chart, as far as the colours go."""
+    names = [name for name, own in result.densities.items() if len(own.axes) == axes]
+    by_kind: dict[str, list[str]] = {}
+    for name in names:
+        if "." in name:
+            by_kind.setdefault(name.partition(".")[0], []).append(name)
+    most = len(_COLOURS) if axes == 1 else 1
+    views = [own[k : k + most] for own in by_kind.values() for k in range(0, len(own), most)]
+    return views + [[name] for name in names if "." not in name]
+
+
+def _whose(name: str) -> str:
+    return "–".join(name.split(".")[1:])
+
+
+def _origin(result: gpuvmc.Result, kind: str) -> str:
+    return " from the centre of mass" * (result.self_bound and kind != "r12")
+
+
+def density(result: gpuvmc.Result, point: int, names: list[str]) -> Drawing:
+    kind = names[0].partition(".")[0]
+    mixed = "mixed " * (result.time_steps is not None)
+    origin = _origin(result, kind)  # last, since a narrow panel cuts its title short
+    title = f"{mixed}P({kind}){describe(result, point)}" + f",{origin}" * bool(origin)
+    series = []
+    for name, colour, marker in zip(names, _COLOURS, _MARKERS, strict=False):
+        own = result.densities[name]
+        heights, edges = own.values[point], own.edges[0][point]
+        if not np.isfinite(heights).all() or not heights.any():
+            continue
+        first, last = np.flatnonzero(heights > 1e-3 * heights.max())[[0, -1]]
+        shown = slice(max(0, first - 1), last + 2)
+        x, y = (edges[1:] + edges[:-1])[shown] / 2, heights[shown]
+        if whose := _whose(name):  # markers tell the species apart on a screen without colours
+            some = np.linspace(0, len(x) - 1, 7)[1:-1].astype(int)
+            series += [
+                Series(x, y, colour=colour),
+                Series(x[some], y[some], whose, marker, colour=colour),
+            ]
+            continue
+        series.append(Series(x, y, "samples"))
+        if (trial := result.trial_density(name, point)) is not None:
+            sparse = x[:: max(1, len(x) // 16)]
+            series.append(Series(sparse, np.interp(sparse, *trial), "|ψ|²", "○", colour="green"))
+    return title, series, NO_SAMPLES
 
 
 def map_title(result: gpuvmc.Result, name: str) -> str:
-    whose = f"particle {name[2:] or 'density'} in the plane"
-    return "mixed: " * (result.time_steps is not None) + (
-        "r12 against r" if name == "r_r12" else whose
-    )
+    whose = _whose(name) or f"particle {name[2:] or 'density'}"
+    origin = _origin(result, name)
+    what = f"r12 against r{origin}" if name == "r_r12" else whose + (origin or " in the plane")
+    return "mixed: " * (result.time_steps is not None) + what
 
 
 def history(result: gpuvmc.Result, point: int) -> tuple[Drawing, Drawing]:
