@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any, Unpack
 
-from gpuvmc.ensemble.team import Team, join_ranks
+from gpuvmc.ensemble.communicator import Communicator, join_ranks
 from gpuvmc.errors import InputError, quoted, suggestion
 from gpuvmc.methods import recipes
 from gpuvmc.methods.driver import Driver, Recipe, Watcher
@@ -118,17 +118,17 @@ def resume(
 def _carry_out(
     prepare: Callable[[], Recipe], options: Mapping[str, Any], progress: Watcher | None
 ) -> Result:
-    team = join_ranks() if options.get("mpi") else Team()
-    with team.together():
+    communicator = join_ranks() if options.get("mpi") else Communicator()
+    with communicator.together():
         recipe = prepare()
-        if (checkpoint := recipe.settings.checkpoint) is not None and team.rank == 0:
+        if (checkpoint := recipe.settings.checkpoint) is not None and communicator.rank == 0:
             if options.get("checkpoint") is not None and os.path.exists(checkpoint):
                 cure = "go on with gpuvmc resume, or delete it, or choose another name"
                 raise InputError(
                     f"the checkpoint {quoted(checkpoint, 200)} exists; {cure}", "checkpoint"
                 )
             check_writable(checkpoint)
-        return Driver(recipe, team, progress).carry_out()
+        return Driver(recipe, communicator, progress).carry_out()
 
 
 def plot(

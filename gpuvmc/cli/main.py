@@ -56,7 +56,11 @@ def _status_of(words: Sequence[str]) -> int:
     with ExitStack() as streams:
         try:
             # A rank that cannot join speaks for itself. After that, the first speaks for all.
-            team = import_module("gpuvmc.ensemble.team").join_ranks() if "--mpi" in words else None
+            team = (
+                import_module("gpuvmc.ensemble.communicator").join_ranks()
+                if "--mpi" in words
+                else None
+            )
             if silent := (team.rank > 0 if team else _is_surplus_rank(words)):
                 streams.enter_context(redirect_stdout(io.StringIO()))
                 streams.enter_context(redirect_stderr(io.StringIO()))

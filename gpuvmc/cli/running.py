@@ -12,7 +12,7 @@ from gpuvmc.cli.monitor import Monitor
 from gpuvmc.cli.outputs import add_output_options, check_outputs, deliver
 from gpuvmc.cli.parsing import Parser, is_path, read_assignments
 from gpuvmc.cli.streams import note
-from gpuvmc.ensemble.team import Team, join_ranks
+from gpuvmc.ensemble.communicator import Communicator, join_ranks
 from gpuvmc.errors import InputError, quoted
 from gpuvmc.launcher import launched_as
 from gpuvmc.methods.recipes import CHANGEABLE_ON_RESUMING
@@ -212,7 +212,7 @@ def _sample(
 def _watch(
     start: Callable[..., gpuvmc.Result], arguments: argparse.Namespace, inputs: list[str]
 ) -> int:
-    team, monitor = join_ranks() if arguments.mpi else Team(), Monitor()
+    team, monitor = join_ranks() if arguments.mpi else Communicator(), Monitor()
     with team.together():
         if team.rank == 0:
             check_outputs(arguments, inputs)

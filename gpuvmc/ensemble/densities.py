@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from gpuvmc.arrays import Floats
 from gpuvmc.ensemble.job import Job
+from gpuvmc.ensemble.spawning import count_copies
 from gpuvmc.formula.expr import Expr
 from gpuvmc.graph.interpreter import Array
 from gpuvmc.results.density import Density
@@ -38,16 +39,16 @@ def count_bytes(histograms: list[Histogram], points: int) -> int:
 
 def new_counts(job: Job, histograms: list[Histogram], points: int) -> Array:
     size = count_bytes(histograms, points)
-    copies = job.count_copies(size)
+    copies = count_copies(job, size)
     return job.executor.device.xp.zeros((copies, points, size // (8 * points)), np.uint64)
 
 
 def fit_ranges(
-    grid: Grid, histograms: list[Histogram], scouts: Mapping[str, Floats]
+    grid: Grid, histograms: list[Histogram], pilots: Mapping[str, Floats]
 ) -> dict[str, Floats]:
-    """The low and high end of every axis, from where the scouts ended."""
+    """The low and high end of every axis, from where the pilots ended."""
     model = grid.description.model
-    positions = model.positions_from(scouts)
+    positions = model.positions_from(pilots)
     variables: dict[str, dict[Expr, None]] = defaultdict(dict)
     for histogram in histograms:
         for index, axis in enumerate(histogram.axes):

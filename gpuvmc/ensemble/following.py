@@ -7,7 +7,8 @@ import numpy as np
 
 from gpuvmc.arrays import Flags, Floats
 from gpuvmc.ensemble.job import Job
-from gpuvmc.ensemble.scouts import scout_count, send_scouts, too_faulty, tuned_step
+from gpuvmc.ensemble.pilots import pilot_count, run_pilots, too_faulty, tuned_step
+from gpuvmc.ensemble.spawning import new_walkers
 from gpuvmc.ensemble.walkers import Layout, Walkers
 from gpuvmc.graph.interpreter import Array
 from gpuvmc.graph.program import Program
@@ -20,7 +21,7 @@ from gpuvmc.systems.grid import Grid
 from gpuvmc.systems.probes.cloud import Cloud
 from gpuvmc.systems.probes.tails import escapes
 
-_LONGEST_RELAXATION = 256  # steps; at a bad start the scouts may measure far more
+_LONGEST_RELAXATION = 256  # steps; at a bad start the pilots may measure far more
 
 
 @dataclass
@@ -30,7 +31,7 @@ class Tuning:
     step_size: Floats
     energy: Floats
     tau: Floats
-    places: Floats  # a few that the scouts sampled, by (point, sample, particle, axis)
+    places: Floats  # a few that the pilots sampled, by (point, sample, particle, axis)
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ class Averages:
     error: Floats
     variance: Floats
     faulty: Flags
-    by_family: dict[str, Floats]  # the means of an extra stage's quantities
+    by_superchain: dict[str, Floats]  # the means of an extra stage's quantities
 
 
 class Followers:
@@ -55,11 +56,11 @@ class Followers:
     def start(
         cls, job: Job, grid: Grid, program: Program, count: int, rows: list[Value]
     ) -> "Followers":
-        survey, scouts = send_scouts(job, grid, program, scout_count(count))
+        survey, pilots = run_pilots(job, grid, program, pilot_count(count))
         points = np.flatnonzero(survey.failure == "")
-        walkers = job.new_walkers(grid.values, points, Layout.of(count), "followers", rows, scouts)
+        walkers = new_walkers(job, grid.values, points, Layout.of(count), "followers", rows, pilots)
         tau = np.where(survey.settled, survey.tau, np.nan)
-        places = grid.description.model.positions_from(scouts)[:, :8].copy()
+        places = grid.description.model.positions_from(pilots)[:, :8].copy()
         return cls(
             job, grid, program, walkers, Tuning(survey.step_size, survey.energy, tau, places)
         )
@@ -107,7 +108,7 @@ class Followers:
         }
         table = self.table(self._program, settings or {})
         sums = job.add_up(self._program, self.walkers, table, steps, periods, [*own, *extra])
-        sizes = self.walkers.layout.family_sizes
+        sizes = self.walkers.layout.superchain_sizes
         means = self.walkers.on_grid(sums / sizes, len(self._grid))
         accepted, faults, shifted, squares = means[:4].mean(axis=2) / steps
         energy = tuning.energy + shifted
@@ -119,7 +120,7 @@ class Followers:
                 faulty, tuning.step_size, tuned_step(tuning.step_size, accepted / moves, job)
             )
         tuning.energy = np.where(faulty, tuning.energy, energy)
-        by_family = {
+        by_superchain = {
             name: mean / count for (name, count), mean in zip(extra.items(), means[4:], strict=True)
         }
-        return Averages(energy, error, np.maximum(squares - shifted**2, 0), faulty, by_family)
+        return Averages(energy, error, np.maximum(squares - shifted**2, 0), faulty, by_superchain)

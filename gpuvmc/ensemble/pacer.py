@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 
-from gpuvmc.ensemble.team import Team
+from gpuvmc.ensemble.communicator import Communicator
 from gpuvmc.ensemble.walkers import Walkers
 from gpuvmc.executors.base import Kernel
 from gpuvmc.graph.interpreter import Array
@@ -35,11 +35,11 @@ class Pace:
 
 
 class Pacer:
-    def __init__(self, settings: Settings, team: Team) -> None:
+    def __init__(self, settings: Settings, communicator: Communicator) -> None:
         self.report: Callable[[Pace], None] = lambda pace: None
         self.save: Callable[[], object] = lambda: None
         self.earlier_seconds = 0.0  # before the run was resumed
-        self._team = team
+        self._communicator = communicator
         self._max_time = settings.max_time or math.inf
         self._save_every = settings.checkpoint_every or _CHECKPOINT_SECONDS
         self._origin = time.perf_counter()
@@ -92,12 +92,14 @@ class Pacer:
             now - self._last_report >= _REPORT_SECONDS,
             now - self._last_save >= self._save_every,
         ]
-        report, save, late, negated = self._team.largest([*due, now >= self._max_time, -affordable])
+        report, save, late, negated = self._communicator.largest(
+            [*due, now >= self._max_time, -affordable]
+        )
         if report:
             self.report(self._pace(now))
             self._origin += self.seconds - now
             self._last_report = now
-        if late or (report and self._team.largest([self._stop_requested])[0]):
+        if late or (report and self._communicator.largest([self._stop_requested])[0]):
             raise Stopped
         if save:
             self.save()

@@ -20,7 +20,7 @@ class Record:
 
     @classmethod
     def empty(cls, observed: list[str], points: int, layout: Layout, steps: int) -> "Record":
-        series = Series.empty(["energy", *observed], points, layout.families, steps)
+        series = Series.empty(["energy", *observed], points, layout.superchains, steps)
         return cls(series, np.zeros((len(_TOTALS), points)))
 
     def copy(self) -> "Record":
@@ -44,7 +44,7 @@ class Record:
         self.totals[:, walkers.points] += [walkers.sums(name).sum(axis=1) for name in _TOTALS]
 
     def cells(self, quantity: str, layout: Layout) -> Cells:
-        samples = self.series.observations[quantity][:, None, :] * layout.family_sizes[:, None]
+        samples = self.series.observations[quantity][:, None, :] * layout.superchain_sizes[:, None]
         return Cells.of(self.series.sums[quantity], samples)
 
     def per_sample(self, layout: Layout) -> Floats:

@@ -16,7 +16,7 @@ def resample(walkers: Walkers, inherited: Sequence[str]) -> None:
     Random streams are not inherited, so two copies part at once.
     """
     device, rows = walkers.executor.device, walkers.batch.rows
-    xp, size = device.xp, walkers.layout.walkers // walkers.layout.families
+    xp, size = device.xp, walkers.layout.walkers // walkers.layout.superchains
     tile = size * max(1, device.tile // size)
     for start in range(0, walkers.batch.size, tile):
         part = slice(start, start + tile)

@@ -1,7 +1,8 @@
 """The walkers of many points as one batch, and the way their sums are added up.
 
-A point's walkers form up to 256 families, which are statistically independent. A family is cut
-into chunks, and a chunk is always added up whole and in one order, whoever holds it.
+A point's walkers form up to 256 superchains: groups that each start at one place, and are
+statistically independent. Users read "walker groups". A superchain is cut into chunks, and a chunk
+is always added up whole and in one order, whoever holds it.
 """
 
 from __future__ import annotations
@@ -15,13 +16,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpuvmc.arrays import Floats, Ints
-from gpuvmc.ensemble.team import Team
+from gpuvmc.ensemble.communicator import Communicator
 from gpuvmc.executors.base import Batch, Executor, Kernel
 from gpuvmc.graph.interpreter import Array
 from gpuvmc.graph.value import Kind, Value
 from gpuvmc.sampling.random import STATE
 
-MOST_FAMILIES = 256
+MOST_SUPERCHAINS = 256
 LONGEST_CHUNK = 4096
 
 
@@ -30,19 +31,19 @@ class Layout:
     """How the walkers of one point are divided."""
 
     walkers: int
-    families: int
+    superchains: int
 
     @classmethod
     def of(cls, walkers: int) -> Layout:
-        return cls(walkers, min(walkers, MOST_FAMILIES))
+        return cls(walkers, min(walkers, MOST_SUPERCHAINS))
 
     @property
-    def chunks_per_family(self) -> int:
-        return -(-self.walkers // (self.families * LONGEST_CHUNK))
+    def chunks_per_superchain(self) -> int:
+        return -(-self.walkers // (self.superchains * LONGEST_CHUNK))
 
     @property
     def chunks(self) -> int:
-        return self.families * self.chunks_per_family
+        return self.superchains * self.chunks_per_superchain
 
     @cached_property
     def bounds(self) -> Ints:
@@ -51,17 +52,26 @@ class Layout:
         return chunk * whole + chunk * rest // self.chunks
 
     @cached_property
-    def family_sizes(self) -> Ints:
-        return np.diff(self.bounds[:: self.chunks_per_family])
+    def superchain_sizes(self) -> Ints:
+        return np.diff(self.bounds[:: self.chunks_per_superchain])
 
 
 class Walkers:
-    def __init__(self, executor: Executor, team: Team, layout: Layout, points: Ints) -> None:
+    def __init__(
+        self, executor: Executor, communicator: Communicator, layout: Layout, points: Ints
+    ) -> None:
         """`points` are columns of the table, in rising order. Ranks take the chunks in turn."""
-        self.executor, self._team, self.layout, self.points = executor, team, layout, points
+        self.executor, self._communicator, self.layout, self.points = (
+            executor,
+            communicator,
+            layout,
+            points,
+        )
         self._device, self._xp = executor.device, executor.device.xp
-        self._holders = (points[:, None] * layout.chunks + np.arange(layout.chunks)) % team.size
-        self._place, self._chunk = np.nonzero(self._holders == team.rank)
+        self._holders = (
+            points[:, None] * layout.chunks + np.arange(layout.chunks)
+        ) % communicator.size
+        self._place, self._chunk = np.nonzero(self._holders == communicator.rank)
         self._sizes = np.diff(layout.bounds)[self._chunk]
         self._starts = np.concatenate([np.zeros(1, np.int64), np.cumsum(self._sizes)])
         self._bounds = self._xp.asarray(self._starts)
@@ -90,10 +100,10 @@ class Walkers:
         kept |= {name: self._new_row(kind) for name, kind in kinds.items() if name not in kept}
 
     def place(self, rows: Mapping[str, Floats]) -> None:
-        """Give all walkers of a family the same values, from arrays by (own point, family)."""
-        owners, family = self._owners(), self._chunk // self.layout.chunks_per_family
+        """Give a superchain's walkers the same values, from arrays by (own point, superchain)."""
+        owners, superchain = self._owners(), self._chunk // self.layout.chunks_per_superchain
         for name, values in rows.items():
-            self.batch.rows[name][:] = self.executor.upload(values[self._place, family]).take(
+            self.batch.rows[name][:] = self.executor.upload(values[self._place, superchain]).take(
                 owners
             )
 
@@ -109,18 +119,18 @@ class Walkers:
         kernel.launch(self.batch, upload(np.zeros((1, len(keys)))), range(1), {})
 
     def sums(self, name: str) -> Floats:
-        """A row added up by (own point, family)."""
+        """A row added up by (own point, superchain)."""
         longest = -(-self.layout.walkers // self.layout.chunks)
         sums = np.zeros(self._holders.shape)
         sums[self._place, self._chunk] = self._device.chunk_sums(
             self.batch.rows[name], self._bounds, longest
         )
-        shape = (len(self.points), self.layout.families, self.layout.chunks_per_family)
+        shape = (len(self.points), self.layout.superchains, self.layout.chunks_per_superchain)
         # One rank has each chunk and the others add zero, so their number cannot change a bit.
-        return np.asarray(self._team.add(sums).reshape(shape).sum(axis=2))
+        return np.asarray(self._communicator.add(sums).reshape(shape).sum(axis=2))
 
     def on_grid(self, sums: Floats, points: int) -> Floats:
-        """Sums by (…, own point, family), with NaN for the grid's points that have no walkers."""
+        """Sums by (…, own point, superchain), with NaN for the grid's points without walkers."""
         spread = np.full((*sums.shape[:-2], points, sums.shape[-1]), np.nan)
         spread[..., self.points, :] = sums
         return spread
@@ -128,7 +138,7 @@ class Walkers:
     def counts(self) -> NDArray[np.uint64]:
         """The tallies, by (point of the grid, bin)."""
         assert self.batch.counts is not None
-        return self._team.add(self._device.to_host(self.batch.counts.sum(axis=0)))
+        return self._communicator.add(self._device.to_host(self.batch.counts.sum(axis=0)))
 
     def clear(self, names: Iterable[str]) -> None:
         for name in names:
@@ -138,7 +148,7 @@ class Walkers:
         """A copy of the walkers of some points, so that the others can rest."""
         if len(points) == len(self.points):
             return self
-        part = Walkers(self.executor, self._team, self.layout, points)
+        part = Walkers(self.executor, self._communicator, self.layout, points)
         chosen = self._belonging_to(points)
         for name, row in self.batch.rows.items():
             part.batch.rows[name] = self._device.zeros(part.batch.size, row.dtype)
@@ -160,16 +170,16 @@ class Walkers:
         return {"points": self.points, "rows": rows, **tallies}
 
     def restore(self, state: Mapping[str, Any], copies: int) -> None:
-        own = self._held_by(self._team.rank)
+        own = self._held_by(self._communicator.rank)
         for name, row in self.batch.rows.items():
             row[:] = self._xp.asarray(state["rows"][name][own].astype(row.dtype, casting="no"))
         if "counts" in state:
             counts = np.zeros((copies, *state["counts"].shape), np.uint64)
-            counts[0] = state["counts"] if self._team.rank == 0 else 0
+            counts[0] = state["counts"] if self._communicator.rank == 0 else 0
             self.batch.counts = self._xp.asarray(counts)
 
     def _gathered(self, row: Array) -> NDArray[Any]:
-        shares = self._team.gather(self._device.to_host(row))
+        shares = self._communicator.gather(self._device.to_host(row))
         whole = np.empty(self.size if shares else 0, row.dtype)
         for rank, share in enumerate(shares):
             whole[self._held_by(rank)] = share

@@ -72,7 +72,7 @@ class Method(ABC):
             "precision": job.executor.precision,
             "threads": job.executor.threads,
             "device": job.executor.device.description,
-            "ranks": job.team.size,
+            "ranks": job.communicator.size,
             "versions": library_versions(),
             "samples_per_second": samples_per_second,
             "seconds": job.pacer.earlier_seconds + job.pacer.seconds,

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from gpuvmc.ensemble.job import Job, NoRoomError
+from gpuvmc.ensemble.communicator import Communicator
+from gpuvmc.ensemble.job import Job
+from gpuvmc.ensemble.memory import NoRoomError
 from gpuvmc.ensemble.pacer import Pace, Stopped
-from gpuvmc.ensemble.team import Team
 from gpuvmc.errors import OutputError
 from gpuvmc.executors.base import Device
 from gpuvmc.methods.base import Method
@@ -59,9 +60,11 @@ class Recipe:
 
 
 class Driver:
-    def __init__(self, recipe: Recipe, team: Team, progress: Watcher | None) -> None:
+    def __init__(
+        self, recipe: Recipe, communicator: Communicator, progress: Watcher | None
+    ) -> None:
         self._recipe, self._progress = recipe, progress
-        self._job = Job(recipe.settings, recipe.batch, team)
+        self._job = Job(recipe.settings, recipe.batch, communicator)
         self._job.pacer.report = self._report
         if recipe.settings.checkpoint is not None:
             self._job.pacer.save = self._save
@@ -70,7 +73,7 @@ class Driver:
         job = self._job
         while True:
             try:
-                with job.team.together():  # if one rank has no room, all of them hear of it
+                with job.communicator.together():  # if one rank has no room, all of them hear of it
                     return self._attempt_on(job.executor.device)
             except NoRoomError as reason:
                 if job.executor.device.backend == "numpy":
@@ -102,7 +105,7 @@ class Driver:
         job = self._job
         result, state = self._method.result(), self._method.state()
         try:
-            if job.team.rank == 0 and job.settings.checkpoint is not None:
+            if job.communicator.rank == 0 and job.settings.checkpoint is not None:
                 save_checkpoint(job.settings.checkpoint, result, state)
         except OutputError as error:
             if (note := f"the checkpoint was not updated: {error}") not in job.notes:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpuvmc.arrays import Floats
-from gpuvmc.ensemble.scouts import Survey
+from gpuvmc.ensemble.pilots import Survey
 from gpuvmc.options import Settings
 
 _DEFAULT_WALKERS = 8192
@@ -72,6 +72,6 @@ class Schedule:
         decay_time = (survey.tau - 1) / 2
         return np.asarray(np.ceil(decay_time * np.log(10 * np.sqrt(1 + independent_samples))))
 
-    def warmup_to_part(self, survey: Survey, families: int) -> Floats:
-        """Steps until the walkers of a family, who start at one place, count as independent."""
-        return np.asarray((survey.tau - 1) / 4 * math.log(self.walkers / families))
+    def warmup_to_part(self, survey: Survey, superchains: int) -> Floats:
+        """Steps until the walkers of a superchain, who start at one place, count as independent."""
+        return np.asarray((survey.tau - 1) / 4 * math.log(self.walkers / superchains))

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from gpuvmc.arrays import Flags, Floats
+from gpuvmc.ensemble.pilots import Survey, too_faulty
 from gpuvmc.ensemble.record import Record
-from gpuvmc.ensemble.scouts import Survey, too_faulty
 from gpuvmc.ensemble.walkers import Layout
 from gpuvmc.options import Settings
 from gpuvmc.results.result import Estimate, Result
@@ -80,7 +80,7 @@ class Summary:
 
         kept = partial(only_where, measured)
 
-        # A short chain has not seen enough to know its own error, but the scouts have.
+        # A short chain has not seen enough to know its own error, but the pilots have.
         expected = np.sqrt(survey.variance * survey.energy_tau / self._samples)
         error = np.where(
             self._too_short | np.isnan(self._error), np.fmax(self._error, expected), self._error

@@ -5,8 +5,10 @@ import numpy as np
 from gpuvmc.arrays import Floats, Ints, middle
 from gpuvmc.ensemble import densities
 from gpuvmc.ensemble.job import LONGEST_BLOCK, Job
+from gpuvmc.ensemble.memory import check_memory
+from gpuvmc.ensemble.pilots import Survey, pilot_count, run_pilots
 from gpuvmc.ensemble.record import Record
-from gpuvmc.ensemble.scouts import Survey, scout_count, send_scouts
+from gpuvmc.ensemble.spawning import new_walkers, restored_walkers
 from gpuvmc.ensemble.walkers import Layout, Walkers
 from gpuvmc.graph.interpreter import Array, evaluate
 from gpuvmc.methods.base import Method
@@ -46,7 +48,7 @@ class Sweep(Method):
         self._fitted = {
             vmc.shift_setting(name): self.survey.energy for name in ["energy", *observed]
         }
-        self.scouts: dict[str, Floats] = {}
+        self.pilots: dict[str, Floats] = {}
         self._walkers: Walkers | None = None
         self._active: Walkers | None = None  # those of the points that are being measured
         self.warmup = self._warmed = 0
@@ -55,13 +57,13 @@ class Sweep(Method):
         self._measuring_seconds, self._observe_period = 0.0, 1
 
     def _check_memory(self, quantities: int) -> None:
-        points, families = len(self.grid), self._layout.families
-        cells = 8 * points * families * time_bins(families) * (2 * quantities + 4)
-        scouts = 16 * points * scout_count(families) * len(self.program.rows)
-        besides = cells + scouts + 3 * densities.count_bytes(self._histograms, points)
+        points, superchains = len(self.grid), self._layout.superchains
+        cells = 8 * points * superchains * time_bins(superchains) * (2 * quantities + 4)
+        pilots = 16 * points * pilot_count(superchains) * len(self.program.rows)
+        besides = cells + pilots + 3 * densities.count_bytes(self._histograms, points)
         rows = self.program.rows_for(self._stages)
         rows *= 2 if self.schedule.target_error and points > 1 else 1  # see Walkers.subset
-        self.job.check_memory(points, self._layout.walkers, rows, besides)
+        check_memory(self.job, points, self._layout.walkers, rows, besides)
 
     def advance(self) -> None:
         if self._walkers is None:
@@ -72,8 +74,8 @@ class Sweep(Method):
 
     def _start(self) -> None:
         job, grid = self.job, self.grid
-        survey, scouts = send_scouts(job, grid, self.program, scout_count(self._layout.walkers))
-        self.survey, self.scouts, self._fitted = survey, scouts, self._fit(survey, scouts)
+        survey, pilots = run_pilots(job, grid, self.program, pilot_count(self._layout.walkers))
+        self.survey, self.pilots, self._fitted = survey, pilots, self._fit(survey, pilots)
         points = np.flatnonzero(survey.failure == "")
         if not len(points):
             return
@@ -82,20 +84,20 @@ class Sweep(Method):
         usual = needed[survey.settled[points]].max(initial=0) if self._sampler.move else 0
         self.warmup = int(usual if self.schedule.warmup is None else self.schedule.warmup)
         rows = self.program.rows_for(self._stages)
-        self._walkers = job.new_walkers(grid.values, points, self._layout, "walkers", rows, scouts)
+        self._walkers = new_walkers(job, grid.values, points, self._layout, "walkers", rows, pilots)
         if self._histograms:
             self._walkers.batch.counts = densities.new_counts(job, self._histograms, len(grid))
 
-    def _fit(self, survey: Survey, scouts: dict[str, Floats]) -> dict[str, Floats]:
-        fitted = densities.fit_ranges(self.grid, self._histograms, scouts)
+    def _fit(self, survey: Survey, pilots: dict[str, Floats]) -> dict[str, Floats]:
+        fitted = densities.fit_ranges(self.grid, self._histograms, pilots)
         fitted[STEP_SIZE.data] = survey.step_size
         fitted[vmc.NODELESS.data] = survey.nodeless.astype(np.float64)
         by_point = self.grid.by_point | {name: values[:, None] for name, values in fitted.items()}
-        seen = evaluate(list(self._observed.values()), scouts | by_point)
+        seen = evaluate(list(self._observed.values()), pilots | by_point)
         shifts, spreads = {"energy": survey.energy}, {}
         for name, values in zip(self._observed, seen, strict=True):
-            by_scout = values + np.zeros((len(self.grid), 1))
-            shifts[name], spreads[name] = middle(by_scout), by_scout.std(axis=1)
+            by_pilot = values + np.zeros((len(self.grid), 1))
+            shifts[name], spreads[name] = middle(by_pilot), by_pilot.std(axis=1)
         steadier = (spreads["potential"] <= spreads["kinetic"]) & ~survey.singular_potential
         fitted[TRUSTS_POTENTIAL] = steadier.astype(np.float64)
         for name, shift in shifts.items():
@@ -108,7 +110,7 @@ class Sweep(Method):
         return self.job.table(self.program, self.grid.columns | self._fitted, len(self.grid))
 
     def _warm_up(self, walkers: Walkers) -> None:
-        pacer, kernel = self.job.pacer, self.job.kernel(self.program)
+        pacer, kernel = self.job.pacer, self.job.kernels.of(self.program)
         table, steps = self._table(), range(self._warmed, self.warmup)
         pacer.begin("warming up", self.warmup * walkers.size, self._warmed * walkers.size)
         for span in pacer.launches(kernel, walkers, table, steps, {}):
@@ -133,7 +135,7 @@ class Sweep(Method):
             self._step = 0
 
     def _take_block(self, walkers: Walkers, table: Array, block: range) -> None:
-        pacer, kernel = self.job.pacer, self.job.kernel(self.program)
+        pacer, kernel = self.job.pacer, self.job.kernels.of(self.program)
         periods = {name: self.schedule.periods(block.start)[name] for name in self._stages}
         self._observe_period, then = periods["observe"], pacer.seconds
         for span in pacer.launches(kernel, walkers, table, range(self._step, block.stop), periods):
@@ -198,7 +200,7 @@ class Sweep(Method):
         self._measuring_seconds = float(state["seconds"])
         self.warmup, self._warmed, self._step, self._observe_period = state["counters"].tolist()
         rows = self.program.rows_for(self._stages)
-        self._walkers = self.job.restored_walkers(state["walkers"], self._layout, rows)
+        self._walkers = restored_walkers(self.job, state["walkers"], self._layout, rows)
         self._active = self._walkers.subset(state["active"])
         if extended and self._step:  # the open block was begun for another length, so it ends here
             self._record, self._step = self._with_open_block(), 0
@@ -211,7 +213,7 @@ class Sweep(Method):
         metadata = self.metadata(self._layout.walkers, rate)
         metadata["settings"] |= {"walkers": self.schedule.walkers, "steps": self.schedule.steps}
         short_warmup = self.warmup < self.schedule.warmup_to_part(
-            self.survey, self._layout.families
+            self.survey, self._layout.superchains
         )
         short_warmup &= self.schedule.warmup is not None and self._sampler.move is not None
         result = self._summary(record).result(

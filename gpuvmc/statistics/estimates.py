@@ -1,13 +1,13 @@
-"""Means, error bars and R-hat, from sums in cells of (point, family, time bin)."""
+"""Means, error bars and R-hat, from sums in cells of (point, superchain, time bin)."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gpuvmc.arrays import Flags, Floats
-from gpuvmc.statistics.series import ENOUGH_FAMILIES
+from gpuvmc.statistics.series import ENOUGH_SUPERCHAINS
 
-_SUPERCHAINS = 16
+_R_HAT_GROUPS = 16
 
 
 @dataclass(frozen=True)
@@ -36,15 +36,15 @@ class Cells:
         return replace(second - first, samples=self.samples)
 
     def error(self) -> Floats:
-        """Families are independent, so only the bins of one family covary.
+        """Superchains are independent, so only the bins of one superchain covary.
 
         Their covariances are added by Geyer's rule: in pairs of lags, for as long as a pair is
-        positive. With many families, the scatter of their means is enough.
+        positive. With many superchains, the scatter of their means is enough.
         """
-        _, families, bins = self.influence.shape
-        if families >= ENOUGH_FAMILIES:
+        _, superchains, bins = self.influence.shape
+        if superchains >= ENOUGH_SUPERCHAINS:
             scatter = (self.influence.sum(axis=2) ** 2).sum(axis=1)
-            return np.asarray(np.sqrt(scatter * families / (families - 1)))
+            return np.asarray(np.sqrt(scatter * superchains / (superchains - 1)))
         filled = np.count_nonzero(self.samples[:, 0], axis=1)
 
         def covariance(lag: int) -> Floats:
@@ -63,15 +63,15 @@ class Cells:
             lags[going] = first + 1
         # Deviations from the estimated mean are too small by the share of pairs that were added.
         lags = np.minimum(lags, filled - 1)
-        share = (filled * (2 * lags + 1) - lags * (lags + 1)) / (families * filled**2)
+        share = (filled * (2 * lags + 1) - lags * (lags + 1)) / (superchains * filled**2)
         return np.asarray(np.sqrt(np.where(share < 1, variance / (1 - share), np.nan)))
 
     def r_hat(self, variance: Floats) -> Floats:
-        """Nested R-hat, over 16 groups of families; fewer chains are split in time instead."""
-        points, families, bins = self.influence.shape
-        groups = min(_SUPERCHAINS, families * bins)
+        """Nested R-hat, over 16 groups of superchains; fewer chains are split in time instead."""
+        points, superchains, bins = self.influence.shape
+        groups = min(_R_HAT_GROUPS, superchains * bins)
         cells = [a.reshape(points, -1) for a in (self.influence, self.samples)]
-        starts = np.arange(groups) * (families * bins) // groups
+        starts = np.arange(groups) * (superchains * bins) // groups
         influence, samples = (np.add.reduceat(a, starts, axis=1) for a in cells)
         weight = samples / samples.sum(axis=1, keepdims=True)
         between = np.where(weight > 0, influence**2 / weight, 0).sum(axis=1)

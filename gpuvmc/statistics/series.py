@@ -1,4 +1,4 @@
-"""Sums over families of walkers and bins of time, in memory that does not grow with the steps."""
+"""Sums over superchains and bins of time, in memory that does not grow with the steps."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -7,32 +7,34 @@ import numpy as np
 
 from gpuvmc.arrays import Floats, Ints
 
-ENOUGH_FAMILIES = 64  # their scatter alone gives the error; fewer need the time series too
+ENOUGH_SUPERCHAINS = 64  # their scatter alone gives the error; fewer need the time series too
 _CELLS = 512
 _LONGEST_FIRST_BIN = 1024
 _SHORTEST_HALF = 64  # adding up the walkers' sums more often than this would slow a large run
 
 
-def time_bins(families: int) -> int:
+def time_bins(superchains: int) -> int:
     """At least two, so that the halves of a run can be compared."""
-    return 2 if families >= ENOUGH_FAMILIES else _CELLS // families // 2 * 2
+    return 2 if superchains >= ENOUGH_SUPERCHAINS else _CELLS // superchains // 2 * 2
 
 
 @dataclass
 class Series:
     """When a point's bins are full, neighbours merge and bins become twice as long."""
 
-    sums: dict[str, Floats]  # (points, families, bins) for each quantity
+    sums: dict[str, Floats]  # (points, superchains, bins) for each quantity
     observations: dict[str, Floats]  # (points, bins): how many steps went into those sums
     steps: Ints
     bin_length: Ints
 
     @classmethod
-    def empty(cls, quantities: Iterable[str], points: int, families: int, steps: int) -> "Series":
-        bins = time_bins(families)
+    def empty(
+        cls, quantities: Iterable[str], points: int, superchains: int, steps: int
+    ) -> "Series":
+        bins = time_bins(superchains)
         length = -(-steps // bins)
         length = min(length, _LONGEST_FIRST_BIN) if bins > 2 else max(length, _SHORTEST_HALF)
-        sums = {quantity: np.zeros((points, families, bins)) for quantity in quantities}
+        sums = {quantity: np.zeros((points, superchains, bins)) for quantity in quantities}
         observations = {quantity: np.zeros((points, bins)) for quantity in sums}
         return cls(sums, observations, np.zeros(points, np.int64), np.full(points, length))
 
@@ -51,7 +53,7 @@ class Series:
     def add(self, points: Ints, steps: int, block: Mapping[str, tuple[Floats, int]]) -> None:
         """Add a block of steps to points that have all come equally far.
 
-        `block` has each quantity's sums by (point, family), and the number of steps in them.
+        `block` has each quantity's sums by (point, superchain), and the number of steps in them.
         """
         index = self.steps[points[0]] // self.bin_length[points[0]]
         if index == next(iter(self.sums.values())).shape[2]:

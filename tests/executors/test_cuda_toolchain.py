@@ -12,11 +12,11 @@ from gpuvmc.executors.cuda.render import C_TYPES, render, render_chunk_sums
 from gpuvmc.graph.program import Program
 from gpuvmc.sampling import vmc
 from gpuvmc.sampling.diffusion import comb_program, diffusion_program
+from gpuvmc.sampling.parameter_derivatives import slope_values
 from gpuvmc.sampling.random import seeding_program
 from gpuvmc.sampling.reweighting import reweighting_program
 from gpuvmc.sampling.samplers import SAMPLERS
 from gpuvmc.sampling.search import search_program
-from gpuvmc.sampling.slopes import slope_values
 from gpuvmc.systems.system import description_of
 from tests.support import cupy_stand_in
 from tests.support.checks import system_of

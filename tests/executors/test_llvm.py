@@ -60,7 +60,7 @@ def test_threads_change_no_bit(fused, precision, monkeypatch):
     alone = run(1)
     assert_identical(alone, run(2))
     assert_identical(alone, run(7))
-    monkeypatch.setattr("gpuvmc.ensemble.job._PRIVATE_COPIES_BYTES", 0)
+    monkeypatch.setattr("gpuvmc.ensemble.spawning._PRIVATE_COPIES_BYTES", 0)
     assert_identical(alone, run(3))
 
 

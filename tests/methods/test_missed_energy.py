@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import gpuvmc
-from gpuvmc.ensemble.scouts import send_scouts
+from gpuvmc.ensemble.pilots import run_pilots
 from gpuvmc.sampling.site import LOG_PSI
 from tests.support.checks import assert_agrees, codes, system_of
 from tests.support.random_problems import function_of, variational_energy
@@ -95,17 +95,17 @@ def test_the_same_in_more_dimensions_and_in_the_tails(potential, psi, shape, cod
 
 
 def test_the_two_kinetic_energies_catch_what_the_probes_miss(monkeypatch):
-    monkeypatch.setattr("gpuvmc.ensemble.scouts.find_seams", lambda cloud: [])
+    monkeypatch.setattr("gpuvmc.ensemble.pilots.find_seams", lambda cloud: [])
     assert codes(run(TRAP, "exp(-x^2/2 - sqrt(x^2 + 1e-18))")) == [["kinetic-mismatch"]]
     assert_right_and_quiet(TRAP, "exp(-x^2/2 - sqrt(x^2 + 1))")
 
 
-def test_the_two_halves_catch_a_start_that_the_scouts_trusted(monkeypatch):
+def test_the_two_halves_catch_a_start_that_the_pilots_trusted(monkeypatch):
     def displaced(*arguments):
-        survey, state = send_scouts(*arguments)
+        survey, state = run_pilots(*arguments)
         return survey, state | {"x1": state["x1"] + 8, LOG_PSI.data: -0.4 * (state["x1"] + 8) ** 2}
 
-    monkeypatch.setattr("gpuvmc.methods.sweep.send_scouts", displaced)
+    monkeypatch.setattr("gpuvmc.methods.sweep.run_pilots", displaced)
     assert "drift" in codes(run(TRAP, "exp(-0.4 * x^2)", warmup=0))[0]
     cured = run(TRAP, "exp(-0.4 * x^2)", warmup=500)
     assert_agrees(cured.energy, cured.error, 0.5125, 1e-3)

@@ -78,8 +78,8 @@ RUNS = [
 # No message may exceed a piece, in a buffer or pickled. The size divides no row.
 SMALL_PIECES = """
 import pickle
-from gpuvmc.ensemble import team
-team._PIECE_BYTES = 1004
+from gpuvmc.ensemble import communicator
+communicator._PIECE_BYTES = 1004
 class Narrow:
     def __init__(self, world):
         self.world = world
@@ -89,7 +89,7 @@ class Narrow:
             assert size <= 1004, f"{name} of {size} bytes"
             return getattr(self.world, name)(message, *more)
         return exchange
-team.join_ranks()._world = Narrow(team.join_ranks()._world)
+communicator.join_ranks()._world = Narrow(communicator.join_ranks()._world)
 """
 
 

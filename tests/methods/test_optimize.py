@@ -78,7 +78,7 @@ def test_the_stated_uncertainty_matches_the_scatter(method, objective, size):
 def test_from_starts_far_away(system, name, truth, factor, method, usual, size):
     result = gpuvmc.optimize(system, {name: truth * factor}, method=method, **usual)
     print(result)
-    # Golden section takes the fewer samples. An error from 256 families is known to 1/√512, and
+    # Golden section takes the fewer samples. An error from 256 superchains is known to 1/√512, and
     # an exact ψ leaves only the width of the last interval.
     derived = (1 + 4 / np.sqrt(512)) * error_of_a_minimum(system, truth, 2**21) + 2e-5
     rounding = 1e-5 * (system == "anharmonic")

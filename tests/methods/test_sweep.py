@@ -181,15 +181,15 @@ def test_one_particle_that_escapes_is_noticed():
 def test_walkers_that_start_on_a_singularity_or_node_recover(
     monkeypatch, system, values, energy, sampler
 ):
-    from gpuvmc.ensemble import scouts
+    from gpuvmc.ensemble import pilots
 
-    def at_the_origin(*arguments, search=scouts.search):
-        found = search(*arguments)
+    def at_the_origin(*arguments, locate=pilots.locate_psi):
+        found = locate(*arguments)
         for row in found.positions.values():
             row[:] = 0
         return found
 
-    monkeypatch.setattr(scouts, "search", at_the_origin)
+    monkeypatch.setattr(pilots, "locate_psi", at_the_origin)
     result = gpuvmc.run(system, values, walkers=4000, steps=200, seed=1, sampler=sampler)
     assert_agrees(result.energy, result.error, energy, 2e-3)
     assert codes(result) == [[]]

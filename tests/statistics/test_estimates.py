@@ -9,26 +9,26 @@ from gpuvmc.statistics.series import Series
 from tests.support.checks import assert_calibrated
 
 
-def chains(points, families, steps, rho):
-    noise = np.random.default_rng(1).normal(size=(points, families, steps))
+def chains(points, superchains, steps, rho):
+    noise = np.random.default_rng(1).normal(size=(points, superchains, steps))
     noise[..., 1:] *= np.sqrt(1 - rho**2)
     return signal.lfilter([1], [1, -rho], noise)
 
 
 def binned(x, planned_steps):
-    points, families, steps = x.shape
-    series = Series.empty(["x"], points, families, planned_steps)
+    points, superchains, steps = x.shape
+    series = Series.empty(["x"], points, superchains, planned_steps)
     while (start := series.steps[0]) < steps:
         block = x[..., start : start + min(series.room(0), steps)]
         series.add(np.arange(points), block.shape[2], {"x": (block.sum(axis=2), block.shape[2])})
-    samples = series.observations["x"][:, None, :] * np.ones((families, 1))
+    samples = series.observations["x"][:, None, :] * np.ones((superchains, 1))
     return Cells.of(series.sums["x"], samples)
 
 
 @pytest.mark.parametrize("rho", [0, 0.9])
-@pytest.mark.parametrize(("families", "steps"), [(1, 20_000), (8, 2500), (63, 300), (256, 5)])
-def test_errors_are_calibrated(families, steps, rho):
-    cells = binned(chains(600, families, steps, rho), steps)
+@pytest.mark.parametrize(("superchains", "steps"), [(1, 20_000), (8, 2500), (63, 300), (256, 5)])
+def test_errors_are_calibrated(superchains, steps, rho):
+    cells = binned(chains(600, superchains, steps, rho), steps)
     assert_calibrated(cells.mean, cells.error(), 0)
 
 

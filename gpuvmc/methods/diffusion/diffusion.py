@@ -8,7 +8,9 @@ import numpy as np
 from gpuvmc.arrays import Flags, Floats, Ints, middle
 from gpuvmc.ensemble import densities
 from gpuvmc.ensemble.job import LONGEST_BLOCK, Job
+from gpuvmc.ensemble.memory import check_memory
 from gpuvmc.ensemble.resampling import resample
+from gpuvmc.ensemble.spawning import new_walkers, restored_walkers
 from gpuvmc.ensemble.walkers import Walkers
 from gpuvmc.graph.interpreter import Array
 from gpuvmc.graph.program import Program
@@ -33,7 +35,9 @@ _VARIATIONAL_RUN = Schedule(walkers=4096, steps=500, densities="none")
 _CENSUS_CYCLES = 2
 _LONG_WARMUP = 50_000
 _PATIENCE = 20  # a warm-up that is long is also cut off at this many times the measured steps
-_MOBILITY_ROWS = [vmc.sum_row("travelled"), vmc.sum_row("offered")]
+# The effective diffusion constant as a share of the free one, which rejected moves reduce.
+_DIFFUSION_SHARE = "mobility"  # its key in checkpoints
+_DISPLACEMENT_ROWS = [vmc.sum_row("travelled"), vmc.sum_row("offered")]
 
 
 class Diffusion(Method):
@@ -53,7 +57,7 @@ class Diffusion(Method):
         self._rows = list(dict.fromkeys([*self._program.rows, *self._comb.rows]))
         carried = [*vmc.carried_rows(self._program), *diffusion.ORIGINS.values()]
         self._inherited = [row.data for row in carried if row is not diffusion.LOG_WEIGHT]
-        job.check_memory(len(self._runs), self._layout.walkers, self._rows * 2, 0)
+        check_memory(job, len(self._runs), self._layout.walkers, self._rows * 2, 0)
         quantities = ["energy", "weight", *diffusion.GROWTH]
         quantities += [f"observable.{name}" for name in observables]
         series = Series.empty(quantities, len(self._runs), plan.populations, plan.steps)
@@ -75,20 +79,20 @@ class Diffusion(Method):
     def _start(self) -> None:
         job, grid, state, model = self.job, self.grid, self._state, self.grid.description.model
         self._variational.advance()
-        trial, scouts = self._variational.result(), self._variational.scouts
+        trial, pilots = self._variational.result(), self._variational.pilots
         state.vmc = np.array([trial.energy, trial.error, trial.variance])
         state.flags = flags_of(trial.warnings)
         if not (alive := trial.status != "failed").any():
             return
-        cloud = Cloud(model, model.positions_from(scouts), grid.by_point)
+        cloud = Cloud(model, model.positions_from(pilots), grid.by_point)
         state.biases = find_obstacles(job, grid, cloud, self._plan.population)
         state.flags["has-nodes"] = alive & ~self._variational.survey.one_sign
         state.rare_energy = self._variational.survey.rare_energy
         scale = self._choose_steps(trial, cloud, alive)
-        by_point = densities.fit_ranges(grid, self._histograms, scouts) | {
+        by_point = densities.fit_ranges(grid, self._histograms, pilots) | {
             diffusion.REFERENCE_ENERGY.data: job.rounded(trial.energy),
             "energy.scale": scale,
-            "mobility": np.ones(len(grid)),
+            _DIFFUSION_SHARE: np.ones(len(grid)),
         }
         for name, formula in diffusion.divided_by(model).items():
             divide = middle(cloud.evaluate([formula], cloud.positions)[0])
@@ -96,7 +100,7 @@ class Diffusion(Method):
         state.fitted = {name: self._for_each_run(values) for name, values in by_point.items()}
         runs = np.flatnonzero(np.repeat(alive, self._plan.runs)).reshape(-1, self._plan.runs)
         setting_out = diffusion.setting_out_program(model, self._program)
-        walkers = [self._populate(own, scouts, setting_out) for own in runs.T]
+        walkers = [self._populate(own, pilots, setting_out) for own in runs.T]
         if self._histograms:
             walkers[-1].batch.counts = densities.new_counts(job, self._histograms, len(self._runs))
         self._walkers = walkers
@@ -130,16 +134,17 @@ class Diffusion(Method):
             )
         return np.asarray(scale)
 
-    def _populate(self, runs: Ints, scouts: dict[str, Floats], setting_out: Program) -> Walkers:
-        """Each population starts at one scout, and spreads over |ψ|² by variational steps."""
+    def _populate(self, runs: Ints, pilots: dict[str, Floats], setting_out: Program) -> Walkers:
+        """Each population starts at one pilot, and spreads over |ψ|² by variational steps."""
         job, sweep = self.job, self._variational
-        families = np.arange(self._plan.populations)
+        superchains = np.arange(self._plan.populations)
         starts = {
-            k: self._for_each_run(v.take(families, axis=1, mode="wrap")) for k, v in scouts.items()
+            k: self._for_each_run(v.take(superchains, axis=1, mode="wrap"))
+            for k, v in pilots.items()
         }
         identities = np.column_stack([self._runs.values, self._state.time_steps.ravel()])
-        walkers = job.new_walkers(
-            identities, runs, self._layout, "diffusion", sweep.program.step.rows, starts
+        walkers = new_walkers(
+            job, identities, runs, self._layout, "diffusion", sweep.program.step.rows, starts
         )
         settings = self._runs.columns | {STEP_SIZE.data: self._for_each_run(sweep.survey.step_size)}
         job.advance(
@@ -160,7 +165,7 @@ class Diffusion(Method):
         )
         settings = {
             STEP_SIZE.data: np.sqrt(time_step / self._masses),
-            diffusion.EFFECTIVE_TIME_STEP.data: time_step * state.fitted["mobility"],
+            diffusion.EFFECTIVE_TIME_STEP.data: time_step * state.fitted[_DIFFUSION_SHARE],
             diffusion.ENERGY_CUTOFF.data: 2 * np.sqrt(state.fitted["energy.scale"] / time_step),
         }
         return self.job.table(
@@ -169,7 +174,7 @@ class Diffusion(Method):
 
     @property
     def _summed_rows(self) -> list[str]:
-        return [*map(vmc.sum_row, self._state.series.sums), *TOTALS, *_MOBILITY_ROWS]
+        return [*map(vmc.sum_row, self._state.series.sums), *TOTALS, *_DISPLACEMENT_ROWS]
 
     def _walk(self, run: int, stop: int) -> None:
         """Take one time step's walkers on to step `stop`, counted from the start of the warm-up."""
@@ -177,17 +182,19 @@ class Diffusion(Method):
         table = self._table(self._program, stop <= state.coarse_steps)
         unused = self._table(self._comb)
         census = None if walkers.batch.counts is None else self._table(self._census)
-        kernel, periods = job.kernel(self._program), {"observe": OBSERVE_PERIOD}
+        kernel, periods = job.kernels.of(self._program), {"observe": OBSERVE_PERIOD}
         while (step := int(state.step[run])) < stop:
             end = min(stop, step - step % state.cycle + state.cycle)
             for span in job.pacer.launches(kernel, walkers, table, range(step, end), periods):
                 state.step[run] = span.stop
             if end % state.cycle == 0:
-                job.kernel(self._comb).launch(walkers.batch, unused, range(1), {})
+                job.kernels.of(self._comb).launch(walkers.batch, unused, range(1), {})
                 resample(walkers, self._inherited)
                 is_due = end > state.warmups[run] and end // state.cycle % _CENSUS_CYCLES == 0
                 if census is not None and is_due:
-                    job.kernel(self._census).launch(walkers.batch, census, range(1), {"tally": 1})
+                    job.kernels.of(self._census).launch(
+                        walkers.batch, census, range(1), {"tally": 1}
+                    )
 
     def _equilibrate(self) -> None:
         """In blocks. Each brings the reference energy and the effective time step up to date."""
@@ -202,13 +209,13 @@ class Diffusion(Method):
                         self._adjust(self._walkers[run])
 
     def _adjust(self, walkers: Walkers) -> None:
-        names = [vmc.sum_row("energy"), vmc.sum_row("weight"), *_MOBILITY_ROWS]
+        names = [vmc.sum_row("energy"), vmc.sum_row("weight"), *_DISPLACEMENT_ROWS]
         energy, weight, travelled, offered = (walkers.sums(name).sum(axis=1) for name in names)
         walkers.clear(self._summed_rows)
         fitted, runs = self._state.fitted, walkers.points
         reference = fitted[diffusion.REFERENCE_ENERGY.data]
         reference[runs] = self.job.rounded(reference[runs] + np.nan_to_num(energy / weight))
-        fitted["mobility"][runs] = np.nan_to_num(travelled / offered, nan=1)
+        fitted[_DIFFUSION_SHARE][runs] = np.nan_to_num(travelled / offered, nan=1)
 
     def _measure(self) -> None:
         state, pacer, size = self._state, self.job.pacer, self._walkers[0].size
@@ -272,6 +279,6 @@ class Diffusion(Method):
             self._state = rebuilt(DiffusionState, state["run"])
             self._state.finished = False
             self._walkers = [
-                self.job.restored_walkers(state["walkers"][str(run)], self._layout, self._rows)
+                restored_walkers(self.job, state["walkers"][str(run)], self._layout, self._rows)
                 for run in range(self._plan.runs)
             ]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gpuvmc.arrays import Flags, Floats
-from gpuvmc.ensemble.scouts import too_faulty
+from gpuvmc.ensemble.pilots import too_faulty
 from gpuvmc.methods.diffusion.plan import Plan
 from gpuvmc.methods.diffusion.state import DiffusionState
 from gpuvmc.results.result import Estimate, Result, TimeSteps
@@ -128,7 +128,7 @@ class DiffusionSummary:
             doubts[key] = varying & self._flag(key)
         steps_of_all = state.series.steps.max() * self._plan.populations
         too_short = varying & (steps_of_all < state.usual_warmup + 100)
-        # A population starts at one scout, so stuck scouts leave it a single pocket for good.
+        # A population starts at one pilot, so stuck pilots leave it a single pocket for good.
         pockets = varying & ~too_short & ~stuck & self._has_unequal_pockets()
         drift = varying & ~too_short & self._drifts()
         too_long = (self._runs.acceptance[:, -1] < _LEAST_ACCEPTANCE) | (

@@ -4,20 +4,22 @@ Reweighting only holds near the value that was sampled. The search keeps to a wi
 of the samples still count, and samples again if it ends on the window's edge.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from gpuvmc.arrays import Flags, Floats
 from gpuvmc.ensemble.following import Followers
 from gpuvmc.ensemble.job import Job
-from gpuvmc.ensemble.walkers import MOST_FAMILIES
+from gpuvmc.ensemble.walkers import MOST_SUPERCHAINS
 from gpuvmc.methods.optimization.goal import Goal
-from gpuvmc.methods.optimization.search import Search
+from gpuvmc.methods.optimization.golden_section import golden_section
+from gpuvmc.methods.optimization.optimizer import Optimizer
 from gpuvmc.sampling.reweighting import (
     LOG_WEIGHT_SHIFT,
     reweighted_row,
     reweighting_program,
 )
-from gpuvmc.statistics.golden import golden_section
 from gpuvmc.systems.grid import Grid
 
 _ROAMING_SAMPLES = 2**13
@@ -28,15 +30,21 @@ _MOST_FINAL_DRAWS = 4
 _LEAST_EFFECTIVE_SHARE = 0.5
 
 
-class GoldenSection(Search):
+@dataclass
+class _Memory:
+    earlier: Floats  # by point: the minimum of the last set of samples
+    draws: float = 0.0  # sets of the final size so far
+
+
+class GoldenSection(Optimizer[_Memory]):
     def __init__(self, job: Job, grid: Grid, goal: Goal) -> None:
         super().__init__(job, grid, goal)
         self.program = self.stepping_program({})
         self.reweighting = reweighting_program(grid.description.model)
         self.rows = list(dict.fromkeys([*self.program.rows_for([]), *self.reweighting.rows]))
         usual = max(_ROAMING_SAMPLES, min(_FINAL_SAMPLES, _FINAL_BATCH // len(grid)))
-        self._final_samples = max(job.settings.walkers or usual, MOST_FAMILIES)
-        self.state.memory = {"earlier": np.zeros(len(grid)), "draws": np.zeros(())}
+        self._final_samples = max(job.settings.walkers or usual, MOST_SUPERCHAINS)
+        self.memory = _Memory(earlier=np.zeros(len(grid)))
 
     def walkers(self, level: int) -> int:
         return self._final_samples if level else min(self._final_samples, _ROAMING_SAMPLES)
@@ -78,59 +86,57 @@ class GoldenSection(Search):
 
     def _combine(self, going: Flags, settled: Flags, error: Floats) -> None:
         """The weighted mean of two sets of samples, since one larger set takes more memory."""
-        state, memory = self.state, self.state.memory
+        state, memory = self.state, self.memory
         second = going & np.isfinite(error) & np.isfinite(state.error[:, 0])
         weight, earlier_weight = error**-2, state.error[:, 0] ** -2
-        mean = (weight * state.values[:, 0] + earlier_weight * memory["earlier"]) / (
+        mean = (weight * state.values[:, 0] + earlier_weight * memory.earlier) / (
             weight + earlier_weight
         )
         state.values[second, 0] = mean[second]
         state.error[going, 0] = np.where(second, (weight + earlier_weight) ** -0.5, error)[going]
-        memory["earlier"], memory["draws"] = state.values[:, 0].copy(), memory["draws"] + 1
+        memory.earlier, memory.draws = state.values[:, 0].copy(), memory.draws + 1
         state.converged |= second | (settled & np.isnan(error))
-        state.finished = bool(
-            (state.converged | ~going).all() or memory["draws"] >= _MOST_FINAL_DRAWS
-        )
+        state.finished = bool((state.converged | ~going).all() or memory.draws >= _MOST_FINAL_DRAWS)
 
 
 class _Samples:
     """The walkers' present positions, as seen from other values of the parameter."""
 
-    def __init__(self, search: GoldenSection, followers: Followers) -> None:
-        self._search, self._followers = search, followers
-        self.centre = search.state.values[:, 0].copy()
-        self._sizes = followers.walkers.layout.family_sizes
-        self._eps = float(np.finfo(search.job.settings.precision).eps)
-        self._log_slope = np.zeros(len(self.centre))
+    def __init__(self, optimizer: GoldenSection, followers: Followers) -> None:
+        self._optimizer, self._followers = optimizer, followers
+        self.centre = optimizer.state.values[:, 0].copy()
+        self._sizes = followers.walkers.layout.superchain_sizes
+        self._eps = float(np.finfo(optimizer.job.settings.precision).eps)
+        self._log_derivative = np.zeros(len(self.centre))
         self._control = np.zeros((len(self.centre), len(self._sizes)))
 
         # `scale` is the change of the parameter that spreads the log of the weights by one.
         nudge = 1e-3 * np.where(self.centre == 0, 1, np.abs(self.centre))
-        nudge = np.where(self.centre + nudge > search.high, -nudge, nudge)
+        nudge = np.where(self.centre + nudge > optimizer.high, -nudge, nudge)
         for _ in range(2):  # the second time about the mean, so that no digits cancel
             sums = self._sums(self.centre + nudge, "log", "log.squared")
             mean, squares = sums.sum(axis=2) / self._sizes.sum()
-            self._log_slope += np.nan_to_num(mean / nudge, posinf=0, neginf=0)
+            self._log_derivative += np.nan_to_num(mean / nudge, posinf=0, neginf=0)
         spread = np.sqrt(np.maximum(squares - mean**2, 0))
         self.effective: Flags = ~(spread <= 50 * self._eps)
         self.scale = np.abs(nudge) / np.where(spread > 50 * self._eps, spread, 1e-2)
 
         # The unweighted ⟨∂E_L/∂θ⟩ is zero but for noise, which is most of the minimum's noise.
         h = 0.002 * self.scale
-        fits = (self.centre - h >= search.low) & (self.centre + h <= search.high)
-        if search.goal.objective == "energy":
+        fits = (self.centre - h >= optimizer.low) & (self.centre + h <= optimizer.high)
+        if optimizer.goal.objective == "energy":
             up, down = (
                 self._sums(self.centre + side * h * fits, "plain.energy")[0] for side in (1, -1)
             )
             self._control = (up - down) / (2 * h[:, None] * self._sizes.sum())
 
     def _sums(self, values: Floats, *quantities: str) -> Floats:
-        search, walkers = self._search, self._followers.walkers
-        shift = {LOG_WEIGHT_SHIFT.data: self._log_slope * (values - self.centre)}
+        optimizer, walkers = self._optimizer, self._followers.walkers
+        shift = {LOG_WEIGHT_SHIFT.data: self._log_derivative * (values - self.centre)}
         table = self._followers.table(
-            search.reweighting, search.grid(values[:, None]).columns | shift
+            optimizer.reweighting, optimizer.grid(values[:, None]).columns | shift
         )
-        search.job.advance(search.reweighting, walkers, table, 1)
+        optimizer.job.advance(optimizer.reweighting, walkers, table, 1)
         sums = np.array([walkers.sums(reweighted_row(quantity)) for quantity in quantities])
         return walkers.on_grid(sums, len(values))
 
@@ -139,7 +145,7 @@ class _Samples:
         for side in (-1, 1):
             reach = 0.7 * self.scale
             for _ in range(12):
-                end = np.clip(self.centre + side * reach, self._search.low, self._search.high)
+                end = np.clip(self.centre + side * reach, self._optimizer.low, self._optimizer.high)
                 weight, squared, energy = self._sums(end, "weight", "squared", "energy").sum(axis=2)
                 holds = (
                     weight**2 >= _LEAST_EFFECTIVE_SHARE * squared * self._sizes.sum()
@@ -154,8 +160,8 @@ class _Samples:
         return self._objective(values)[0]
 
     def _objective(self, values: Floats) -> tuple[Floats, Floats]:
-        """Its value, and what each family adds to its error."""
-        variance = self._search.goal.objective == "variance"
+        """Its value, and what each superchain adds to its error."""
+        variance = self._optimizer.goal.objective == "variance"
         sums = self._sums(values, "weight", "energy", *["energy.squared"] * variance)
         weight, energy, *squares = sums / sums[0].sum(axis=1, keepdims=True)
         mean = energy.sum(axis=1, keepdims=True)
@@ -167,15 +173,17 @@ class _Samples:
         return total, shares - total[:, None] * weight
 
     def error_of(self, best: Floats) -> Floats:
-        """The noise in the objective's slope, over its curvature. NaN if it has none."""
-        room = np.minimum(best - self._search.low, self._search.high - best)
+        """The noise in the objective's derivative, over its curvature. NaN if it has none."""
+        room = np.minimum(best - self._optimizer.low, self._optimizer.high - best)
         h = np.minimum(0.02 * self.scale, room)
         (below, noise_below), (middle, _), (above, noise_above) = (
             self._objective(best + k * h) for k in (-1, 0, 1)
         )
-        slope_error = np.linalg.norm(noise_above - noise_below, axis=1) / (2 * h)
+        gradient_error = np.linalg.norm(noise_above - noise_below, axis=1) / (2 * h)
         curvature = (above - 2 * middle + below) / h**2
         # Rounding blurs a minimum by the square root of its size.
         blur = np.sqrt(self._eps * np.abs(self._followers.tuning.energy) / curvature)
-        error = np.hypot(slope_error / curvature, blur * (self._search.goal.objective == "energy"))
+        error = np.hypot(
+            gradient_error / curvature, blur * (self._optimizer.goal.objective == "energy")
+        )
         return np.where((curvature > 0) & (error < self.scale), error, np.nan)

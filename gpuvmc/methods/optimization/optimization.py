@@ -2,15 +2,17 @@
 
 from dataclasses import asdict, replace
 from itertools import compress
+from typing import Any
 
 import numpy as np
 
 from gpuvmc.arrays import Floats
 from gpuvmc.ensemble.job import Job
+from gpuvmc.ensemble.memory import check_memory
 from gpuvmc.methods.base import Method
 from gpuvmc.methods.optimization.goal import Goal
 from gpuvmc.methods.optimization.golden import GoldenSection
-from gpuvmc.methods.optimization.search import Search
+from gpuvmc.methods.optimization.optimizer import Optimizer
 from gpuvmc.methods.optimization.sr import Reconfiguration
 from gpuvmc.methods.schedule import Schedule
 from gpuvmc.methods.sweep import Sweep
@@ -47,38 +49,38 @@ class Optimization(Method):
         schedule = final_schedule(job.settings, len(grid))
         self._goal = goal
         self._last_iteration: Tree = {}  # the search as it was when this iteration began
-        self._search: Search = (
+        self._optimizer: Optimizer[Any] = (
             Reconfiguration(job, grid, goal, schedule)
             if goal.method == "sr"
             else GoldenSection(job, grid, goal)
         )
-        job.check_memory(len(grid), self._search.walkers(level=1), self._search.rows, 0)
+        check_memory(job, len(grid), self._optimizer.walkers(level=1), self._optimizer.rows, 0)
         self._final = Sweep(job, grid, schedule)
 
     def advance(self) -> None:
-        search = self._search
-        while not search.state.finished:
+        optimizer = self._optimizer
+        while not optimizer.state.finished:
             if self.job.settings.checkpoint is not None:
-                self._last_iteration = search.snapshot()
-            search.take_iteration()
-        search.followers = None
-        self._final.grid = search.grid()
+                self._last_iteration = optimizer.snapshot()
+            optimizer.take_iteration()
+        optimizer.followers = None
+        self._final.grid = optimizer.grid()
         self._final.advance()
 
     def state(self) -> Tree:
-        if self._search.state.finished:
-            return {"search": self._search.state, "final": self._final.state()}
+        if self._optimizer.state.finished:
+            return {"search": self._optimizer.saved_state(), "final": self._final.state()}
         return self._last_iteration
 
     def restore(self, state: Tree, extended: bool) -> None:
         if state:
-            self._search.restore(state)
-            self._final.grid = self._search.grid()
+            self._optimizer.restore(state)
+            self._final.grid = self._optimizer.grid()
             self._final.restore(state.get("final", {}), extended)
 
     def result(self) -> Result:
-        search, state = self._search, self._search.state
-        self._final.grid = search.grid()
+        optimizer, state = self._optimizer, self._optimizer.state
+        self._final.grid = optimizer.grid()
         result = self._final.result()
         result.metadata["method"] = self.name
         goal = self._goal
@@ -88,12 +90,12 @@ class Optimization(Method):
             "walkers": self.job.settings.walkers,  # as given, since golden has its own default
         }
         result.metadata["start"] = dict(
-            zip(self._goal.vary, self.grid.values[0, search.columns].tolist(), strict=True)
+            zip(self._goal.vary, self.grid.values[0, optimizer.columns].tolist(), strict=True)
         )
 
         def on_all_names(varied: Floats, others: object) -> Floats:
             table = np.full((*varied.shape[:-1], len(result.names)), others)
-            table[..., search.columns] = varied
+            table[..., optimizer.columns] = varied
             return table
 
         failed = result.status == "failed"

@@ -1,5 +1,6 @@
 """Stochastic reconfiguration. Iterations grow longer each time that the gradient is only noise."""
 
+from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
@@ -7,13 +8,13 @@ import numpy as np
 from gpuvmc.arrays import Flags, Floats
 from gpuvmc.ensemble.following import Averages, Followers
 from gpuvmc.ensemble.job import Job
-from gpuvmc.ensemble.walkers import MOST_FAMILIES
+from gpuvmc.ensemble.walkers import MOST_SUPERCHAINS
 from gpuvmc.methods.optimization.goal import Goal
-from gpuvmc.methods.optimization.search import Search
+from gpuvmc.methods.optimization.optimizer import Optimizer
+from gpuvmc.methods.optimization.sr_step import Derivatives, Step, reconfigure
 from gpuvmc.methods.schedule import Schedule
 from gpuvmc.sampling import vmc
-from gpuvmc.sampling.slopes import VARIANCE_CENTRE, score_centre, slope_values
-from gpuvmc.statistics.reconfiguration import Slopes, Step, reconfigure
+from gpuvmc.sampling.parameter_derivatives import VARIANCE_CENTRE, score_centre, slope_values
 from gpuvmc.systems.grid import Grid
 
 _RADIUS = 0.25  # of the trust region: the standard deviation of one step's change in ln|ψ|
@@ -23,14 +24,25 @@ _MOST_WALKERS = 2**16
 _PATIENCE = 6  # iterations at a costly level, before the points that have not settled are left
 
 
-class Reconfiguration(Search):
+@dataclass
+class _Memory:
+    """Arrays are by point, then by varied parameter."""
+
+    radius: Floats  # of the trust region
+    previous: Floats  # the values to go back to after a setback
+    ceiling: Floats  # an objective above this is a setback
+    centres: Floats  # the means that the scores are measured from
+    level_began: float = 0.0  # the iteration at which the present level did
+
+
+class Reconfiguration(Optimizer[_Memory]):
     def __init__(self, job: Job, grid: Grid, goal: Goal, schedule: Schedule) -> None:
         super().__init__(job, grid, goal)
         values = slope_values(grid.description.model, goal.vary, goal.objective)
         self.program = self.stepping_program({"slopes": vmc.observe_stage(values)})
         self.rows = self.program.rows_for(["slopes"])
         self._unshifted = {vmc.shift_setting(key): np.zeros(len(grid)) for key in values}
-        self._walkers = min(max(schedule.walkers, MOST_FAMILIES), _MOST_WALKERS)
+        self._walkers = min(max(schedule.walkers, MOST_SUPERCHAINS), _MOST_WALKERS)
         # The longest iteration is an eighth of the final run, and each a quarter of the next.
         self._lengths = [
             max(_SHORTEST_ITERATION, schedule.walkers * schedule.steps // (8 * self._walkers))
@@ -38,62 +50,61 @@ class Reconfiguration(Search):
         while self._lengths[0] >= 4 * _SHORTEST_ITERATION:
             self._lengths.insert(0, self._lengths[0] // 4)
         self._lengths = [_SHORTEST_ITERATION, *(n - n % _PERIOD for n in self._lengths)]
-        self.state.memory = {
-            "radius": np.full(len(grid), _RADIUS),
-            "previous": self.state.values.copy(),
-            "ceiling": np.full(len(grid), np.inf),  # an objective above this is a setback
-            "centres": np.zeros(self.state.values.shape),
-            "level_began": np.zeros(()),
-        }
+        self.memory = _Memory(
+            radius=np.full(len(grid), _RADIUS),
+            previous=self.state.values.copy(),
+            ceiling=np.full(len(grid), np.inf),
+            centres=np.zeros(self.state.values.shape),
+        )
 
     def walkers(self, level: int) -> int:
         return self._walkers
 
     def iterate(self, followers: Followers) -> None:
-        state, memory = self.state, self.state.memory
-        averages, slopes = self._measure(followers)
+        state, memory = self.state, self.memory
+        averages, derivatives = self._measure(followers)
         state.note(averages)
-        excess = averages.by_family[vmc.sum_row("slope.excess")]
+        excess = averages.by_superchain[vmc.sum_row("slope.excess")]
         objective, error = averages.energy, averages.error
         if self.goal.objective == "variance":
             objective, error = averages.variance, excess.std(axis=1) / np.sqrt(excess.shape[1])
-        sound = ~averages.faulty & slopes.are_finite
+        sound = ~averages.faulty & derivatives.are_finite
         eps = float(np.finfo(self.job.settings.precision).eps)
         margin = 5 * error + eps**0.75 * np.abs(objective)
         going = self.alive(followers) & ~state.converged
-        setback = going & (~sound | (objective - margin > memory["ceiling"]))
+        setback = going & (~sound | (objective - margin > memory.ceiling))
         stepping = going & ~setback
 
-        slopes = slopes.zeroed_unless(sound)
-        step, held = self._step(slopes)
-        parting = self._parting(step, slopes)
-        proposed = self._within_bounds(state.values + step.change + parting, slopes)
+        derivatives = derivatives.zeroed_unless(sound)
+        step, held = self._step(derivatives)
+        parting = self._parting(step, derivatives)
+        proposed = self._within_bounds(state.values + step.change + parting, derivatives)
         for _ in range(8):
             if not (unbound := stepping & followers.would_escape(self.grid(proposed))).any():
                 break
             proposed[unbound] = (proposed + state.values)[unbound] / 2
-        previous, parted = memory["previous"], parting.any(axis=1)
-        memory["previous"] = np.where(stepping[:, None], state.values, previous)
+        previous, parted = memory.previous, parting.any(axis=1)
+        memory.previous = np.where(stepping[:, None], state.values, previous)
         state.values = np.select(
             [stepping[:, None], setback[:, None]], [proposed, previous], state.values
         )
-        memory["radius"] = np.where(
-            setback, memory["radius"] / 4, np.minimum(1.5 * memory["radius"], _RADIUS)
+        memory.radius = np.where(
+            setback, memory.radius / 4, np.minimum(1.5 * memory.radius, _RADIUS)
         )
-        memory["ceiling"] = np.where(stepping & ~parted, objective + margin, np.inf)
+        memory.ceiling = np.where(stepping & ~parted, objective + margin, np.inf)
 
         # Near an exact ψ the noise vanishes with the gradient, and rounding ends the search.
         vanishing = (step.length < eps**0.75) & ~step.flat.any(axis=1) & ~parted
         rounding = np.maximum(eps * np.abs(proposed), np.abs(step.change) * vanishing[:, None])
         state.error[stepping] = np.maximum(step.error, rounding)[stepping]
-        found = (~slopes.effective, step.redundant, step.flat, held)
+        found = (~derivatives.effective, step.redundant, step.flat, held)
         for flags, new in zip(state.verdicts.values(), found, strict=True):
             flags[stepping] = new[stepping]
         if setback.any():  # the walkers may have gone far astray, and new ones are back sooner
             self.followers = None
         self._judge(going, stepping & ((step.is_noise & ~parted) | vanishing), stepping & vanishing)
 
-    def _parting(self, step: Step, slopes: Slopes) -> Floats:
+    def _parting(self, step: Step, derivatives: Derivatives) -> Floats:
         """Equal starts, as in e^(-a r₁ - b r₂) + e^(-b r₁ - a r₂), only seem redundant.
 
         They would stay equal for good, perhaps on a saddle, so the first step pulls them apart.
@@ -101,20 +112,20 @@ class Reconfiguration(Search):
         if self.state.iterations > 1:
             return np.zeros(step.change.shape)
         rank, count = step.redundant.cumsum(axis=1), step.redundant.sum(axis=1, keepdims=True)
-        spread = np.sqrt(np.einsum("pkk->pk", slopes.overlap))
+        spread = np.sqrt(np.einsum("pkk->pk", derivatives.overlap))
         return np.where(step.redundant, _RADIUS * (2 * rank - count - 1) / (count * spread), 0)
 
     def _judge(self, going: Flags, settled: Flags, exact: Flags) -> None:
         state, last = self.state, len(self._lengths) - 1
         state.converged |= settled if state.level == last else exact
         patience = _PATIENCE if state.level else 0.6 * self.goal.max_iterations
-        if (settled | ~going).all() or state.iterations - state.memory["level_began"] >= patience:
+        if (settled | ~going).all() or state.iterations - self.memory.level_began >= patience:
             state.finished = state.level == last or not (going & ~state.converged).any()
             state.level = min(state.level + 1, last)
-            state.memory["level_began"] = np.array(float(state.iterations))
+            self.memory.level_began = float(state.iterations)
 
-    def _measure(self, followers: Followers) -> tuple[Averages, Slopes]:
-        count, centres = range(len(self.goal.vary)), self.state.memory["centres"]
+    def _measure(self, followers: Followers) -> tuple[Averages, Derivatives]:
+        count, centres = range(len(self.goal.vary)), self.memory.centres
         variance = np.zeros(len(centres))
         followers.move_to(self.grid())
         # The first, short pass only finds the means that the second measures from.
@@ -124,14 +135,15 @@ class Reconfiguration(Search):
             settings[VARIANCE_CENTRE.data] = variance
             averages = followers.sample(steps, {"slopes": _PERIOD}, settings | self._unshifted)
             means = {
-                key.removeprefix(vmc.sum_row("slope.")): v for key, v in averages.by_family.items()
+                key.removeprefix(vmc.sum_row("slope.")): v
+                for key, v in averages.by_superchain.items()
             }
             scores = np.stack([means[f"score.{k}"] for k in count], axis=1)
             centres += np.nan_to_num(scores.mean(axis=2), posinf=0, neginf=0)
             variance = averages.variance
 
         def vector(quantity: str, mean: str) -> Floats:
-            """Each family's ⟨f s⟩ - ⟨f⟩⟨s⟩, linearised about the means of all."""
+            """Each superchain's ⟨f s⟩ - ⟨f⟩⟨s⟩, linearised about the means of all."""
             f, s = means[mean][:, None, :], scores
             f_all, s_all = f.mean(axis=2, keepdims=True), s.mean(axis=2, keepdims=True)
             raw = np.stack([means[f"{quantity}.{k}"] for k in count], axis=1)
@@ -153,23 +165,23 @@ class Reconfiguration(Search):
             matrix("metric").mean(axis=3) - mean_score[:, :, None] * mean_score[:, None, :]
         ) / 4
         rounding = 30 * np.finfo(self.job.settings.precision).eps * np.abs(centres)
-        return averages, Slopes(
+        return averages, Derivatives(
             gradient, curvature, overlap, np.einsum("pkk->pk", overlap) > rounding**2
         )
 
-    def _step(self, slopes: Slopes) -> tuple[Step, Flags]:
+    def _step(self, derivatives: Derivatives) -> tuple[Step, Flags]:
         """A parameter on a bound is held there for as long as it would leave through it."""
-        values, radius = self.state.values, self.state.memory["radius"]
+        values, radius = self.state.values, self.memory.radius
         outwards = 1.0 * (values >= self.high) - (values <= self.low)
-        held = (outwards * slopes.gradient.mean(axis=2) < 0) | (self.low == self.high)
-        step = reconfigure(slopes, ~held, radius, self.job.settings.precision)
+        held = (outwards * derivatives.gradient.mean(axis=2) < 0) | (self.low == self.high)
+        step = reconfigure(derivatives, ~held, radius, self.job.settings.precision)
         if (leaving := outwards * step.change > 0).any():
             held |= leaving
-            step = reconfigure(slopes, ~held, radius, self.job.settings.precision)
+            step = reconfigure(derivatives, ~held, radius, self.job.settings.precision)
         return step, held
 
-    def _within_bounds(self, proposed: Floats, slopes: Slopes) -> Floats:
+    def _within_bounds(self, proposed: Floats, derivatives: Derivatives) -> Floats:
         """ψ may not exist on a bound, so go only part of the way unless it is nearly there."""
         values, clipped = self.state.values, np.clip(proposed, self.low, self.high)
-        far = np.abs(clipped - values) * np.sqrt(np.einsum("pkk->pk", slopes.overlap)) > 0.05
+        far = np.abs(clipped - values) * np.sqrt(np.einsum("pkk->pk", derivatives.overlap)) > 0.05
         return np.where((clipped != proposed) & far, values + 0.75 * (clipped - values), clipped)

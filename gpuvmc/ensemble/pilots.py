@@ -1,7 +1,7 @@
-"""A few scouts per point go ahead: they tune the step size, and run until they are in equilibrium.
+"""Pilot chains: a few for each point, which tune the step size and run into equilibrium.
 
-Each family of walkers then starts where one scout ended. Because the scouts are independent, so
-are the families, and their scatter is a true error bar however short the run is.
+Each superchain then starts where one pilot ended. Because the pilots are independent, so are the
+superchains, and their scatter is a true error bar however short the run is.
 """
 
 from dataclasses import dataclass
@@ -12,8 +12,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from gpuvmc.arrays import Flags, Floats
 from gpuvmc.ensemble.job import Job
-from gpuvmc.ensemble.search import search
-from gpuvmc.ensemble.walkers import MOST_FAMILIES, Layout
+from gpuvmc.ensemble.locating import locate_psi
+from gpuvmc.ensemble.spawning import new_walkers
+from gpuvmc.ensemble.walkers import MOST_SUPERCHAINS, Layout
 from gpuvmc.graph.program import Program
 from gpuvmc.sampling import vmc
 from gpuvmc.sampling.samplers import SAMPLERS
@@ -26,7 +27,8 @@ from gpuvmc.systems.probes.rare import CHANCES, rare_energy
 from gpuvmc.systems.probes.seams import find_seams
 from gpuvmc.systems.probes.tails import has_a_heavy_tail
 
-_FEWEST_SCOUTS = 64
+_STREAM = "scouts"  # seeds the random numbers, so another word would change every result
+_FEWEST_PILOTS = 64
 _TUNING_ROUNDS = (4, 4, 8, 8, 8, 16, 16, 32, 32, 64)
 _WINDOWS = (256, 512, 1024, 2048, 4096, 8192, 16384)
 _CORRELATION_TIMES = 12  # in a window that counts as settled: about 24 e-foldings
@@ -34,7 +36,7 @@ _CORRELATION_TIMES = 12  # in a window that counts as settled: about 24 e-foldin
 
 @dataclass
 class Survey:
-    """What the scouts found, with an entry for each point."""
+    """What the pilots found, with an entry for each point."""
 
     failure: NDArray[np.str_]  # a warning's code, or ""
     settled: Flags
@@ -60,21 +62,21 @@ class Survey:
         return cls(*fields)
 
 
-def scout_count(walkers: int) -> int:
-    return min(max(walkers, _FEWEST_SCOUTS), MOST_FAMILIES)
+def pilot_count(walkers: int) -> int:
+    return min(max(walkers, _FEWEST_PILOTS), MOST_SUPERCHAINS)
 
 
-def send_scouts(
+def run_pilots(
     job: Job, grid: Grid, program: Program, count: int
 ) -> tuple[Survey, dict[str, Floats]]:
-    """The survey, and the scouts' last state by row, then (point, scout)."""
+    """The survey, and the pilots' last state by row, then (point, pilot)."""
     job.pacer.begin("finding ψ")
-    scouts = _Scouts(job, grid, program, count)
-    if len(scouts.all.points):
+    pilots = _Pilots(job, grid, program, count)
+    if len(pilots.all.points):
         job.pacer.begin("tuning")
-        scouts.tune()
-        scouts.settle()
-    survey, state, model = scouts.survey, scouts.last_state(), grid.description.model
+        pilots.tune()
+        pilots.settle()
+    survey, state, model = pilots.survey, pilots.last_state(), grid.description.model
     positions = model.positions_from(state)
     _probe(Cloud(model, positions, grid.by_point), survey)
     grain = np.finfo(job.settings.precision).eps * np.abs(positions).mean(axis=1)
@@ -117,19 +119,19 @@ class _Window:
     tau: Floats
 
 
-class _Scouts:
+class _Pilots:
     def __init__(self, job: Job, grid: Grid, program: Program, count: int) -> None:
         self._job, self._grid, self._program = job, grid, program
         self._sampler = SAMPLERS[job.settings.sampler]
-        found = search(job, grid, count)
+        found = locate_psi(job, grid, count)
         self.survey = Survey.blank(len(grid))
         self.survey.failure[:], self.survey.step_size[:] = found.failure, found.reach / 2
         self._means = np.zeros((len(vmc.PROBES), len(grid)))
         # With ψ = 0 on record, the first move is accepted and fills in what walkers carry.
         starts = found.positions | {LOG_PSI.data: np.broadcast_to(-np.inf, (len(grid), count))}
         points, rows = np.flatnonzero(found.failure == ""), program.rows_for(["probe"])
-        self.all = self._active = job.new_walkers(
-            grid.values, points, Layout.of(count), "scouts", rows, starts
+        self.all = self._active = new_walkers(
+            job, grid.values, points, Layout.of(count), _STREAM, rows, starts
         )
 
     def tune(self) -> None:
@@ -186,16 +188,16 @@ class _Scouts:
         table = self._job.table(self._program, known, len(self._grid))
         names = [vmc.ACCEPTED.data, vmc.FAULTS.data, vmc.NEGATIVE.data]
         names += [*map(vmc.sum_row, vmc.PROBES), *map(vmc.square_row, vmc.PROBES)]
-        per_scout = (
+        per_pilot = (
             self._job.add_up(self._program, walkers, table, steps, {"probe": 1}, names) / steps
         )
-        accepted, faults, negative, *moments = per_scout.mean(axis=2)
+        accepted, faults, negative, *moments = per_pilot.mean(axis=2)
         drift, squares = np.split(np.array(moments), 2)
         variance = np.maximum(squares - drift**2, 0)
-        tau = steps * per_scout[3 : 3 + len(vmc.PROBES)].var(axis=2, ddof=1) / variance
+        tau = steps * per_pilot[3 : 3 + len(vmc.PROBES)].var(axis=2, ddof=1) / variance
         self._means[:, points] += np.where(np.isfinite(drift), drift, 0)
         moves = self._sampler.moves_per_step(model, self._job.settings.moves)
-        faulty = too_faulty(faults, steps * walkers.layout.families) | ~np.isfinite(variance[0])
+        faulty = too_faulty(faults, steps * walkers.layout.superchains) | ~np.isfinite(variance[0])
         return _Window(
             accepted / moves, faulty, (negative == 0) | (negative == 1), drift, variance, tau
         )

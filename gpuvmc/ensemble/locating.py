@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from gpuvmc.arrays import Flags, Floats, middle
 from gpuvmc.ensemble.job import Job
+from gpuvmc.ensemble.spawning import new_walkers
 from gpuvmc.ensemble.walkers import Layout
 from gpuvmc.sampling.search import CLIMBS, JUMPS_LEFT, LOG_SIZE_RANGE, REACH, search_program
 from gpuvmc.sampling.site import LOG_PSI, flat
@@ -20,24 +21,24 @@ _WALKING_STEPS = 256
 
 @dataclass(frozen=True)
 class Finding:
-    positions: dict[str, Floats]  # by row, then (point, scout)
+    positions: dict[str, Floats]  # by row, then (point, pilot)
     reach: Floats
     failure: NDArray[np.str_]  # a warning's code, or ""
 
 
-def search(job: Job, grid: Grid, scouts: int) -> Finding:
-    model, shape = grid.description.model, (len(grid), scouts)
+def locate_psi(job: Job, grid: Grid, pilots: int) -> Finding:
+    model, shape = grid.description.model, (len(grid), pilots)
     coordinates = [row.data for row in flat(model.position_rows)]
     program = search_program(model)
-    climbers = np.arange(scouts) % 4 == 3
+    climbers = np.arange(pilots) % 4 == 3
     starts = {
         CLIMBS.data: np.broadcast_to(1.0 * climbers, shape),
         JUMPS_LEFT.data: np.broadcast_to(float(_JUMPS), shape),
         LOG_PSI.data: np.broadcast_to(-np.inf, shape),
     }
     points = np.arange(len(grid))
-    walkers = job.new_walkers(
-        grid.values, points, Layout.of(scouts), "search", program.rows, starts
+    walkers = new_walkers(
+        job, grid.values, points, Layout.of(pilots), "search", program.rows, starts
     )
     table = job.table(program, grid.columns, len(grid))
     job.advance(program, walkers, table, _JUMPS + _WALKING_STEPS + 16 * len(coordinates))
@@ -46,7 +47,7 @@ def search(job: Job, grid: Grid, scouts: int) -> Finding:
     worth_keeping = _worth_keeping(walkers.sums(LOG_PSI.data), ended[1:], climbers)
     kept = worth_keeping.sum(axis=1, keepdims=True)
     best_first = np.argsort(~worth_keeping, axis=1, kind="stable")
-    chosen = np.take_along_axis(best_first, np.arange(scouts) % np.maximum(kept, 1), axis=1)
+    chosen = np.take_along_axis(best_first, np.arange(pilots) % np.maximum(kept, 1), axis=1)
     reach, *found = np.take_along_axis(ended, chosen[None], axis=2)
     extent = np.max(np.abs(found), axis=0)
     at_the_limit = (np.abs(np.log(extent)) > LOG_SIZE_RANGE - 3).mean(axis=1) > 0.25
@@ -57,7 +58,7 @@ def search(job: Job, grid: Grid, scouts: int) -> Finding:
 
 
 def _worth_keeping(log_psi: Floats, found: Floats, climbers: Flags) -> Flags:
-    """Not those who got lost. `found` has their coordinates, by (coordinate, point, scout).
+    """Not those who got lost. `found` has their coordinates, by (coordinate, point, pilot).
 
     Of the climbers on a lower peak than the others, only the farthest stays. If it cannot get back,
     the point is flagged: that peak may hold a share of the energy which no walker would see.

@@ -18,11 +18,11 @@ _NOISE = 4  # error bars
 
 
 @dataclass(frozen=True)
-class Slopes:
-    """`gradient` and `curvature` have each family's own estimate on their last axis."""
+class Derivatives:
+    """`gradient` and `curvature` have each superchain's own estimate on their last axis."""
 
-    gradient: Floats  # (points, k, families)
-    curvature: Floats  # (points, k, k, families)
+    gradient: Floats  # (points, k, superchains)
+    curvature: Floats  # (points, k, k, superchains)
     overlap: Floats  # (points, k, k)
     effective: Flags  # (points, k): whether the parameter changes ψ at all
 
@@ -31,7 +31,7 @@ class Slopes:
         by_point = [np.isfinite(a).reshape(len(a), -1).all(axis=1) for a in vars(self).values()]
         return np.asarray(np.all(by_point, axis=0))
 
-    def zeroed_unless(self, kept: Flags) -> "Slopes":
+    def zeroed_unless(self, kept: Flags) -> "Derivatives":
         copy = deepcopy(self)
         for array in vars(copy).values():
             array[~kept] = 0
@@ -48,14 +48,16 @@ class Step:
     flat: Flags  # (points, k): part of a direction with no measurable curvature
 
 
-def reconfigure(slopes: Slopes, free: Flags, radius: Floats, precision: str) -> Step:
-    basis, redundant = _orthonormal_basis(slopes, free & slopes.effective, precision)
-    mean_curvature = np.einsum("pki,pkl,plj->pij", basis, slopes.curvature.mean(axis=-1), basis)
+def reconfigure(derivatives: Derivatives, free: Flags, radius: Floats, precision: str) -> Step:
+    basis, redundant = _orthonormal_basis(derivatives, free & derivatives.effective, precision)
+    mean_curvature = np.einsum(
+        "pki,pkl,plj->pij", basis, derivatives.curvature.mean(axis=-1), basis
+    )
     curvature, rotation = np.linalg.eigh(mean_curvature)
     basis = basis @ rotation
     used = np.abs(basis).any(axis=1) & (curvature != 0)
-    gradients = np.einsum("pki,pkf->pif", basis, slopes.gradient)
-    curvatures = np.einsum("pki,pklf,plj->pijf", basis, slopes.curvature, basis, optimize=True)
+    gradients = np.einsum("pki,pkf->pif", basis, derivatives.gradient)
+    curvatures = np.einsum("pki,pklf,plj->pijf", basis, derivatives.curvature, basis, optimize=True)
     gradient = gradients.mean(axis=-1)
 
     is_noise = np.abs(gradient) <= _NOISE * _error(gradients)
@@ -66,7 +68,7 @@ def reconfigure(slopes: Slopes, free: Flags, radius: Floats, precision: str) -> 
     push = np.where(on_a_ridge, stiffness * radius[:, None], -gradient)
     step = _within(radius, push, stiffness)
 
-    # Each family would have sent the step somewhere else, by its gradient and by its curvature.
+    # Each superchain would have sent the step somewhere else, by its gradient and by its curvature.
     scatter = (gradients + np.einsum("pijf,pj->pif", curvatures, step)) / stiffness[..., None]
     error = _error(np.einsum("pki,pif->pkf", basis, scatter))
     share = basis**2 / (basis**2).sum(axis=2, keepdims=True)
@@ -74,7 +76,7 @@ def reconfigure(slopes: Slopes, free: Flags, radius: Floats, precision: str) -> 
     length = np.linalg.norm(step, axis=1)
     return Step(
         change=np.einsum("pki,pi->pk", basis, step),
-        error=np.where(free & slopes.effective & ~redundant & ~in_flat, error, np.nan),
+        error=np.where(free & derivatives.effective & ~redundant & ~in_flat, error, np.nan),
         length=length,
         is_noise=((is_noise & ~on_a_ridge) | ~used).all(axis=1) & (length < 0.99 * radius),
         redundant=redundant,
@@ -82,17 +84,19 @@ def reconfigure(slopes: Slopes, free: Flags, radius: Floats, precision: str) -> 
     )
 
 
-def _error(by_family: Floats) -> Floats:
-    return np.asarray(by_family.std(axis=-1, ddof=1) / np.sqrt(by_family.shape[-1]))
+def _error(by_superchain: Floats) -> Floats:
+    return np.asarray(by_superchain.std(axis=-1, ddof=1) / np.sqrt(by_superchain.shape[-1]))
 
 
-def _orthonormal_basis(slopes: Slopes, active: Flags, precision: str) -> tuple[Floats, Flags]:
+def _orthonormal_basis(
+    derivatives: Derivatives, active: Flags, precision: str
+) -> tuple[Floats, Flags]:
     """Columns are changes of the parameters that each change ln|ψ| by one standard deviation.
 
     A direction that does not change ψ gets a column of zeros, and its parameters are redundant.
     """
-    inverse_scale = np.where(active, np.einsum("pkk->pk", slopes.overlap) ** -0.5, 0)
-    correlation = slopes.overlap * inverse_scale[:, :, None] * inverse_scale[:, None, :]
+    inverse_scale = np.where(active, np.einsum("pkk->pk", derivatives.overlap) ** -0.5, 0)
+    correlation = derivatives.overlap * inverse_scale[:, :, None] * inverse_scale[:, None, :]
     weights, directions = np.linalg.eigh(correlation)
     real = weights > np.finfo(precision).eps ** 0.65
     redundant = active & ((directions**2 * ~real[:, None, :]).sum(axis=2) > 1e-4)

@@ -1,14 +1,16 @@
-"""What the two searches share: their state, and the values that walkers are at."""
+"""What the optimisers share: their state, and the values that walkers are at."""
 
 from abc import ABC, abstractmethod
 from copy import deepcopy
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from typing import Generic, TypeVar
 
 import numpy as np
 
 from gpuvmc.arrays import Flags, Floats
 from gpuvmc.ensemble.following import Averages, Followers, Tuning
 from gpuvmc.ensemble.job import Job
+from gpuvmc.ensemble.spawning import restored_walkers
 from gpuvmc.ensemble.walkers import Layout
 from gpuvmc.graph.program import Program, Stage
 from gpuvmc.graph.value import Value
@@ -21,9 +23,11 @@ from gpuvmc.systems.grid import Grid
 
 VERDICTS = ("no-effect", "redundant", "flat", "at-edge")
 
+Memory = TypeVar("Memory")
+
 
 @dataclass
-class SearchState:
+class OptimizerState:
     """Arrays are by point, then by varied parameter."""
 
     values: Floats
@@ -31,12 +35,11 @@ class SearchState:
     converged: Flags
     verdicts: dict[str, Flags]
     history: dict[str, Floats]  # by iteration, then as above
-    memory: dict[str, Floats] = field(default_factory=dict)  # whatever else one method carries on
     level: int = 0  # the effort of an iteration rises in levels
     finished: bool = False
 
     @classmethod
-    def starting_at(cls, values: Floats) -> "SearchState":
+    def starting_at(cls, values: Floats) -> "OptimizerState":
         history = {key: np.empty((0, len(values))) for key in ("energy", "error", "variance")}
         history["values"] = np.empty((0, *values.shape))
         verdicts = {code: np.zeros(values.shape, bool) for code in VERDICTS}
@@ -58,7 +61,8 @@ class SearchState:
             self.history[key] = np.concatenate([earlier, new[None]])
 
 
-class Search(ABC):
+class Optimizer(ABC, Generic[Memory]):
+    memory: Memory  # a dataclass of whatever else this optimiser carries between iterations
     program: Program
     rows: list[Value]
 
@@ -68,7 +72,9 @@ class Search(ABC):
         self.columns = [grid.names.index(name) for name in goal.vary]
         values = grid.values[:, self.columns]
         inside = (values >= self.low) & (values <= self.high)
-        self.state = SearchState.starting_at(np.where(inside, values, (self.low + self.high) / 2))
+        self.state = OptimizerState.starting_at(
+            np.where(inside, values, (self.low + self.high) / 2)
+        )
         self.followers: Followers | None = None
 
     @abstractmethod
@@ -104,18 +110,22 @@ class Search(ABC):
                 followers.cloud(self.grid()), self.goal.vary, self.alive(followers)
             )
 
+    def saved_state(self) -> Tree:
+        return deepcopy(vars(self.state) | {"memory": self.memory})
+
     def snapshot(self) -> Tree:
         if self.followers is None:
-            return {"search": deepcopy(self.state)}
+            return {"search": self.saved_state()}
         walkers, tuning = self.followers.walkers, self.followers.tuning
         carried = {"walkers": walkers.state(), "count": walkers.layout.walkers}
-        return carried | deepcopy({"search": self.state, "tuning": tuning})
+        return carried | {"search": self.saved_state(), "tuning": deepcopy(tuning)}
 
     def restore(self, snapshot: Tree) -> None:
-        self.state = rebuilt(SearchState, snapshot["search"])
+        self.state = rebuilt(OptimizerState, snapshot["search"])
+        self.memory = rebuilt(type(self.memory), snapshot["search"]["memory"])
         if "walkers" in snapshot:
-            walkers = self.job.restored_walkers(
-                snapshot["walkers"], Layout.of(int(snapshot["count"])), self.rows
+            walkers = restored_walkers(
+                self.job, snapshot["walkers"], Layout.of(int(snapshot["count"])), self.rows
             )
             tuning = rebuilt(Tuning, snapshot["tuning"])
             self.followers = Followers(self.job, self.grid(), self.program, walkers, tuning)

@@ -18,7 +18,7 @@ Item = TypeVar("Item")
 _PIECE_BYTES = 2**26  # MPI counts in 32 bits, and Open MPI hangs on a gather of over 2 GiB
 
 
-class Team:
+class Communicator:
     """One process. Under MPI, every rank must call these methods at the same moments."""
 
     rank = local_rank = 0
@@ -50,7 +50,7 @@ class Team:
         yield
 
 
-class _Ranks(Team):
+class _Ranks(Communicator):
     def __init__(self, mpi: Any) -> None:
         self._mpi, self._world = mpi, mpi.COMM_WORLD.Dup()
         node = self._world.Split_type(mpi.COMM_TYPE_SHARED)
@@ -147,7 +147,7 @@ def _pieces(array: NDArray[Any]) -> Iterator[NDArray[Any]]:
 
 
 @functools.cache
-def join_ranks() -> Team:
+def join_ranks() -> Communicator:
     try:
         from mpi4py import MPI
     except (ImportError, RuntimeError, OSError) as error:

@@ -1,0 +1,42 @@
+"""The check that a run fits in memory, made before any of it is taken."""
+
+from gpuvmc.ensemble.job import Job
+from gpuvmc.errors import InputError
+from gpuvmc.executors.base import Device
+from gpuvmc.executors.host import Host
+from gpuvmc.graph.value import Value
+
+_SPARE_BYTES = 12  # for a walker's point, and one temporary row
+_MOST_WALKERS_PER_POINT = 2**32  # a walker's number is one word of its stream's key
+
+
+class NoRoomError(InputError):
+    """The walkers do not fit on the device."""
+
+
+def check_memory(job: Job, points: int, walkers: int, rows: list[Value], besides: float) -> None:
+    """Refuse walkers that would not fit. `besides` is the bytes of the sums, on the host."""
+    device, communicator = job.executor.device, job.communicator
+    each = (
+        _SPARE_BYTES + sum(job.executor.dtype(row.kind).itemsize for row in rows)
+    ) / communicator.size
+    needs: list[tuple[Device, float, float]] = [
+        (Host(), 0, besides * communicator.local_size),
+        (device, each, 0),
+    ]
+    if isinstance(device, Host):
+        each *= communicator.local_size
+        needs = [(device, each, besides * communicator.local_size)]
+    for place, per_walker, fixed in needs:
+        free, needed = place.free_memory(), points * walkers * per_walker + fixed
+        if free is not None and needed > 0.9 * free:
+            fitting = int((0.9 * free - fixed) / (points * each))
+            cure = f"use at most {fitting:_} --walkers" if fitting > 0 else "use fewer points"
+            raise NoRoomError(
+                f"{points:,} × {walkers:,} walkers need {needed / 1e9:,.1f} GB of memory, but "
+                f"{free / 1e9:.1f} GB is free on the {place.name}; {cure}",
+                "walkers",
+            )
+    if walkers > _MOST_WALKERS_PER_POINT:
+        cause = f"a point can have at most {_MOST_WALKERS_PER_POINT:,} walkers"
+        raise InputError(f"{cause}; use more --steps instead", "walkers")
