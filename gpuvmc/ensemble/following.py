@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpuvmc.arrays import Flags, Floats
+from gpuvmc.ensemble.blocks import Blocks, add_up
 from gpuvmc.ensemble.job import Job
 from gpuvmc.ensemble.pilots import pilot_count, run_pilots, too_faulty, tuned_step
 from gpuvmc.ensemble.spawning import new_walkers
@@ -55,8 +56,8 @@ class Followers:
     @classmethod
     def start(
         cls, job: Job, grid: Grid, program: Program, count: int, rows: list[Value]
-    ) -> "Followers":
-        survey, pilots = run_pilots(job, grid, program, pilot_count(count))
+    ) -> Blocks["Followers"]:
+        survey, pilots = yield from run_pilots(job, grid, program, pilot_count(count))
         points = np.flatnonzero(survey.failure == "")
         walkers = new_walkers(job, grid.values, points, Layout.of(count), "followers", rows, pilots)
         tau = np.where(survey.settled, survey.tau, np.nan)
@@ -78,11 +79,11 @@ class Followers:
     def cloud(self, grid: Grid) -> Cloud:
         return Cloud(grid.description.model, self.tuning.places, grid.by_point)
 
-    def move_to(self, grid: Grid) -> None:
+    def move_to(self, grid: Grid) -> Blocks[None]:
         """Take up new values, and walk until the walkers have caught up with them."""
         self._grid = grid
-        self._job.advance(self._refresh, self.walkers, self.table(self._refresh, {}), 1)
-        self.sample(self.relaxation)
+        self._job.apply(self._refresh, self.walkers, self.table(self._refresh, {}))
+        yield from self.sample(self.relaxation)
 
     def table(self, program: Program, settings: Mapping[str, Floats]) -> Array:
         own = {
@@ -96,7 +97,7 @@ class Followers:
         steps: int,
         periods: Mapping[str, int] | None = None,
         settings: Mapping[str, Floats] | None = None,
-    ) -> Averages:
+    ) -> Blocks[Averages]:
         """Averages by point of the grid. They also retune the step size and the shift."""
         job, tuning, periods = self._job, self.tuning, periods or {}
         tuning.energy = job.rounded(tuning.energy)
@@ -107,7 +108,7 @@ class Followers:
             for row in self._program.extras[key].updates
         }
         table = self.table(self._program, settings or {})
-        sums = job.add_up(self._program, self.walkers, table, steps, periods, [*own, *extra])
+        sums = yield from add_up(self._program, self.walkers, table, steps, periods, [*own, *extra])
         sizes = self.walkers.layout.superchain_sizes
         means = self.walkers.on_grid(sums / sizes, len(self._grid))
         accepted, faults, shifted, squares = means[:4].mean(axis=2) / steps

@@ -1,7 +1,7 @@
 """What every part of one run shares: its settings, kernels, clock and notes."""
 
 import secrets
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -18,8 +18,6 @@ from gpuvmc.executors.base import Executor
 from gpuvmc.graph.interpreter import Array
 from gpuvmc.graph.program import Program
 from gpuvmc.options import Settings
-
-LONGEST_BLOCK = 1024  # steps that a walker adds up in the run's precision; then float64 takes over
 
 
 class Job:
@@ -45,34 +43,11 @@ class Job:
     def table(self, program: Program, settings: Mapping[str, ArrayLike], points: int) -> Array:
         return self.executor.upload(program.table(settings, points))
 
-    def advance(
-        self,
-        program: Program,
-        walkers: Walkers,
-        table: Array,
-        steps: int,
-        periods: Mapping[str, int] | None = None,
+    def apply(
+        self, program: Program, walkers: Walkers, table: Array, extras: Iterable[str] = ()
     ) -> None:
-        kernel = self.kernels.of(program)
-        for _ in self.pacer.launches(kernel, walkers, table, range(steps), periods or {}):
-            pass
-
-    def add_up(
-        self,
-        program: Program,
-        walkers: Walkers,
-        table: Array,
-        steps: int,
-        periods: Mapping[str, int],
-        names: list[str],
-    ) -> Floats:
-        """What these rows gain in so many steps, by (row, own point, superchain)."""
-        totals = np.zeros((len(names), len(walkers.points), walkers.layout.superchains))
-        for done in range(0, steps, LONGEST_BLOCK):
-            walkers.clear(names)
-            self.advance(program, walkers, table, min(LONGEST_BLOCK, steps - done), periods)
-            totals += [walkers.sums(name) for name in names]
-        return totals
+        """One launch of a program that looks at walkers where they stand. It is not paced."""
+        self.kernels.of(program).launch(walkers.batch, table, range(1), dict.fromkeys(extras, 1))
 
     def rounded(self, numbers: Floats) -> Floats:
         """As a kernel will hold them."""

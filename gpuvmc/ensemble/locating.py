@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpuvmc.arrays import Flags, Floats, middle
+from gpuvmc.ensemble.blocks import Block, Blocks
 from gpuvmc.ensemble.job import Job
 from gpuvmc.ensemble.spawning import new_walkers
 from gpuvmc.ensemble.walkers import Layout
@@ -26,7 +27,7 @@ class Finding:
     failure: NDArray[np.str_]  # a warning's code, or ""
 
 
-def locate_psi(job: Job, grid: Grid, pilots: int) -> Finding:
+def locate_psi(job: Job, grid: Grid, pilots: int) -> Blocks[Finding]:
     model, shape = grid.description.model, (len(grid), pilots)
     coordinates = [row.data for row in flat(model.position_rows)]
     program = search_program(model)
@@ -41,7 +42,7 @@ def locate_psi(job: Job, grid: Grid, pilots: int) -> Finding:
         job, grid.values, points, Layout.of(pilots), "search", program.rows, starts
     )
     table = job.table(program, grid.columns, len(grid))
-    job.advance(program, walkers, table, _JUMPS + _WALKING_STEPS + 16 * len(coordinates))
+    yield Block(program, walkers, table, range(_JUMPS + _WALKING_STEPS + 16 * len(coordinates)))
 
     ended = np.array([walkers.sums(name) for name in (REACH.data, *coordinates)])
     worth_keeping = _worth_keeping(walkers.sums(LOG_PSI.data), ended[1:], climbers)

@@ -5,13 +5,13 @@ The clock never decides where sums are taken or steps are tuned, so it cannot ch
 
 import math
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
+from gpuvmc.ensemble.blocks import Block
 from gpuvmc.ensemble.communicator import Communicator
-from gpuvmc.ensemble.walkers import Walkers
 from gpuvmc.executors.base import Kernel
-from gpuvmc.graph.interpreter import Array
 from gpuvmc.options import Settings
 
 _LAUNCH_SECONDS = 0.1  # far below the 2 s of a display watchdog
@@ -58,6 +58,7 @@ class Pacer:
 
     def begin(self, phase: str, samples: float | None = None, done: float = 0) -> None:
         self._phase, self._phase_start = phase, self.seconds
+        self._lap_start = self._phase_start
         self._done_before, self._done = done, 0
         self._left = None if samples is None else samples - done
         self._last_report = -math.inf
@@ -65,25 +66,31 @@ class Pacer:
     def expect(self, samples_left: float) -> None:
         self._left = samples_left
 
-    def launches(
-        self,
-        kernel: Kernel,
-        walkers: Walkers,
-        table: Array,
-        steps: range,
-        periods: Mapping[str, int],
-    ) -> Iterator[range]:
-        """Take the steps, and yield each launch's share of them once it is done."""
+    def lap(self) -> float:
+        """Seconds since the last lap or the start of the phase, with the work between launches."""
+        then, self._lap_start = self._lap_start, self.seconds
+        return self._lap_start - then
+
+    @contextmanager
+    def outside_laps(self) -> Iterator[None]:
+        """For work that is done only once, and so says nothing about the rate of sampling."""
+        began = self.seconds
+        yield
+        self._lap_start += self.seconds - began
+
+    def launches(self, kernel: Kernel, block: Block) -> Iterator[int]:
+        """Take the block's steps, and yield the step that each launch has reached."""
+        walkers, steps = block.walkers, block.steps
         own = max(1, walkers.batch.size)
         while steps:
             span = steps[: self._between_launches(self._affordable_steps(kernel, own))]
             began, samples = time.perf_counter(), len(span) * walkers.size
-            kernel.launch(walkers.batch, table, span, periods)
+            kernel.launch(walkers.batch, block.table, span, block.periods)
             self._last_launch[kernel] = (own, len(span), time.perf_counter() - began + 1e-9)
             self._done += samples
             self._left = None if self._left is None else max(0, self._left - samples)
             steps = steps[len(span) :]
-            yield span
+            yield span.stop
 
     def _between_launches(self, affordable: int) -> int:
         """Do what is due, and return the next launch's length. The ranks decide as one."""

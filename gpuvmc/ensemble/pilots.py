@@ -11,8 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from gpuvmc.arrays import Flags, Floats
+from gpuvmc.ensemble.blocks import Blocks, add_up
 from gpuvmc.ensemble.job import Job
-from gpuvmc.ensemble.locating import locate_psi
+from gpuvmc.ensemble.locating import Finding, locate_psi
 from gpuvmc.ensemble.spawning import new_walkers
 from gpuvmc.ensemble.walkers import MOST_SUPERCHAINS, Layout
 from gpuvmc.graph.program import Program
@@ -68,14 +69,15 @@ def pilot_count(walkers: int) -> int:
 
 def run_pilots(
     job: Job, grid: Grid, program: Program, count: int
-) -> tuple[Survey, dict[str, Floats]]:
+) -> Blocks[tuple[Survey, dict[str, Floats]]]:
     """The survey, and the pilots' last state by row, then (point, pilot)."""
     job.pacer.begin("finding ψ")
-    pilots = _Pilots(job, grid, program, count)
+    found = yield from locate_psi(job, grid, count)
+    pilots = _Pilots(job, grid, program, count, found)
     if len(pilots.all.points):
         job.pacer.begin("tuning")
-        pilots.tune()
-        pilots.settle()
+        yield from pilots.tune()
+        yield from pilots.settle()
     survey, state, model = pilots.survey, pilots.last_state(), grid.description.model
     positions = model.positions_from(state)
     _probe(Cloud(model, positions, grid.by_point), survey)
@@ -120,10 +122,9 @@ class _Window:
 
 
 class _Pilots:
-    def __init__(self, job: Job, grid: Grid, program: Program, count: int) -> None:
+    def __init__(self, job: Job, grid: Grid, program: Program, count: int, found: Finding) -> None:
         self._job, self._grid, self._program = job, grid, program
         self._sampler = SAMPLERS[job.settings.sampler]
-        found = locate_psi(job, grid, count)
         self.survey = Survey.blank(len(grid))
         self.survey.failure[:], self.survey.step_size[:] = found.failure, found.reach / 2
         self._means = np.zeros((len(vmc.PROBES), len(grid)))
@@ -134,23 +135,24 @@ class _Pilots:
             job, grid.values, points, Layout.of(count), _STREAM, rows, starts
         )
 
-    def tune(self) -> None:
+    def tune(self) -> Blocks[None]:
         points, survey = self.all.points, self.survey
         for steps in _TUNING_ROUNDS if self._sampler.move else _TUNING_ROUNDS[:2]:
-            acceptance = self._window(steps).acceptance
+            acceptance = (yield from self._window(steps)).acceptance
             survey.step_size[points] = tuned_step(survey.step_size[points], acceptance, self._job)
         if self._job.settings.step_size:
-            self._window(_WINDOWS[0])  # a step that was chosen badly would never get there
+            yield from self._window(_WINDOWS[0])  # a badly chosen step would never get there
             survey.step_size[points] = self._job.settings.step_size
 
-    def settle(self) -> None:
+    def settle(self) -> Blocks[None]:
         """Run ever longer windows, until one is many correlation times long and shows no drift."""
         survey, settings = self.survey, self._job.settings
         target = settings.target_acceptance or self._sampler.acceptance
         tunable = bool(self._sampler.move and not settings.step_size)
         spreading = np.zeros(len(self._grid), int)
         for steps in _WINDOWS:
-            points, window = self._active.points, self._window(steps)
+            points = self._active.points
+            window = yield from self._window(steps)
             energy, _, spread, _ = self._means[:, points]
             constant = is_constant(self._means[:, points], window.variance, settings.precision)
             taus = np.where(constant, 1, np.fmax(window.tau, 1))
@@ -180,7 +182,7 @@ class _Pilots:
         names = [row.data for row in vmc.carried_rows(self._program)]
         return {name: self.all.on_grid(self.all.sums(name), len(self._grid)) for name in names}
 
-    def _window(self, steps: int) -> _Window:
+    def _window(self, steps: int) -> Blocks[_Window]:
         walkers, model = self._active, self._grid.description.model
         points = walkers.points
         shifts = dict(zip(map(vmc.shift_setting, vmc.PROBES), self._means, strict=True))
@@ -188,9 +190,8 @@ class _Pilots:
         table = self._job.table(self._program, known, len(self._grid))
         names = [vmc.ACCEPTED.data, vmc.FAULTS.data, vmc.NEGATIVE.data]
         names += [*map(vmc.sum_row, vmc.PROBES), *map(vmc.square_row, vmc.PROBES)]
-        per_pilot = (
-            self._job.add_up(self._program, walkers, table, steps, {"probe": 1}, names) / steps
-        )
+        sums = yield from add_up(self._program, walkers, table, steps, {"probe": 1}, names)
+        per_pilot = sums / steps
         accepted, faults, negative, *moments = per_pilot.mean(axis=2)
         drift, squares = np.split(np.array(moments), 2)
         variance = np.maximum(squares - drift**2, 0)

@@ -6,6 +6,7 @@ from abc import ABC, abstractmethod
 from dataclasses import asdict
 from typing import Any
 
+from gpuvmc.ensemble.blocks import Blocks
 from gpuvmc.ensemble.job import Job
 from gpuvmc.results.checkpoint import Tree
 from gpuvmc.results.result import Result
@@ -30,8 +31,8 @@ class Method(ABC):
         job.notes += [note for note in notes if note not in job.notes]
 
     @abstractmethod
-    def advance(self) -> None:
-        """Go on to the end, or raise `Stopped`."""
+    def blocks(self) -> Blocks[None]:
+        """The steps from the present state to the end. The driver may stop at any launch."""
 
     @abstractmethod
     def result(self) -> Result:

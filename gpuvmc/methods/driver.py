@@ -1,12 +1,13 @@
-"""Carrying a method out: progress reports, checkpoints, stopping early and leaving a full GPU."""
+"""Carrying a method out: the loop over its blocks, reports, checkpoints and leaving a full GPU."""
 
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import closing, suppress
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
 
+from gpuvmc.ensemble.blocks import Blocks
 from gpuvmc.ensemble.communicator import Communicator
 from gpuvmc.ensemble.job import Job
 from gpuvmc.ensemble.memory import NoRoomError
@@ -90,8 +91,8 @@ class Driver:
     def _attempt(self) -> Result:
         self._method = self._recipe.start(self._job)
         try:
-            with suppress(Stopped):
-                self._method.advance()
+            with suppress(Stopped), closing(self._method.blocks()) as blocks:
+                self._take(blocks)
             saved = self._job.settings.checkpoint is None or self._save()
             result = self._method.result()
         finally:
@@ -99,6 +100,16 @@ class Driver:
         if not saved:
             result.metadata["checkpoint_failed"] = True
         return result
+
+    def _take(self, blocks: Blocks[None]) -> None:
+        """The one loop of every method. The pacer reports, saves and stops between launches."""
+        pacer = self._job.pacer
+        for block in blocks:
+            with pacer.outside_laps():
+                kernel = self._job.kernels.of(block.program)
+            for step in pacer.launches(kernel, block):
+                block.on_launch(step, pacer.lap())
+            del block  # the method may want to free these walkers before it makes others
 
     def _save(self) -> bool:
         """A run goes on without its checkpoint: the walkers in memory are all the more precious."""

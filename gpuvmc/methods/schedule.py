@@ -9,8 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpuvmc.arrays import Floats
+from gpuvmc.ensemble.blocks import LONGEST_BLOCK
 from gpuvmc.ensemble.pilots import Survey
 from gpuvmc.options import Settings
+from gpuvmc.statistics.series import Series
 
 _DEFAULT_WALKERS = 8192
 _DEFAULT_BATCH = 2**22  # over 512 points share this many walkers
@@ -51,6 +53,11 @@ class Schedule:
 
     def is_check(self, step: int) -> bool:
         return self.next_check(step - 1) == step
+
+    def block_end(self, series: Series, point: int, longest: int = LONGEST_BLOCK) -> int:
+        """Where a point's next measuring block ends: by the next check, and within one time bin."""
+        done = int(series.steps[point])
+        return min(self.next_check(done), done + min(longest, series.room(point)))
 
     def periods(self, step: int) -> dict[str, int]:
         """Observables and densities skip steps in a large run, which has samples to spare."""

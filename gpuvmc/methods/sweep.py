@@ -4,7 +4,8 @@ import numpy as np
 
 from gpuvmc.arrays import Floats, Ints, middle
 from gpuvmc.ensemble import densities
-from gpuvmc.ensemble.job import LONGEST_BLOCK, Job
+from gpuvmc.ensemble.blocks import Block, Blocks
+from gpuvmc.ensemble.job import Job
 from gpuvmc.ensemble.memory import check_memory
 from gpuvmc.ensemble.pilots import Survey, pilot_count, run_pilots
 from gpuvmc.ensemble.record import Record
@@ -65,16 +66,17 @@ class Sweep(Method):
         rows *= 2 if self.schedule.target_error and points > 1 else 1  # see Walkers.subset
         check_memory(self.job, points, self._layout.walkers, rows, besides)
 
-    def advance(self) -> None:
+    def blocks(self) -> Blocks[None]:
         if self._walkers is None:
-            self._start()
+            yield from self._start()
         if self._walkers is not None:
-            self._warm_up(self._walkers)
-            self._measure(self._walkers)
+            yield from self._warm_up(self._walkers)
+            yield from self._measure(self._walkers)
 
-    def _start(self) -> None:
+    def _start(self) -> Blocks[None]:
         job, grid = self.job, self.grid
-        survey, pilots = run_pilots(job, grid, self.program, pilot_count(self._layout.walkers))
+        count = pilot_count(self._layout.walkers)
+        survey, pilots = yield from run_pilots(job, grid, self.program, count)
         self.survey, self.pilots, self._fitted = survey, pilots, self._fit(survey, pilots)
         points = np.flatnonzero(survey.failure == "")
         if not len(points):
@@ -109,16 +111,16 @@ class Sweep(Method):
     def _table(self) -> Array:
         return self.job.table(self.program, self.grid.columns | self._fitted, len(self.grid))
 
-    def _warm_up(self, walkers: Walkers) -> None:
-        pacer, kernel = self.job.pacer, self.job.kernels.of(self.program)
-        table, steps = self._table(), range(self._warmed, self.warmup)
-        pacer.begin("warming up", self.warmup * walkers.size, self._warmed * walkers.size)
-        for span in pacer.launches(kernel, walkers, table, steps, {}):
-            self._warmed = span.stop
-            if span.stop == self.warmup:
-                walkers.clear(self._record.rows)
+    def _warm_up(self, walkers: Walkers) -> Blocks[None]:
+        def on_launch(step: int, seconds: float) -> None:
+            self._warmed = step
 
-    def _measure(self, walkers: Walkers) -> None:
+        self.job.pacer.begin("warming up", self.warmup * walkers.size, self._warmed * walkers.size)
+        if steps := range(self._warmed, self.warmup):
+            yield Block(self.program, walkers, self._table(), steps, {}, on_launch)
+            walkers.clear(self._record.rows)
+
+    def _measure(self, walkers: Walkers) -> Blocks[None]:
         pacer, series = self.job.pacer, self._record.series
         table = self._table()
         pacer.begin("sampling", done=float(series.steps.sum()) * self._layout.walkers)
@@ -129,22 +131,23 @@ class Sweep(Method):
                 self._active = walkers.subset(points)
             self._step = max(self._step, int(series.steps[points[0]]))
             check = self.schedule.next_check(int(series.steps[points[0]]))
-            while (start := int(series.steps[points[0]])) < check:
-                stop = min(check, start + min(LONGEST_BLOCK, series.room(points[0])))
-                self._take_block(self._active, table, range(start, stop))
+            while series.steps[points[0]] < check:
+                yield from self._measure_block(self._active, table)
             self._step = 0
 
-    def _take_block(self, walkers: Walkers, table: Array, block: range) -> None:
-        pacer, kernel = self.job.pacer, self.job.kernels.of(self.program)
-        periods = {name: self.schedule.periods(block.start)[name] for name in self._stages}
-        self._observe_period, then = periods["observe"], pacer.seconds
-        for span in pacer.launches(kernel, walkers, table, range(self._step, block.stop), periods):
-            self._step = span.stop
-            if span.stop == block.stop:
-                self._record.add(walkers, block, periods["observe"])
-                walkers.clear(self._record.rows)
-            now = pacer.seconds
-            self._measuring_seconds, then = self._measuring_seconds + now - then, now
+    def _measure_block(self, walkers: Walkers, table: Array) -> Blocks[None]:
+        def on_launch(step: int, seconds: float) -> None:
+            self._step = step
+            self._measuring_seconds += seconds
+
+        series, point = self._record.series, walkers.points[0]
+        start, stop = int(series.steps[point]), self.schedule.block_end(series, point)
+        periods = {name: self.schedule.periods(start)[name] for name in self._stages}
+        self._observe_period = periods["observe"]
+        yield Block(self.program, walkers, table, range(self._step, stop), periods, on_launch)
+        self._record.add(walkers, range(start, stop), self._observe_period)
+        walkers.clear(self._record.rows)
+        self._measuring_seconds += self.job.pacer.lap()
 
     def _points_to_advance(self, walkers: Walkers) -> Ints:
         """Of the points that need more steps, those that have come least far."""

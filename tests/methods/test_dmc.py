@@ -119,7 +119,7 @@ def test_every_time_step_covers_the_same_imaginary_time(monkeypatch):
 
     def watched(self, run, stop):
         ends[run] = stop
-        walk(self, run, stop)
+        return walk(self, run, stop)
 
     monkeypatch.setattr(Diffusion, "_walk", watched)
     result = gpuvmc.dmc(

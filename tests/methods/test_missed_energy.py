@@ -102,7 +102,7 @@ def test_the_two_kinetic_energies_catch_what_the_probes_miss(monkeypatch):
 
 def test_the_two_halves_catch_a_start_that_the_pilots_trusted(monkeypatch):
     def displaced(*arguments):
-        survey, state = run_pilots(*arguments)
+        survey, state = yield from run_pilots(*arguments)
         return survey, state | {"x1": state["x1"] + 8, LOG_PSI.data: -0.4 * (state["x1"] + 8) ** 2}
 
     monkeypatch.setattr("gpuvmc.methods.sweep.run_pilots", displaced)

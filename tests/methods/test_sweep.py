@@ -184,7 +184,7 @@ def test_walkers_that_start_on_a_singularity_or_node_recover(
     from gpuvmc.ensemble import pilots
 
     def at_the_origin(*arguments, locate=pilots.locate_psi):
-        found = locate(*arguments)
+        found = yield from locate(*arguments)
         for row in found.positions.values():
             row[:] = 0
         return found

@@ -7,7 +7,8 @@ import numpy as np
 
 from gpuvmc.arrays import Flags, Floats, Ints, middle
 from gpuvmc.ensemble import densities
-from gpuvmc.ensemble.job import LONGEST_BLOCK, Job
+from gpuvmc.ensemble.blocks import LONGEST_BLOCK, Block, Blocks
+from gpuvmc.ensemble.job import Job
 from gpuvmc.ensemble.memory import check_memory
 from gpuvmc.ensemble.resampling import resample
 from gpuvmc.ensemble.spawning import new_walkers, restored_walkers
@@ -68,17 +69,17 @@ class Diffusion(Method):
     def _for_each_run(self, by_point: Floats) -> Floats:
         return np.repeat(by_point, self._plan.runs, axis=0)
 
-    def advance(self) -> None:
+    def blocks(self) -> Blocks[None]:
         if not self._walkers:
-            self._start()
+            yield from self._start()
         if self._walkers:
-            self._equilibrate()
-            self._measure()
+            yield from self._equilibrate()
+            yield from self._measure()
         self._state.finished = True
 
-    def _start(self) -> None:
+    def _start(self) -> Blocks[None]:
         job, grid, state, model = self.job, self.grid, self._state, self.grid.description.model
-        self._variational.advance()
+        yield from self._variational.blocks()
         trial, pilots = self._variational.result(), self._variational.pilots
         state.vmc = np.array([trial.energy, trial.error, trial.variance])
         state.flags = flags_of(trial.warnings)
@@ -100,7 +101,9 @@ class Diffusion(Method):
         state.fitted = {name: self._for_each_run(values) for name, values in by_point.items()}
         runs = np.flatnonzero(np.repeat(alive, self._plan.runs)).reshape(-1, self._plan.runs)
         setting_out = diffusion.setting_out_program(model, self._program)
-        walkers = [self._populate(own, pilots, setting_out) for own in runs.T]
+        walkers = []
+        for own in runs.T:
+            walkers.append((yield from self._populate(own, pilots, setting_out)))
         if self._histograms:
             walkers[-1].batch.counts = densities.new_counts(job, self._histograms, len(self._runs))
         self._walkers = walkers
@@ -134,7 +137,9 @@ class Diffusion(Method):
             )
         return np.asarray(scale)
 
-    def _populate(self, runs: Ints, pilots: dict[str, Floats], setting_out: Program) -> Walkers:
+    def _populate(
+        self, runs: Ints, pilots: dict[str, Floats], setting_out: Program
+    ) -> Blocks[Walkers]:
         """Each population starts at one pilot, and spreads over |ψ|² by variational steps."""
         job, sweep = self.job, self._variational
         superchains = np.arange(self._plan.populations)
@@ -147,14 +152,10 @@ class Diffusion(Method):
             job, identities, runs, self._layout, "diffusion", sweep.program.step.rows, starts
         )
         settings = self._runs.columns | {STEP_SIZE.data: self._for_each_run(sweep.survey.step_size)}
-        job.advance(
-            sweep.program,
-            walkers,
-            job.table(sweep.program, settings, len(self._runs)),
-            sweep.warmup,
-        )
+        table = job.table(sweep.program, settings, len(self._runs))
+        yield Block(sweep.program, walkers, table, range(sweep.warmup))
         walkers.keep_rows(self._rows)
-        job.advance(setting_out, walkers, self._table(setting_out, self._state.coarse_steps > 0), 1)
+        job.apply(setting_out, walkers, self._table(setting_out, self._state.coarse_steps > 0))
         walkers.clear(self._summed_rows)
         return walkers
 
@@ -176,27 +177,30 @@ class Diffusion(Method):
     def _summed_rows(self) -> list[str]:
         return [*map(vmc.sum_row, self._state.series.sums), *TOTALS, *_DISPLACEMENT_ROWS]
 
-    def _walk(self, run: int, stop: int) -> None:
+    def _walk(self, run: int, stop: int) -> Blocks[None]:
         """Take one time step's walkers on to step `stop`, counted from the start of the warm-up."""
         job, state, walkers = self.job, self._state, self._walkers[run]
         table = self._table(self._program, stop <= state.coarse_steps)
         unused = self._table(self._comb)
         census = None if walkers.batch.counts is None else self._table(self._census)
-        kernel, periods = job.kernels.of(self._program), {"observe": OBSERVE_PERIOD}
+        periods, warmup = {"observe": OBSERVE_PERIOD}, state.warmups[run]
+
+        def on_launch(step: int, seconds: float) -> None:
+            state.step[run] = step
+            if step > warmup:
+                state.seconds += seconds
+
         while (step := int(state.step[run])) < stop:
             end = min(stop, step - step % state.cycle + state.cycle)
-            for span in job.pacer.launches(kernel, walkers, table, range(step, end), periods):
-                state.step[run] = span.stop
+            yield Block(self._program, walkers, table, range(step, end), periods, on_launch)
             if end % state.cycle == 0:
-                job.kernels.of(self._comb).launch(walkers.batch, unused, range(1), {})
+                job.apply(self._comb, walkers, unused)
                 resample(walkers, self._inherited)
-                is_due = end > state.warmups[run] and end // state.cycle % _CENSUS_CYCLES == 0
+                is_due = end > warmup and end // state.cycle % _CENSUS_CYCLES == 0
                 if census is not None and is_due:
-                    job.kernels.of(self._census).launch(
-                        walkers.batch, census, range(1), {"tally": 1}
-                    )
+                    job.apply(self._census, walkers, census, ["tally"])
 
-    def _equilibrate(self) -> None:
+    def _equilibrate(self) -> Blocks[None]:
         """In blocks. Each brings the reference energy and the effective time step up to date."""
         state, size = self._state, self._walkers[0].size
         self.job.pacer.begin("equilibrating", state.warmups.sum() * size, state.step.sum() * size)
@@ -205,7 +209,7 @@ class Diffusion(Method):
                 blocks = max(2, -(-(last - first) // LONGEST_BLOCK))
                 for block in range(1, blocks + 1):
                     if state.step[run] < (stop := first + (last - first) * block // blocks):
-                        self._walk(run, stop)
+                        yield from self._walk(run, stop)
                         self._adjust(self._walkers[run])
 
     def _adjust(self, walkers: Walkers) -> None:
@@ -217,23 +221,20 @@ class Diffusion(Method):
         reference[runs] = self.job.rounded(reference[runs] + np.nan_to_num(energy / weight))
         fitted[_DIFFUSION_SHARE][runs] = np.nan_to_num(travelled / offered, nan=1)
 
-    def _measure(self) -> None:
+    def _measure(self) -> Blocks[None]:
         state, pacer, size = self._state, self.job.pacer, self._walkers[0].size
         series, first = state.series, self._walkers[0].points[0]
         longest = int(LONGEST_BLOCK / state.shares.max())
         pacer.begin("sampling", done=(state.step - state.warmups).sum() * size)
         while (wanted := self._steps_wanted(done := int(series.steps[first]))) > done:
             pacer.expect((wanted * self._plan.runs - (state.step - state.warmups).sum()) * size)
-            stop = min(self._schedule.next_check(done), done + min(longest, series.room(first)))
-            began = pacer.seconds
-            try:
-                for run, end in enumerate((state.warmups + state.own_steps(stop)).tolist()):
-                    self._walk(run, end)
-                state.record(self._walkers, stop)
-                for walkers in self._walkers:
-                    walkers.clear(self._summed_rows)
-            finally:
-                state.seconds += pacer.seconds - began
+            stop = self._schedule.block_end(series, first, longest)
+            for run, end in enumerate((state.warmups + state.own_steps(stop)).tolist()):
+                yield from self._walk(run, end)
+            state.record(self._walkers, stop)
+            for walkers in self._walkers:
+                walkers.clear(self._summed_rows)
+            state.seconds += pacer.lap()
 
     def _steps_wanted(self, done: int) -> float:
         target = self.job.settings.target_error

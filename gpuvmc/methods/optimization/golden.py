@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpuvmc.arrays import Flags, Floats
+from gpuvmc.ensemble.blocks import Blocks
 from gpuvmc.ensemble.following import Followers
 from gpuvmc.ensemble.job import Job
 from gpuvmc.ensemble.walkers import MOST_SUPERCHAINS
@@ -49,10 +50,10 @@ class GoldenSection(Optimizer[_Memory]):
     def walkers(self, level: int) -> int:
         return self._final_samples if level else min(self._final_samples, _ROAMING_SAMPLES)
 
-    def iterate(self, followers: Followers) -> None:
+    def iterate(self, followers: Followers) -> Blocks[None]:
         state = self.state
-        followers.move_to(self.grid())
-        averages = followers.sample(followers.relaxation)
+        yield from followers.move_to(self.grid())
+        averages = yield from followers.sample(followers.relaxation)
         state.note(averages)
         samples = _Samples(self, followers)
         going = self.alive(followers) & ~state.converged & ~averages.faulty
@@ -136,7 +137,7 @@ class _Samples:
         table = self._followers.table(
             optimizer.reweighting, optimizer.grid(values[:, None]).columns | shift
         )
-        optimizer.job.advance(optimizer.reweighting, walkers, table, 1)
+        optimizer.job.apply(optimizer.reweighting, walkers, table)
         sums = np.array([walkers.sums(reweighted_row(quantity)) for quantity in quantities])
         return walkers.on_grid(sums, len(values))
 

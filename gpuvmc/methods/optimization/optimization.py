@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from gpuvmc.arrays import Floats
+from gpuvmc.ensemble.blocks import Blocks
 from gpuvmc.ensemble.job import Job
 from gpuvmc.ensemble.memory import check_memory
 from gpuvmc.methods.base import Method
@@ -57,15 +58,15 @@ class Optimization(Method):
         check_memory(job, len(grid), self._optimizer.walkers(level=1), self._optimizer.rows, 0)
         self._final = Sweep(job, grid, schedule)
 
-    def advance(self) -> None:
+    def blocks(self) -> Blocks[None]:
         optimizer = self._optimizer
         while not optimizer.state.finished:
             if self.job.settings.checkpoint is not None:
                 self._last_iteration = optimizer.snapshot()
-            optimizer.take_iteration()
+            yield from optimizer.take_iteration()
         optimizer.followers = None
         self._final.grid = optimizer.grid()
-        self._final.advance()
+        yield from self._final.blocks()
 
     def state(self) -> Tree:
         if self._optimizer.state.finished:

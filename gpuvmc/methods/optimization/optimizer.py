@@ -8,6 +8,7 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from gpuvmc.arrays import Flags, Floats
+from gpuvmc.ensemble.blocks import Blocks
 from gpuvmc.ensemble.following import Averages, Followers, Tuning
 from gpuvmc.ensemble.job import Job
 from gpuvmc.ensemble.spawning import restored_walkers
@@ -82,7 +83,7 @@ class Optimizer(ABC, Generic[Memory]):
         """For each point."""
 
     @abstractmethod
-    def iterate(self, followers: Followers) -> None: ...
+    def iterate(self, followers: Followers) -> Blocks[None]: ...
 
     def stepping_program(self, extras: dict[str, Stage]) -> Program:
         model, settings = self._start.description.model, self.job.settings
@@ -94,16 +95,18 @@ class Optimizer(ABC, Generic[Memory]):
         table[:, self.columns] = self.state.values if values is None else values
         return Grid(self._start.system, table)
 
-    def take_iteration(self) -> None:
+    def take_iteration(self) -> Blocks[None]:
         state, count = self.state, self.walkers(self.state.level)
         if self.followers is None or self.followers.walkers.layout.walkers != count:
             self.followers = None  # frees the old walkers first
-            self.followers = Followers.start(self.job, self.grid(), self.program, count, self.rows)
+            self.followers = yield from Followers.start(
+                self.job, self.grid(), self.program, count, self.rows
+            )
             if not state.iterations:
                 refuse_what_misleads(self.followers.cloud(self.grid()), self.goal.vary)
         if hopeful := len(self.followers.walkers.points) > 0:
             self.job.pacer.begin(f"optimising, iteration {state.iterations + 1}")
-            self.iterate(self.followers)
+            yield from self.iterate(self.followers)
         state.finished |= state.iterations >= self.goal.max_iterations or not hopeful
         if state.finished and (followers := self.followers) is not None:
             refuse_what_misleads(

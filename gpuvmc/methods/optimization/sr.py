@@ -6,6 +6,7 @@ from itertools import product
 import numpy as np
 
 from gpuvmc.arrays import Flags, Floats
+from gpuvmc.ensemble.blocks import Blocks
 from gpuvmc.ensemble.following import Averages, Followers
 from gpuvmc.ensemble.job import Job
 from gpuvmc.ensemble.walkers import MOST_SUPERCHAINS
@@ -60,9 +61,9 @@ class Reconfiguration(Optimizer[_Memory]):
     def walkers(self, level: int) -> int:
         return self._walkers
 
-    def iterate(self, followers: Followers) -> None:
+    def iterate(self, followers: Followers) -> Blocks[None]:
         state, memory = self.state, self.memory
-        averages, derivatives = self._measure(followers)
+        averages, derivatives = yield from self._measure(followers)
         state.note(averages)
         excess = averages.by_superchain[vmc.sum_row("slope.excess")]
         objective, error = averages.energy, averages.error
@@ -124,16 +125,18 @@ class Reconfiguration(Optimizer[_Memory]):
             state.level = min(state.level + 1, last)
             self.memory.level_began = float(state.iterations)
 
-    def _measure(self, followers: Followers) -> tuple[Averages, Derivatives]:
+    def _measure(self, followers: Followers) -> Blocks[tuple[Averages, Derivatives]]:
         count, centres = range(len(self.goal.vary)), self.memory.centres
         variance = np.zeros(len(centres))
-        followers.move_to(self.grid())
+        yield from followers.move_to(self.grid())
         # The first, short pass only finds the means that the second measures from.
         short = _PERIOD * (followers.relaxation // _PERIOD + 1)
         for steps in (short, self._lengths[self.state.level]):
             settings = {score_centre(k): centres[:, k] for k in count}
             settings[VARIANCE_CENTRE.data] = variance
-            averages = followers.sample(steps, {"slopes": _PERIOD}, settings | self._unshifted)
+            averages = yield from followers.sample(
+                steps, {"slopes": _PERIOD}, settings | self._unshifted
+            )
             means = {
                 key.removeprefix(vmc.sum_row("slope.")): v
                 for key, v in averages.by_superchain.items()
