@@ -34,6 +34,15 @@ Outcome = TypeVar("Outcome")
 Blocks: TypeAlias = Generator[Block, None, Outcome]  # `yield from` gives the outcome
 
 
+@dataclass(frozen=True)
+class Snapshots:
+    """An extra stage that assigns rows every so many steps, and what reads them each time."""
+
+    stage: str
+    period: int
+    read: Callable[[], None]
+
+
 def add_up(
     program: Program,
     walkers: Walkers,
@@ -41,12 +50,22 @@ def add_up(
     steps: int,
     periods: Mapping[str, int],
     names: list[str],
+    snapshots: Snapshots | None = None,
 ) -> Blocks[Floats]:
     """What these rows gain in so many steps, by (row, own point, superchain)."""
     totals = np.zeros((len(names), len(walkers.points), walkers.layout.superchains))
-    for start in range(0, steps, LONGEST_BLOCK):
+    if snapshots:
+        periods = {**periods, snapshots.stage: snapshots.period}
+    pause = snapshots.period if snapshots else LONGEST_BLOCK
+    step = 0
+    while step < steps:
         walkers.clear(names)
-        stop = min(steps, start + LONGEST_BLOCK)
-        yield Block(program, walkers, table, range(start, stop), periods)
+        end = min(steps, step + LONGEST_BLOCK)
+        while step < end:
+            stop = min(end, step - step % pause + pause)
+            yield Block(program, walkers, table, range(step, stop), periods)
+            if snapshots and stop % pause == 0:
+                snapshots.read()
+            step = stop
         totals += [walkers.sums(name) for name in names]
     return totals

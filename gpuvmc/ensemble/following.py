@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpuvmc.arrays import Flags, Floats
-from gpuvmc.ensemble.blocks import Blocks, add_up
+from gpuvmc.ensemble.blocks import Blocks, Snapshots, add_up
 from gpuvmc.ensemble.job import Job
 from gpuvmc.ensemble.pilots import pilot_count, run_pilots, too_faulty, tuned_step
 from gpuvmc.ensemble.spawning import new_walkers
@@ -97,6 +97,7 @@ class Followers:
         steps: int,
         periods: Mapping[str, int] | None = None,
         settings: Mapping[str, Floats] | None = None,
+        snapshots: Snapshots | None = None,
     ) -> Blocks[Averages]:
         """Averages by point of the grid. They also retune the step size and the shift."""
         job, tuning, periods = self._job, self.tuning, periods or {}
@@ -108,7 +109,9 @@ class Followers:
             for row in self._program.extras[key].updates
         }
         table = self.table(self._program, settings or {})
-        sums = yield from add_up(self._program, self.walkers, table, steps, periods, [*own, *extra])
+        sums = yield from add_up(
+            self._program, self.walkers, table, steps, periods, [*own, *extra], snapshots
+        )
         sizes = self.walkers.layout.superchain_sizes
         means = self.walkers.on_grid(sums / sizes, len(self._grid))
         accepted, faults, shifted, squares = means[:4].mean(axis=2) / steps

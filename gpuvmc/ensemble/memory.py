@@ -1,5 +1,7 @@
 """The check that a run fits in memory, made before any of it is taken."""
 
+from dataclasses import dataclass
+
 from gpuvmc.ensemble.job import Job
 from gpuvmc.errors import InputError
 from gpuvmc.executors.base import Device
@@ -14,24 +16,35 @@ class NoRoomError(InputError):
     """The walkers do not fit on the device."""
 
 
-def check_memory(job: Job, points: int, walkers: int, rows: list[Value], besides: float) -> None:
-    """Refuse walkers that would not fit. `besides` is the bytes of the sums, on the host."""
-    device, communicator = job.executor.device, job.communicator
+@dataclass(frozen=True)
+class Overhead:
+    """The bytes that each rank needs besides its walkers."""
+
+    host: float = 0
+    device: float = 0
+    cure: str = "use fewer points"  # if they leave no room for any walker
+
+
+def check_memory(
+    job: Job, points: int, walkers: int, rows: list[Value], besides: Overhead | None = None
+) -> None:
+    """Refuse walkers that would not fit."""
+    device, communicator, besides = job.executor.device, job.communicator, besides or Overhead()
     each = (
         _SPARE_BYTES + sum(job.executor.dtype(row.kind).itemsize for row in rows)
     ) / communicator.size
     needs: list[tuple[Device, float, float]] = [
-        (Host(), 0, besides * communicator.local_size),
-        (device, each, 0),
+        (Host(), 0, besides.host * communicator.local_size),
+        (device, each, besides.device),
     ]
     if isinstance(device, Host):
         each *= communicator.local_size
-        needs = [(device, each, besides * communicator.local_size)]
+        needs = [(device, each, (besides.host + besides.device) * communicator.local_size)]
     for place, per_walker, fixed in needs:
         free, needed = place.free_memory(), points * walkers * per_walker + fixed
         if free is not None and needed > 0.9 * free:
             fitting = int((0.9 * free - fixed) / (points * each))
-            cure = f"use at most {fitting:_} --walkers" if fitting > 0 else "use fewer points"
+            cure = f"use at most {fitting:_} --walkers" if fitting > 0 else besides.cure
             raise NoRoomError(
                 f"{points:,} × {walkers:,} walkers need {needed / 1e9:,.1f} GB of memory, but "
                 f"{free / 1e9:.1f} GB is free on the {place.name}; {cure}",

@@ -45,6 +45,10 @@ class Layout:
     def chunks(self) -> int:
         return self.superchains * self.chunks_per_superchain
 
+    @property
+    def longest_chunk(self) -> int:
+        return -(-self.walkers // self.chunks)
+
     @cached_property
     def bounds(self) -> Ints:
         whole, rest = divmod(self.walkers, self.chunks)
@@ -83,6 +87,11 @@ class Walkers:
         """On all ranks together."""
         return len(self.points) * self.layout.walkers
 
+    @property
+    def chunk_starts(self) -> Ints:
+        """Where each of this rank's chunks starts in the batch, and where the last one ends."""
+        return self._starts
+
     def _new_row(self, kind: Kind) -> Array:
         return self._device.zeros(int(self._starts[-1]), self.executor.dtype(kind))
 
@@ -120,12 +129,15 @@ class Walkers:
 
     def sums(self, name: str) -> Floats:
         """A row added up by (own point, superchain)."""
-        longest = -(-self.layout.walkers // self.layout.chunks)
-        sums = np.zeros(self._holders.shape)
-        sums[self._place, self._chunk] = self._device.chunk_sums(
-            self.batch.rows[name], self._bounds, longest
-        )
-        shape = (len(self.points), self.layout.superchains, self.layout.chunks_per_superchain)
+        row, longest = self.batch.rows[name], self.layout.longest_chunk
+        return self.by_superchain(self._device.chunk_sums(row, self._bounds, longest))
+
+    def by_superchain(self, by_chunk: Floats) -> Floats:
+        """From sums by (this rank's chunk, …) to all ranks' sums by (own point, superchain, …)."""
+        layout, rest = self.layout, by_chunk.shape[1:]
+        sums = np.zeros((*self._holders.shape, *rest))
+        sums[self._place, self._chunk] = by_chunk
+        shape = (len(self.points), layout.superchains, layout.chunks_per_superchain, *rest)
         # One rank has each chunk and the others add zero, so their number cannot change a bit.
         return np.asarray(self._communicator.add(sums).reshape(shape).sum(axis=2))
 

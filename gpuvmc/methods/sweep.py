@@ -6,7 +6,7 @@ from gpuvmc.arrays import Floats, Ints, middle
 from gpuvmc.ensemble import densities
 from gpuvmc.ensemble.blocks import Block, Blocks
 from gpuvmc.ensemble.job import Job
-from gpuvmc.ensemble.memory import check_memory
+from gpuvmc.ensemble.memory import Overhead, check_memory
 from gpuvmc.ensemble.pilots import Survey, pilot_count, run_pilots
 from gpuvmc.ensemble.record import Record
 from gpuvmc.ensemble.spawning import new_walkers, restored_walkers
@@ -64,7 +64,7 @@ class Sweep(Method):
         besides = cells + pilots + 3 * densities.count_bytes(self._histograms, points)
         rows = self.program.rows_for(self._stages)
         rows *= 2 if self.schedule.target_error and points > 1 else 1  # see Walkers.subset
-        check_memory(self.job, points, self._layout.walkers, rows, besides)
+        check_memory(self.job, points, self._layout.walkers, rows, Overhead(host=besides))
 
     def blocks(self) -> Blocks[None]:
         if self._walkers is None:

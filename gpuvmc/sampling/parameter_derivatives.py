@@ -1,53 +1,116 @@
-"""The sums that give an objective's gradient and curvature in the variational parameters.
+"""What walkers measure for an objective's gradient and curvature in the variational parameters.
 
 With the score s_k = 2(O_k - ⟨O_k⟩), where O_k = ∂ ln|ψ|/∂θ_k, a mean F = ⟨f⟩ over |ψ|² has
 
     F_k  = ⟨f_k + Δf s_k⟩
     F_kl = ⟨f_kl + f_k s_l + f_l s_k + Δf (2 O_kl + s_k s_l)⟩
 
-For the energy, f = E_L and ⟨f_k⟩ = 0 because H is Hermitian. For the variance, f = (E_L - E)².
+For the energy, f = E_L and ⟨f_k⟩ = 0 because H is Hermitian. Its curvature is the derivative of
+⟨Δf s_k⟩ alone, which has less noise. For the variance, f = (E_L - E)².
+
+The gradient sets the precision of the result, so the kernel adds it up. The curvature has a term
+for every pair of parameters, so the kernel only stores the factors, in a snapshot:
+
+    energy:    F_kl = ⟨s_k p_l + s_l p_k⟩/2 + ⟨2 ΔE O_kl⟩
+    variance:  F_kl = ⟨s_k p_l + s_l p_k⟩/2 + 2⟨e_k e_l⟩ + ⟨2 Δf O_kl + 2 ΔE e_kl⟩
+
+Here e_k = ∂E_L/∂θ_k, and the partner p_k is e_k + ΔE s_k, or 4 ΔE e_k + Δf s_k. The last term of
+each is no product. It vanishes near an eigenstate, and is left out if it has too many entries.
 """
 
 from collections.abc import Sequence
-from itertools import combinations_with_replacement
+from dataclasses import dataclass
 
 from gpuvmc.formula.derivatives import Differentiator
-from gpuvmc.formula.expr import name
-from gpuvmc.graph.value import Value, setting
+from gpuvmc.formula.expr import name, names_in
+from gpuvmc.graph.program import Stage
+from gpuvmc.graph.value import Value, row, setting
 from gpuvmc.sampling.site import LOCAL_ENERGY
-from gpuvmc.sampling.vmc import shift_setting
+from gpuvmc.sampling.vmc import shift_setting, sum_row
 from gpuvmc.systems.model import Model
 
 VARIANCE_CENTRE = setting("centre.variance")
+
+_MOST_SECOND_DERIVATIVES = 136  # all that 16 parameters have; each is a row and a formula
+
+Pair = tuple[int, int]
 
 
 def score_centre(index: int) -> str:
     return f"centre.score.{index}"
 
 
-def slope_values(model: Model, varied: Sequence[str], objective: str) -> dict[str, Value]:
-    lower = model.lower
-    by = [Differentiator(name(parameter)) for parameter in varied]
-    log_slopes = [differentiate(model.log_psi) for differentiate in by]
-    energy_slopes = [differentiate(model.local_energy) for differentiate in by]
-    scores = [2 * lower(slope) - setting(score_centre(k)) for k, slope in enumerate(log_slopes)]
-    e = [lower(slope) for slope in energy_slopes]
+def derivative_row(quantity: str, *parameters: int) -> str:
+    """A sum of the stage `sums`. "slope" is its key in checkpoints."""
+    return sum_row(".".join(["slope", quantity, *map(str, parameters)]))
+
+
+def snapshot_row(factor: str, parameter: int) -> str:
+    return f"snapshot.{factor}.{parameter}"
+
+
+@dataclass(frozen=True)
+class DerivativeStages:
+    sums: Stage  # adds to the rows `derivative_row`
+    snapshot: Stage  # assigns the rows `snapshot_row`
+    second: list[Pair]  # the pairs of parameters that have a sum of second derivatives
+
+
+def derivative_stages(model: Model, varied: Sequence[str], objective: str) -> DerivativeStages:
+    of_variance = objective == "variance"
+    lowered = _lower(model, varied, of_variance)
     deviation = LOCAL_ENERGY - setting(shift_setting("energy"))
     excess = deviation * deviation - VARIANCE_CENTRE
 
-    values = {"deviation": deviation, "excess": excess}
-    for k, score in enumerate(scores):
-        values |= {f"score.{k}": score, f"energy.{k}": deviation * score}
-        if objective == "variance":
-            values[f"variance.{k}"] = 2 * deviation * e[k] + excess * score
-    for j, k in combinations_with_replacement(range(len(varied)), 2):
-        metric = scores[j] * scores[k]
-        bend = 2 * lower(by[j](log_slopes[k])) + metric
-        cross = e[j] * scores[k] + e[k] * scores[j]
-        if objective == "energy":  # the derivative of ⟨Δf s_k⟩ alone, which has less noise
-            curvature = 0.5 * cross + deviation * bend
+    terms = {derivative_row("deviation"): deviation, derivative_row("excess"): excess}
+    factors: dict[str, Value] = {}
+    for k, (log_psi, energy) in enumerate(zip(lowered.log_psi, lowered.energy, strict=True)):
+        score = 2 * log_psi - setting(score_centre(k))
+        terms[derivative_row("score", k)] = factors[snapshot_row("score", k)] = score
+        terms[derivative_row("energy", k)] = deviation * score
+        if of_variance:
+            terms[derivative_row("variance", k)] = 2 * deviation * energy + excess * score
+            factors[snapshot_row("partner", k)] = 4 * deviation * energy + excess * score
+            factors[snapshot_row("energy", k)] = energy
         else:
-            own = e[j] * e[k] + deviation * lower(by[j](energy_slopes[k]))
-            curvature = 2 * (own + deviation * cross) + excess * bend
-        values |= {f"metric.{j}.{k}": metric, f"curvature.{j}.{k}": curvature}
-    return {f"slope.{key}": value for key, value in values.items()}
+            factors[snapshot_row("partner", k)] = energy + deviation * score
+    for pair, log_psi in lowered.second_log_psi.items():
+        terms[derivative_row("second", *pair)] = (
+            2 * (excess * log_psi + deviation * lowered.second_energy[pair])
+            if of_variance
+            else 2 * deviation * log_psi
+        )
+    return DerivativeStages(
+        sums=Stage({row(key): row(key) + term for key, term in terms.items()}),
+        snapshot=Stage({row(key): factor for key, factor in factors.items()}),
+        second=list(lowered.second_log_psi),
+    )
+
+
+@dataclass(frozen=True)
+class _Lowered:
+    """The derivatives of ln|ψ| and E_L by the parameters, where a walker stands."""
+
+    log_psi: list[Value]
+    energy: list[Value]
+    second_log_psi: dict[Pair, Value]
+    second_energy: dict[Pair, Value]  # for the same pairs, but only if it was asked for
+
+
+def _lower(model: Model, varied: Sequence[str], with_second_energy: bool) -> _Lowered:
+    by = [Differentiator(name(parameter)) for parameter in varied]
+    log_psi = [differentiate(model.log_psi) for differentiate in by]
+    energy = [differentiate(model.local_energy) for differentiate in by]
+    pairs: list[Pair] = []
+    for k in range(len(varied)):
+        inside = names_in(log_psi[k]) | (names_in(energy[k]) if with_second_energy else set())
+        pairs += [(j, k) for j in range(k + 1) if varied[j] in inside]
+    if len(pairs) > _MOST_SECOND_DERIVATIVES:
+        pairs = []
+    lower = model.lower
+    return _Lowered(
+        [lower(formula) for formula in log_psi],
+        [lower(formula) for formula in energy],
+        {(j, k): lower(by[j](log_psi[k])) for j, k in pairs},
+        {(j, k): lower(by[j](energy[k])) for j, k in pairs if with_second_energy},
+    )

@@ -12,7 +12,7 @@ from gpuvmc.executors.cuda.render import C_TYPES, render, render_chunk_sums
 from gpuvmc.graph.program import Program
 from gpuvmc.sampling import vmc
 from gpuvmc.sampling.diffusion import comb_program, diffusion_program
-from gpuvmc.sampling.parameter_derivatives import slope_values
+from gpuvmc.sampling.parameter_derivatives import derivative_stages
 from gpuvmc.sampling.random import seeding_program
 from gpuvmc.sampling.reweighting import reweighting_program
 from gpuvmc.sampling.samplers import SAMPLERS
@@ -59,8 +59,9 @@ def programs_of(name):
     model, varied = description.model, list(system.parameters)
     yield from (diffusion_program(model, {}), reweighting_program(model))
     for objective in ("energy", "variance"):
-        slopes = vmc.observe_stage(slope_values(model, varied, objective))
-        yield Program(vmc.step_stage(model, SAMPLERS["uniform"], "all"), {"slopes": slopes})
+        stages = derivative_stages(model, varied, objective)
+        extras = {"derivatives": stages.sums, "snapshot": stages.snapshot}
+        yield Program(vmc.step_stage(model, SAMPLERS["uniform"], "all"), extras)
     for sampler in SAMPLERS:
         for moves in ["all", "particle"][: system.particles]:
             try:

@@ -71,6 +71,7 @@ RUNS = [
     partial(gpuvmc.run, "oscillator", {"alpha": 0.4}, walkers=1, steps=64),
     partial(gpuvmc.run, "oscillator", {"alpha": [0.3, 0.49]}, walkers=5000, target_error=1.5e-3),
     partial(gpuvmc.optimize, "anharmonic", walkers=700, steps=50),
+    partial(gpuvmc.optimize, "helium", {"Z": [2, 3]}, walkers=700, steps=50, objective="variance"),
     partial(gpuvmc.dmc, "oscillator", {"n": 1}, walkers=700, population=100, steps=30, warmup=30),
 ]
 """

@@ -60,6 +60,7 @@ class Machine:
     uploads: list = field(default_factory=list)
     downloads: list = field(default_factory=list)
     launches: list = field(default_factory=list)
+    products: set = field(default_factory=set)  # the shapes, by which cuBLAS chooses its order
 
     @staticmethod
     def tamper(code):
@@ -116,6 +117,11 @@ def _array_functions(machine):
         assert array.dtype.kind == "i", "the order of CuPy's additions depends on the shape"
         return on_device(np.cumsum(array.memory, axis))
 
+    def matmul(left, right):
+        assert left.dtype == right.dtype, "a silent promotion"
+        machine.products.add((left.shape, right.shape))
+        return on_device(left.memory @ right.memory)
+
     def add_at(array, indices, value):
         assert array.dtype.name in ("int32", "uint32", "uint64", "float32", "float64")
         assert indices.memory.min(initial=0) >= 0
@@ -127,6 +133,7 @@ def _array_functions(machine):
         "zeros": lambda shape, dtype: on_device(np.zeros(shape, dtype)),
         "arange": lambda *bounds, dtype: on_device(np.arange(*bounds, dtype=dtype)),
         "cumsum": cumsum,
+        "matmul": matmul,
         "flatnonzero": lambda array: on_device(np.flatnonzero(array.memory)),
         "searchsorted": lambda a, v, side: on_device(np.searchsorted(a.memory, v.memory, side)),
         "asarray": asarray,

@@ -52,11 +52,11 @@ class DeviceArray:
             assert value.dtype == self.dtype, "a silent conversion"
         self.memory[self._index(key)] = unwrap(value)
 
-    def take(self, indices):
+    def take(self, indices, axis=None):
         # CuPy wraps indices that are out of range, so here they must not occur.
         assert isinstance(indices, DeviceArray) and indices.dtype.kind in "iu"
         assert indices.memory.min(initial=0) >= 0
-        return self._like(self.memory.take(indices.memory))
+        return self._like(self.memory.take(indices.memory, axis))
 
     def view(self, dtype):
         return self._like(self.memory.view(dtype))
@@ -66,6 +66,9 @@ class DeviceArray:
 
     def reshape(self, *shape):
         return self._like(self.memory.reshape(*shape))
+
+    def transpose(self, *axes):
+        return self._like(self.memory.transpose(*axes))
 
     def fill(self, value):
         self.memory.fill(unwrap(value))
@@ -86,6 +89,9 @@ class DeviceArray:
 
     def __eq__(self, other):
         return self._like(self.memory == unwrap(other))
+
+    def __lt__(self, other):
+        return self._like(self.memory < unwrap(other))
 
     def __sub__(self, other):
         return self._like(self.memory - unwrap(other))

@@ -58,7 +58,7 @@ class Diffusion(Method):
         self._rows = list(dict.fromkeys([*self._program.rows, *self._comb.rows]))
         carried = [*vmc.carried_rows(self._program), *diffusion.ORIGINS.values()]
         self._inherited = [row.data for row in carried if row is not diffusion.LOG_WEIGHT]
-        check_memory(job, len(self._runs), self._layout.walkers, self._rows * 2, 0)
+        check_memory(job, len(self._runs), self._layout.walkers, self._rows * 2)
         quantities = ["energy", "weight", *diffusion.GROWTH]
         quantities += [f"observable.{name}" for name in observables]
         series = Series.empty(quantities, len(self._runs), plan.populations, plan.steps)

@@ -55,7 +55,8 @@ class Optimization(Method):
             if goal.method == "sr"
             else GoldenSection(job, grid, goal)
         )
-        check_memory(job, len(grid), self._optimizer.walkers(level=1), self._optimizer.rows, 0)
+        optimizer = self._optimizer
+        check_memory(job, len(grid), optimizer.walkers(level=1), optimizer.rows, optimizer.overhead)
         self._final = Sweep(job, grid, schedule)
 
     def blocks(self) -> Blocks[None]:

@@ -11,6 +11,7 @@ from gpuvmc.arrays import Flags, Floats
 from gpuvmc.ensemble.blocks import Blocks
 from gpuvmc.ensemble.following import Averages, Followers, Tuning
 from gpuvmc.ensemble.job import Job
+from gpuvmc.ensemble.memory import Overhead
 from gpuvmc.ensemble.spawning import restored_walkers
 from gpuvmc.ensemble.walkers import Layout
 from gpuvmc.graph.program import Program, Stage
@@ -66,6 +67,7 @@ class Optimizer(ABC, Generic[Memory]):
     memory: Memory  # a dataclass of whatever else this optimiser carries between iterations
     program: Program
     rows: list[Value]
+    overhead = Overhead()
 
     def __init__(self, job: Job, grid: Grid, goal: Goal) -> None:
         self.job, self.goal, self._start = job, goal, grid
@@ -127,9 +129,10 @@ class Optimizer(ABC, Generic[Memory]):
         self.state = rebuilt(OptimizerState, snapshot["search"])
         self.memory = rebuilt(type(self.memory), snapshot["search"]["memory"])
         if "walkers" in snapshot:
-            walkers = restored_walkers(
-                self.job, snapshot["walkers"], Layout.of(int(snapshot["count"])), self.rows
-            )
+            # All other rows start afresh in each iteration, and differ between versions.
+            layout, carried = Layout.of(int(snapshot["count"])), self.program.step.rows
+            walkers = restored_walkers(self.job, snapshot["walkers"], layout, carried)
+            walkers.keep_rows(self.rows)
             tuning = rebuilt(Tuning, snapshot["tuning"])
             self.followers = Followers(self.job, self.grid(), self.program, walkers, tuning)
 

@@ -1,25 +1,23 @@
 """Stochastic reconfiguration. Iterations grow longer each time that the gradient is only noise."""
 
 from dataclasses import dataclass
-from itertools import product
 
 import numpy as np
 
 from gpuvmc.arrays import Flags, Floats
 from gpuvmc.ensemble.blocks import Blocks
-from gpuvmc.ensemble.following import Averages, Followers
+from gpuvmc.ensemble.following import Followers
 from gpuvmc.ensemble.job import Job
-from gpuvmc.ensemble.walkers import MOST_SUPERCHAINS
+from gpuvmc.ensemble.walkers import MOST_SUPERCHAINS, Layout
+from gpuvmc.methods.optimization.estimator import PERIOD, DerivativeEstimator
 from gpuvmc.methods.optimization.goal import Goal
 from gpuvmc.methods.optimization.optimizer import Optimizer
 from gpuvmc.methods.optimization.sr_step import Derivatives, Step, reconfigure
 from gpuvmc.methods.schedule import Schedule
-from gpuvmc.sampling import vmc
-from gpuvmc.sampling.parameter_derivatives import VARIANCE_CENTRE, score_centre, slope_values
+from gpuvmc.sampling.parameter_derivatives import derivative_row
 from gpuvmc.systems.grid import Grid
 
 _RADIUS = 0.25  # of the trust region: the standard deviation of one step's change in ln|ψ|
-_PERIOD = 4  # steps between measurements, since neighbours are alike
 _SHORTEST_ITERATION = 32
 _MOST_WALKERS = 2**16
 _PATIENCE = 6  # iterations at a costly level, before the points that have not settled are left
@@ -39,18 +37,19 @@ class _Memory:
 class Reconfiguration(Optimizer[_Memory]):
     def __init__(self, job: Job, grid: Grid, goal: Goal, schedule: Schedule) -> None:
         super().__init__(job, grid, goal)
-        values = slope_values(grid.description.model, goal.vary, goal.objective)
-        self.program = self.stepping_program({"slopes": vmc.observe_stage(values)})
-        self.rows = self.program.rows_for(["slopes"])
-        self._unshifted = {vmc.shift_setting(key): np.zeros(len(grid)) for key in values}
+        self._estimator = DerivativeEstimator(grid.description.model, goal, job.settings.precision)
+        self.program = self.stepping_program(self._estimator.stages)
+        self.rows = self.program.rows_for(self._estimator.stages)
         self._walkers = min(max(schedule.walkers, MOST_SUPERCHAINS), _MOST_WALKERS)
+        layout, ranks = Layout.of(self._walkers), job.communicator.size
+        self.overhead = self._estimator.overhead(layout, len(grid), ranks)
         # The longest iteration is an eighth of the final run, and each a quarter of the next.
         self._lengths = [
             max(_SHORTEST_ITERATION, schedule.walkers * schedule.steps // (8 * self._walkers))
         ]
         while self._lengths[0] >= 4 * _SHORTEST_ITERATION:
             self._lengths.insert(0, self._lengths[0] // 4)
-        self._lengths = [_SHORTEST_ITERATION, *(n - n % _PERIOD for n in self._lengths)]
+        self._lengths = [_SHORTEST_ITERATION, *(n - n % PERIOD for n in self._lengths)]
         self.memory = _Memory(
             radius=np.full(len(grid), _RADIUS),
             previous=self.state.values.copy(),
@@ -63,9 +62,11 @@ class Reconfiguration(Optimizer[_Memory]):
 
     def iterate(self, followers: Followers) -> Blocks[None]:
         state, memory = self.state, self.memory
-        averages, derivatives = yield from self._measure(followers)
+        yield from followers.move_to(self.grid())
+        steps = self._lengths[state.level]
+        averages, derivatives = yield from self._estimator.measure(followers, steps, memory.centres)
         state.note(averages)
-        excess = averages.by_superchain[vmc.sum_row("slope.excess")]
+        excess = averages.by_superchain[derivative_row("excess")]
         objective, error = averages.energy, averages.error
         if self.goal.objective == "variance":
             objective, error = averages.variance, excess.std(axis=1) / np.sqrt(excess.shape[1])
@@ -124,53 +125,6 @@ class Reconfiguration(Optimizer[_Memory]):
             state.finished = state.level == last or not (going & ~state.converged).any()
             state.level = min(state.level + 1, last)
             self.memory.level_began = float(state.iterations)
-
-    def _measure(self, followers: Followers) -> Blocks[tuple[Averages, Derivatives]]:
-        count, centres = range(len(self.goal.vary)), self.memory.centres
-        variance = np.zeros(len(centres))
-        yield from followers.move_to(self.grid())
-        # The first, short pass only finds the means that the second measures from.
-        short = _PERIOD * (followers.relaxation // _PERIOD + 1)
-        for steps in (short, self._lengths[self.state.level]):
-            settings = {score_centre(k): centres[:, k] for k in count}
-            settings[VARIANCE_CENTRE.data] = variance
-            averages = yield from followers.sample(
-                steps, {"slopes": _PERIOD}, settings | self._unshifted
-            )
-            means = {
-                key.removeprefix(vmc.sum_row("slope.")): v
-                for key, v in averages.by_superchain.items()
-            }
-            scores = np.stack([means[f"score.{k}"] for k in count], axis=1)
-            centres += np.nan_to_num(scores.mean(axis=2), posinf=0, neginf=0)
-            variance = averages.variance
-
-        def vector(quantity: str, mean: str) -> Floats:
-            """Each superchain's ⟨f s⟩ - ⟨f⟩⟨s⟩, linearised about the means of all."""
-            f, s = means[mean][:, None, :], scores
-            f_all, s_all = f.mean(axis=2, keepdims=True), s.mean(axis=2, keepdims=True)
-            raw = np.stack([means[f"{quantity}.{k}"] for k in count], axis=1)
-            return np.asarray(raw - f * s_all - f_all * s + f_all * s_all)
-
-        def matrix(quantity: str) -> Floats:
-            entries = [
-                means[f"{quantity}.{min(j, k)}.{max(j, k)}"] for j, k in product(count, count)
-            ]
-            return np.stack(entries, axis=1).reshape(len(centres), len(count), len(count), -1)
-
-        gradient, curvature = vector("energy", "deviation"), matrix("curvature")
-        if self.goal.objective == "variance":  # the energy that it is measured from moves too
-            g = gradient.mean(axis=2, keepdims=True)
-            gradient = vector("variance", "excess") - 2 * means["deviation"][:, None, :] * g
-            curvature = curvature - 2 * g[:, :, None] * g[:, None, :]
-        mean_score = scores.mean(axis=2)
-        overlap = (
-            matrix("metric").mean(axis=3) - mean_score[:, :, None] * mean_score[:, None, :]
-        ) / 4
-        rounding = 30 * np.finfo(self.job.settings.precision).eps * np.abs(centres)
-        return averages, Derivatives(
-            gradient, curvature, overlap, np.einsum("pkk->pk", overlap) > rounding**2
-        )
 
     def _step(self, derivatives: Derivatives) -> tuple[Step, Flags]:
         """A parameter on a bound is held there for as long as it would leave through it."""

@@ -19,10 +19,10 @@ _NOISE = 4  # error bars
 
 @dataclass(frozen=True)
 class Derivatives:
-    """`gradient` and `curvature` have each superchain's own estimate on their last axis."""
+    """`gradient` and `curvature` have each superchain's own estimate."""
 
     gradient: Floats  # (points, k, superchains)
-    curvature: Floats  # (points, k, k, superchains)
+    curvature: Floats  # (points, superchains, k, k)
     overlap: Floats  # (points, k, k)
     effective: Flags  # (points, k): whether the parameter changes ψ at all
 
@@ -50,18 +50,16 @@ class Step:
 
 def reconfigure(derivatives: Derivatives, free: Flags, radius: Floats, precision: str) -> Step:
     basis, redundant = _orthonormal_basis(derivatives, free & derivatives.effective, precision)
-    mean_curvature = np.einsum(
-        "pki,pkl,plj->pij", basis, derivatives.curvature.mean(axis=-1), basis
-    )
+    mean_curvature = basis.swapaxes(1, 2) @ derivatives.curvature.mean(axis=1) @ basis
     curvature, rotation = np.linalg.eigh(mean_curvature)
     basis = basis @ rotation
     used = np.abs(basis).any(axis=1) & (curvature != 0)
     gradients = np.einsum("pki,pkf->pif", basis, derivatives.gradient)
-    curvatures = np.einsum("pki,pklf,plj->pijf", basis, derivatives.curvature, basis, optimize=True)
+    curvatures = basis.swapaxes(1, 2)[:, None] @ derivatives.curvature @ basis[:, None]
     gradient = gradients.mean(axis=-1)
 
     is_noise = np.abs(gradient) <= _NOISE * _error(gradients)
-    measured = np.abs(curvature) > _NOISE * _error(np.einsum("piif->pif", curvatures))
+    measured = np.abs(curvature) > _NOISE * _error(np.einsum("pfii->pif", curvatures))
     flat = used & is_noise & ~measured
     on_a_ridge = used & is_noise & measured & (curvature < 0)
     stiffness = np.where(used & ~flat, np.abs(curvature), np.inf)
@@ -69,7 +67,7 @@ def reconfigure(derivatives: Derivatives, free: Flags, radius: Floats, precision
     step = _within(radius, push, stiffness)
 
     # Each superchain would have sent the step somewhere else, by its gradient and by its curvature.
-    scatter = (gradients + np.einsum("pijf,pj->pif", curvatures, step)) / stiffness[..., None]
+    scatter = (gradients + np.einsum("pfij,pj->pif", curvatures, step)) / stiffness[..., None]
     error = _error(np.einsum("pki,pif->pkf", basis, scatter))
     share = basis**2 / (basis**2).sum(axis=2, keepdims=True)
     in_flat = (share * flat[:, None, :]).sum(axis=2) > 0.01

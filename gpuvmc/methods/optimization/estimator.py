@@ -1,0 +1,114 @@
+"""From walkers' sums and snapshots to an objective's gradient and curvature, and the overlap.
+
+The formulas are in sampling/parameter_derivatives.py.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from gpuvmc.arrays import Floats
+from gpuvmc.ensemble.blocks import Blocks, Snapshots
+from gpuvmc.ensemble.following import Averages, Followers
+from gpuvmc.ensemble.memory import Overhead
+from gpuvmc.ensemble.products import Products, device_bytes
+from gpuvmc.ensemble.walkers import Layout
+from gpuvmc.methods.optimization.goal import Goal
+from gpuvmc.methods.optimization.sr_step import Derivatives
+from gpuvmc.sampling.parameter_derivatives import (
+    VARIANCE_CENTRE,
+    derivative_row,
+    derivative_stages,
+    score_centre,
+    snapshot_row,
+)
+from gpuvmc.systems.model import Model
+
+PERIOD = 4  # steps between measurements, since neighbours are alike
+
+_MOST_SNAPSHOTS = 128  # in one iteration; noise in the matrices slows a search but cannot bias it
+_HOST_COPIES = 5  # of the superchains' matrices that are alive at once while a step is found
+_METRIC, _CROSS, _OWN = ("score", "score"), ("score", "partner"), ("energy", "energy")
+
+
+class DerivativeEstimator:
+    def __init__(self, model: Model, goal: Goal, precision: str) -> None:
+        stages = derivative_stages(model, goal.vary, goal.objective)
+        self.stages = {"derivatives": stages.sums, "snapshot": stages.snapshot}
+        self._second, self._precision = stages.second, precision
+        self._of_variance = goal.objective == "variance"
+        self._parameters = range(len(goal.vary))
+        self._pairs = [_METRIC, _CROSS, _OWN] if self._of_variance else [_METRIC, _CROSS]
+        self._factors = {
+            factor: [snapshot_row(factor, k) for k in self._parameters] for _, factor in self._pairs
+        }
+
+    def overhead(self, layout: Layout, points: int, ranks: int) -> Overhead:
+        return Overhead(
+            host=8 * _HOST_COPIES * points * layout.chunks * len(self._parameters) ** 2,
+            device=device_bytes(layout, -(-points // ranks), self._factors, self._pairs),
+            cure="use fewer points, or --vary fewer parameters",
+        )
+
+    def measure(
+        self, followers: Followers, steps: int, centres: Floats
+    ) -> Blocks[tuple[Averages, Derivatives]]:
+        """`centres` are the scores' means by (point, parameter), and are brought up to date."""
+        # A short pass first finds the means that the long one measures from.
+        short = PERIOD * (followers.relaxation // PERIOD + 1)
+        first = yield from self._sample(followers, short, centres, np.zeros(len(centres)), None)
+        products = Products(followers.walkers, self._factors, self._pairs)
+        period = PERIOD * -(-steps // (PERIOD * _MOST_SNAPSHOTS))
+        snapshots = Snapshots("snapshot", period, products.add)
+        averages = yield from self._sample(followers, steps, centres, first.variance, snapshots)
+
+        def matrix(pair: tuple[str, str]) -> Floats:
+            on_grid = np.full((len(centres), *(own := products.means(pair)).shape[1:]), np.nan)
+            on_grid[followers.walkers.points] = own
+            return on_grid
+
+        means = averages.by_superchain
+        score = self._vector(means, "score").mean(axis=2)
+        overlap = (matrix(_METRIC).mean(axis=1) - _outer(score)) / 4
+        gradient, curvature = self._covariance(means, "energy", "deviation"), matrix(_CROSS)
+        curvature = (curvature + curvature.swapaxes(2, 3)) / 2
+        for j, k in self._second:
+            curvature[..., j, k] += means[derivative_row("second", j, k)]
+            curvature[..., k, j] = curvature[..., j, k]
+        if self._of_variance:  # the energy that it is measured from moves too
+            of_energy = gradient.mean(axis=2)
+            moved = 2 * means[derivative_row("deviation")][:, None, :] * of_energy[..., None]
+            gradient = self._covariance(means, "variance", "excess") - moved
+            curvature += 2 * (matrix(_OWN) - _outer(of_energy)[:, None])
+        rounding = 30 * np.finfo(self._precision).eps * np.abs(centres)
+        effective = np.einsum("pkk->pk", overlap) > rounding**2
+        return averages, Derivatives(gradient, curvature, overlap, effective)
+
+    def _sample(
+        self,
+        followers: Followers,
+        steps: int,
+        centres: Floats,
+        variance: Floats,
+        snapshots: Snapshots | None,
+    ) -> Blocks[Averages]:
+        settings = {score_centre(k): centres[:, k] for k in self._parameters}
+        settings[VARIANCE_CENTRE.data] = variance
+        averages = yield from followers.sample(steps, {"derivatives": PERIOD}, settings, snapshots)
+        offsets = self._vector(averages.by_superchain, "score").mean(axis=2)
+        centres += np.nan_to_num(offsets, posinf=0, neginf=0)
+        return averages
+
+    def _vector(self, means: Mapping[str, Floats], quantity: str) -> Floats:
+        """By (point, parameter, superchain)."""
+        return np.stack([means[derivative_row(quantity, k)] for k in self._parameters], axis=1)
+
+    def _covariance(self, means: Mapping[str, Floats], product: str, factor: str) -> Floats:
+        """Each superchain's ⟨f s⟩ - ⟨f⟩⟨s⟩, linearised about the means of all."""
+        f, s = means[derivative_row(factor)][:, None, :], self._vector(means, "score")
+        f_all, s_all = f.mean(axis=2, keepdims=True), s.mean(axis=2, keepdims=True)
+        return np.asarray(self._vector(means, product) - f * s_all - f_all * s + f_all * s_all)
+
+
+def _outer(vectors: Floats) -> Floats:
+    return vectors[:, :, None] * vectors[:, None, :]
