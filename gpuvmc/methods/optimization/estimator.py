@@ -26,7 +26,10 @@ from gpuvmc.systems.model import Model
 
 PERIOD = 4  # steps between measurements, since neighbours are alike
 
-_MOST_SNAPSHOTS = 128  # in one iteration; noise in the matrices slows a search but cannot bias it
+# Noise in the matrices can slow a search, but cannot move its end. With 8,192 walkers, 128
+# snapshots an iteration made the search for helium's parameters a third slower.
+_MATRIX_SAMPLES = 2**18
+_FEWEST_SNAPSHOTS, _MOST_SNAPSHOTS = 32, 128
 _HOST_COPIES = 5  # of the superchains' matrices that are alive at once while a step is found
 _METRIC, _CROSS, _OWN = ("score", "score"), ("score", "partner"), ("energy", "energy")
 
@@ -58,8 +61,9 @@ class DerivativeEstimator:
         short = PERIOD * (followers.relaxation // PERIOD + 1)
         first = yield from self._sample(followers, short, centres, np.zeros(len(centres)), None)
         products = Products(followers.walkers, self._factors, self._pairs)
-        period = PERIOD * -(-steps // (PERIOD * _MOST_SNAPSHOTS))
-        snapshots = Snapshots("snapshot", period, products.add)
+        snapshots = Snapshots(
+            "snapshot", _snapshot_period(steps, followers.walkers.layout), products.add
+        )
         averages = yield from self._sample(followers, steps, centres, first.variance, snapshots)
 
         def matrix(pair: tuple[str, str]) -> Floats:
@@ -108,6 +112,11 @@ class DerivativeEstimator:
         f, s = means[derivative_row(factor)][:, None, :], self._vector(means, "score")
         f_all, s_all = f.mean(axis=2, keepdims=True), s.mean(axis=2, keepdims=True)
         return np.asarray(self._vector(means, product) - f * s_all - f_all * s + f_all * s_all)
+
+
+def _snapshot_period(steps: int, layout: Layout) -> int:
+    count = min(max(_MATRIX_SAMPLES // layout.walkers, _FEWEST_SNAPSHOTS), _MOST_SNAPSHOTS)
+    return PERIOD * -(-steps // (PERIOD * count))
 
 
 def _outer(vectors: Floats) -> Floats:
