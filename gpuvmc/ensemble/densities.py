@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
+from itertools import product
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,19 +10,22 @@ from numpy.typing import NDArray
 from gpuvmc.arrays import Floats
 from gpuvmc.ensemble.job import Job
 from gpuvmc.ensemble.spawning import count_copies
-from gpuvmc.formula.expr import Expr
+from gpuvmc.formula.expr import Expr, Particle
+from gpuvmc.formula.sums import renamed, span_of
 from gpuvmc.graph.interpreter import Array
 from gpuvmc.results.density import Density
-from gpuvmc.sampling.histograms import Histogram, histograms_of, range_settings
+from gpuvmc.sampling.histograms import Histogram, histograms_of
 from gpuvmc.systems.grid import Grid
+from gpuvmc.systems.probes.cloud import Cloud
 
 _BUDGET_BYTES = 2**26
+_MOST_INSTANCES = {1: 24, 2: 8}  # particles of a group, for an entry of one particle or of two
 
 
 def choose_histograms(job: Job, grid: Grid, choice: str) -> list[Histogram]:
     if choice == "none":
         return []
-    histograms = histograms_of(grid.description.model)
+    histograms = histograms_of(grid.model)
     dropped = []
     while choice == "auto" and count_bytes(histograms, len(grid)) > _BUDGET_BYTES:
         dropped.append(histograms.pop().name)  # the maps come last
@@ -43,22 +47,26 @@ def new_counts(job: Job, histograms: list[Histogram], points: int) -> Array:
     return job.executor.device.xp.zeros((copies, points, size // (8 * points)), np.uint64)
 
 
-def fit_ranges(
-    grid: Grid, histograms: list[Histogram], pilots: Mapping[str, Floats]
-) -> dict[str, Floats]:
+def fit_ranges(cloud: Cloud, histograms: list[Histogram]) -> dict[str, Floats]:
     """The low and high end of every axis, from where the pilots ended."""
-    model = grid.description.model
-    positions = model.positions_from(pilots)
-    variables: dict[str, dict[Expr, None]] = defaultdict(dict)
+    variables: dict[tuple[str, tuple[str, str]], dict[Expr, None]] = defaultdict(dict)
     for histogram in histograms:
-        for index, axis in enumerate(histogram.axes):
-            variables[axis] |= dict.fromkeys(entry[index] for entry in histogram.entries)
+        for particles, formulas in histogram.entries:
+            for axis, ends, formula in zip(histogram.axes, histogram.ranges, formulas, strict=True):
+                variables[axis, ends] |= dict.fromkeys(_instances(formula, particles))
     ranges: dict[str, Floats] = {}
-    for axis, formulas in variables.items():
-        pooled = np.concatenate(model.evaluate(list(formulas), positions, {}), axis=1)
-        ends = _range(pooled, is_distance=axis.startswith("r"))
-        ranges |= dict(zip(range_settings(axis), ends, strict=True))
+    for (axis, ends), own in variables.items():
+        pooled = np.concatenate(cloud.evaluate(list(own), cloud.positions), axis=1)
+        ranges |= dict(zip(ends, _range(pooled, is_distance=axis.startswith("r")), strict=True))
     return ranges
+
+
+def _instances(formula: Expr, particles: tuple[Particle, ...]) -> list[Expr]:
+    """For some of the particles or pairs that it stands for, from all over their groups."""
+    spans = [span_of(particle) for particle in particles]
+    spread_out = [span[:: -(-len(span) // _MOST_INSTANCES[len(spans)])] for span in spans]
+    choices = (own for own in product(*spread_out) if list(own) == sorted(set(own)))
+    return [renamed(formula, dict(zip(particles, own, strict=True))) for own in choices]
 
 
 def _range(samples: Floats, is_distance: bool) -> tuple[Floats, Floats]:
@@ -80,8 +88,8 @@ def normalise(
         slots = counts[:, first : first + histogram.slots].astype(np.float64)
         first += histogram.slots
         edges, volume = [], np.ones(len(counts))
-        for axis, bins in zip(histogram.axes, histogram.shape, strict=True):
-            low, high = (ranges[end] for end in range_settings(axis))
+        for ends, bins in zip(histogram.ranges, histogram.shape, strict=True):
+            low, high = (ranges[end] for end in ends)
             edges.append(low[:, None] + (high - low)[:, None] * (np.arange(bins + 1) / bins))
             volume *= (high - low) / bins
         inside = slots[:, :-1].sum(axis=1)

@@ -7,17 +7,17 @@ import numpy as np
 
 from gpuvmc.arrays import Flags, Floats
 from gpuvmc.ensemble.blocks import Blocks, Snapshots, add_up
+from gpuvmc.ensemble.effort import Effort
 from gpuvmc.ensemble.job import Job
-from gpuvmc.ensemble.pilots import pilot_count, run_pilots, too_faulty, tuned_step
+from gpuvmc.ensemble.pilots import acceptances, run_pilots, too_faulty, tuned_steps
 from gpuvmc.ensemble.spawning import new_walkers
-from gpuvmc.ensemble.walkers import Layout, Walkers
+from gpuvmc.ensemble.walkers import Walkers
 from gpuvmc.graph.interpreter import Array
 from gpuvmc.graph.program import Program
 from gpuvmc.graph.value import Value
 from gpuvmc.sampling import vmc
 from gpuvmc.sampling.reweighting import refresh_program
-from gpuvmc.sampling.samplers import SAMPLERS
-from gpuvmc.sampling.site import STEP_SIZE
+from gpuvmc.sampling.walk import FAULTS, Walk
 from gpuvmc.systems.grid import Grid
 from gpuvmc.systems.probes.cloud import Cloud
 from gpuvmc.systems.probes.tails import escapes
@@ -29,7 +29,7 @@ _LONGEST_RELAXATION = 256  # steps; at a bad start the pilots may measure far mo
 class Tuning:
     """By point."""
 
-    step_size: Floats
+    step_size: Floats  # by (kind of move, point)
     energy: Floats
     tau: Floats
     places: Floats  # a few that the pilots sampled, by (point, sample, particle, axis)
@@ -46,25 +46,22 @@ class Averages:
 
 class Followers:
     def __init__(
-        self, job: Job, grid: Grid, program: Program, walkers: Walkers, tuning: Tuning
+        self, job: Job, grid: Grid, walk: Walk, program: Program, walkers: Walkers, tuning: Tuning
     ) -> None:
         self.walkers, self.tuning = walkers, tuning
-        self._job, self._grid, self._program = job, grid, program
-        self._sampler = SAMPLERS[job.settings.sampler]
-        self._refresh = refresh_program(grid.description.model, program)
+        self._job, self._grid, self._walk, self._program = job, grid, walk, program
+        self._refresh = refresh_program(walk, program)
 
     @classmethod
     def start(
-        cls, job: Job, grid: Grid, program: Program, count: int, rows: list[Value]
+        cls, job: Job, grid: Grid, walk: Walk, program: Program, count: int, rows: list[Value]
     ) -> Blocks["Followers"]:
-        survey, pilots = yield from run_pilots(job, grid, program, pilot_count(count))
-        points = np.flatnonzero(survey.failure == "")
-        walkers = new_walkers(job, grid.values, points, Layout.of(count), "followers", rows, pilots)
+        survey, starts, cloud = yield from run_pilots(job, grid, walk, program, count)
+        points, layout = np.flatnonzero(survey.failure == ""), Effort.of(walk).layout(count)
+        walkers = new_walkers(job, grid.values, points, layout, "followers", rows, starts)
         tau = np.where(survey.settled, survey.tau, np.nan)
-        places = grid.description.model.positions_from(pilots)[:, :8].copy()
-        return cls(
-            job, grid, program, walkers, Tuning(survey.step_size, survey.energy, tau, places)
-        )
+        tuning = Tuning(survey.step_size, survey.energy, tau, cloud.positions[:, :8].copy())
+        return cls(job, grid, walk, program, walkers, tuning)
 
     @property
     def relaxation(self) -> int:
@@ -77,7 +74,7 @@ class Followers:
         return escapes(self.cloud(grid))
 
     def cloud(self, grid: Grid) -> Cloud:
-        return Cloud(grid.description.model, self.tuning.places, grid.by_point)
+        return self._job.cloud(grid, self.tuning.places)
 
     def move_to(self, grid: Grid) -> Blocks[None]:
         """Take up new values, and walk until the walkers have caught up with them."""
@@ -86,11 +83,9 @@ class Followers:
         yield from self.sample(self.relaxation)
 
     def table(self, program: Program, settings: Mapping[str, Floats]) -> Array:
-        own = {
-            STEP_SIZE.data: self.tuning.step_size,
-            vmc.shift_setting("energy"): self.tuning.energy,
-        }
-        return self._job.table(program, {**self._grid.columns, **own, **settings}, len(self._grid))
+        own = self._walk.step_settings(self.tuning.step_size)
+        own[vmc.shift_setting("energy")] = self.tuning.energy
+        return self._job.table(program, {**self._grid.settings, **own, **settings}, len(self._grid))
 
     def sample(
         self,
@@ -102,7 +97,8 @@ class Followers:
         """Averages by point of the grid. They also retune the step size and the shift."""
         job, tuning, periods = self._job, self.tuning, periods or {}
         tuning.energy = job.rounded(tuning.energy)
-        own = [vmc.ACCEPTED.data, vmc.FAULTS.data, vmc.sum_row("energy"), vmc.square_row("energy")]
+        own = [FAULTS.data, vmc.sum_row("energy"), vmc.square_row("energy")]
+        own += [kind.accepted.data for kind in self._walk.kinds]
         extra = {
             row.data: steps // n
             for key, n in periods.items()
@@ -114,17 +110,17 @@ class Followers:
         )
         sizes = self.walkers.layout.superchain_sizes
         means = self.walkers.on_grid(sums / sizes, len(self._grid))
-        accepted, faults, shifted, squares = means[:4].mean(axis=2) / steps
+        faults, shifted, squares, *accepted = means[: len(own)].mean(axis=2) / steps
         energy = tuning.energy + shifted
-        error = (means[2] / steps).std(axis=1) / np.sqrt(len(sizes) - 1)
+        error = (means[1] / steps).std(axis=1) / np.sqrt(len(sizes) - 1)
         faulty = too_faulty(faults, steps * sizes.sum()) | ~np.isfinite(squares)
-        if self._sampler.move and not job.settings.step_size:
-            moves = self._sampler.moves_per_step(self._grid.description.model, job.settings.moves)
-            tuning.step_size = np.where(
-                faulty, tuning.step_size, tuned_step(tuning.step_size, accepted / moves, job)
-            )
+        if self._walk.sampler.move and not job.settings.step_size:
+            acceptance = acceptances(self._walk, np.array(accepted))
+            tuned = tuned_steps(tuning.step_size, acceptance, self._walk, job.settings)
+            tuning.step_size = np.where(faulty, tuning.step_size, tuned)
         tuning.energy = np.where(faulty, tuning.energy, energy)
         by_superchain = {
-            name: mean / count for (name, count), mean in zip(extra.items(), means[4:], strict=True)
+            name: mean / count
+            for (name, count), mean in zip(extra.items(), means[len(own) :], strict=True)
         }
         return Averages(energy, error, np.maximum(squares - shifted**2, 0), faulty, by_superchain)

@@ -3,6 +3,7 @@
 import secrets
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,9 +16,13 @@ from gpuvmc.ensemble.placement import Placement
 from gpuvmc.ensemble.walkers import Walkers
 from gpuvmc.errors import InputError
 from gpuvmc.executors.base import Executor
+from gpuvmc.executors.choice import cpu_executor
+from gpuvmc.executors.evaluation import CompiledRunner
 from gpuvmc.graph.interpreter import Array
 from gpuvmc.graph.program import Program
 from gpuvmc.options import Settings
+from gpuvmc.systems.grid import Grid
+from gpuvmc.systems.probes.cloud import Cloud
 
 
 class Job:
@@ -48,6 +53,16 @@ class Job:
     ) -> None:
         """One launch of a program that looks at walkers where they stand. It is not paced."""
         self.kernels.of(program).launch(walkers.batch, table, range(1), dict.fromkeys(extras, 1))
+
+    def cloud(self, grid: Grid, positions: Floats) -> Cloud:
+        """For the probes, which run on the CPU wherever the walkers do."""
+        if grid.model.written_out or self.executor.kernel != "fused":
+            return Cloud(grid.model, positions, grid.by_point)
+        return Cloud(grid.model, positions, grid.by_point, self._runner)
+
+    @cached_property
+    def _runner(self) -> CompiledRunner:
+        return CompiledRunner(cpu_executor("auto", "float64", self.executor.threads, []))
 
     def rounded(self, numbers: Floats) -> Floats:
         """As a kernel will hold them."""

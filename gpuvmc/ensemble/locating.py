@@ -1,6 +1,8 @@
 """Start-up: find where ψ lies and how wide it is, for every point."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,53 +11,79 @@ from gpuvmc.arrays import Flags, Floats, middle
 from gpuvmc.ensemble.blocks import Block, Blocks
 from gpuvmc.ensemble.job import Job
 from gpuvmc.ensemble.spawning import new_walkers
-from gpuvmc.ensemble.walkers import Layout
-from gpuvmc.sampling.search import CLIMBS, JUMPS_LEFT, LOG_SIZE_RANGE, REACH, search_program
-from gpuvmc.sampling.site import LOG_PSI, flat
+from gpuvmc.ensemble.walkers import Layout, Walkers
+from gpuvmc.sampling import finding
+from gpuvmc.sampling.configuration import LOG_PSI
+from gpuvmc.sampling.walk import Walk
 from gpuvmc.systems.grid import Grid
-from gpuvmc.systems.probes.cloud import Cloud
 from gpuvmc.systems.probes.tails import escapes
 
+_MOST_SCATTERED = 20  # particles; more start on a lattice
 _JUMPS = 128
 _WALKING_STEPS = 256
+_LATTICE_JUMPS = 48
+_LATTICE_ROUND, _MOST_LATTICE_ROUNDS = 32, 16
+_SETTLED_REACH = 0.15  # of the lattice's size
 
 
 @dataclass(frozen=True)
 class Finding:
-    positions: dict[str, Floats]  # by row, then (point, pilot)
+    positions: Floats  # by (point, pilot, particle, axis)
     reach: Floats
     failure: NDArray[np.str_]  # a warning's code, or ""
 
 
-def locate_psi(job: Job, grid: Grid, pilots: int) -> Blocks[Finding]:
-    model, shape = grid.description.model, (len(grid), pilots)
-    coordinates = [row.data for row in flat(model.position_rows)]
-    program = search_program(model)
-    climbers = np.arange(pilots) % 4 == 3
+def locate_psi(job: Job, grid: Grid, walk: Walk, pilots: int) -> Blocks[Finding]:
+    model, shape = grid.model, (len(grid), pilots)
+    is_crowd, coordinates = model.particles > _MOST_SCATTERED, model.particles * model.dimensions
+    climbers = (np.arange(pilots) % 4 == 3) & (not is_crowd)
+    program = (
+        finding.lattice_program(model)
+        if is_crowd
+        else finding.scattering_program(model, walk.self_bound)
+    )
     starts = {
-        CLIMBS.data: np.broadcast_to(1.0 * climbers, shape),
-        JUMPS_LEFT.data: np.broadcast_to(float(_JUMPS), shape),
+        finding.CLIMBS.data: np.broadcast_to(1.0 * climbers, shape),
+        finding.JUMPS_LEFT.data: np.full(shape, _LATTICE_JUMPS if is_crowd else _JUMPS, float),
         LOG_PSI.data: np.broadcast_to(-np.inf, shape),
     }
-    points = np.arange(len(grid))
-    walkers = new_walkers(
-        job, grid.values, points, Layout.of(pilots), "search", program.rows, starts
-    )
-    table = job.table(program, grid.columns, len(grid))
-    yield Block(program, walkers, table, range(_JUMPS + _WALKING_STEPS + 16 * len(coordinates)))
+    points, layout = np.arange(len(grid)), Layout(pilots, pilots)
+    walkers = new_walkers(job, grid.values, points, layout, "search", program.rows, starts)
+    block = partial(Block, program, table=job.table(program, grid.settings, len(grid)))
+    if is_crowd:
+        yield from _fit_lattices(block, walkers)
+    else:
+        yield block(walkers, steps=range(_JUMPS + _WALKING_STEPS + 16 * coordinates))
 
-    ended = np.array([walkers.sums(name) for name in (REACH.data, *coordinates)])
-    worth_keeping = _worth_keeping(walkers.sums(LOG_PSI.data), ended[1:], climbers)
+    ended = model.positions.joined({r.data: walkers.values(r.data) for r in model.positions.rows})
+    by_coordinate = np.moveaxis(ended.reshape(*shape, -1), -1, 0)
+    worth_keeping = _worth_keeping(walkers.values(LOG_PSI.data), by_coordinate, climbers)
     kept = worth_keeping.sum(axis=1, keepdims=True)
     best_first = np.argsort(~worth_keeping, axis=1, kind="stable")
     chosen = np.take_along_axis(best_first, np.arange(pilots) % np.maximum(kept, 1), axis=1)
-    reach, *found = np.take_along_axis(ended, chosen[None], axis=2)
-    extent = np.max(np.abs(found), axis=0)
-    at_the_limit = (np.abs(np.log(extent)) > LOG_SIZE_RANGE - 3).mean(axis=1) > 0.25
-    positions = dict(zip(coordinates, found, strict=True))
-    unbound = at_the_limit | escapes(Cloud(model, model.positions_from(positions), grid.by_point))
+    positions = ended[points[:, None], chosen]
+    reach = walkers.values(finding.REACH.data)[points[:, None], chosen]
+    if is_crowd:  # between the cloud's size, which suits a gas, and the spacing, as in a liquid
+        reach = 2 * positions.std(axis=2).mean(axis=2) / model.particles ** (0.5 / model.dimensions)
+    log_extent = np.log(np.abs(positions).max(axis=(2, 3)))
+    at_the_limit = (np.abs(log_extent) > finding.LOG_SIZE_RANGE - 3).mean(axis=1) > 0.25
+    unbound = at_the_limit | escapes(job.cloud(grid, positions))
     failure = np.select([kept[:, 0] == 0, unbound], ["not-found", "not-normalisable"], "")
     return Finding(positions, middle(reach), failure)
+
+
+def _fit_lattices(block: Callable[..., Block], walkers: Walkers) -> Blocks[None]:
+    """Each point goes on until most of its lattices have stopped changing, and no longer."""
+    yield block(walkers, steps=range(_LATTICE_JUMPS))
+    active = walkers
+    for _ in range(_MOST_LATTICE_ROUNDS):
+        yield block(active, steps=range(_LATTICE_ROUND))
+        walkers.absorb(active)
+        found = np.isfinite(active.values(LOG_PSI.data))
+        settled = found & (active.values(finding.REACH.data) < _SETTLED_REACH)
+        if not len(going := active.points[2 * settled.sum(axis=1) <= found.sum(axis=1)]):
+            return
+        active = walkers.subset(going)
 
 
 def _worth_keeping(log_psi: Floats, found: Floats, climbers: Flags) -> Flags:

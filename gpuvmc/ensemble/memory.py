@@ -6,9 +6,10 @@ from gpuvmc.ensemble.job import Job
 from gpuvmc.errors import InputError
 from gpuvmc.executors.base import Device
 from gpuvmc.executors.host import Host
+from gpuvmc.graph.program import Program
 from gpuvmc.graph.value import Value
 
-_SPARE_BYTES = 12  # for a walker's point, and one temporary row
+_SPARE_BYTES = 20  # for a walker's point, and for two numbers that place it at the start
 _MOST_WALKERS_PER_POINT = 2**32  # a walker's number is one word of its stream's key
 
 
@@ -26,13 +27,19 @@ class Overhead:
 
 
 def check_memory(
-    job: Job, points: int, walkers: int, rows: list[Value], besides: Overhead | None = None
+    job: Job,
+    points: int,
+    walkers: int,
+    rows: list[Value],
+    program: Program,
+    besides: Overhead | None = None,
 ) -> None:
     """Refuse walkers that would not fit."""
     device, communicator, besides = job.executor.device, job.communicator, besides or Overhead()
-    each = (
-        _SPARE_BYTES + sum(job.executor.dtype(row.kind).itemsize for row in rows)
-    ) / communicator.size
+    sizes = [job.executor.dtype(row.kind).itemsize * max(1, row.length) for row in rows]
+    # On the CPU, only the walkers that a thread is working on have scratch arrays.
+    scratch = 0 if isinstance(device, Host) else 8 * program.scratch_length
+    each = (_SPARE_BYTES + sum(sizes) + max(sizes) + scratch) / communicator.size
     needs: list[tuple[Device, float, float]] = [
         (Host(), 0, besides.host * communicator.local_size),
         (device, each, besides.device),

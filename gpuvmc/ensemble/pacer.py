@@ -17,7 +17,7 @@ from gpuvmc.options import Settings
 _LAUNCH_SECONDS = 0.1  # far below the 2 s of a display watchdog
 _LONGEST_LAUNCH_SECONDS = 0.6
 _STEPS_WORTH_LOADING = 64  # in a shorter launch, moving walkers to and from memory shows
-_FIRST_LAUNCH_SAMPLES = 2**14
+_FIRST_LAUNCH_OPERATIONS = 2**21
 _REPORT_SECONDS = 0.05
 _CHECKPOINT_SECONDS = 300.0
 
@@ -83,7 +83,7 @@ class Pacer:
         walkers, steps = block.walkers, block.steps
         own = max(1, walkers.batch.size)
         while steps:
-            span = steps[: self._between_launches(self._affordable_steps(kernel, own))]
+            span = steps[: self._between_launches(self._affordable_steps(kernel, block, own))]
             began, samples = time.perf_counter(), len(span) * walkers.size
             kernel.launch(walkers.batch, block.table, span, block.periods)
             self._last_launch[kernel] = (own, len(span), time.perf_counter() - began + 1e-9)
@@ -91,6 +91,10 @@ class Pacer:
             self._left = None if self._left is None else max(0, self._left - samples)
             steps = steps[len(span) :]
             yield span.stop
+
+    def attend(self) -> None:
+        """Report, save or stop, in a long stretch of work that takes no steps."""
+        self._between_launches(1)
 
     def _between_launches(self, affordable: int) -> int:
         """Do what is due, and return the next launch's length. The ranks decide as one."""
@@ -113,9 +117,11 @@ class Pacer:
             self._last_save = self.seconds
         return int(-negated)
 
-    def _affordable_steps(self, kernel: Kernel, walkers: int) -> int:
+    def _affordable_steps(self, kernel: Kernel, block: Block, walkers: int) -> int:
         if kernel not in self._last_launch:
-            return max(1, _FIRST_LAUNCH_SAMPLES // walkers)
+            return max(
+                1, int(_FIRST_LAUNCH_OPERATIONS / walkers / max(128, block.program.step.operations))
+            )
         last_walkers, steps, seconds = self._last_launch[kernel]
         per_step = seconds / steps * max(1, walkers / last_walkers)
         wanted = max(_LAUNCH_SECONDS, min(_LONGEST_LAUNCH_SECONDS, _STEPS_WORTH_LOADING * per_step))

@@ -7,10 +7,11 @@ import numpy as np
 from gpuvmc.arrays import Floats
 from gpuvmc.ensemble.walkers import Layout, Walkers
 from gpuvmc.sampling import vmc
+from gpuvmc.sampling.walk import ACCEPTED, FAULTS
 from gpuvmc.statistics.estimates import Cells
 from gpuvmc.statistics.series import Series
 
-_TOTALS = (vmc.square_row("energy"), vmc.ACCEPTED.data, vmc.FAULTS.data)
+_TOTALS = (vmc.square_row("energy"), ACCEPTED.data, FAULTS.data)
 
 
 @dataclass

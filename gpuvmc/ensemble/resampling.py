@@ -30,8 +30,8 @@ def resample(walkers: Walkers, inherited: Sequence[str]) -> None:
         spare = xp.cumsum(offspring - 1 + childless)
         parents = xp.searchsorted(spare, xp.arange(vacant.size, dtype=np.int64), side="right")
         for name in inherited:
-            row = rows[name][part]
-            row[vacant] = row.take(parents)
+            row = rows[name][..., part]
+            row[..., vacant] = row.take(parents, axis=-1)
 
 
 def _offspring(xp: Any, tickets: Array, offsets: Array) -> Array:

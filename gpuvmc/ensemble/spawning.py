@@ -25,12 +25,12 @@ def new_walkers(
     rows: list[Value],
     starts: Mapping[str, Floats],
 ) -> Walkers:
-    """`values` and `starts` are by point of the grid. `purpose` is part of the streams' seed."""
+    """`values` and `starts` have all points of the grid. `purpose` is part of the seed."""
     walkers = Walkers(job.executor, job.communicator, layout, points)
-    walkers.keep_rows([*STATE, *(row for row in rows if row.data in starts)])
+    walkers.batch.keep_rows([*STATE, *rows])
     walkers.seed(job.kernels.seeding(walkers.batch.size), _keys(job.seed, values, purpose))
-    walkers.place({name: starts[name][points] for name in walkers.batch.rows if name in starts})
-    walkers.keep_rows(rows)
+    placed = [name for name in walkers.batch.rows if name in starts]
+    walkers.place({name: starts[name][..., points, :] for name in placed})
     return walkers
 
 
@@ -38,7 +38,7 @@ def restored_walkers(
     job: Job, state: Mapping[str, Any], layout: Layout, rows: list[Value]
 ) -> Walkers:
     walkers = Walkers(job.executor, job.communicator, layout, state["points"])
-    walkers.keep_rows(rows)
+    walkers.batch.keep_rows(rows)
     walkers.restore(state, count_copies(job, state["counts"].nbytes) if "counts" in state else 0)
     return walkers
 

@@ -19,7 +19,7 @@ from gpuvmc.arrays import Floats, Ints
 from gpuvmc.ensemble.communicator import Communicator
 from gpuvmc.executors.base import Batch, Executor, Kernel
 from gpuvmc.graph.interpreter import Array
-from gpuvmc.graph.value import Kind, Value
+from gpuvmc.graph.value import Kind
 from gpuvmc.sampling.random import STATE
 
 MOST_SUPERCHAINS = 256
@@ -32,10 +32,6 @@ class Layout:
 
     walkers: int
     superchains: int
-
-    @classmethod
-    def of(cls, walkers: int) -> Layout:
-        return cls(walkers, min(walkers, MOST_SUPERCHAINS))
 
     @property
     def chunks_per_superchain(self) -> int:
@@ -79,7 +75,7 @@ class Walkers:
         self._sizes = np.diff(layout.bounds)[self._chunk]
         self._starts = np.concatenate([np.zeros(1, np.int64), np.cumsum(self._sizes)])
         self._bounds = self._xp.asarray(self._starts)
-        self.batch = Batch(self._new_row(Kind.WORD), {})
+        self.batch = Batch(executor, int(self._starts[-1]))
         self.batch.point[:] = executor.upload(points[self._place], Kind.WORD).take(self._owners())
 
     @property
@@ -92,29 +88,18 @@ class Walkers:
         """Where each of this rank's chunks starts in the batch, and where the last one ends."""
         return self._starts
 
-    def _new_row(self, kind: Kind) -> Array:
-        return self._device.zeros(int(self._starts[-1]), self.executor.dtype(kind))
-
     def _owners(self) -> Array:
         """Each walker's chunk."""
         first_walkers = self._xp.zeros(int(self._starts[-1]), np.int64)
         first_walkers[self._bounds[1:-1]] = 1
         return self._xp.cumsum(first_walkers)
 
-    def keep_rows(self, rows: Iterable[Value]) -> None:
-        """Have just these rows. New ones start at zero."""
-        kinds = {row.data: row.kind for row in rows}
-        kept = {name: array for name, array in self.batch.rows.items() if name in kinds}
-        self.batch.rows = kept
-        kept |= {name: self._new_row(kind) for name, kind in kinds.items() if name not in kept}
-
     def place(self, rows: Mapping[str, Floats]) -> None:
-        """Give a superchain's walkers the same values, from arrays by (own point, superchain)."""
+        """Give a superchain's walkers equal values, from arrays by (…, own point, superchain)."""
         owners, superchain = self._owners(), self._chunk // self.layout.chunks_per_superchain
         for name, values in rows.items():
-            self.batch.rows[name][:] = self.executor.upload(values[self._place, superchain]).take(
-                owners
-            )
+            by_chunk = self.executor.upload(values[..., self._place, superchain])
+            self.batch.rows[name][...] = by_chunk.take(owners, axis=-1)
 
     def seed(self, kernel: Kernel, keys: NDArray[np.uint32]) -> None:
         """Start each walker's stream from its number and its point's key."""
@@ -131,6 +116,11 @@ class Walkers:
         """A row added up by (own point, superchain)."""
         row, longest = self.batch.rows[name], self.layout.longest_chunk
         return self.by_superchain(self._device.chunk_sums(row, self._bounds, longest))
+
+    def values(self, name: str) -> Floats:
+        """A row by (…, own point, walker), where each superchain is a single walker."""
+        by_walker = self.by_superchain(self._device.to_host(self.batch.rows[name]).T)
+        return np.moveaxis(by_walker, (0, 1), (-2, -1))
 
     def by_superchain(self, by_chunk: Floats) -> Floats:
         """From sums by (this rank's chunk, …) to all ranks' sums by (own point, superchain, …)."""
@@ -162,9 +152,9 @@ class Walkers:
             return self
         part = Walkers(self.executor, self._communicator, self.layout, points)
         chosen = self._belonging_to(points)
+        part.batch.keep_rows(self.batch.slots)
         for name, row in self.batch.rows.items():
-            part.batch.rows[name] = self._device.zeros(part.batch.size, row.dtype)
-            part.batch.rows[name][:] = row[chosen]
+            part.batch.rows[name][...] = row[..., chosen]
         part.batch.counts = self.batch.counts
         return part
 
@@ -173,7 +163,7 @@ class Walkers:
         if part is not self:
             chosen = self._belonging_to(part.points)
             for name, row in self.batch.rows.items():
-                row[chosen] = part.batch.rows[name]
+                row[..., chosen] = part.batch.rows[name]
 
     def state(self) -> dict[str, Any]:
         """A copy on the host, the same for any number of ranks. The first rank gets the rows."""
@@ -184,7 +174,8 @@ class Walkers:
     def restore(self, state: Mapping[str, Any], copies: int) -> None:
         own = self._held_by(self._communicator.rank)
         for name, row in self.batch.rows.items():
-            row[:] = self._xp.asarray(state["rows"][name][own].astype(row.dtype, casting="no"))
+            stored = state["rows"][name][..., own].astype(row.dtype, casting="no")
+            row[...] = self._xp.asarray(stored.reshape(row.shape))
         if "counts" in state:
             counts = np.zeros((copies, *state["counts"].shape), np.uint64)
             counts[0] = state["counts"] if self._communicator.rank == 0 else 0
@@ -192,9 +183,9 @@ class Walkers:
 
     def _gathered(self, row: Array) -> NDArray[Any]:
         shares = self._communicator.gather(self._device.to_host(row))
-        whole = np.empty(self.size if shares else 0, row.dtype)
+        whole = np.empty((*row.shape[:-1], self.size if shares else 0), row.dtype)
         for rank, share in enumerate(shares):
-            whole[self._held_by(rank)] = share
+            whole[..., self._held_by(rank)] = share.reshape(*row.shape[:-1], -1)
         return whole
 
     def _held_by(self, rank: int) -> NDArray[np.bool_]:

@@ -8,7 +8,12 @@ from gpuvmc.formula.expr import ONE, Expr, factors_of, outside_sums, terms_of, w
 Terms = dict[Expr, float]
 
 MOST_TERMS = 64
-_LINEAR = ([], [("coordinate", 1.0)], [("offset", 1.0)], [("sum_over", 1.0)])
+_LINEAR: tuple[list[tuple[str, float]], ...] = (
+    [],
+    [("coordinate", 1.0)],
+    [("offset", 1.0)],
+    [("sum_over", 1.0)],
+)
 
 
 def expand(expr: Expr, keep: Container[Expr] = ()) -> Expr:

@@ -64,7 +64,7 @@ class ArrayMachine:
         )
 
     def _compile(self, block: Block, kept: Iterable[Value]) -> list[Action]:
-        """A value is dropped after its last use, so that the next one gets memory that is cached."""
+        """A value is dropped after its last use, so that the next one gets cached memory."""
         last_user = {value: item for item in block for value in values_read([item])}
         own = {item for item in block if isinstance(item, Value)}.difference(kept)
         stored = {item.array for item in block if isinstance(item, Store)}

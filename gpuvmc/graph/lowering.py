@@ -122,9 +122,9 @@ class Lowering(TermLowering):
         }
         scattered = [arrays[term.summed] for term in terms if term.target is Target.INNER]
         if not own.triangle:  # there, each element is stored before any is added to it
-            for place in code.each(own.inner.span):
+            for element in code.each(own.inner.span):
                 for array in scattered:
-                    code.store(array, place, constant(0))
+                    code.store(array, element, constant(0))
         repeats = Counter(terms)  # a symmetric term is the same from both ends of a pair
         for outer in [self] if own.outer is None else self._loop(own.outer, bodies):
             gathered = {t.summed: code.variable(0) for t in terms if t.target is Target.OUTER}

@@ -101,7 +101,7 @@ class Program:
     @cached_property
     def scratch_slots(self) -> dict[Value, int]:
         """Where each scratch array starts. Stages share the room, since none outlasts its stage."""
-        slots = {}
+        slots: dict[Value, int] = {}
         for stage in self.stages:
             starts = np.cumsum([0, *(array.length for array in stage.scratch)]).tolist()
             slots |= dict(zip(stage.scratch, starts, strict=False))

@@ -109,3 +109,8 @@ _WEIGHTS |= dict.fromkeys((Op.EXP, Op.LOG, Op.SIN, Op.COS, Op.SINH, Op.COSH, Op.
 
 def _weight(item: Value | Statement) -> int:
     return _WEIGHTS.get(item.op, 1) if isinstance(item, Value) else 1
+
+
+def nesting_of(block: Block) -> int:
+    """How many loops deep it goes."""
+    return max((1 + nesting_of(item.body) for item in block if isinstance(item, Loop)), default=0)

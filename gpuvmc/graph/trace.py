@@ -47,7 +47,7 @@ class Trace:
         return variable
 
     def scratch(self, length: int) -> Value:
-        """An array for each walker that lasts for this stage. It must be written before it is read."""
+        """An array for each walker, for this stage only. It must be written before it is read."""
         return operation(Op.SCRATCH, Kind.REAL, data=next(_serial), length=length)
 
     def load(self, array: Value, position: Position) -> Value:

@@ -44,7 +44,7 @@ class Method(ABC):
 
     @abstractmethod
     def restore(self, state: Tree, extended: bool) -> None:
-        """`extended` says that the run's length has been changed since."""
+        """`extended` says that the run's length or schedule may have changed since."""
 
     def metadata(self, walkers: int, samples_per_second: float | None) -> dict[str, Any]:
         job, grid, system = self.job, self.grid, self.grid.system

@@ -19,6 +19,7 @@ from gpuvmc.options import Settings
 from gpuvmc.results.checkpoint import save_checkpoint
 from gpuvmc.results.numbers import duration, per_second
 from gpuvmc.results.result import Result
+from gpuvmc.sampling.walk import Walk
 
 
 @dataclass(frozen=True)
@@ -56,8 +57,9 @@ Watcher = Callable[[Progress], object]
 class Recipe:
     start: Callable[[Job], Method]
     settings: Settings
+    walk: Walk
     points: int
-    batch: int  # walkers at all points together
+    walkers: int  # at each
 
 
 class Driver:
@@ -65,7 +67,7 @@ class Driver:
         self, recipe: Recipe, communicator: Communicator, progress: Watcher | None
     ) -> None:
         self._recipe, self._progress = recipe, progress
-        self._job = Job(recipe.settings, recipe.batch, communicator)
+        self._job = Job(recipe.settings, recipe.points * recipe.walkers, communicator)
         self._job.pacer.report = self._report
         if recipe.settings.checkpoint is not None:
             self._job.pacer.save = self._save

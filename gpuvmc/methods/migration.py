@@ -6,14 +6,48 @@ The keys are written out here, since they must not follow when the code's own na
 import numpy as np
 
 from gpuvmc.results.checkpoint import Tree
+from gpuvmc.sampling.walk import Walk
 
 _RARE_ENERGY = (2, 25)  # its shape for one point
 
 
-def migrated(state: Tree, version: int, method: str) -> Tree:
-    if version == 1 and state:
+def migrated(state: Tree, version: int, method: str, walk: Walk) -> Tree:
+    if version < 2 and state:
         {"run": _sweep, "optimize": _optimization, "dmc": _diffusion}[method](state)
+    if version < 3 and state:
+        _to_many_particles(state, method, walk)
     return state
+
+
+def _to_many_particles(state: Tree, method: str, walk: Walk) -> None:
+    """Formats 1 and 2 had a row for each coordinate, and a single kind of move."""
+    if method == "dmc":
+        state["run"]["breakup_energy"] = np.full(len(state["run"]["time_steps"]), np.nan)
+        for walkers in state["walkers"].values():
+            _gather_arrays(walkers["rows"], walk)
+        return
+    state = state.get("final", state)
+    if "walkers" not in state:
+        return
+    _gather_arrays(rows := state["walkers"]["rows"], walk)
+    rows["count.accepted.shift"] = np.zeros_like(rows["count.accepted"])
+    tuned = state["survey" if "survey" in state else "tuning"]
+    step = tuned["step_size"]
+    shift = step / np.sqrt(walk.model.particles)
+    tuned["step_size"] = np.array([step, shift][: len(walk.kinds)])
+    if "survey" in state:
+        state["fitted"]["step.size.shift"] = shift
+        tuned |= {
+            "repulsive": np.zeros(len(step), bool),
+            "breakup_energy": np.full(len(step), np.nan),
+        }
+
+
+def _gather_arrays(rows: Tree, walk: Walk) -> None:
+    numbers = range(1, walk.model.particles + 1)
+    for name in ("x", "y", "z", "drift.x", "drift.y", "drift.z"):
+        if f"{name}1" in rows and not walk.model.written_out:
+            rows[f"{name}.all"] = np.array([rows.pop(f"{name}{k}") for k in numbers])
 
 
 def _add_sums(series: Tree, rows: Tree, quantities: list[str], value: float) -> None:

@@ -1,9 +1,10 @@
 """From a method's name, its points and its options to something that can be carried out."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
+from gpuvmc.ensemble.effort import Effort
 from gpuvmc.ensemble.job import Job
 from gpuvmc.errors import InputError, quoted
 from gpuvmc.executors.choice import SMALLEST_GPU_BATCH
@@ -12,11 +13,16 @@ from gpuvmc.methods.driver import Recipe
 from gpuvmc.methods.migration import migrated
 from gpuvmc.methods.schedule import Schedule
 from gpuvmc.methods.sweep import Sweep
-from gpuvmc.options import read_settings
-from gpuvmc.results.checkpoint import state_from
+from gpuvmc.options import Settings, chosen_moves, read_settings
+from gpuvmc.results.checkpoint import CHECKPOINT_VERSION, state_from
 from gpuvmc.results.npz import damage_to, reading, result_from
 from gpuvmc.results.result import FilePath
+from gpuvmc.sampling.direct import treats_particles_alike
+from gpuvmc.sampling.samplers import SAMPLERS
+from gpuvmc.sampling.walk import Walk
 from gpuvmc.systems.grid import Grid
+from gpuvmc.systems.reader import MOST_WRITTEN_OUT
+from gpuvmc.systems.system import rewritten
 
 CHANGEABLE_ON_RESUMING = (
     "steps",
@@ -32,11 +38,25 @@ CHANGEABLE_ON_RESUMING = (
 )
 
 
+def _prepared(
+    grid: Grid, options: Mapping[str, Any], others: Iterable[str] = ()
+) -> tuple[Grid, Settings, Walk]:
+    """With the choices made that depend on the system."""
+    settings, model = read_settings(options, others), grid.model
+    if SAMPLERS[settings.sampler].move is not None:
+        moves = chosen_moves(settings.moves, model.particles, len(model.species))
+    else:
+        moves = "all"
+        if not treats_particles_alike(model) and model.particles <= MOST_WRITTEN_OUT:
+            grid = Grid(rewritten(grid.system, written_out=True), grid.values)
+    return grid, replace(settings, moves=moves), Walk.of(grid, settings.sampler, moves)
+
+
 def sweep_recipe(grid: Grid, options: Mapping[str, Any]) -> Recipe:
-    settings = read_settings(options)
-    schedule = Schedule.of(settings, len(grid))
+    grid, settings, walk = _prepared(grid, options)
+    schedule = Schedule.of(settings, len(grid), Effort.of(walk))
     return Recipe(
-        lambda job: Sweep(job, grid, schedule), settings, len(grid), len(grid) * schedule.walkers
+        lambda job: Sweep(job, grid, walk, schedule), settings, walk, len(grid), schedule.walkers
     )
 
 
@@ -44,19 +64,21 @@ def optimization_recipe(grid: Grid, options: Mapping[str, Any]) -> Recipe:
     from gpuvmc.methods.optimization.goal import READERS, Goal
     from gpuvmc.methods.optimization.optimization import Optimization, final_schedule
 
-    settings, goal = read_settings(options, READERS), Goal.read(options, grid)
-    batch = len(grid) * final_schedule(settings, len(grid)).walkers
-    return Recipe(lambda job: Optimization(job, grid, goal), settings, len(grid), batch)
+    grid, settings, walk = _prepared(grid, options, READERS)
+    goal, schedule = Goal.read(options, grid), final_schedule(settings, len(grid), Effort.of(walk))
+    return Recipe(
+        lambda job: Optimization(job, grid, walk, goal), settings, walk, len(grid), schedule.walkers
+    )
 
 
 def diffusion_recipe(grid: Grid, options: Mapping[str, Any]) -> Recipe:
     from gpuvmc.methods.diffusion.diffusion import Diffusion
     from gpuvmc.methods.diffusion.plan import READERS, Plan
 
-    settings = read_settings(options, READERS)
+    grid, settings, walk = _prepared(grid, options, READERS)
     plan = Plan.read(options, settings, grid)
-    batch = len(grid) * plan.runs * plan.layout.walkers
-    return Recipe(lambda job: Diffusion(job, grid, plan), settings, len(grid), batch)
+    walkers = plan.runs * plan.layout.walkers
+    return Recipe(lambda job: Diffusion(job, grid, walk, plan), settings, walk, len(grid), walkers)
 
 
 RECIPES = {"run": sweep_recipe, "optimize": optimization_recipe, "dmc": diffusion_recipe}
@@ -74,7 +96,7 @@ def resuming_recipe(path: FilePath, options: Mapping[str, Any]) -> Recipe:
         for name, value in metadata.get("start", {}).items():
             grid.values[:, grid.names.index(name)] = value
         make_recipe = RECIPES[metadata["method"]]
-        state = migrated(state, int(arrays["checkpoint_version"]), metadata["method"])
+        version = int(arrays["checkpoint_version"])
     # Where a run goes on is a choice for each day, but it keeps to the kernel that it had.
     kept = metadata["settings"] | {
         "max_time": None,
@@ -89,10 +111,16 @@ def resuming_recipe(path: FilePath, options: Mapping[str, Any]) -> Recipe:
         cause = f"the run has {earlier.steps.max():,} steps already"
         raise InputError(f"{cause}; --steps is the new total, so give more than that", "steps")
 
+    with damage_to(path):
+        state = migrated(state, version, metadata["method"], recipe.walk)
+
     def start(job: Job) -> Method:
         method = recipe.start(job)
         with damage_to(path):
-            method.restore(state, extended=bool(changes.keys() & {"steps", "target_error"}))
+            extended = version < CHECKPOINT_VERSION or bool(
+                changes.keys() & {"steps", "target_error"}
+            )
+            method.restore(state, extended)
         job.pacer.earlier_seconds = metadata["seconds"]
         executor, versions = job.executor, metadata.get("versions", {})
         then = versions | {key: metadata[key] for key in ("backend", "kernel", "device")}
@@ -106,6 +134,4 @@ def resuming_recipe(path: FilePath, options: Mapping[str, Any]) -> Recipe:
         return method
 
     on_gpu = metadata["backend"] == "cupy"
-    return replace(
-        recipe, start=start, batch=max(recipe.batch, SMALLEST_GPU_BATCH) if on_gpu else 0
-    )
+    return replace(recipe, start=start, walkers=SMALLEST_GPU_BATCH if on_gpu else 0)

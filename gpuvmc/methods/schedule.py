@@ -10,15 +10,17 @@ import numpy as np
 
 from gpuvmc.arrays import Floats
 from gpuvmc.ensemble.blocks import LONGEST_BLOCK
-from gpuvmc.ensemble.pilots import Survey
+from gpuvmc.ensemble.effort import Effort
+from gpuvmc.ensemble.survey import Survey
 from gpuvmc.options import Settings
 from gpuvmc.statistics.series import Series
 
 _DEFAULT_WALKERS = 8192
 _DEFAULT_BATCH = 2**22  # over 512 points share this many walkers
-_DEFAULT_STEPS = 1000
+_DEFAULT_STEPS, _FEWEST_DEFAULT_STEPS = 1000, 256
 _FEWEST_DEFAULT_SAMPLES = 10**6
 _SAMPLES_BEFORE_FIRST_CHECK = 10**5
+_COSTLY_PERIODS = (4, 16)  # each look at all pairs costs a good part of a step
 
 
 @dataclass(frozen=True)
@@ -28,20 +30,23 @@ class Schedule:
     warmup: int | None = None
     target_error: float | None = None
     densities: str = "auto"
+    shortest_periods: tuple[int, int] = (1, 1)  # of observing and of tallying
 
     @classmethod
-    def of(cls, settings: Settings, points: int) -> "Schedule":
-        walkers = settings.walkers or min(_DEFAULT_WALKERS, _DEFAULT_BATCH // points)
+    def of(cls, settings: Settings, points: int, effort: Effort) -> "Schedule":
+        walkers, steps = affordable(effort, _DEFAULT_WALKERS, _DEFAULT_STEPS)
+        walkers = settings.walkers or min(walkers, _DEFAULT_BATCH // points)
         if settings.target_error:
-            usual = max(32, -(-_SAMPLES_BEFORE_FIRST_CHECK // walkers))
+            usual = max(32, -(-min(_SAMPLES_BEFORE_FIRST_CHECK, effort.samples // 8) // walkers))
         else:
-            usual = max(_DEFAULT_STEPS, -(-_FEWEST_DEFAULT_SAMPLES // walkers))
+            usual = max(steps, -(-min(_FEWEST_DEFAULT_SAMPLES, effort.samples) // walkers))
         return cls(
             walkers,
             settings.steps or usual,
             settings.warmup,
             settings.target_error,
             settings.densities,
+            _COSTLY_PERIODS if effort.cost > 2000 else (1, 1),
         )
 
     def next_check(self, step: int) -> int:
@@ -64,9 +69,10 @@ class Schedule:
         horizon = self.next_check(step)
         samples = self.walkers * horizon
         longest = horizon if step < self.steps else max(16, horizon // 9)
+        observe, tally = self.shortest_periods
         return {
-            "observe": max(1, min(samples >> 18, 32, longest)),
-            "tally": max(1, min(samples >> 17, 256, longest)),
+            "observe": max(1, min(max(samples >> 18, observe), 32, longest)),
+            "tally": max(1, min(max(samples >> 17, tally), 256, longest)),
         }
 
     def needed_warmup(self, survey: Survey) -> Floats:
@@ -82,3 +88,13 @@ class Schedule:
     def warmup_to_part(self, survey: Survey, superchains: int) -> Floats:
         """Steps until the walkers of a superchain, who start at one place, count as independent."""
         return np.asarray((survey.tau - 1) / 4 * math.log(self.walkers / superchains))
+
+
+def affordable(effort: Effort, walkers: int, steps: int) -> tuple[int, int]:
+    """At most so many walkers and steps. Walkers are given up first, as steps bring equilibrium."""
+    while walkers > effort.superchains and walkers * steps > 1.4 * effort.samples:
+        walkers //= 2
+    fewest = min(steps, _FEWEST_DEFAULT_STEPS)
+    return walkers, steps if walkers * steps <= 1.4 * effort.samples else max(
+        fewest, effort.samples // walkers // 32 * 32
+    )

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from gpuvmc.arrays import Flags, Floats
-from gpuvmc.ensemble.pilots import Survey, too_faulty
+from gpuvmc.ensemble.pilots import too_faulty
 from gpuvmc.ensemble.record import Record
+from gpuvmc.ensemble.survey import Survey
 from gpuvmc.ensemble.walkers import Layout
 from gpuvmc.options import Settings
 from gpuvmc.results.result import Estimate, Result
@@ -98,6 +99,8 @@ class Summary:
         mismatched = self._is_not_zero(mismatch, cells) & survey.nodeless
         drifting = varying & self._is_not_zero(self._cells.drift(), cells)
         doubts = {
+            "unbound:psi": grid.self_bound & (self._failure == "not-normalisable"),
+            "unbound:repulsive": measured & survey.repulsive,
             "kink": measured & survey.kink,
             "infinite-variance": measured & survey.infinite_variance & ~survey.steep_zero,
             "infinite-variance:zero": measured & survey.steep_zero,
@@ -120,7 +123,7 @@ class Summary:
             error=kept(floored(error, self._energy, precision)),
             variance=kept(self._variance),
             acceptance=kept(self._acceptance),
-            step_size=only_where(has_step, survey.step_size),
+            step_size=only_where(has_step, survey.step_size[0]),
             tau=only_where(varying, error**2 * self._samples / self._variance),
             r_hat=r_hat,
             steps=self._record.series.steps.copy(),

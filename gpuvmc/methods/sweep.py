@@ -1,25 +1,29 @@
 """Variational Monte Carlo at every point of a grid."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from gpuvmc.arrays import Floats, Ints, middle
 from gpuvmc.ensemble import densities
 from gpuvmc.ensemble.blocks import Block, Blocks
+from gpuvmc.ensemble.effort import Effort
 from gpuvmc.ensemble.job import Job
 from gpuvmc.ensemble.memory import Overhead, check_memory
-from gpuvmc.ensemble.pilots import Survey, pilot_count, run_pilots
+from gpuvmc.ensemble.pilots import Landing, run_pilots
 from gpuvmc.ensemble.record import Record
 from gpuvmc.ensemble.spawning import new_walkers, restored_walkers
+from gpuvmc.ensemble.survey import Survey
 from gpuvmc.ensemble.walkers import Layout, Walkers
-from gpuvmc.graph.interpreter import Array, evaluate
+from gpuvmc.graph.interpreter import Array
 from gpuvmc.methods.base import Method
 from gpuvmc.methods.schedule import Schedule
 from gpuvmc.methods.summary import TRUSTS_POTENTIAL, Summary
 from gpuvmc.results.checkpoint import Tree, rebuilt
 from gpuvmc.results.result import Result
 from gpuvmc.sampling import vmc
-from gpuvmc.sampling.samplers import SAMPLERS
-from gpuvmc.sampling.site import STEP_SIZE
+from gpuvmc.sampling.configuration import LOCAL_ENERGY
+from gpuvmc.sampling.walk import Walk
 from gpuvmc.statistics.series import time_bins
 from gpuvmc.systems.grid import Grid
 
@@ -27,29 +31,24 @@ from gpuvmc.systems.grid import Grid
 class Sweep(Method):
     name = "run"
 
-    def __init__(self, job: Job, grid: Grid, schedule: Schedule) -> None:
+    def __init__(self, job: Job, grid: Grid, walk: Walk, schedule: Schedule) -> None:
         super().__init__(job, grid)
-        settings, description = job.settings, grid.description
-        self.schedule = schedule
-        self._layout = Layout.of(self.schedule.walkers)
+        self.walk, self.schedule = walk, schedule
+        self._layout = Effort.of(walk).layout(schedule.walkers)
         self._histograms = densities.choose_histograms(job, grid, schedule.densities)
-        self._sampler = SAMPLERS[settings.sampler]
-        model = description.model if self._sampler.move else grid.model_without_zeros()
-        self._observed = vmc.observed_values(model, description.observables)
-        self.program = vmc.vmc_program(
-            model, self._sampler, settings.moves, self._observed, self._histograms
-        )
+        self._observed = vmc.observed_formulas(walk.model, grid.description.observables)
+        self.program = vmc.vmc_program(walk, self._observed, self._histograms)
         self._stages = ["observe", "tally"] if self._histograms else ["observe"]
         observed = list(self._observed)
         self._check_memory(len(observed) + 1)
 
         self._record = Record.empty(observed, len(grid), self._layout, self.schedule.steps)
-        self.survey = Survey.blank(len(grid))
+        self.survey = Survey.blank(len(grid), len(walk.kinds))
         # What the kernel needs to know of each point, besides its values.
         self._fitted = {
             vmc.shift_setting(name): self.survey.energy for name in ["energy", *observed]
         }
-        self.pilots: dict[str, Floats] = {}
+        self.landing: Landing | None = None
         self._walkers: Walkers | None = None
         self._active: Walkers | None = None  # those of the points that are being measured
         self.warmup = self._warmed = 0
@@ -60,11 +59,14 @@ class Sweep(Method):
     def _check_memory(self, quantities: int) -> None:
         points, superchains = len(self.grid), self._layout.superchains
         cells = 8 * points * superchains * time_bins(superchains) * (2 * quantities + 4)
-        pilots = 16 * points * pilot_count(superchains) * len(self.program.rows)
+        slots = sum(max(1, row.length) for row in self.program.rows)
+        pilots = 32 * points * Effort.of(self.walk).pilots(superchains) * slots
         besides = cells + pilots + 3 * densities.count_bytes(self._histograms, points)
         rows = self.program.rows_for(self._stages)
         rows *= 2 if self.schedule.target_error and points > 1 else 1  # see Walkers.subset
-        check_memory(self.job, points, self._layout.walkers, rows, Overhead(host=besides))
+        check_memory(
+            self.job, points, self._layout.walkers, rows, self.program, Overhead(host=besides)
+        )
 
     def blocks(self) -> Blocks[None]:
         if self._walkers is None:
@@ -75,31 +77,34 @@ class Sweep(Method):
 
     def _start(self) -> Blocks[None]:
         job, grid = self.job, self.grid
-        count = pilot_count(self._layout.walkers)
-        survey, pilots = yield from run_pilots(job, grid, self.program, count)
-        self.survey, self.pilots, self._fitted = survey, pilots, self._fit(survey, pilots)
+        self.landing = yield from run_pilots(
+            job, grid, self.walk, self.program, self._layout.walkers
+        )
+        survey, pilots, _ = self.landing
+        self.survey, self._fitted = survey, self._fit(self.landing)
         points = np.flatnonzero(survey.failure == "")
         if not len(points):
             return
         # A point that never settles is flagged, and must not hold up the others.
         needed = self.schedule.needed_warmup(survey)[points]
-        usual = needed[survey.settled[points]].max(initial=0) if self._sampler.move else 0
+        usual = needed[survey.settled[points]].max(initial=0) if self.walk.sampler.move else 0
         self.warmup = int(usual if self.schedule.warmup is None else self.schedule.warmup)
         rows = self.program.rows_for(self._stages)
         self._walkers = new_walkers(job, grid.values, points, self._layout, "walkers", rows, pilots)
         if self._histograms:
             self._walkers.batch.counts = densities.new_counts(job, self._histograms, len(grid))
 
-    def _fit(self, survey: Survey, pilots: dict[str, Floats]) -> dict[str, Floats]:
-        fitted = densities.fit_ranges(self.grid, self._histograms, pilots)
-        fitted[STEP_SIZE.data] = survey.step_size
+    def _fit(self, landing: Landing) -> dict[str, Floats]:
+        survey, pilots, cloud = landing
+        fitted = densities.fit_ranges(cloud, self._histograms)
+        fitted |= self.walk.step_settings(survey.step_size)
         fitted[vmc.NODELESS.data] = survey.nodeless.astype(np.float64)
-        by_point = self.grid.by_point | {name: values[:, None] for name, values in fitted.items()}
-        seen = evaluate(list(self._observed.values()), pilots | by_point)
-        shifts, spreads = {"energy": survey.energy}, {}
-        for name, values in zip(self._observed, seen, strict=True):
-            by_pilot = values + np.zeros((len(self.grid), 1))
-            shifts[name], spreads[name] = middle(by_pilot), by_pilot.std(axis=1)
+        values = cloud.evaluate([*self._observed.values()], cloud.positions)
+        seen = dict(zip(self._observed, values, strict=True))
+        rest = pilots[LOCAL_ENERGY.data] - seen["potential"]
+        seen["kinetic"] = np.where(survey.nodeless[:, None], seen["kinetic"], rest)
+        shifts = {"energy": survey.energy} | {name: middle(own) for name, own in seen.items()}
+        spreads = {name: own.std(axis=1) for name, own in seen.items()}
         steadier = (spreads["potential"] <= spreads["kinetic"]) & ~survey.singular_potential
         fitted[TRUSTS_POTENTIAL] = steadier.astype(np.float64)
         for name, shift in shifts.items():
@@ -109,7 +114,7 @@ class Sweep(Method):
         return fitted
 
     def _table(self) -> Array:
-        return self.job.table(self.program, self.grid.columns | self._fitted, len(self.grid))
+        return self.job.table(self.program, self.grid.settings | self._fitted, len(self.grid))
 
     def _warm_up(self, walkers: Walkers) -> Blocks[None]:
         def on_launch(step: int, seconds: float) -> None:
@@ -166,7 +171,7 @@ class Sweep(Method):
         return np.compress(steps[waiting] == steps[waiting].min(initial=2**62), waiting)
 
     def _summary(self, record: Record) -> Summary:
-        moves = self._sampler.moves_per_step(self.grid.description.model, self.job.settings.moves)
+        moves = self.walk.moves_per_step
         return Summary(record, self._layout, self.survey, self._fitted, moves, self.job.settings)
 
     def _with_open_block(self) -> Record:
@@ -202,6 +207,12 @@ class Sweep(Method):
         self._record = rebuilt(Record, state["record"])
         self._measuring_seconds = float(state["seconds"])
         self.warmup, self._warmed, self._step, self._observe_period = state["counters"].tolist()
+        # The defaults may have been others when the run began.
+        stored, superchains = state["walkers"], self._record.series.sums["energy"].shape[1]
+        self._layout = Layout(
+            len(stored["rows"][LOCAL_ENERGY.data]) // len(stored["points"]), superchains
+        )
+        self.schedule = replace(self.schedule, walkers=self._layout.walkers)
         rows = self.program.rows_for(self._stages)
         self._walkers = restored_walkers(self.job, state["walkers"], self._layout, rows)
         self._active = self._walkers.subset(state["active"])
@@ -218,7 +229,7 @@ class Sweep(Method):
         short_warmup = self.warmup < self.schedule.warmup_to_part(
             self.survey, self._layout.superchains
         )
-        short_warmup &= self.schedule.warmup is not None and self._sampler.move is not None
+        short_warmup &= self.schedule.warmup is not None and self.walk.sampler.move is not None
         result = self._summary(record).result(
             self.grid, self._warmed, short_warmup, self._finished, metadata
         )

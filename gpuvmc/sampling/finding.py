@@ -128,10 +128,11 @@ def _lattice_site(particle: Position, model: Model) -> Vector:
     side = next(n for n in range(1, model.particles + 1) if n**model.dimensions >= model.particles)
     sites, number = side**model.dimensions, index_to_real(particle)
     stride = next(n for n in range(int(0.38 * sites), sites) if math.gcd(n, sites) == 1)
-    rest, site = number * (stride if model.dimensions > 1 else 1), []
+    rest, site = number * (stride if model.dimensions > 1 else 1), list[Value]()
     for axis in range(model.dimensions):
         above = floor((rest + 0.5) * (1 / side))
         wobble = (number + 1) * math.sqrt((2, 3, 5)[axis])
         cell = rest - above * side + 0.5 + _JITTER * (wobble - floor(wobble) - 0.5)
-        rest, site = above, [*site, cell * (2 / side) - 1]
+        site.append(cell * (2 / side) - 1)
+        rest = above
     return site

@@ -23,7 +23,7 @@ Entry = tuple[tuple[Particle, ...], tuple[Expr, ...]]  # whose it is, and a form
 
 @dataclass(frozen=True)
 class Histogram:
-    """An axis is named by its variable: x, y, r or r12. Those of one `suffix` share their ranges."""
+    """An axis is named by its variable: x, y, r or r12. Its range goes by that and `suffix`."""
 
     kind: str
     axes: tuple[str, ...]

@@ -24,8 +24,9 @@ from dataclasses import dataclass
 from gpuvmc.formula.derivatives import Differentiator
 from gpuvmc.formula.expr import name, names_in
 from gpuvmc.graph.program import Stage
+from gpuvmc.graph.trace import Trace
 from gpuvmc.graph.value import Value, row, setting
-from gpuvmc.sampling.site import LOCAL_ENERGY
+from gpuvmc.sampling.configuration import LOCAL_ENERGY
 from gpuvmc.sampling.vmc import shift_setting, sum_row
 from gpuvmc.systems.model import Model
 
@@ -58,7 +59,7 @@ class DerivativeStages:
 
 def derivative_stages(model: Model, varied: Sequence[str], objective: str) -> DerivativeStages:
     of_variance = objective == "variance"
-    lowered = _lower(model, varied, of_variance)
+    lowered = _lower(model, code := Trace(), varied, of_variance)
     deviation = LOCAL_ENERGY - setting(shift_setting("energy"))
     excess = deviation * deviation - VARIANCE_CENTRE
 
@@ -81,8 +82,8 @@ def derivative_stages(model: Model, varied: Sequence[str], objective: str) -> De
             else 2 * deviation * log_psi
         )
     return DerivativeStages(
-        sums=Stage({row(key): row(key) + term for key, term in terms.items()}),
-        snapshot=Stage({row(key): factor for key, factor in factors.items()}),
+        sums=code.stage({row(key): row(key) + term for key, term in terms.items()}),
+        snapshot=code.stage({row(key): factor for key, factor in factors.items()}),
         second=list(lowered.second_log_psi),
     )
 
@@ -97,7 +98,7 @@ class _Lowered:
     second_energy: dict[Pair, Value]  # for the same pairs, but only if it was asked for
 
 
-def _lower(model: Model, varied: Sequence[str], with_second_energy: bool) -> _Lowered:
+def _lower(model: Model, code: Trace, varied: Sequence[str], with_second_energy: bool) -> _Lowered:
     by = [Differentiator(name(parameter)) for parameter in varied]
     log_psi = [differentiate(model.log_psi) for differentiate in by]
     energy = [differentiate(model.local_energy) for differentiate in by]
@@ -107,10 +108,13 @@ def _lower(model: Model, varied: Sequence[str], with_second_energy: bool) -> _Lo
         pairs += [(j, k) for j in range(k + 1) if varied[j] in inside]
     if len(pairs) > _MOST_SECOND_DERIVATIVES:
         pairs = []
-    lower = model.lower
+    second_log_psi = {(j, k): by[j](log_psi[k]) for j, k in pairs}
+    second_energy = {(j, k): by[j](energy[k]) for j, k in pairs if with_second_energy}
+    lower = model.lowering(code)
+    lower.prepare([*log_psi, *energy, *second_log_psi.values(), *second_energy.values()])
     return _Lowered(
         [lower(formula) for formula in log_psi],
         [lower(formula) for formula in energy],
-        {(j, k): lower(by[j](log_psi[k])) for j, k in pairs},
-        {(j, k): lower(by[j](energy[k])) for j, k in pairs if with_second_energy},
+        {pair: lower(formula) for pair, formula in second_log_psi.items()},
+        {pair: lower(formula) for pair, formula in second_energy.items()},
     )

@@ -1,6 +1,7 @@
 """The variational Monte Carlo program: a step, and the sums taken along the way."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 
 from gpuvmc.formula.expr import Expr
 from gpuvmc.graph.program import Program, Stage
@@ -39,6 +40,7 @@ def summed(quantity: str, value: Value, squares: bool = False) -> dict[Value, Va
     )
 
 
+@lru_cache(maxsize=4)  # its cost is asked for before it is run
 def step_stage(walk: Walk) -> Stage:
     step = walk.take_step(code := Trace())
     return code.stage(step.updates | summed("energy", step.updates[LOCAL_ENERGY], squares=True))

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
+from gpuvmc.arrays import Floats
 from gpuvmc.graph.lowering import Lowering
 from gpuvmc.graph.trace import Trace
 from gpuvmc.graph.value import Kind, Value, constant, row, to_word
@@ -70,6 +71,16 @@ class Walk:
             kinds
             + [MoveKind([SHIFT_SIZE], _SHIFTS_ACCEPTED, 1, SAMPLERS["uniform"])] * self._shifts
         )
+
+    @property
+    def kinds_of_particle_moves(self) -> int:
+        """The one other kind, if there is one, shifts all particles together."""
+        return len(self.kinds) - self._shifts
+
+    def step_settings(self, sizes: Floats) -> dict[str, Floats]:
+        """From the step sizes by (kind, point)."""
+        pairs = zip(self.kinds, sizes, strict=True)
+        return {step.data: size for kind, size in pairs for step in kind.step_sizes}
 
     def take_step(self, code: Trace) -> Transition:
         """Its updates include the positions, the random state and the counts of moves."""

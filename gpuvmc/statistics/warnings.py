@@ -17,6 +17,14 @@ FAILURES = {
 }
 # A code that has several causes has an entry for each, as code:cause.
 DOUBTS = {
+    "unbound:psi": "nothing holds these particles but one another, and ψ lets them part; give ψ a "
+    "factor that decays with their distances, such as exp(-a * sum_ij(r_ij)), or add a trap",
+    "unbound:repulsive": "V is nowhere lower than with the particles far apart, so the system "
+    "falls apart, and only ψ holds it together; check the signs in V, or add a trap",
+    "unbound": "the energy is not below that of the particles far apart, so the system falls "
+    "apart, or is bound too weakly for this ψ and error bar; check V and the masses, or add a trap",
+    "unbound:sheds": "the ground state does not decay as one particle leaves the others, so the "
+    "system falls apart and this is not a bound state's energy; use fewer particles, or add a trap",
     "kink": "ψ has a kink or a step, whose kinetic energy sampling misses, so this energy is wrong "
     "and may lie below the ground state; use a smooth ψ, such as sqrt(x^2 + b^2) for abs(x), or "
     "more digits in constants that should make its pieces join",
@@ -49,8 +57,8 @@ DOUBTS = {
     "stopped": "the run was stopped early; give it more time",
     "short-equilibration": "the warm-up is too short to project out the excited states, so the "
     "energy is too high; leave out --warmup",
-    "short-equilibration:automatic": "the local energy varies so much that the time steps are "
-    "tiny and the warm-up was cut short, so the energy is too high; use a ψ that fits V better",
+    "short-equilibration:automatic": "the time steps are so short for this system that the warm-up "
+    "was cut short, so the energy is too high; use a ψ that fits V better, or more --steps",
     "drift:diffusion": "the two halves of the run disagree, so the walkers were still on their way "
     "to the ground state and the energy is too high; use a --warmup a few times as long as --steps",
     "unequal-pockets": "the walkers are in separate regions, such as ψ's nodal pockets or two "

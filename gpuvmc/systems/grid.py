@@ -52,8 +52,8 @@ class Grid:
 
     @property
     def by_point(self) -> dict[str, Floats]:
-        """The columns, shaped to go with arrays by (point, sample)."""
-        return {key: column[:, None] for key, column in self.columns.items()}
+        """The settings, shaped to go with arrays by (point, sample)."""
+        return {key: column[:, None] for key, column in self.settings.items()}
 
     @property
     def settings(self) -> dict[str, Floats]:
@@ -104,8 +104,8 @@ class Grid:
 @lru_cache(maxsize=4)  # a search asks again for each new set of parameters
 def _self_bound(system: System, constants: bytes, points: int) -> Flags:
     """For parameters of no special value, so that the answer holds throughout a search."""
-    columns = np.frombuffer(constants).reshape(points, -1).T if constants else []
-    values = dict(zip([*system.constants, *system.integers], columns, strict=True))
+    names = [*system.constants, *system.integers]
+    values = dict(zip(names, np.frombuffer(constants).reshape(points, len(names)).T, strict=True))
     for k, (key, quantity) in enumerate(system.parameters.items()):
         values[key] = np.full(points, (quantity.value or 1) * (1 + 0.0137 / (k + 1)))
     return self_bound_points(description_of(system).model, values, points)

@@ -17,7 +17,7 @@ from gpuvmc.graph.value import row
 from gpuvmc.graph.vectors import VectorRows
 from gpuvmc.systems.model import Field, Model
 
-# From a stage, its rows and settings, and the number of configurations, to the rows that it changes.
+# From a stage, its inputs and the number of configurations, to the rows that it changes.
 Runner = Callable[[Stage, Mapping[str, Floats], int], dict[str, Floats]]
 Names = Mapping[str, ArrayLike]
 

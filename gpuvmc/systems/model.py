@@ -99,7 +99,8 @@ class Model:
         return tuple((jet.particle, tuple(jet.components(self.dimensions))) for jet in jets)
 
     def derivatives(self, function: Expr) -> Derivatives:
-        jets = jets_of((particle, function) for particle in self.groups_for([function]))
+        groups = self.groups_for([function])
+        jets = jets_of((particle, function) for particle in groups)
         laplacian = total(sum_over(jet.particle, jet.laplacian) for jet in jets)
         return Derivatives(self._gradient(jets), laplacian)
 

@@ -142,7 +142,8 @@ def _mass(grid: Grid, optimizing: bool) -> str | None:
     if not masses and not hbars:
         return None
     if keys and given is None:
-        return f"ħ is 1 in the kinetic energy; to use {hbars[0]} there, divide each mass by {hbars[0]}^2"
+        cure = f"to use {hbars[0]} there, divide each species' mass by {hbars[0]}^2"
+        return f"ħ is 1 in the kinetic energy; {cure}"
     formula = masses[0] if masses else " ".join((given or "1").split())
     if hbars:
         formula = formula if re.fullmatch(r"[\w.]+", formula) else f"({formula})"
@@ -224,7 +225,9 @@ def _bosons(grid: Grid) -> str | None:
     """Up to two electrons have a symmetric ψ in space, so a file for them invites more."""
     description, particles = grid.description, grid.system.particles
     title = description.title.lower()
-    expects_electrons = description.usual_particles <= 2 or re.search("electron|fermion", title)
+    expects_electrons = (
+        description.usual_particles <= 2 or "electron" in title or "fermion" in title
+    )
     if species := grid.system.species:
         particles = sum(n for name, n in species.items() if re.search("(?i)electron", name))
         expects_electrons = max(species.values()) > 2

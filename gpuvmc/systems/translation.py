@@ -11,7 +11,7 @@ from gpuvmc.formula.sums import leaves_in
 from gpuvmc.systems.inspection import evaluate
 from gpuvmc.systems.model import Model
 
-_SIZES = 4.0 ** np.arange(-26, 13)  # from a nucleus in metres upwards
+_SIZES: Floats = 4.0 ** np.arange(-26.0, 13, dtype=np.float64)  # from a nucleus in metres upwards
 _PLACES_PER_SIZE = 3
 
 

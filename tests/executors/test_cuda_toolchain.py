@@ -6,6 +6,7 @@ from functools import reduce
 from types import ModuleType, SimpleNamespace
 
 import pytest
+from gpuvmc.sampling.search import search_program
 
 from gpuvmc import InputError, System, built_in_systems
 from gpuvmc.executors.cuda.render import C_TYPES, render, render_chunk_sums
@@ -16,7 +17,6 @@ from gpuvmc.sampling.parameter_derivatives import derivative_stages
 from gpuvmc.sampling.random import seeding_program
 from gpuvmc.sampling.reweighting import reweighting_program
 from gpuvmc.sampling.samplers import SAMPLERS
-from gpuvmc.sampling.search import search_program
 from gpuvmc.systems.system import description_of
 from tests.support import cupy_stand_in
 from tests.support.checks import system_of

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
+from gpuvmc.sampling.site import LOG_PSI
 
 import gpuvmc
 from gpuvmc.ensemble.pilots import run_pilots
-from gpuvmc.sampling.site import LOG_PSI
 from tests.support.checks import assert_agrees, codes, system_of
 from tests.support.random_problems import function_of, variational_energy
 

@@ -131,6 +131,7 @@ def _array_functions(machine):
     functions["add"].at = add_at
     return functions | {
         "zeros": lambda shape, dtype: on_device(np.zeros(shape, dtype)),
+        "empty": lambda shape, dtype: on_device(np.ones(shape, dtype)),
         "arange": lambda *bounds, dtype: on_device(np.arange(*bounds, dtype=dtype)),
         "cumsum": cumsum,
         "matmul": matmul,

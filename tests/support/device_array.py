@@ -1,5 +1,7 @@
 """A stand-in for cupy.ndarray that has only what gpuvmc uses, and never mixes with host arrays."""
 
+from types import EllipsisType
+
 import numpy as np
 
 
@@ -41,7 +43,8 @@ class DeviceArray:
     def _index(key):
         parts = key if isinstance(key, tuple) else (key,)
         return tuple(
-            part if part is None or isinstance(part, slice) else unwrap(part) for part in parts
+            part if isinstance(part, slice | EllipsisType | None) else unwrap(part)
+            for part in parts
         )
 
     def __getitem__(self, key):

@@ -94,11 +94,11 @@ class Statements:
         ir.jump(f"{label}.next")
         for carry, new in zip(loop.carried, updated, strict=True):
             name = names[carry.current]
-            sources = [
+            ways = [
                 f"[{new}, %{last}]",
                 *(f"[{name}, %{label}.{k}]" for k in range(len(skipped))),
             ]
-            ir.lines.append(f"{name}.next = phi {ir.type(carry.current.kind)} {', '.join(sources)}")
+            ir.lines.append(f"{name}.next = phi {ir.type(carry.current.kind)} {', '.join(ways)}")
         ir.lines += [f"{index}.next = add i64 {index}, 1", f"br label %{label}"]
         ir.start(f"{label}.end")
 

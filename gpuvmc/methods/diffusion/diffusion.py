@@ -8,6 +8,7 @@ import numpy as np
 from gpuvmc.arrays import Flags, Floats, Ints, middle
 from gpuvmc.ensemble import densities
 from gpuvmc.ensemble.blocks import LONGEST_BLOCK, Block, Blocks
+from gpuvmc.ensemble.effort import Effort
 from gpuvmc.ensemble.job import Job
 from gpuvmc.ensemble.memory import check_memory
 from gpuvmc.ensemble.resampling import resample
@@ -17,24 +18,26 @@ from gpuvmc.graph.interpreter import Array
 from gpuvmc.graph.program import Program
 from gpuvmc.methods.base import Method
 from gpuvmc.methods.diffusion import plan as planning
+from gpuvmc.methods.diffusion import scales
 from gpuvmc.methods.diffusion.obstacles import find_obstacles
 from gpuvmc.methods.diffusion.plan import OBSERVE_PERIOD, Plan
 from gpuvmc.methods.diffusion.state import TOTALS, DiffusionState
 from gpuvmc.methods.diffusion.summary import DiffusionSummary
-from gpuvmc.methods.schedule import Schedule
+from gpuvmc.methods.schedule import Schedule, affordable
 from gpuvmc.methods.sweep import Sweep
 from gpuvmc.results.checkpoint import Tree, rebuilt
 from gpuvmc.results.result import Result
 from gpuvmc.sampling import diffusion, vmc
-from gpuvmc.sampling.site import STEP_SIZE
+from gpuvmc.sampling.configuration import step_size
+from gpuvmc.sampling.walk import Walk
 from gpuvmc.statistics.series import Series
 from gpuvmc.statistics.warnings import flags_of
 from gpuvmc.systems.grid import Grid
 from gpuvmc.systems.probes.cloud import Cloud
 
-_VARIATIONAL_RUN = Schedule(walkers=4096, steps=500, densities="none")
+_VARIATIONAL_RUN = (4096, 500)  # walkers and steps, if the system can afford them
 _CENSUS_CYCLES = 2
-_LONG_WARMUP = 50_000
+_SHORT_WARMUP, _LONG_WARMUP = 200, 50_000
 _PATIENCE = 20  # a warm-up that is long is also cut off at this many times the measured steps
 # The effective diffusion constant as a share of the free one, which rejected moves reduce.
 _DIFFUSION_SHARE = "mobility"  # its key in checkpoints
@@ -44,27 +47,30 @@ _DISPLACEMENT_ROWS = [vmc.sum_row("travelled"), vmc.sum_row("offered")]
 class Diffusion(Method):
     name = "dmc"
 
-    def __init__(self, job: Job, grid: Grid, plan: Plan) -> None:
+    def __init__(self, job: Job, grid: Grid, variational: Walk, plan: Plan) -> None:
         super().__init__(job, grid)
-        model, observables = grid.description.model, grid.description.observables
+        model = grid.model
         self._plan, self._layout = plan, plan.layout
         self._schedule = Schedule(self._layout.walkers, plan.steps)
         self._runs = Grid(grid.system, self._for_each_run(grid.values))
-        self._masses = self._runs.evaluate(model.mass)
+        self._masses = self._runs.masses
         self._histograms = densities.choose_histograms(job, self._runs, job.settings.densities)
-        self._program = diffusion.diffusion_program(model, observables)
+        observables = {f"observable.{k}": f for k, f in grid.description.observables.items()}
+        if plan.walk.self_bound and model.particles > 2:
+            observables |= diffusion.tail_formulas(model)
+        self._program = diffusion.diffusion_program(plan.walk, observables)
         self._comb = diffusion.comb_program()
         self._census = diffusion.census_program(model, self._histograms)
         self._rows = list(dict.fromkeys([*self._program.rows, *self._comb.rows]))
         carried = [*vmc.carried_rows(self._program), *diffusion.ORIGINS.values()]
         self._inherited = [row.data for row in carried if row is not diffusion.LOG_WEIGHT]
-        check_memory(job, len(self._runs), self._layout.walkers, self._rows * 2)
-        quantities = ["energy", "weight", *diffusion.GROWTH]
-        quantities += [f"observable.{name}" for name in observables]
+        check_memory(job, len(self._runs), self._layout.walkers, self._rows * 2, self._program)
+        quantities = ["energy", "weight", *diffusion.GROWTH, *observables]
         series = Series.empty(quantities, len(self._runs), plan.populations, plan.steps)
         self._state = DiffusionState.blank(len(grid), plan.runs, series)
         self._walkers: list[Walkers] = []  # for each time step, longest first
-        self._variational = Sweep(job, grid, _VARIATIONAL_RUN)
+        sizes = affordable(Effort.of(variational), *_VARIATIONAL_RUN)
+        self._variational = Sweep(job, grid, variational, Schedule(*sizes, densities="none"))
 
     def _for_each_run(self, by_point: Floats) -> Floats:
         return np.repeat(by_point, self._plan.runs, axis=0)
@@ -78,21 +84,22 @@ class Diffusion(Method):
         self._state.finished = True
 
     def _start(self) -> Blocks[None]:
-        job, grid, state, model = self.job, self.grid, self._state, self.grid.description.model
+        job, grid, state, model = self.job, self.grid, self._state, self.grid.model
         yield from self._variational.blocks()
-        trial, pilots = self._variational.result(), self._variational.pilots
+        trial, landing = self._variational.result(), self._variational.landing
+        assert landing is not None
+        survey, pilots, cloud = landing
         state.vmc = np.array([trial.energy, trial.error, trial.variance])
         state.flags = flags_of(trial.warnings)
         if not (alive := trial.status != "failed").any():
             return
-        cloud = Cloud(model, model.positions_from(pilots), grid.by_point)
         state.biases = find_obstacles(job, grid, cloud, self._plan.population)
-        state.flags["has-nodes"] = alive & ~self._variational.survey.one_sign
-        state.rare_energy = self._variational.survey.rare_energy
+        state.flags["has-nodes"] = alive & ~survey.one_sign
+        state.rare_energy, state.breakup_energy = survey.rare_energy, survey.breakup_energy
         scale = self._choose_steps(trial, cloud, alive)
-        by_point = densities.fit_ranges(grid, self._histograms, pilots) | {
+        by_point = densities.fit_ranges(cloud, self._histograms) | {
             diffusion.REFERENCE_ENERGY.data: job.rounded(trial.energy),
-            "energy.scale": scale,
+            "energy.scale": scale * scales.extent(grid),  # so the cut-off is size-consistent
             _DIFFUSION_SHARE: np.ones(len(grid)),
         }
         for name, formula in diffusion.divided_by(model).items():
@@ -100,7 +107,7 @@ class Diffusion(Method):
             by_point[diffusion.divide_setting(name)] = divide * (name != "sign")
         state.fitted = {name: self._for_each_run(values) for name, values in by_point.items()}
         runs = np.flatnonzero(np.repeat(alive, self._plan.runs)).reshape(-1, self._plan.runs)
-        setting_out = diffusion.setting_out_program(model, self._program)
+        setting_out = diffusion.setting_out_program(self._plan.walk, self._program)
         walkers = []
         for own in runs.T:
             walkers.append((yield from self._populate(own, pilots, setting_out)))
@@ -110,21 +117,20 @@ class Diffusion(Method):
 
     def _choose_steps(self, trial: Result, cloud: Cloud, alive: Flags) -> Floats:
         """The time steps, the warm-up and the resampling cycle. Returns the energy scale."""
-        state, settings, model = self._state, self.job.settings, cloud.model
-        # A box has no kinetic energy to speak of in a flat ψ, but it always has a size.
-        size = cloud.positions.var(axis=1).max(axis=(1, 2))
-        mass = self.grid.evaluate(model.mass)
-        kinetic = trial.observables["kinetic"].mean / model.particles
-        scale = np.fmax(np.fmax(kinetic, 5 * np.sqrt(trial.variance)), 1 / (8 * mass * size))
+        state, settings = self._state, self.job.settings
+        scale = scales.energy_scale(self.grid, trial, cloud.positions)
         scale[~alive] = np.nan
         state.time_steps = self._plan.time_steps_for(scale, trial.variance, settings.target_error)
         time_steps = state.time_steps[alive]
         state.shares = planning.shares_of_steps(time_steps[0])
         state.cycle = planning.cycle(time_steps, trial.variance[alive])
 
-        coarse, fine = planning.equilibration(state.time_steps, mass, size)
+        relaxation_time = scales.relaxation_time(self.grid, cloud.positions)
+        coarse, fine = planning.equilibration(state.time_steps, relaxation_time)
         needed = np.where(alive, coarse + fine, 0)
         slowest, longest = needed.argmax(), max(_LONG_WARMUP, _PATIENCE * self._plan.steps)
+        if Effort.of(self._plan.walk).is_costly:
+            longest = 3 * max(self._plan.steps, _SHORT_WARMUP)
         state.usual_warmup = int(min(needed[slowest], longest))
         state.warmup = state.usual_warmup if settings.warmup is None else settings.warmup
         state.coarse_steps = int(state.warmup * coarse[slowest] // needed[slowest])
@@ -144,17 +150,18 @@ class Diffusion(Method):
         job, sweep = self.job, self._variational
         superchains = np.arange(self._plan.populations)
         starts = {
-            k: self._for_each_run(v.take(superchains, axis=1, mode="wrap"))
-            for k, v in pilots.items()
+            name: np.repeat(own.take(superchains, axis=-1, mode="wrap"), self._plan.runs, axis=-2)
+            for name, own in pilots.items()
         }
         identities = np.column_stack([self._runs.values, self._state.time_steps.ravel()])
         walkers = new_walkers(
             job, identities, runs, self._layout, "diffusion", sweep.program.step.rows, starts
         )
-        settings = self._runs.columns | {STEP_SIZE.data: self._for_each_run(sweep.survey.step_size)}
+        step_sizes = np.repeat(sweep.survey.step_size, self._plan.runs, axis=1)
+        settings = self._runs.settings | sweep.walk.step_settings(step_sizes)
         table = job.table(sweep.program, settings, len(self._runs))
         yield Block(sweep.program, walkers, table, range(sweep.warmup))
-        walkers.keep_rows(self._rows)
+        walkers.batch.keep_rows(self._rows)
         job.apply(setting_out, walkers, self._table(setting_out, self._state.coarse_steps > 0))
         walkers.clear(self._summed_rows)
         return walkers
@@ -165,12 +172,12 @@ class Diffusion(Method):
             self._for_each_run(state.time_steps[:, 0]) if coarse else state.time_steps.ravel()
         )
         settings = {
-            STEP_SIZE.data: np.sqrt(time_step / self._masses),
+            **{step_size(k).data: np.sqrt(time_step / m) for k, m in enumerate(self._masses)},
             diffusion.EFFECTIVE_TIME_STEP.data: time_step * state.fitted[_DIFFUSION_SHARE],
             diffusion.ENERGY_CUTOFF.data: 2 * np.sqrt(state.fitted["energy.scale"] / time_step),
         }
         return self.job.table(
-            program, self._runs.columns | state.fitted | settings, len(self._runs)
+            program, self._runs.settings | state.fitted | settings, len(self._runs)
         )
 
     @property

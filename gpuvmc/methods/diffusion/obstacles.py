@@ -17,12 +17,12 @@ _STARTS = 16  # enough to meet both walls of a box
 def find_obstacles(job: Job, grid: Grid, cloud: Cloud, population: int) -> dict[str, Floats]:
     """For each warning, about how much too high the energy will be, by point."""
     model = cloud.model
-    mass = grid.evaluate(model.mass)
     # A constant belongs to the Hamiltonian, so one that only places ψ's edge is a hard core's size.
-    sizes = set(grid.system.constants) - names_in(model.potential) - names_in(model.mass)
+    sizes = set(grid.system.constants) - names_in(model.potential)
+    sizes = sizes.difference(*map(names_in, model.masses))
     extra, meant = np.zeros(len(grid)), False
     seams = find_seams(cloud, _STARTS)
-    for seam, cost in walls_of(cloud, seams, mass):
+    for seam, cost in walls_of(cloud, seams):
         if sizes & names_in(seam.function) or not model.potential.geometry:
             meant = True
         else:
@@ -32,8 +32,9 @@ def find_obstacles(job: Job, grid: Grid, cloud: Cloud, population: int) -> dict[
         job.notes.append(note)
     # Walkers fill the hole around such a zero only as √τ, and so it costs a share of ħ²/(m size²).
     holes = [np.zeros(len(grid)), *(Closeup(cloud, s).needless_zero.max(axis=1) for s in seams)]
+    stiffness = 1 / (grid.masses.min(axis=0) * cloud.size[:, 0] ** 2)
     return {
         "extra-wall": extra,
-        "poor-coverage:zero": 0.3 * np.max(holes, axis=0) / (mass * cloud.size[:, 0] ** 2),
-        "poor-coverage": cost_of_poor_coverage(cloud, mass, population),
+        "poor-coverage:zero": 0.3 * np.max(holes, axis=0) * stiffness,
+        "poor-coverage": cost_of_poor_coverage(cloud, population),
     }

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from gpuvmc.arrays import Floats
+from gpuvmc.ensemble.effort import Effort
 from gpuvmc.ensemble.walkers import LONGEST_CHUNK, Layout
 from gpuvmc.errors import InputError
 from gpuvmc.options import (
@@ -18,6 +19,8 @@ from gpuvmc.options import (
     read_options,
     whole,
 )
+from gpuvmc.sampling.diffusion import diffusion_walk
+from gpuvmc.sampling.walk import Walk
 from gpuvmc.systems.grid import Grid
 from gpuvmc.systems.values import Values, read_values
 
@@ -26,11 +29,13 @@ OBSERVE_PERIOD = 4
 _USUAL_POPULATION = 1024
 _USUAL_POPULATIONS = 16
 _FEWEST_POPULATIONS = 8
-_USUAL_WORK = 3e6  # steps × their cost: about half a minute on two cores
-_COST_OF_MOVING = 60  # in operations, beside those of ψ and E_L
+_USUAL_WORK = 1.1e7  # steps × their cost, with the usual walkers: half a minute on two cores
+_COST_OF_BRANCHING = 120  # in operations, beside those of the step
 _LEAST_SHARE = 0.4  # of the usual work, for each of several points
-_FEWEST_STEPS = 2400
+# As steps get costlier, the walkers are halved until they afford so many steps, stage by stage.
+_ECONOMIES = ((256, 6000), (32, 1500), (16, 200))  # the fewest walkers, and the steps
 _TIME_STEP_RATIOS = (1, 0.5, 0.25, 0.125)
+_MOST_WITH_FOUR_TIME_STEPS, _LONG_TIME_STEP_RATIOS = 150, (4, 2)  # particles, and what more get
 _LONGEST_TIME_STEP = 0.025  # in units of 1/(the energy scale)
 _RELAXATIONS = (8, 2)  # of the slowest motion: at the longest time step, then at each run's own
 
@@ -56,7 +61,9 @@ READERS: Readers = {"time_steps": _time_steps, "population": whole(2, LONGEST_CH
 
 @dataclass(frozen=True)
 class Plan:
+    walk: Walk
     time_steps: tuple[float, ...] | None
+    ratios: tuple[float, ...]  # of the time steps, where none are given
     population: int
     populations: int
     steps: int
@@ -69,17 +76,20 @@ class Plan:
                     f"dmc moves by drift and diffusion; leave out {flag(option)}", option
                 )
         own = read_options(options, READERS)
-        walkers = settings.walkers or _USUAL_POPULATIONS * own.get("population", _USUAL_POPULATION)
+        walk, particles = diffusion_walk(grid, settings.moves), grid.model.particles
+        work = _USUAL_WORK * max(_LEAST_SHARE, 1 / len(grid))
+        walkers, steps = _affordable(work / (_COST_OF_BRANCHING + Effort.of(walk).cost))
+        if "population" in own:
+            walkers = max(walkers // _USUAL_POPULATION, _FEWEST_POPULATIONS) * own["population"]
+        walkers = settings.walkers or walkers
         populations = -(-walkers // own.get("population", _USUAL_POPULATION))
         if "population" not in own:
             populations = max(populations, _FEWEST_POPULATIONS)
         population = own.get("population", max(2, -(-walkers // populations)))
-        model = grid.description.model
-        work = _USUAL_WORK * max(_LEAST_SHARE, 1 / len(grid))
-        cost = _COST_OF_MOVING + model.cost(model.local_energy)
-        usual = max(_FEWEST_STEPS, int(work / cost) // 100 * 100)
-        usual = 1000 if settings.target_error else usual
-        return cls(own.get("time_steps"), population, populations, settings.steps or usual)
+        steps = settings.steps or (min(steps, 1000) if settings.target_error else steps)
+        many = particles > _MOST_WITH_FOUR_TIME_STEPS
+        ratios = _LONG_TIME_STEP_RATIOS if many else _TIME_STEP_RATIOS
+        return cls(walk, own.get("time_steps"), ratios, population, populations, steps)
 
     @property
     def layout(self) -> Layout:
@@ -88,7 +98,7 @@ class Plan:
     @property
     def runs(self) -> int:
         """For each point."""
-        return len(self.time_steps or _TIME_STEP_RATIOS)
+        return len(self.time_steps or self.ratios)
 
     def time_steps_for(
         self, energy_scale: Floats, variance: Floats, target: float | None
@@ -98,8 +108,17 @@ class Plan:
             return np.tile(self.time_steps, (len(energy_scale), 1))
         longest = _LONGEST_TIME_STEP / energy_scale
         if target:  # the bias is about 0.7 τ Var(E_L), and a tenth of that stays in the error bar
-            longest = np.minimum(longest, 8 * target / variance)
-        return np.outer([float(f"{step:.2g}") for step in longest], _TIME_STEP_RATIOS)
+            longest = np.minimum(longest, 8 * target / (variance * self.ratios[0]))
+        return np.outer([float(f"{step:.2g}") for step in longest], self.ratios)
+
+
+def _affordable(usual_steps: float) -> tuple[int, int]:
+    """The walkers and their steps, from the steps that the usual walkers could afford."""
+    walkers, steps = _USUAL_POPULATIONS * _USUAL_POPULATION, usual_steps
+    for fewest_walkers, wanted_steps in _ECONOMIES:
+        while steps < wanted_steps and walkers > fewest_walkers:
+            walkers, steps = walkers // 2, 2 * steps
+    return walkers, max(_ECONOMIES[-1][1], int(steps) // 100 * 100)
 
 
 def shares_of_steps(time_steps: Floats) -> Floats:
@@ -110,13 +129,11 @@ def shares_of_steps(time_steps: Floats) -> Floats:
     return np.asarray(1 / time_steps / np.mean(1 / time_steps))
 
 
-def equilibration(time_steps: Floats, mass: Floats, position_variance: Floats) -> list[Floats]:
+def equilibration(time_steps: Floats, relaxation_time: Floats) -> list[Floats]:
     """The steps of its two parts, by point.
 
     A long time step projects quickly, and leaves little to do.
     """
-    # The sum rule puts the gap to the first dipole state at about 1/(2 m Var x).
-    relaxation_time = 2 * mass * position_variance
     ends = zip(_RELAXATIONS, (1 / time_steps[:, 0], (1 / time_steps).mean(axis=1)), strict=True)
     return [np.ceil(count * relaxation_time * rate) for count, rate in ends]
 

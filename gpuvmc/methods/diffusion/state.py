@@ -8,10 +8,11 @@ from gpuvmc.arrays import Flags, Floats, Ints
 from gpuvmc.ensemble.walkers import Walkers
 from gpuvmc.methods.diffusion.plan import OBSERVE_PERIOD
 from gpuvmc.sampling import vmc
+from gpuvmc.sampling.walk import ACCEPTED, FAULTS
 from gpuvmc.statistics.series import Series
 from gpuvmc.systems.probes.rare import CHANCES
 
-TOTALS = [vmc.ACCEPTED.data, vmc.FAULTS.data]
+TOTALS = [ACCEPTED.data, FAULTS.data]
 TOTALS += map(vmc.sum_row, ("energy.squared", "weight.squared", "energy.cut"))
 
 
@@ -26,7 +27,8 @@ class DiffusionState:
     time_steps: Floats  # (points, runs of each)
     series: Series  # by run
     totals: Floats  # by run
-    rare_energy: Floats  # by point, from the variational run's survey
+    rare_energy: Floats  # by point, from the variational run's survey, like the next
+    breakup_energy: Floats
     shares: Floats  # by time step, like the next two: its steps over the average
     step: Ints  # counted from the start of the warm-up
     recorded: Ints  # the steps after the warm-up that are in the series and the totals
@@ -45,7 +47,8 @@ class DiffusionState:
         unknown = np.full((3, points), np.nan), np.full((points, runs), np.nan)
         totals = np.zeros((len(TOTALS), points * runs))
         rare = np.zeros((points, 2, len(CHANCES)))
-        return cls(*unknown, series, totals, rare, np.ones(runs), *np.zeros((2, runs), np.int64))
+        breakup, steps = np.full(points, np.nan), np.zeros((2, runs), np.int64)
+        return cls(*unknown, series, totals, rare, breakup, np.ones(runs), *steps)
 
     def own_steps(self, average: int) -> Ints:
         """By time step. Even the longest gets enough of them to be observed."""

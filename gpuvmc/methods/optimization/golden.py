@@ -12,7 +12,6 @@ from gpuvmc.arrays import Flags, Floats
 from gpuvmc.ensemble.blocks import Blocks
 from gpuvmc.ensemble.following import Followers
 from gpuvmc.ensemble.job import Job
-from gpuvmc.ensemble.walkers import MOST_SUPERCHAINS
 from gpuvmc.methods.optimization.goal import Goal
 from gpuvmc.methods.optimization.golden_section import golden_section
 from gpuvmc.methods.optimization.optimizer import Optimizer
@@ -21,11 +20,13 @@ from gpuvmc.sampling.reweighting import (
     reweighted_row,
     reweighting_program,
 )
+from gpuvmc.sampling.walk import Walk
 from gpuvmc.systems.grid import Grid
 
 _ROAMING_SAMPLES = 2**13
 _FINAL_SAMPLES = 2**20
 _FINAL_BATCH = 3 * 2**20  # more than three points share this many
+_STEPS_FOR_A_SAMPLE = 32  # what moving and reweighting it costs, roughly
 _ROUNDS = (12, 22)  # by level; each narrows the interval by the golden ratio
 _MOST_FINAL_DRAWS = 4
 _LEAST_EFFECTIVE_SHARE = 0.5
@@ -38,17 +39,21 @@ class _Memory:
 
 
 class GoldenSection(Optimizer[_Memory]):
-    def __init__(self, job: Job, grid: Grid, goal: Goal) -> None:
-        super().__init__(job, grid, goal)
+    def __init__(self, job: Job, grid: Grid, walk: Walk, goal: Goal) -> None:
+        super().__init__(job, grid, walk, goal)
         self.program = self.stepping_program({})
-        self.reweighting = reweighting_program(grid.description.model)
+        self.reweighting = reweighting_program(grid.model)
         self.rows = list(dict.fromkeys([*self.program.rows_for([]), *self.reweighting.rows]))
         usual = max(_ROAMING_SAMPLES, min(_FINAL_SAMPLES, _FINAL_BATCH // len(grid)))
-        self._final_samples = max(job.settings.walkers or usual, MOST_SUPERCHAINS)
+        affordable, fewest = self.effort.samples // _STEPS_FOR_A_SAMPLE, self.effort.superchains
+        self._final_samples = max(job.settings.walkers or min(usual, affordable), fewest)
+        self._roaming_samples = min(
+            self._final_samples, _ROAMING_SAMPLES, max(affordable // 8, fewest)
+        )
         self.memory = _Memory(earlier=np.zeros(len(grid)))
 
     def walkers(self, level: int) -> int:
-        return self._final_samples if level else min(self._final_samples, _ROAMING_SAMPLES)
+        return self._final_samples if level else self._roaming_samples
 
     def iterate(self, followers: Followers) -> Blocks[None]:
         state = self.state
@@ -137,6 +142,7 @@ class _Samples:
         table = self._followers.table(
             optimizer.reweighting, optimizer.grid(values[:, None]).columns | shift
         )
+        optimizer.job.pacer.attend()
         optimizer.job.apply(optimizer.reweighting, walkers, table)
         sums = np.array([walkers.sums(reweighted_row(quantity)) for quantity in quantities])
         return walkers.on_grid(sums, len(values))

@@ -8,6 +8,7 @@ import numpy as np
 
 from gpuvmc.arrays import Floats
 from gpuvmc.ensemble.blocks import Blocks
+from gpuvmc.ensemble.effort import Effort
 from gpuvmc.ensemble.job import Job
 from gpuvmc.ensemble.memory import check_memory
 from gpuvmc.methods.base import Method
@@ -20,6 +21,7 @@ from gpuvmc.methods.sweep import Sweep
 from gpuvmc.options import Settings
 from gpuvmc.results.checkpoint import Tree
 from gpuvmc.results.result import History, Result
+from gpuvmc.sampling.walk import Walk
 from gpuvmc.statistics.warnings import flags_of, warning_about, warnings_where
 from gpuvmc.systems.grid import Grid
 
@@ -34,30 +36,37 @@ _MISLEADING = (
 )
 
 
-def final_schedule(settings: Settings, points: int) -> Schedule:
-    schedule = Schedule.of(settings, points)
+def final_schedule(settings: Settings, points: int, effort: Effort) -> Schedule:
+    schedule = Schedule.of(settings, points, effort)
     if settings.steps or settings.target_error:
         return schedule
-    steps = min(_FINAL_SAMPLES // (points * schedule.walkers), 10**6)
+    steps = min(min(_FINAL_SAMPLES, 2 * effort.samples) // (points * schedule.walkers), 10**6)
     return replace(schedule, steps=max(schedule.steps, steps))
 
 
 class Optimization(Method):
     name = "optimize"
 
-    def __init__(self, job: Job, grid: Grid, goal: Goal) -> None:
+    def __init__(self, job: Job, grid: Grid, walk: Walk, goal: Goal) -> None:
         super().__init__(job, grid)
-        schedule = final_schedule(job.settings, len(grid))
+        schedule = final_schedule(job.settings, len(grid), Effort.of(walk))
         self._goal = goal
         self._last_iteration: Tree = {}  # the search as it was when this iteration began
         self._optimizer: Optimizer[Any] = (
-            Reconfiguration(job, grid, goal, schedule)
+            Reconfiguration(job, grid, walk, goal, schedule)
             if goal.method == "sr"
-            else GoldenSection(job, grid, goal)
+            else GoldenSection(job, grid, walk, goal)
         )
         optimizer = self._optimizer
-        check_memory(job, len(grid), optimizer.walkers(level=1), optimizer.rows, optimizer.overhead)
-        self._final = Sweep(job, grid, schedule)
+        check_memory(
+            job,
+            len(grid),
+            optimizer.walkers(level=1),
+            optimizer.rows,
+            optimizer.program,
+            optimizer.overhead,
+        )
+        self._final = Sweep(job, grid, walk, schedule)
 
     def blocks(self) -> Blocks[None]:
         optimizer = self._optimizer
@@ -113,6 +122,10 @@ class Optimization(Method):
         unsettled = ~converged & ~failed & state.finished
         result.status[unsettled] = "partial"
         causes = {"not-converged": unsettled & ~misled, "not-converged:misled": unsettled & misled}
+        survey = self._final.survey
+        causes["unbound"] = ~survey.repulsive & (
+            result.energy + 3 * result.error > survey.breakup_energy
+        )
         for point, warnings in enumerate(warnings_where(causes)):
             for code, found in state.verdicts.items():
                 names = list(compress(self._goal.vary, found[point]))

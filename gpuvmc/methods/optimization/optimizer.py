@@ -9,18 +9,18 @@ import numpy as np
 
 from gpuvmc.arrays import Flags, Floats
 from gpuvmc.ensemble.blocks import Blocks
+from gpuvmc.ensemble.effort import Effort
 from gpuvmc.ensemble.following import Averages, Followers, Tuning
 from gpuvmc.ensemble.job import Job
 from gpuvmc.ensemble.memory import Overhead
 from gpuvmc.ensemble.spawning import restored_walkers
-from gpuvmc.ensemble.walkers import Layout
 from gpuvmc.graph.program import Program, Stage
 from gpuvmc.graph.value import Value
 from gpuvmc.methods.optimization.goal import Goal
 from gpuvmc.methods.optimization.limits import refuse_what_misleads
 from gpuvmc.results.checkpoint import Tree, rebuilt
 from gpuvmc.sampling import vmc
-from gpuvmc.sampling.samplers import SAMPLERS
+from gpuvmc.sampling.walk import Walk
 from gpuvmc.systems.grid import Grid
 
 VERDICTS = ("no-effect", "redundant", "flat", "at-edge")
@@ -69,8 +69,9 @@ class Optimizer(ABC, Generic[Memory]):
     rows: list[Value]
     overhead = Overhead()
 
-    def __init__(self, job: Job, grid: Grid, goal: Goal) -> None:
+    def __init__(self, job: Job, grid: Grid, walk: Walk, goal: Goal) -> None:
         self.job, self.goal, self._start = job, goal, grid
+        self.walk, self.effort = walk, Effort.of(walk)
         self.low, self.high = goal.bounds(grid)
         self.columns = [grid.names.index(name) for name in goal.vary]
         values = grid.values[:, self.columns]
@@ -88,9 +89,8 @@ class Optimizer(ABC, Generic[Memory]):
     def iterate(self, followers: Followers) -> Blocks[None]: ...
 
     def stepping_program(self, extras: dict[str, Stage]) -> Program:
-        model, settings = self._start.description.model, self.job.settings
-        step = vmc.step_stage(model, SAMPLERS[settings.sampler], settings.moves)
-        return Program(step, {"probe": vmc.probe_stage(model), **extras})
+        probe = vmc.probe_stage(self.walk.model)
+        return Program(vmc.step_stage(self.walk), {"probe": probe, **extras})
 
     def grid(self, values: Floats | None = None) -> Grid:
         table = self._start.values.copy()
@@ -102,7 +102,7 @@ class Optimizer(ABC, Generic[Memory]):
         if self.followers is None or self.followers.walkers.layout.walkers != count:
             self.followers = None  # frees the old walkers first
             self.followers = yield from Followers.start(
-                self.job, self.grid(), self.program, count, self.rows
+                self.job, self.grid(), self.walk, self.program, count, self.rows
             )
             if not state.iterations:
                 refuse_what_misleads(self.followers.cloud(self.grid()), self.goal.vary)
@@ -130,11 +130,13 @@ class Optimizer(ABC, Generic[Memory]):
         self.memory = rebuilt(type(self.memory), snapshot["search"]["memory"])
         if "walkers" in snapshot:
             # All other rows start afresh in each iteration, and differ between versions.
-            layout, carried = Layout.of(int(snapshot["count"])), self.program.step.rows
+            layout, carried = self.effort.layout(int(snapshot["count"])), self.program.step.rows
             walkers = restored_walkers(self.job, snapshot["walkers"], layout, carried)
-            walkers.keep_rows(self.rows)
+            walkers.batch.keep_rows(self.rows)
             tuning = rebuilt(Tuning, snapshot["tuning"])
-            self.followers = Followers(self.job, self.grid(), self.program, walkers, tuning)
+            self.followers = Followers(
+                self.job, self.grid(), self.walk, self.program, walkers, tuning
+            )
 
     def alive(self, followers: Followers) -> Flags:
         return np.isin(np.arange(len(self._start)), followers.walkers.points)

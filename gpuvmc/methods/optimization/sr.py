@@ -8,13 +8,13 @@ from gpuvmc.arrays import Flags, Floats
 from gpuvmc.ensemble.blocks import Blocks
 from gpuvmc.ensemble.following import Followers
 from gpuvmc.ensemble.job import Job
-from gpuvmc.ensemble.walkers import MOST_SUPERCHAINS, Layout
 from gpuvmc.methods.optimization.estimator import PERIOD, DerivativeEstimator
 from gpuvmc.methods.optimization.goal import Goal
 from gpuvmc.methods.optimization.optimizer import Optimizer
 from gpuvmc.methods.optimization.sr_step import Derivatives, Step, reconfigure
 from gpuvmc.methods.schedule import Schedule
 from gpuvmc.sampling.parameter_derivatives import derivative_row
+from gpuvmc.sampling.walk import Walk
 from gpuvmc.systems.grid import Grid
 
 _RADIUS = 0.25  # of the trust region: the standard deviation of one step's change in ln|ψ|
@@ -35,13 +35,13 @@ class _Memory:
 
 
 class Reconfiguration(Optimizer[_Memory]):
-    def __init__(self, job: Job, grid: Grid, goal: Goal, schedule: Schedule) -> None:
-        super().__init__(job, grid, goal)
-        self._estimator = DerivativeEstimator(grid.description.model, goal, job.settings.precision)
+    def __init__(self, job: Job, grid: Grid, walk: Walk, goal: Goal, schedule: Schedule) -> None:
+        super().__init__(job, grid, walk, goal)
+        self._estimator = DerivativeEstimator(grid.model, goal, job.settings.precision)
         self.program = self.stepping_program(self._estimator.stages)
         self.rows = self.program.rows_for(self._estimator.stages)
-        self._walkers = min(max(schedule.walkers, MOST_SUPERCHAINS), _MOST_WALKERS)
-        layout, ranks = Layout.of(self._walkers), job.communicator.size
+        self._walkers = min(max(schedule.walkers, self.effort.superchains), _MOST_WALKERS)
+        layout, ranks = self.effort.layout(self._walkers), job.communicator.size
         self.overhead = self._estimator.overhead(layout, len(grid), ranks)
         # The longest iteration is an eighth of the final run, and each a quarter of the next.
         self._lengths = [

@@ -8,7 +8,11 @@ import numpy as np
 
 from gpuvmc.arrays import Flags, Floats, Ints, middle
 from gpuvmc.formula.expr import Expr
-from gpuvmc.systems.model import Model
+from gpuvmc.graph.array_machine import run_on_host
+from gpuvmc.systems.inspection import Runner, evaluate, evaluate_field
+from gpuvmc.systems.model import Field, Model
+
+FEW_PARTICLES = 20  # with more, the probes take a few particles for all, and fewer lines
 
 _CONFIGURATIONS_AT_ONCE = 2**14  # the intermediate arrays of a formula then stay in the cache
 
@@ -20,6 +24,7 @@ class Cloud:
     model: Model
     positions: Floats
     values: Mapping[str, Floats]  # by (point, 1)
+    runner: Runner = run_on_host
 
     def __len__(self) -> int:
         return len(self.positions)
@@ -34,36 +39,51 @@ class Cloud:
         return np.asarray(np.sqrt(self.positions.var(axis=1).mean(axis=(1, 2)))[:, None])
 
     @cached_property
-    def usual(self) -> list[Floats]:
-        """The medians of ln|ψ|, E_L and V, by (point, 1)."""
+    def _sampled(self) -> list[Floats]:
         model = self.model
         exprs = [model.log_psi, model.local_energy, model.potential]
-        return [middle(own)[:, None] for own in self.evaluate(exprs, self.positions[:, :16])]
+        return self.evaluate(exprs, self.positions[:, :16])
 
-    def evaluate(self, exprs: Sequence[Expr], at: Floats) -> list[Floats]:
-        return self.model.evaluate(exprs, at, self.values)
+    def usual(self, starts: int = 1) -> list[Floats]:
+        """ln|ψ|, E_L and V to compare with, near each of the first samples: by (point, start).
+
+        For a few particles it is the median. Among many, the others' share varies far more than
+        what one or two can change, so it is the sample's own.
+        """
+        if self.model.written_out:
+            return [middle(own)[:, None] for own in self._sampled]
+        return [own[:, :starts] for own in self._sampled]
+
+    def evaluate(self, exprs: Sequence[Expr], at: Floats, shaken: bool = False) -> list[Floats]:
+        return evaluate(self.model, exprs, at, self.values, self.runner, shaken)
+
+    def mass_along(self, direction: Floats) -> Floats:
+        """Of the motion along these unit vectors."""
+        masses = self.evaluate(self.model.masses, self.positions[:, :1])
+        shares = [direction[..., own.span, :] for own in self.model.species]
+        return np.asarray(sum(m * dot(own, own) for m, own in zip(masses, shares, strict=True)))
 
     def is_rounding(self, feature: Floats, energy: Floats, at: Floats) -> Flags:
         """Whether a feature of E_L, which is `energy` at these places, is only rounding error.
 
         Terms that cancel, as in sin(x)/x, leave errors that look like a spike or a pole.
         """
-        (shaken,) = self.model.evaluate([self.model.local_energy], at, self.values, jitter=True)
+        (shaken,) = self.evaluate([self.model.local_energy], at, shaken=True)
         return np.asarray(np.abs(shaken - energy) > 0.1 * np.abs(feature))
 
-    def vectors(self, components: list[list[Expr]], at: Floats) -> Floats:
-        return self.model.evaluate_vectors(components, at, self.values)
+    def vectors(self, field: Field, at: Floats) -> Floats:
+        return evaluate_field(self.model, field, at, self.values, self.runner)
 
     def parts(self, points: Ints, configurations: int) -> Iterator[tuple[Ints, "Cloud"]]:
         """A few of the points at a time, if each will be looked at in so many configurations."""
-        count = max(1, _CONFIGURATIONS_AT_ONCE // configurations)
+        count = max(1, _CONFIGURATIONS_AT_ONCE // (configurations * (1 + self.coordinates // 100)))
         for first in range(0, len(points), count):
             yield (some := points[first : first + count]), self.of_points(some)
 
     def of_points(self, points: Ints) -> "Cloud":
         values = {name: column[points] for name, column in self.values.items()}
         part = replace(self, positions=self.positions[points], values=values)
-        vars(part)["usual"] = [own[points] for own in self.usual]
+        vars(part)["_sampled"] = [own[points] for own in self._sampled]
         return part
 
 

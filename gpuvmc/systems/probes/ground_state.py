@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import eigh_tridiagonal
 
 from gpuvmc.arrays import Flags, Floats
-from gpuvmc.systems.probes.cloud import Cloud, along, cell_widths, dot
+from gpuvmc.systems.probes.cloud import FEW_PARTICLES, Cloud, along, cell_widths, dot
 from gpuvmc.systems.probes.poles import Closeup
 from gpuvmc.systems.probes.seams import Seam
 
@@ -28,7 +28,7 @@ class Wall(NamedTuple):
     cost: Floats  # by point: how much it raises the ground state's energy
 
 
-def walls_of(cloud: Cloud, seams: list[Seam], mass: Floats) -> list[Wall]:
+def walls_of(cloud: Cloud, seams: list[Seam]) -> list[Wall]:
     """Where ψ is cut off, or touches zero without changing its sign."""
     walls = []
     for seam in seams:
@@ -38,13 +38,22 @@ def walls_of(cloud: Cloud, seams: list[Seam], mass: Floats) -> list[Wall]:
         for point in np.flatnonzero(blocked.any(axis=1)):
             own = cloud.of_points(np.array([point]))
             starts = _distinct(seam.end[point], own.size[0, 0], blocked[point])
-            grid = np.concatenate([_GRID, _BESIDE_A_WALL, -_BESIDE_A_WALL])
+            starts = starts[: 2 if _is_large(cloud) else None]
+            grid = np.concatenate([_grid_for(cloud), _BESIDE_A_WALL, -_BESIDE_A_WALL])
             origin, direction = seam.end[None, point, starts], seam.direction[None, point, starts]
-            lines = _lines(own, origin, direction, np.sort(grid), mass[point])
+            lines = _lines(own, origin, direction, np.sort(grid))
             cost[point] = max(line.cost_of_the_wall() for line in lines)
         if cost.any():
             walls.append(Wall(seam, cost))
     return walls
+
+
+def _is_large(cloud: Cloud) -> bool:
+    return cloud.model.particles > FEW_PARTICLES
+
+
+def _grid_for(cloud: Cloud) -> Floats:
+    return np.asarray(_GRID[1::4] if _is_large(cloud) else _GRID)
 
 
 def _distinct(ends: Floats, size: float, wanted: Flags) -> list[int]:
@@ -53,17 +62,18 @@ def _distinct(ends: Floats, size: float, wanted: Flags) -> list[int]:
     return list({keys[k].tobytes(): int(k) for k in np.flatnonzero(wanted)}.values())[: 2 * _STARTS]
 
 
-def cost_of_poor_coverage(cloud: Cloud, mass: Floats, population: int) -> Floats:
+def cost_of_poor_coverage(cloud: Cloud, population: int) -> Floats:
     """By point: the energy that the ground state gains where ψ leaves a population no walkers."""
     particles, dimensions = cloud.positions.shape[2:]
-    movers = [np.eye(particles)[0], *[np.ones(particles) / np.sqrt(particles)] * (particles > 1)]
+    movers = [1.0 * (np.arange(particles) == own.span.start) for own in cloud.model.species]
+    movers += [np.ones(particles) / np.sqrt(particles)] * (particles > 1 and not _is_large(cloud))
     directions = np.array([np.outer(who, axis) for who in movers for axis in np.eye(dimensions)])
     starts = _STARTS if cloud.coordinates > 1 else 1
     costs = np.zeros(len(cloud))
     for point in np.flatnonzero(np.isfinite(cloud.size[:, 0])):
         own = cloud.of_points(np.array([point]))
         origin = np.repeat(own.positions[:, :starts], len(directions), axis=1)
-        lines = _lines(own, origin, np.tile(directions, (1, starts, 1, 1)), _GRID, mass[point])
+        lines = _lines(own, origin, np.tile(directions, (1, starts, 1, 1)), _grid_for(cloud))
         found = np.reshape([line.cost_of_thin_regions(population) for line in lines], (starts, -1))
         # One line may pass an odd place by chance. A missed well shows from most starts.
         costs[point] = np.sort(found, axis=0)[starts // 2].max()
@@ -113,12 +123,10 @@ class _Line:
         return float(energy[0]), state
 
 
-def _lines(
-    cloud: Cloud, origin: Floats, direction: Floats, grid: Floats, mass: float
-) -> list[_Line]:
+def _lines(cloud: Cloud, origin: Floats, direction: Floats, grid: Floats) -> list[_Line]:
     """`cloud` has one point."""
     model, size = cloud.model, float(cloud.size[0, 0])
-    nodes = size * grid
+    nodes, mass = size * grid, cloud.mass_along(direction)[0, :, None]
     places = along(origin, direction, nodes[:, None, None])
     exprs = [model.log_psi, model.sign, model.potential, model.local_energy]
     log_psi, sign, potential, energy = (own[:, 0].T for own in cloud.evaluate(exprs, places))
@@ -130,11 +138,11 @@ def _lines(
         lengthwise = -((forth - back) / (2 * h) + ((forth + back) / 2) ** 2).T / (2 * mass)
         across = energy - potential - lengthwise
         potential = potential + [_tamed(*own, nodes) for own in zip(across, log_psi, strict=True)]
-    highest = _HIGHEST_POTENTIAL / (mass * size**2) + np.abs(cloud.usual[2][0, 0])
+    highest = _HIGHEST_POTENTIAL / (mass * size**2) + np.abs(cloud.usual()[2][0, 0])
     potential = np.where(potential > highest, np.inf, np.maximum(potential, -highest))
     return [
-        _Line(nodes, v, log, ~(s[1:] * s[:-1] < 0) | ~_both(log), mass)
-        for v, log, s in zip(potential, log_psi, sign, strict=True)
+        _Line(nodes, v, log, ~(s[1:] * s[:-1] < 0) | ~_both(log), m)
+        for v, log, s, m in zip(potential, log_psi, sign, mass[:, 0], strict=True)
     ]
 
 

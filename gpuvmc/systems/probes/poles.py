@@ -9,7 +9,6 @@ from functools import cached_property
 import numpy as np
 
 from gpuvmc.arrays import Flags, Floats
-from gpuvmc.formula.laplacian import jet_of
 from gpuvmc.systems.probes.cloud import Cloud, along, dot, length
 from gpuvmc.systems.probes.seams import Seam
 
@@ -43,7 +42,8 @@ class Closeup:
         self._cloud, self._seam = cloud, seam
         offsets = np.multiply.outer(np.outer([1, -1], _NEAR), cloud.size)
         self._near = along(seam.end, seam.direction, offsets)
-        self._log_psi = cloud.evaluate([cloud.model.log_psi], self._near)[0] - cloud.usual[0]
+        self._usual = cloud.usual(seam.starts)
+        self._log_psi = cloud.evaluate([cloud.model.log_psi], self._near)[0] - self._usual[0]
 
     @property
     def is_edge(self) -> Flags:
@@ -70,7 +70,8 @@ class Closeup:
         There E_L falls as -1/d², as it does for r e^(-r) in hydrogen. Elsewhere this is 0.
         """
         cloud, model = self._cloud, self._cloud.model
-        energy, mass = cloud.evaluate([model.local_energy, model.mass], self._near[0, :2])
+        (energy,) = cloud.evaluate([model.local_energy], self._near[0, :2])
+        mass = cloud.mass_along(self._seam.direction)
         depth = -energy * mass * (_NEAR[:2, None, None] * cloud.size) ** 2
         is_needless = self._seam.reached & (self.power > 0.1) & (depth > 0.01).all(axis=0)
         log_height = self._log_psi[0, 0] - self.power * np.log(_NEAR[0])
@@ -85,15 +86,15 @@ class Closeup:
     def _codimension(self) -> Floats:
         """The seam's function goes as ρ^power, at a distance ρ from a set of this codimension."""
         cloud, function, near = self._cloud, self._seam.function, self._near[0]
-        jet = jet_of(function)
-        height, bend = cloud.evaluate([function, jet.laplacian], near)
-        steepness = length(cloud.vectors(cloud.model.components(jet), near))
+        gradient, laplacian = self._seam.derivatives
+        height, bend = cloud.evaluate([function, laplacian], near)
+        steepness = length(cloud.vectors(gradient, near))
         power = np.log(np.abs(height[0] / height[1])) / np.log(_NEAR[0] / _NEAR[1])
         return np.asarray(np.round(power * (bend * height / steepness**2)[0] - power + 2).clip(1))
 
     def poles(self, variance: Floats) -> Poles:
         cloud, model, near = self._cloud, self._cloud.model, self._near
-        _, usual_energy, usual_potential = cloud.usual
+        _, usual_energy, usual_potential = self._usual
         energy, potential = cloud.evaluate([model.local_energy, model.potential], near)
         drift = cloud.vectors(model.drift, near)
         weight, volume = np.exp(2 * self._log_psi), _NEAR[:, None, None] ** self._codimension

@@ -11,7 +11,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpuvmc.arrays import Flags, Floats
-from gpuvmc.formula.laplacian import jet_of
 from gpuvmc.systems.probes.cloud import Cloud, along, cell_widths, dot, length
 from gpuvmc.systems.probes.seams import Seam
 
@@ -114,17 +113,17 @@ def _curvature(cloud: Cloud, seam: Seam) -> Floats:
     normals = np.nan_to_num(seam.direction.reshape(*seam.neared.shape, -1)) * seam.neared[..., None]
     spanned = (np.linalg.svd(normals, compute_uv=False) > 1e-3).sum(axis=1, keepdims=True)
     curved = np.clip(spanned, 1, dimensions) - 1.0
-    jet, h = jet_of(seam.function), 1e-7 * cloud.size
+    (gradient, laplacian), h = seam.derivatives, 1e-7 * cloud.size
     near = along(seam.end, seam.direction, np.multiply.outer([0.9, 1, 1.1], h))
-    slope = dot(cloud.vectors(cloud.model.components(jet), near), seam.direction)
-    sideways = cloud.evaluate([jet.laplacian], near[1])[0] - (slope[2] - slope[0]) / (0.2 * h)
+    slope = dot(cloud.vectors(gradient, near), seam.direction)
+    sideways = cloud.evaluate([laplacian], near[1])[0] - (slope[2] - slope[0]) / (0.2 * h)
     centre = h - curved * slope[1] / sideways
     return np.where(np.isfinite(centre), [curved + 0 * centre, centre], 0)
 
 
 def _stands_out(cloud: Cloud, seam: Seam, curvature: Floats, variance: Floats) -> Flags:
     """A quick look, by point. What adds little to the variance cannot shift the mean unseen."""
-    model, (usual_log_psi, usual_energy, _) = cloud.model, cloud.usual
+    model, (usual_log_psi, usual_energy, _) = cloud.model, cloud.usual(seam.starts)
     nodes = np.multiply.outer(_GLANCE, cloud.size)
     places = along(seam.end, seam.direction, nodes)
     log_psi, energy = cloud.evaluate([model.log_psi, model.local_energy], places)
@@ -154,7 +153,7 @@ def _held_by_rare_nodes(cloud: Cloud, lines: _Lines) -> Floats:
     excess = _without_lone_spikes(excess)
 
     # A narrow peak of ψ is found no more often than its width allows.
-    visits = share * np.fmin(1, np.exp(2 * (cloud.usual[0] + 3 - log_psi)))
+    visits = share * np.fmin(1, np.exp(2 * (cloud.usual(log_psi.shape[-1])[0] + 3 - log_psi)))
     if lines.step_size is not None:  # a slowly falling tail is entered seldom, and then for long
         decay_length = cell_widths(lines.nodes) / np.abs(np.gradient(log_density, axis=0))
         visits /= 1 + (np.fmin(decay_length, np.abs(lines.nodes)) / lines.step_size) ** 2

@@ -4,17 +4,27 @@ A seam is the zero of a denominator, of a branch's condition, or of what stands 
 an exponential. Newton's method finds it, however narrow the feature around it is.
 """
 
+import math
 from collections import Counter
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from gpuvmc.arrays import Flags, Floats, Ints
 from gpuvmc.dag import in_order
 from gpuvmc.formula.derivatives import BRANCHING
-from gpuvmc.formula.expr import GEOMETRY, Expr, factors_of, power_product, terms_of, weighted_sum
-from gpuvmc.formula.laplacian import jet_of
-from gpuvmc.systems.model import Model
+from gpuvmc.formula.expr import (
+    GEOMETRY,
+    Expr,
+    Particle,
+    factors_of,
+    power_product,
+    terms_of,
+    weighted_sum,
+)
+from gpuvmc.formula.sums import numbered_particles, renamed
+from gpuvmc.systems.model import Derivatives, Field, Model
 from gpuvmc.systems.probes.cloud import Cloud, along, length
 
 _NEWTON_STEPS, _BISECTIONS = 40, 12
@@ -28,6 +38,7 @@ class Seam:
     """Arrays are by (point, start)."""
 
     function: Expr
+    derivatives: Derivatives
     copies: int  # how many there are of this form, for other particles
     end: Floats  # the configuration where Newton's method ended
     direction: Floats  # the unit vector from there back to the start
@@ -35,17 +46,24 @@ class Seam:
     reached: Flags  # whether the function is zero there
     neared: Flags  # or at least far smaller than at the start, as x² + 10⁻¹⁴ is
 
+    @property
+    def starts(self) -> int:
+        return int(self.reached.shape[1])
+
     def of_points(self, points: Ints) -> "Seam":
-        arrays = {key: own[points] for key, own in vars(self).items() if np.ndim(own)}
+        arrays: dict[str, Any] = {
+            k: own[points] for k, own in vars(self).items() if isinstance(own, np.ndarray)
+        }
         return replace(self, **arrays)
 
 
 def find_seams(cloud: Cloud, starts: int = 6) -> list[Seam]:
     start, seams = cloud.positions[:, :starts], []
     for function, copies in _functions(cloud.model):
-        end, reached = _newton(cloud, function, start)
+        derivatives = cloud.model.derivatives(function)
+        end, reached = _newton(cloud, function, derivatives.gradient, start)
         if not reached.all() and (nearer := _by_bisection(cloud, function, ~reached)) is not None:
-            again, found = _newton(cloud, function, nearer)
+            again, found = _newton(cloud, function, derivatives.gradient, nearer)
             end = np.where((found & ~reached)[..., None, None], again, end)
             reached = reached | found
         (before,), (after,) = (cloud.evaluate([function], x) for x in (start, end))
@@ -53,7 +71,10 @@ def find_seams(cloud: Cloud, starts: int = 6) -> list[Seam]:
         neared = (reached | (np.abs(after) < 0.05 * np.abs(before))) & (distance > 0)
         if neared.any():
             direction = (start - end) / distance[..., None, None]
-            seams.append(Seam(function, copies, end, direction, distance, reached & neared, neared))
+            found = reached & neared
+            seams.append(
+                Seam(function, derivatives, copies, end, direction, distance, found, neared)
+            )
     return seams
 
 
@@ -76,9 +97,12 @@ def _functions(model: Model) -> list[tuple[Expr, int]]:
             singular |= {base: None for base, power in factors_of(part) if power < 0 or power % 1}
         elif part.op in ("exp", "tanh", "cosh", "sinh") and part not in shifted:
             steep[part.args[0]] = None
-    functions = [f for f in singular | steep if f.geometry and f.op != "exp"]
-    forms = _forms(functions)
-    copies, chosen = Counter(forms[function] for function in functions), []
+    taken = numbered_particles([model.log_psi, model.potential])
+    functions = dict(_instance(f, taken) for f in singular | steep if f.geometry and f.op != "exp")
+    forms, chosen = _forms(list(functions)), []
+    copies: Counter[int] = Counter()
+    for function, count in functions.items():
+        copies[forms[function]] += count
     seen: Counter[int] = Counter()
     for function in functions:
         seen[forms[function]] += 1
@@ -86,6 +110,16 @@ def _functions(model: Model) -> list[tuple[Expr, int]]:
     # Every form gets a turn before any gets a second.
     kept = [function for turn, function in sorted(chosen, key=lambda c: c[0]) if turn <= _ALIKE]
     return [(function, copies[forms[function]]) for function in kept[:_MOST_SEAMS]]
+
+
+def _instance(function: Expr, taken: set[int]) -> tuple[Expr, int]:
+    """A part of a sum's body for some particles of its own, and for how many it stands."""
+    chosen: dict[Particle, Particle] = {}
+    for index in sorted(function.indices):
+        free = [k for k in index.span if k not in chosen.values()] or [index.start]
+        chosen[index] = min(free, key=lambda k: k in taken)
+    spans = Counter(index.span for index in function.indices)
+    return renamed(function, chosen), math.prod(math.comb(len(s), n) for s, n in spans.items())
 
 
 def _without_denominators(function: Expr) -> Expr:
@@ -141,8 +175,7 @@ def _by_bisection(cloud: Cloud, function: Expr, lost: Flags) -> Floats | None:
     return near
 
 
-def _newton(cloud: Cloud, function: Expr, start: Floats) -> tuple[Floats, Flags]:
-    gradient = cloud.model.components(jet_of(function))
+def _newton(cloud: Cloud, function: Expr, gradient: Field, start: Floats) -> tuple[Floats, Flags]:
     x, going = start, np.ones(start.shape[:2], bool)
     found = ~going
     for _ in range(_NEWTON_STEPS):

@@ -3,6 +3,8 @@
 import numpy as np
 
 from gpuvmc.arrays import Flags, Floats, middle
+from gpuvmc.formula.sums import span_of
+from gpuvmc.systems.grid import SELF_BOUND
 from gpuvmc.systems.probes.cloud import Cloud
 
 _FAR, _TAIL = 1e8, 1e5  # times the system's size
@@ -43,18 +45,26 @@ def _far_weights(cloud: Cloud, distance: float) -> tuple[Floats, Floats]:
     """Places at a distance in units of the system's size, and the log of their share of ∫|ψ|²."""
     positions = cloud.positions
     particles, dimensions = positions.shape[2:]
-    axes = np.eye(dimensions)
-    chosen = [*np.eye(particles), np.ones(particles)]
-    moves = [(np.outer(who, axis), 1) for who in chosen for axis in axes]
-    moves += [(np.outer(who, axes.sum(axis=0)), dimensions) for who in chosen]
+    start, axes = positions[:, :2], np.eye(dimensions)
+    chosen = [np.arange(particles) == span_of(k).start for k in cloud.model.groups]
+    moves = [(np.outer(who, axis), 1) for who in [*chosen, np.ones(particles)] for axis in axes]
+    moves += [
+        (np.outer(who, axes.sum(axis=0)), dimensions) for who in [*chosen, np.ones(particles)]
+    ]
     shifts = np.array([side * shift for shift, _ in moves for side in (1, -1)])
-    freedom = np.repeat([count for _, count in moves], 2)
+    freedom = np.repeat([count for _, count in moves], 2)[:, None, None] + np.zeros(start.shape[:2])
     size = middle(np.abs(positions).max(axis=(2, 3)))
-    moved = positions[:, :2] + distance * size[:, None, None, None] * shifts[:, None, None]
-    (here,), (there,) = (
-        cloud.evaluate([cloud.model.log_psi], x) for x in (positions[:, :2], moved)
-    )
-    return moved, 2 * (there - here) + freedom[:, None, None] * np.log(distance)
+    moved = start + distance * size[:, None, None, None] * shifts[:, None, None]
+    # A self-bound system is free to move as a whole. It must decay as it grows, though.
+    self_bound = cloud.values[SELF_BOUND.data] > 0
+    as_a_whole = np.abs(shifts).sum(axis=2).all(axis=1)
+    freedom[np.outer(as_a_whole, self_bound)] = -np.inf
+    if self_bound.any() or not cloud.model.written_out:
+        moved = np.concatenate([moved, [distance * start]])
+        growing = np.broadcast_to((particles - self_bound) * dimensions, start.shape[:2])
+        freedom = np.concatenate([freedom, [growing]])
+    (here,), (there,) = (cloud.evaluate([cloud.model.log_psi], x) for x in (start, moved))
+    return moved, 2 * (there - here) + freedom * np.log(distance)
 
 
 def _holds_in_some_direction(flags: Flags) -> Flags:

@@ -1,0 +1,59 @@
+"""What the pilot chains and the probes find out about each point before a run."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpuvmc.arrays import Flags, Floats
+from gpuvmc.systems.probes.binding import breakup_energy, never_attracts
+from gpuvmc.systems.probes.cloud import Cloud
+from gpuvmc.systems.probes.poles import find_poles
+from gpuvmc.systems.probes.rare import CHANCES, rare_energy
+from gpuvmc.systems.probes.seams import find_seams
+from gpuvmc.systems.probes.tails import has_a_heavy_tail
+
+
+@dataclass
+class Survey:
+    """Arrays are by point."""
+
+    failure: NDArray[np.str_]  # a warning's code, or ""
+    settled: Flags
+    one_sign: Flags
+    nodeless: Flags  # so that |∇ ln ψ|² has a finite variance
+    infinite_variance: Flags
+    steep_zero: Flags  # the cause of that is a fractional power at a zero of ψ
+    singular_potential: Flags  # V itself has infinite variance
+    kink: Flags
+    coarse: Flags  # the precision cannot resolve the system so far from the origin
+    repulsive: Flags  # it is self-bound in form, but V cannot bind it
+    energy: Floats
+    variance: Floats
+    energy_tau: Floats
+    tau: Floats  # the longest of the probes' correlation times
+    breakup_energy: Floats  # of a self-bound system's particles, far apart
+    step_size: Floats  # by (kind of move, point)
+    rare_energy: Floats  # in regions that are seldom visited; see probes/rare.py
+
+    @classmethod
+    def blank(cls, points: int, kinds: int) -> "Survey":
+        flags, figures = np.zeros((9, points), bool), np.full((5, points), np.nan)
+        steps, rare = np.full((kinds, points), np.nan), np.zeros((points, 2, len(CHANCES)))
+        fields: list[Any] = [np.full(points, "", "U20"), *flags, *figures, steps, rare]
+        return cls(*fields)
+
+    def probe(self, cloud: Cloud, precision: str) -> None:
+        """Look for what the pilots cannot see, starting from where they ended."""
+        seams = find_seams(cloud)
+        poles, heavy_tail = find_poles(cloud, seams, self.variance), has_a_heavy_tail(cloud)
+        self.kink, self.steep_zero = poles.kink, poles.at_a_zero
+        self.infinite_variance = poles.local_energy | heavy_tail
+        self.singular_potential = poles.potential | heavy_tail
+        self.nodeless = self.one_sign & ~poles.gradient
+        self.rare_energy = rare_energy(cloud, seams, self.variance, self.step_size[0])
+        self.breakup_energy = breakup_energy(cloud)
+        self.repulsive = never_attracts(cloud, self.breakup_energy)
+        grain = np.finfo(precision).eps * np.abs(cloud.positions).mean(axis=1)
+        self.coarse = (grain > 1e-3 * cloud.positions.std(axis=1)).any(axis=(1, 2))

@@ -1,0 +1,51 @@
+"""The scales of energy and time that diffusion must resolve, from the variational run."""
+
+import numpy as np
+
+from gpuvmc.arrays import Floats
+from gpuvmc.results.result import Result
+from gpuvmc.systems.grid import Grid
+
+_FEW_PARTICLES = 4
+
+
+def extent(grid: Grid) -> float:
+    """How many small systems this one counts as. The variance of E_L grows in proportion."""
+    return max(1, grid.model.particles / _FEW_PARTICLES)
+
+
+def energy_scale(grid: Grid, trial: Result, positions: Floats) -> Floats:
+    """By point. It does not grow with the system, so the time-step error per particle does not."""
+    kinetic = trial.observables["kinetic"].mean / grid.model.particles
+    # A box has no kinetic energy to speak of in a flat ψ, but it always has a size.
+    by_size = 1 / (4 * _diffusion_time(grid, positions))
+    return np.asarray(
+        np.fmax(np.fmax(kinetic, 5 * np.sqrt(trial.variance / extent(grid))), by_size)
+    )
+
+
+def relaxation_time(grid: Grid, positions: Floats) -> Floats:
+    """By point: one over the lowest gap. The sum rule puts that of a mode f at ⟨|∇f|²/2m⟩/Var f.
+
+    Identical particles can only be excited together, so f is a species' centre or its Σr².
+    """
+    model, times = grid.model, []
+    for species, mass in zip(model.species, grid.masses, strict=True):
+        own = positions[:, :, species.span]
+        squares = (own**2).sum(axis=(2, 3))
+        breathing = mass * squares.var(axis=1) / (2 * squares.mean(axis=1))
+        sloshing = 2 * mass * own.sum(axis=2).var(axis=1).max(axis=1) / len(species.span)
+        # A self-bound system's ground state does not rotate, however slowly it could.
+        times.append(np.where(grid.self_bound, breathing, np.fmax(breathing, sloshing)))
+    if model.particles <= _FEW_PARTICLES:  # a few may well be told apart, as in two wells
+        return np.where(grid.self_bound, np.max(times, axis=0), _diffusion_time(grid, positions))
+    return np.asarray(np.max(times, axis=0))
+
+
+def _diffusion_time(grid: Grid, positions: Floats) -> Floats:
+    """2 m Var x, of the slowest particle and axis."""
+    variance = positions.var(axis=1)
+    pairs = zip(grid.model.species, grid.masses, strict=True)
+    return np.asarray(
+        np.max([2 * m * variance[:, s.span].max(axis=(1, 2)) for s, m in pairs], axis=0)
+    )
