@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 from gpuvmc.formula.expr import (
     ONE,
@@ -41,10 +42,10 @@ class Orders:
     @classmethod
     def of(cls, expr: Expr) -> "Orders":
         one_body, two_body = defaultdict(list), defaultdict(list)
-        sums, rest = _linear_in_sums(expr, lambda summed: not summed.data.excluded)
+        sums, rest = _linear_in(expr, has_sums, lambda s: is_sum_over(s) and not s.data.excluded)
         for weight, summed in sums:
             i = new_index(summed.data.bound.span)
-            inner_sums, own = _linear_in_sums(weight * body_at(summed, i), _is_over_partners)
+            inner_sums, own = _linear_in(weight * body_at(summed, i), has_sums, _is_over_partners)
             one_body[i].append(own)
             for inner_weight, inner in inner_sums:
                 j = new_index(inner.data.bound.span, [i])
@@ -77,18 +78,27 @@ class Orders:
                     partner = new_index(other.span, [particle])
                     by_partner[partner].append(renamed(body, {one: particle, other: partner}))
         return total(
-            [*own, *(sum_over(j, total(own), [particle]) for j, own in by_partner.items())]
+            [
+                *own,
+                *(
+                    _with_logs_apart(total(own), partial(sum_over, j, excluded=[particle]))
+                    for j, own in by_partner.items()
+                ),
+            ]
         )
 
     def total(self) -> Expr:
         singles = [sum_over(i, body) for i, body in self.one_body.items()]
-        pairs = [sum_over(i, sum_over(j, body, [i])) for (i, j), body in self.two_body.items()]
+        pairs = [
+            _with_logs_apart(body, partial(_over_pairs, pair))
+            for pair, body in self.two_body.items()
+        ]
         return total([self.rest, *singles, *pairs]) if singles or pairs else self.rest
 
 
 def _is_over_partners(summed: Expr) -> bool:
     """Whether it runs over all others of a group, as seen from one particle."""
-    if len(summed.indices) != 1:
+    if not is_sum_over(summed) or len(summed.indices) != 1:
         return False
     (i,) = summed.indices
     return excluded_from(summed) == [i] * overlap(i.span, summed.data.bound.span)
@@ -102,27 +112,37 @@ def _in_standard_order(i: Index, j: Index, body: Expr) -> tuple[Pair, Expr]:
     return (first, second), renamed(body, {i: second, j: first})
 
 
-def _linear_in_sums(
-    expr: Expr, is_wanted: Callable[[Expr], bool]
+def _over_pairs(pair: Pair, body: Expr) -> Expr:
+    return sum_over(pair[0], sum_over(pair[1], body, [pair[0]]))
+
+
+def _with_logs_apart(body: Expr, summed: Callable[[Expr], Expr]) -> Expr:
+    """A sum of nothing but logarithms can be taken as the logarithm of one product."""
+    logs, rest = _linear_in(body, lambda e: bool(e.indices), lambda e: e.op in ("log", "log_abs"))
+    return total([summed(rest), *(w * summed(log) for w, log in logs)]) if logs else summed(body)
+
+
+def _linear_in(
+    expr: Expr, varies: Callable[[Expr], bool], is_wanted: Callable[[Expr], bool]
 ) -> tuple[list[tuple[Expr, Expr]], Expr]:
-    """The (weight, sum) pairs whose weights hold no sum, and all else."""
-    if not has_sums(expr):
+    """The (weight, wanted part) pairs whose weights do not vary, and all else."""
+    if not varies(expr):
         return [], expr
-    sums, rest, opened = [], [ZERO], set()
+    wanted, rest, opened = [], [ZERO], set()
     pending = [(ONE, expr)]
     while pending:
         outer_weight, bracket = pending.pop()
         for coefficient, term in terms_of(bracket):
             factors = factors_of(term)
             weight = coefficient * outer_weight
-            others = power_product(f for f in factors if not has_sums(f[0]))
-            match [factor for factor in factors if has_sums(factor[0])]:
-                case [(base, 1.0)] if is_sum_over(base) and is_wanted(base):
-                    sums.append((weight * others, base))
+            others = power_product(f for f in factors if not varies(f[0]))
+            match [factor for factor in factors if varies(factor[0])]:
+                case [(base, 1.0)] if is_wanted(base):
+                    wanted.append((weight * others, base))
                 # Each only once, or shared brackets would multiply the terms.
                 case [(base, 1.0)] if base.op == "sum" and base not in opened:
                     opened.add(base)
                     pending.append((weight * others, base))
                 case _:
                     rest.append(weight * term)
-    return sums, total(rest)
+    return wanted, total(rest)

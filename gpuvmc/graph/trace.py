@@ -28,7 +28,7 @@ class Variable:
     value: Value
 
 
-def _local(kind: Kind) -> Value:
+def local(kind: Kind) -> Value:
     return operation(Op.LOCAL, kind, data=next(_serial))
 
 
@@ -51,7 +51,7 @@ class Trace:
         return operation(Op.SCRATCH, Kind.REAL, data=next(_serial), length=length)
 
     def load(self, array: Value, position: Position) -> Value:
-        self.block.append(Load(result := _local(array.kind), array, _index(position)))
+        self.block.append(Load(result := local(array.kind), array, _index(position)))
         return result
 
     def store(
@@ -70,14 +70,14 @@ class Trace:
         """A loop over `span`, or over the part of it that is below an outer loop's index."""
         outer, variables = self.block, list(self._variables)
         initial = [variable.value for variable in variables]
-        current = [_local(value.kind) for value in initial]
+        current = [local(value.kind) for value in initial]
         for variable, value in zip(variables, current, strict=True):
             variable.value = value
-        self.block, index = [], _local(Kind.INDEX)
+        self.block, index = [], local(Kind.INDEX)
         yield index
         carried = []
         for variable, first, within in zip(variables, initial, current, strict=True):
-            carried.append(carry := Carry(first, within, variable.value, _local(first.kind)))
+            carried.append(carry := Carry(first, within, variable.value, local(first.kind)))
             variable.value = first if carry.updated is within else carry.final
         stop, turns = (span.stop, len(span)) if below is None else (below, len(span) / 2)
         skips = tuple(map(_index, skipped))

@@ -70,7 +70,7 @@ class Metropolis:
 
         lower = Lowering(code, trial)
         gradients = [component for _, vector in model.drift for component in vector]
-        lower.prepare([model.log_psi, model.local_energy, model.sign, *gradients])
+        lower.prepare([model.factored, model.local_energy, model.sign, *gradients])
         arrival = self._arrival(lower)
         score = arrival[LOG_PSI]
         if move.drifts:
@@ -164,7 +164,7 @@ class Metropolis:
         transition.fault = ~sound
 
     def _arrival(self, lower: Lowering) -> dict[Value, Value]:
-        log_psi, local_energy = lower.all([self._model.log_psi, self._model.local_energy])
+        log_psi, local_energy = lower.all([self._model.factored, self._model.local_energy])
         return {LOG_PSI: log_psi, LOCAL_ENERGY: local_energy}
 
     def _is_wanted(

@@ -82,6 +82,11 @@ class Model:
         return factorise(self.log_psi, self.sign)
 
     @cached_property
+    def factored(self) -> Expr:
+        """ln|ψ| again, in the form that is quickest to sum."""
+        return total(factor.log for factor in self.factors)
+
+    @cached_property
     def shares(self) -> dict[Particle, Expr]:
         """The part of ln|ψ| that changes when a particle moves."""
         return {k: total(factor.share(k) for factor in self.factors) for k in self.groups}

@@ -25,6 +25,7 @@ _SIGNATURE = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * 2, *[ctypes.c_void_p] * 
 # Registers per value, for steps of up to so many operations. Independent chains hide each other's
 # latency, but a long step has enough of its own. `python -m bench widths` measures this.
 _REGISTERS_PER_VALUE = ((125, 4), (2000, 2), (math.inf, 1))
+_REGISTERS_IN_LOOPS, _LONG_STEP = 2, 20_000  # a shorter step would not repay the compiling
 _MOST_LANES = 32  # beyond this, a walker's 32-bit words crowd its reals out of the registers
 _QUICK_ACCEPT_UP_TO = 200  # operations; its gain falls from a quarter at 50 to 4% at 150
 # A wide kernel takes longer to compile, which pays only with so many walkers, or samples so far.
@@ -95,8 +96,7 @@ def _machine_code(source: str, processor: Processor) -> tuple[Any, Any]:
 class _FusedKernel:
     def __init__(self, executor: FusedExecutor, program: Program) -> None:
         self._executor, self._program = executor, program
-        # The turns of a loop are independent chains too.
-        self._operations = math.inf if program.step.longest_loop else len(program.step.instructions)
+        self._operations = len(program.step.instructions)
         self._workspace_length = workspace_slots(program)[1]
         self._registers = next(n for most, n in _REGISTERS_PER_VALUE if self._operations <= most)
         self._samples = 0
@@ -111,7 +111,12 @@ class _FusedKernel:
         )
         shared_counts = batch.counts is not None and len(batch.counts) < executor.threads
         target = executor.target(self._registers if large else 1, shared_counts)
-        if large and executor.precision == "float64" and self._operations <= _QUICK_ACCEPT_UP_TO:
+        if self._program.step.longest_loop:
+            wide = executor.target(_REGISTERS_IN_LOOPS, shared_counts)
+            keeps_all_busy = batch.size >= wide.lanes * executor.threads
+            is_long = self._program.step.operations > _LONG_STEP
+            target = wide if keeps_all_busy and is_long else executor.target(1, shared_counts)
+        elif large and executor.precision == "float64" and self._operations <= _QUICK_ACCEPT_UP_TO:
             target = replace(target, quick_accept=True)
         if target not in self._variants:
             self._variants[target] = _machine_code(

@@ -39,6 +39,7 @@ _INTRINSICS: dict[str, str] = {
 }
 _AVX512: dict[str, tuple[str, str]] = {
     LlvmOp.ESTIMATE_INVERSE_ROOT: ("rsqrt14", "{x}, {x}, {all}"),
+    LlvmOp.ESTIMATE_RECIPROCAL: ("rcp14", "{x}, {x}, {all}"),
     LlvmOp.EXPONENT_OF: ("mask.getexp", "{x}, {x}, {all}, i32 4"),
     LlvmOp.MANTISSA_OF: ("mask.getmant", "{x}, i32 4, {x}, {all}, i32 4"),  # of |x|
 }
@@ -51,7 +52,7 @@ class Instructions:
 
     def __init__(self, ir: Builder, hoisted: Mapping[Value, int]) -> None:
         self._ir, self._hoisted = ir, hoisted
-        self._maths = InlineMaths(ir.target.precision, avx512=ir.target.register_bits == 512)
+        self.maths = InlineMaths(ir.target.precision, avx512=ir.target.register_bits == 512)
 
     def write(self, operations: list[Value], names: Names) -> None:
         """A run of operations, in their order. `names` gains their results."""
@@ -66,7 +67,7 @@ class Instructions:
         for value in in_order([output], known=names):
             if value in names:  # by an earlier value's expansion
                 continue
-            if (expansion := self._maths.expansion(value)) is not None:
+            if (expansion := self.maths.expansion(value)) is not None:
                 self._compute(expansion, names)
                 names[value] = names[expansion]
             elif value.op is LlvmOp.RARELY:

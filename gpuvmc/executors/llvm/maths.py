@@ -1,7 +1,8 @@
 """Elementary functions as plain arithmetic, since LLVM makes its own into scalar library calls."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from fractions import Fraction
 
 import numpy as np
@@ -32,6 +33,13 @@ def rarely(needed: Value, exact: Value, usual: Value) -> Value:
     return operation(LlvmOp.RARELY, usual.kind, needed, usual, data=exact)
 
 
+def refined_reciprocal(x: Value, estimate: Value) -> Value:
+    """From 14 bits, by the series of 1/(1 - e). A loop over pairs would wait for the divider."""
+    e = 1 - x * estimate
+    refined = estimate + estimate * (e + e * (e + e * e))
+    return select(abs(e) < 1, refined, estimate)  # for zero and infinity, the estimate is exact
+
+
 def _clamp(x: Value, low: float, high: float) -> Value:
     """Written so that NaN passes through."""
     x = select(x < low, low, x)
@@ -52,7 +60,7 @@ class InlineMaths:
     """With `avx512`, some of that processor's own instructions are used too."""
 
     def __init__(self, precision: str, avx512: bool) -> None:
-        self._avx512 = avx512
+        self._avx512, self._loops = avx512, 0
         self._type = np.dtype(precision)
         self._double = precision == "float64"
         self._mantissa = int(np.finfo(precision).nmant)
@@ -73,6 +81,12 @@ class InlineMaths:
             Op.TANH: self.tanh,
         }
 
+    @contextmanager
+    def in_a_loop(self) -> Iterator[None]:
+        self._loops += 1
+        yield
+        self._loops -= 1
+
     def expansion(self, value: Value) -> Value | None:
         """The arithmetic that replaces an operation, if any does."""
         if self._avx512 and value.op is Op.ROOT:
@@ -81,6 +95,10 @@ class InlineMaths:
             return value.args[0] * self.inverse_root(value.args[1].args[0])
         if self._avx512 and value.op is Op.ADD and _is_flag_as_word(value.args[1]):
             return select(value.args[1].args[0], value.args[0] + 1, value.args[0])  # a masked add
+        if self._avx512 and self._loops and value.op is Op.DIVIDE and value.args[0].is_constant(1):
+            return refined_reciprocal(
+                value.args[1], apply(LlvmOp.ESTIMATE_RECIPROCAL, value.args[1])
+            )
         inline = self._functions.get(value.op)
         return inline(value.args[0]) if inline else None
 

@@ -8,7 +8,8 @@ class LlvmOp(StrEnum):
     WIDEN = auto()
     LIBRARY = auto()
     RARELY = auto()
-    # AVX-512 has these three.
+    # AVX-512 has these four.
+    ESTIMATE_RECIPROCAL = auto()
     ESTIMATE_INVERSE_ROOT = auto()
     EXPONENT_OF = auto()
     MANTISSA_OF = auto()

@@ -9,6 +9,7 @@ from itertools import groupby
 
 from gpuvmc.executors.llvm.builder import Builder
 from gpuvmc.executors.llvm.instructions import Instructions, Names
+from gpuvmc.executors.llvm.log_products import with_logs_of_products
 from gpuvmc.graph.program import Program
 from gpuvmc.graph.statements import Block, Load, Loop, Statement, Store
 from gpuvmc.graph.value import Kind, Value
@@ -54,19 +55,23 @@ class Statements:
     def _statement(self, item: Statement, names: Names) -> None:
         ir, reals = self._ir, self._ir.type(Kind.REAL)
         operands = [self._instructions.operand(operand, names) for operand in item.operands]
-        if isinstance(item, Load):
+        if isinstance(item, Loop):
+            loop, results = with_logs_of_products(item, ir.target.precision)
+            self._loop(loop, names)
+            self._instructions.write(list(results.values()), names)
+            names.update({final: names[result] for final, result in results.items()})
+        elif isinstance(item, Load):
             names[item.result] = ir.emit(
                 f"load {reals}, ptr {self.element(item.array, *operands)}, align 16"
             )
         elif isinstance(item, Store):
             address = self.element(item.array, operands[0])
             ir.lines.append(f"store {reals} {operands[1]}, ptr {address}, align 16")
-        elif isinstance(item, Loop):
-            self._loop(item, operands, names)
         else:
             self._tally(operands)
 
-    def _loop(self, loop: Loop, operands: list[str], names: Names) -> None:
+    def _loop(self, loop: Loop, names: Names) -> None:
+        operands = [self._instructions.operand(operand, names) for operand in loop.operands]
         ir, label, before = self._ir, f"loop{len(self._ir.lines)}", self._ir.block
         stop, skipped = operands[0], operands[1 : 1 + len(loop.skipped)]
         names[loop.index] = index = f"%{label}.k"
@@ -88,7 +93,8 @@ class Statements:
                 ir.emit(f"icmp eq i64 {index}, {other}"), f"{label}.next", f"{label}.{k + 1}"
             )
         ir.start(f"{label}.{len(skipped)}")
-        self.write(loop.body, within := dict(names))
+        with self._instructions.maths.in_a_loop():
+            self.write(loop.body, within := dict(names))
         updated = [self._instructions.operand(carry.updated, within) for carry in loop.carried]
         last = ir.block
         ir.jump(f"{label}.next")
