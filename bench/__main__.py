@@ -2,7 +2,7 @@
 
 import argparse
 
-from bench import app, comparison, own
+from bench import app, comparison, many_body, own
 from bench.programs import CORES
 from gpuvmc.executors.choice import cpu_executor
 
@@ -11,7 +11,8 @@ SECTIONS = {
     "rates": (comparison.rates, 7),
     "time-to-error": (comparison.time_to_error, 3),
     "walkers": (comparison.walkers, 3),
-    "particles": (comparison.particles, 3),
+    "bosons": (many_body.bosons, 9),
+    "sizes": (many_body.sizes, 3),
     "scaling": (own.scaling, 15),
     "start-up": (own.start_up, 5),
     "samplers": (own.samplers, 9),

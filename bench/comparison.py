@@ -168,20 +168,3 @@ def walkers(rounds: int) -> None:
         field[0] = replace(field[0], options={})
         races.append(race(field, *SYSTEMS[0], rounds, 0.5 if power < 7 else 1.5, warmup=1))
     _rate_and_memory("walkers", ["10³", "10⁴", "10⁵", "10⁶", "10⁷"], races)
-
-
-def particles(rounds: int) -> None:
-    counts, races = (2, 6, 12, 20), []
-    for count in counts:
-        pairs = count * (count - 1) // 2
-        field = [
-            replace(c, walkers=max(128, c.walkers // pairs), options={}) for c in [FUSED, *peers()]
-        ]
-        races.append(race([*field, *on_gpus()[:1]], "quantum-dot", count, rounds, 0.4, warmup=96))
-        for label, own in races[-1].items():  # no closed form here, so they check one another
-            ours = races[-1][FUSED.label]
-            if abs(own.energy - ours.energy) > 4 * math.hypot(own.error, ours.error):
-                print(
-                    f"\n{label}, {count} particles: {own.energy} ± {own.error}, not {ours.energy}"
-                )
-    _rate_and_memory("particles in the dot", list(map(str, counts)), races)

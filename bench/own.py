@@ -14,11 +14,11 @@ from unittest.mock import patch
 import gpuvmc
 from bench.programs import CORES, GPUVMC, compiled, print_table, timed
 from gpuvmc.executors.llvm.executor import FusedExecutor
-from gpuvmc.graph.program import Program
 from gpuvmc.methods.schedule import Schedule
 from gpuvmc.sampling import vmc
 from gpuvmc.sampling.samplers import SAMPLERS
-from gpuvmc.systems.system import description_of
+from gpuvmc.sampling.walk import Walk
+from gpuvmc.systems.grid import make_grid
 
 _POINTS = {"oscillator": 0.4, "hydrogen": 1.2, "helium": 0.15, "quantum-dot": 0.4}
 
@@ -148,15 +148,9 @@ def widths(rounds: int) -> None:
             for registers, rates in trials.items():
                 with patch.object(FusedExecutor, "registers", registers):
                     rates.append(_rate(system, walkers=2**15, steps=800, threads=1))
-        program = Program(
-            vmc.step_stage(
-                description_of(gpuvmc.System.load(system)).model, SAMPLERS["uniform"], "all"
-            )
-        )
-        operations, medians = (
-            len(program.instructions(program.step)),
-            list(map(statistics.median, trials.values())),
-        )
+        grid = make_grid(gpuvmc.System.load(system), None)
+        operations = len(vmc.step_stage(Walk.of(grid, "uniform", "all")).instructions)
+        medians = list(map(statistics.median, trials.values()))
         rows.append(
             [
                 system,

@@ -26,20 +26,18 @@ WORKLOADS = {
     ("oscillator", 1): (2.3, 0.5125),
     ("helium", 2): (0.47, -2.878175),
     ("quantum-dot", 2): (0.97, 3.0005247),
-    ("quantum-dot", 6): (0.6, None),
-    ("quantum-dot", 12): (0.43, None),
-    ("quantum-dot", 20): (0.34, None),
 }
 _builds = tempfile.TemporaryDirectory()
 
 
 @cache
-def compiled(name: str) -> str:
-    program, source = f"{_builds.name}/{name}", ROOT / f"bench/peers/{name}.cpp"
-    subprocess.run(
-        ["g++", "-std=c++17", "-O3", "-march=native", "-ffast-math", source, "-o", program],
-        check=True,
+def compiled(name: str, *definitions: str) -> str:
+    program, source = (
+        f"{_builds.name}/{name}{''.join(definitions)}",
+        ROOT / f"bench/peers/{name}.cpp",
     )
+    flags = ["-std=c++17", "-O3", "-march=native", "-ffast-math", *(f"-D{d}" for d in definitions)]
+    subprocess.run(["g++", *flags, source, "-o", program], check=True)
     return program
 
 

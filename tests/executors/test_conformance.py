@@ -9,11 +9,13 @@ from hypothesis import given, settings
 from gpuvmc import built_in_systems
 from gpuvmc.executors.array import ArrayExecutor
 from gpuvmc.executors.host import Host
-from gpuvmc.graph.lowering import Lowering
+from gpuvmc.graph.operations import Op
 from gpuvmc.graph.program import Program, Stage
+from gpuvmc.graph.trace import Trace
 from gpuvmc.graph.value import Kind, apply, row
-from gpuvmc.sampling import vmc
 from gpuvmc.sampling.samplers import SAMPLERS
+from gpuvmc.sampling.walk import ACCEPTED
+from gpuvmc.systems.inspection import evaluate
 from gpuvmc.systems.system import description_of
 from tests.support.checks import system_of
 from tests.support.formulas import A, formulas
@@ -40,7 +42,7 @@ def assert_same_walk(found, expected, precision):
     np.testing.assert_array_equal(found["random.0"], expected["random.0"])
     np.testing.assert_array_equal(counts[0].sum(axis=1), counts[1].sum(axis=1))
     assert np.abs(counts[0] - counts[1]).sum() <= (precision == "float32") * 0.02 * counts[0].sum()
-    assert expected[vmc.ACCEPTED.data].mean() > 1
+    assert expected[ACCEPTED.data].mean() > 1
 
 
 @pytest.mark.parametrize("precision", PRECISIONS)
@@ -99,7 +101,7 @@ def test_maths_functions_over_their_whole_range(make_executor, place, precision)
     x, info = whole_range(precision), np.finfo(precision)
     flushes = place["backend"] == "cupy" and precision == "float32"  # CuPy forces -ftz=true
     x = x[~(np.abs(x) < info.smallest_normal) | (x == 0)] if flushes else x
-    found = compute(make_executor(precision), [apply(f, row("x")) for f in functions], {"x": x})
+    found = compute(make_executor(precision), [apply(Op(f), row("x")) for f in functions], {"x": x})
     for function, values in zip(functions, found, strict=True):
         with np.errstate(all="ignore"):
             expected = getattr(np, function)(x.astype(np.float64)).astype(precision)
@@ -113,10 +115,10 @@ def test_the_functions_behind_random_numbers(make_executor, precision):
     u = np.concatenate([np.random.default_rng(4).random(50_000), 2.0 ** -np.arange(33)])
     u, eps = u.astype(precision), np.finfo(precision).eps
     turns, whole = u - u.dtype.type(0.5), np.ceil(u * u.dtype.type(2**31))
-    values = [apply("log_uniform", row("u")), apply("log_threshold", row("whole"))]
-    values += [apply("sin_turns", row("turns")), apply("cos_turns", row("turns"))]
+    values = [apply(Op.LOG_UNIFORM, row("u")), apply(Op.LOG_THRESHOLD, row("whole"))]
+    values += [apply(Op.SIN_TURNS, row("turns")), apply(Op.COS_TURNS, row("turns"))]
     square = np.exp(160 * turns)
-    values += [root := apply("root", row("square")), 1 / root]
+    values += [root := apply(Op.ROOT, row("square")), 1 / root]
     rows = {
         "u": u,
         "whole": np.copysign(whole, np.roll(turns, 1)),
@@ -138,14 +140,10 @@ def test_any_formulas_local_energy(make_executor, formula):
     text = f"exp(-r1^2 + sin({formula[0]}))"
     model = description_of(system_of("x1", text, 2, 2, "[parameters]\na = 1")).model
     positions = np.random.default_rng(5).normal(size=(37, 2, 2))
-    rows = {
-        r.data: positions[:, i, k]
-        for i, axes in enumerate(model.position_rows)
-        for k, r in enumerate(axes)
-    }
-    value = Lowering(model.position_rows)(model.local_energy)
+    rows = model.positions.split(positions)
+    value = model.lowering(Trace())(model.local_energy)
     (found,) = compute(make_executor("float64"), [value], rows, {"a": A})
-    (expected,) = model.evaluate([model.local_energy], positions, {"a": A})
+    (expected,) = evaluate(model, [model.local_energy], positions, {"a": A})
     np.testing.assert_allclose(found, expected, 1e-6, 1e-8)
 
 

@@ -6,24 +6,24 @@ from functools import reduce
 from types import ModuleType, SimpleNamespace
 
 import pytest
-from gpuvmc.sampling.search import search_program
 
 from gpuvmc import InputError, System, built_in_systems
 from gpuvmc.executors.cuda.render import C_TYPES, render, render_chunk_sums
 from gpuvmc.graph.program import Program
 from gpuvmc.sampling import vmc
-from gpuvmc.sampling.diffusion import comb_program, diffusion_program
+from gpuvmc.sampling.diffusion import comb_program, diffusion_program, diffusion_walk
+from gpuvmc.sampling.finding import lattice_program, scattering_program
 from gpuvmc.sampling.parameter_derivatives import derivative_stages
 from gpuvmc.sampling.random import seeding_program
 from gpuvmc.sampling.reweighting import reweighting_program
 from gpuvmc.sampling.samplers import SAMPLERS
-from gpuvmc.systems.system import description_of
+from gpuvmc.systems.grid import make_grid
 from tests.support import cupy_stand_in
 from tests.support.checks import system_of
 from tests.support.commands import GPUVMC, run_process, run_python
 from tests.support.device_array import DeviceArray
 from tests.support.tools import need_module
-from tests.support.walks import program_of
+from tests.support.walks import program_of, walk_of
 
 pytestmark = pytest.mark.cuda
 
@@ -54,14 +54,16 @@ def nvrtc(cupy, source, architecture):
 
 def programs_of(name):
     system = System.load(name)
-    yield search_program(description_of(system).model)
-    description = description_of(system)
-    model, varied = description.model, list(system.parameters)
-    yield from (diffusion_program(model, {}), reweighting_program(model))
+    walk, grid = walk_of(system), make_grid(system, None)
+    model, varied = walk.model, list(system.parameters)
+    yield from (scattering_program(model, walk.self_bound), reweighting_program(model))
+    yield from [lattice_program(model)] * (not model.written_out)
+    for moves in ["all", "particle"][: system.particles]:
+        yield diffusion_program(diffusion_walk(grid, moves), {})
     for objective in ("energy", "variance"):
         stages = derivative_stages(model, varied, objective)
         extras = {"derivatives": stages.sums, "snapshot": stages.snapshot}
-        yield Program(vmc.step_stage(model, SAMPLERS["uniform"], "all"), extras)
+        yield Program(vmc.step_stage(walk), extras)
     for sampler in SAMPLERS:
         for moves in ["all", "particle"][: system.particles]:
             try:

@@ -3,6 +3,7 @@ import pytest
 
 import gpuvmc
 from gpuvmc.graph.program import Program, Stage
+from gpuvmc.graph.trace import Trace
 from gpuvmc.graph.value import Kind, row, select
 from gpuvmc.sampling.random import STATE, RandomStream
 from tests.support.checks import assert_identical
@@ -107,7 +108,7 @@ def test_the_quick_accept_test_gives_the_exact_verdicts(fused, name):
     random, count = np.random.default_rng(1), 2**15
     rows = {word.data: random.integers(2**32, size=count) for word in STATE}
     rows["here"] = np.where(np.arange(count) % 97, random.normal(0, 50, count), -np.inf)
-    threshold = RandomStream().threshold(row("here"))
+    threshold = RandomStream(Trace()).threshold(row("here"))
     (exact,) = compute(executor, [threshold], rows)
     gaps = random.choice([-1, 1], count) * 10 ** np.sort(random.uniform(-8, 0, count))
     rows["score"] = exact + gaps

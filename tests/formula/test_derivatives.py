@@ -1,3 +1,5 @@
+from itertools import combinations
+
 import mpmath
 import numpy as np
 import pytest
@@ -7,7 +9,8 @@ from hypothesis import assume, given, settings
 from gpuvmc import System, built_in_systems
 from gpuvmc.formula.derivatives import Differentiator
 from gpuvmc.formula.expr import name
-from gpuvmc.systems.system import description_of
+from gpuvmc.systems.inspection import evaluate
+from gpuvmc.systems.system import assign, description_of
 from tests.support.checks import system_of
 from tests.support.formulas import PLACE, A, formulas
 
@@ -30,11 +33,17 @@ def test_any_psi_has_mpmaths_derivatives(first, second):
             ]
             for order in (1, 2)
         )
-    exprs = [model.log_psi, model.sign, *model.drift[0], *model.drift[1]]
+    exprs = [model.log_psi, model.sign, *model.drift[0][1], *model.drift[1][1]]
     exprs += [Differentiator(name("a"))(model.log_psi), model.local_energy]
-    found = model.evaluate(exprs, np.reshape(PLACE, (2, 2)), {"a": A})
+    found = evaluate(model, exprs, np.reshape(PLACE, (2, 2)), {"a": A})
     expected = [float(mpmath.log(abs(here))), np.sign(float(here)), *slopes, -sum(bends[:4]) / 2]
     np.testing.assert_allclose(found, expected, rtol=1e-7, atol=1e-8)
+
+
+def _aziz(x):
+    damping = sympy.Piecewise((sympy.exp(-((1.241314 / x - 1) ** 2)), x < 1.241314), (1, True))
+    dispersion = 1.3732412 / x**6 + 0.4253785 / x**8 + 0.178100 / x**10
+    return 544850.4 * sympy.exp(-13.353384 * x) - damping * dispersion
 
 
 def _by_sympy(system):
@@ -48,7 +57,24 @@ def _by_sympy(system):
     }
     exp, alpha, mass = sympy.exp, v.get("alpha"), 1
     r1, r2, r12 = x[0, :].norm(), x[-1, :].norm(), (x[0, :] - x[-1, :]).norm()
-    if system.name == "oscillator":
+    distances = [(x[i, :] - x[j, :]).norm() for i, j in combinations(range(system.particles), 2)]
+    if system.name == "trapped-bosons":
+        trap = [
+            sum(x[i, 0] ** 2 + x[i, 1] ** 2 + k * x[i, 2] ** 2 for i in range(x.rows))
+            for k in (v["gamma"] ** 2, v["beta"])
+        ]
+        pair = trap[0] / 2, exp(-alpha * trap[1]) * sympy.prod(1 - v["a"] / r for r in distances)
+    elif system.name == "positronium-ion":
+        (r12, r13, r23), near, far = distances, v["near"], v["far"]
+        cusps = sum((near + far - 1) / 2 * r / (1 + v["c"] * r) for r in (r13, r23))
+        orbitals = exp(-near * r13 - far * r23) + exp(-near * r23 - far * r13)
+        pair = 1 / r12 - 1 / r13 - 1 / r23, orbitals * exp(cusps + r12 / (2 + 2 * v["b"] * r12))
+    elif system.name == "helium-cluster":
+        mass, others = 1 / v["hbar2_over_m"], system.particles - 1
+        tail = sum(v["s"] * sympy.log(r) + v["kappa"] * r for r in distances) / others
+        core = sum((v["b"] / r) ** 5 / 2 + (v["c"] / r) ** 2 for r in distances)
+        pair = v["epsilon"] * sum(_aziz(r / 2.9673) for r in distances), exp(-core - tail)
+    elif system.name == "oscillator":
         pair = (
             x[0] ** 2 / 2,
             sympy.hermite(3, sympy.sqrt(2 * alpha) * x[0]) * exp(-alpha * x[0] ** 2),
@@ -77,8 +103,10 @@ def _by_sympy(system):
     "system", [System.load(n) for n in built_in_systems()], ids=lambda s: s.name
 )
 def test_built_in_local_energies_are_sympys(system):
+    system, _ = assign(system, {"particles": min(system.particles, 3)})
     x, values, local_energy = _by_sympy(system)
-    positions = np.random.default_rng(1).normal(size=(20, *x.shape))
+    size = 4 if system.name == "helium-cluster" else 1
+    positions = size * np.random.default_rng(1).normal(size=(20, *x.shape))
     expected = sympy.lambdify(list(x), local_energy)(*positions.reshape(20, -1).T)
     values = {key: float(value) for key, value in values.items()} | dict.fromkeys(
         system.integers, 3

@@ -7,22 +7,27 @@ from hypothesis import strategies as st
 
 from gpuvmc import InputError
 from gpuvmc.formula.expr import Expr, name
-from gpuvmc.formula.scope import Scope
+from gpuvmc.formula.scope import Kind, Scope
 from gpuvmc.formula.syntax import Source
+from gpuvmc.systems.inspection import evaluate
 from gpuvmc.systems.model import Model
+from gpuvmc.systems.species import Species
 from tests.support.formulas import PLACE, A, formulas
 
 
 def read(text, particles=1, dimensions=1, **definitions):
     names = {key: name(key) for key in ("a", "alpha", "lambda", "c1")}
     sources = {key: Source(key, body) for key, body in definitions.items()}
-    return Scope(particles, dimensions, names, sources).read(Source("psi", text))
+    scope = Scope([Kind("", range(particles), {})], dimensions, names, sources, written_out=True)
+    return scope.read(Source("psi", text))
 
 
 def value_of(text, positions, **values):
     positions = np.array(positions, float)
     expr = read(text, *positions.shape)
-    return Model(*positions.shape, *[expr] * 4).evaluate([expr], positions, values)[0]
+    everyone = Species("", range(len(positions)), expr)
+    model = Model((everyone,), positions.shape[1], expr, expr, expr, written_out=True)
+    return evaluate(model, [expr], positions, values)[0]
 
 
 @pytest.mark.parametrize(

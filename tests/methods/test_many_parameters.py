@@ -80,9 +80,9 @@ def test_without_second_derivatives_the_minimum_is_the_same(monkeypatch, objecti
 
 @pytest.mark.parametrize("count", [5, 256, 1000])
 def test_products_are_means_over_each_superchain(count):
-    layout, names = Layout.of(count), ["a", "b", "c", "d"]
+    layout, names = Layout(count, min(count, 256)), ["a", "b", "c", "d"]
     walkers = Walkers(ArrayExecutor(Host(), "float32"), Communicator(), layout, np.array([0, 2]))
-    walkers.keep_rows(map(row, names))
+    walkers.batch.keep_rows(map(row, names))
     products = Products(walkers, {"left": names[:2], "right": names[2:]}, [("left", "right")])
     samples = np.random.default_rng(1).integers(-9, 9, (3, 4, 2, count))
     for snapshot in samples:

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from gpuvmc.sampling.site import LOG_PSI
 
 import gpuvmc
 from gpuvmc.ensemble.pilots import run_pilots
+from gpuvmc.sampling.configuration import LOG_PSI
 from tests.support.checks import assert_agrees, codes, system_of
 from tests.support.random_problems import function_of, variational_energy
 
@@ -95,15 +95,16 @@ def test_the_same_in_more_dimensions_and_in_the_tails(potential, psi, shape, cod
 
 
 def test_the_two_kinetic_energies_catch_what_the_probes_miss(monkeypatch):
-    monkeypatch.setattr("gpuvmc.ensemble.pilots.find_seams", lambda cloud: [])
+    monkeypatch.setattr("gpuvmc.ensemble.survey.find_seams", lambda cloud: [])
     assert codes(run(TRAP, "exp(-x^2/2 - sqrt(x^2 + 1e-18))")) == [["kinetic-mismatch"]]
     assert_right_and_quiet(TRAP, "exp(-x^2/2 - sqrt(x^2 + 1))")
 
 
 def test_the_two_halves_catch_a_start_that_the_pilots_trusted(monkeypatch):
     def displaced(*arguments):
-        survey, state = yield from run_pilots(*arguments)
-        return survey, state | {"x1": state["x1"] + 8, LOG_PSI.data: -0.4 * (state["x1"] + 8) ** 2}
+        landing = yield from run_pilots(*arguments)
+        x = landing.rows["x1"] + 8
+        return landing._replace(rows=landing.rows | {"x1": x, LOG_PSI.data: -0.4 * x**2})
 
     monkeypatch.setattr("gpuvmc.methods.sweep.run_pilots", displaced)
     assert "drift" in codes(run(TRAP, "exp(-0.4 * x^2)", warmup=0))[0]

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from gpuvmc.graph.trace import Trace
 from gpuvmc.graph.value import Kind, row
 from gpuvmc.sampling.random import STATE, RandomStream, philox
 from tests.support.launching import compute
@@ -29,7 +30,7 @@ def test_philox_gives_random123s_known_answers(make_executor):
 
 
 def test_xoshiro_gives_the_reference_sequence(make_executor):
-    random = RandomStream()
+    random = RandomStream(Trace())
     state = {word.data: np.array([k + 1]) for k, word in enumerate(STATE)}
     found = compute(make_executor("float64"), [random.word() for _ in range(6)], state)
     assert np.ravel(found).tolist() == [5, 12295, 25178119, 27286542, 39879690, 1140358681]
@@ -37,7 +38,7 @@ def test_xoshiro_gives_the_reference_sequence(make_executor):
 
 @pytest.mark.parametrize("precision", ["float64", "float32"])
 def test_draws_have_their_distributions_and_are_uncorrelated(make_executor, precision):
-    random, count = RandomStream(), 200_000
+    random, count = RandomStream(Trace()), 200_000
     draws = [random.uniform(), random.displacement(2), random.displacement(2)]
     draws += [random.normal(), random.normal()]
     found = compute(make_executor(precision), draws, random_states(count))
@@ -49,7 +50,7 @@ def test_draws_have_their_distributions_and_are_uncorrelated(make_executor, prec
 
 
 def test_displacements_are_exactly_symmetric(make_executor):
-    random, word = RandomStream(), row("word", Kind.WORD)
+    random, word = RandomStream(Trace()), row("word", Kind.WORD)
     random.word = lambda: word
     draws = [random.displacement(1), random.displacement(1)]
     words = np.array([0, 1, 0x7FFFFFFF, 0x8000, 0x12345678], np.uint32)
