@@ -69,7 +69,7 @@ def bosons(rounds: int) -> None:
 
 
 def _seconds_to_compile(particles: int) -> float:
-    """From the file's text to the end of the first launch of a few walkers, less a second launch."""
+    """From the file's text to the end of a first launch, less the time of a second one."""
     start = time.perf_counter()
     grid = make_grid(gpuvmc.System(_DOT.text), {"particles": particles})
     observed = vmc.observed_formulas(grid.model, {})

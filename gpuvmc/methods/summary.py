@@ -99,7 +99,7 @@ class Summary:
         mismatched = self._is_not_zero(mismatch, cells) & survey.nodeless
         drifting = varying & self._is_not_zero(self._cells.drift(), cells)
         doubts = {
-            "unbound:psi": grid.self_bound & (self._failure == "not-normalisable"),
+            "unbound:psi": _never_had_a_trap(grid, self._failure == "not-normalisable"),
             "unbound:repulsive": measured & survey.repulsive,
             "kink": measured & survey.kink,
             "infinite-variance": measured & survey.infinite_variance & ~survey.steep_zero,
@@ -166,3 +166,10 @@ class Summary:
             for name, own in cells.items()
             if "." in name
         }
+
+
+def _never_had_a_trap(grid: Grid, among: Flags) -> Flags:
+    """A ψ that was written for a trap fails with omega=0 too, but the system is not to blame."""
+    if not (among & grid.self_bound).any():
+        return np.zeros(len(grid), bool)
+    return among & Grid(grid.system, np.where(grid.values == 0, 1, grid.values)).self_bound

@@ -148,7 +148,7 @@ class Metropolis:
     def shift_all(self, trial: Vectors) -> Value:
         """Moves the centre of mass, which moves of one bound particle at a time hardly do."""
         model, code, part = self._model, self._code, absolute_part(self._model.log_psi)
-        reach, shifted = SHIFT_SIZE * (1 - SELF_BOUND), model.positions.temporary(code)
+        reach, shifted = select(SELF_BOUND > 0, 0, SHIFT_SIZE), model.positions.temporary(code)
         by = [self._random.displacement(reach) for _ in range(model.dimensions)]
         shift_into(shifted, trial, by, model, code)
         accepted = self._is_wanted(Lowering(code, shifted)(part), Lowering(code, trial)(part))

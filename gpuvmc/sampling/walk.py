@@ -38,6 +38,7 @@ class Walk:
     sampler: Sampler
     by_particle: bool
     self_bound: bool = False  # at any point
+    trapped: bool = True  # at any point
     drift_limit: float = 1
     fixed_node: bool = False
 
@@ -46,7 +47,9 @@ class Walk:
         chosen = SAMPLERS[sampler]
         model = grid.model if chosen.move else grid.model_without_zeros()
         by_particle = moves == "particle" and chosen.move is not None and model.particles > 1
-        return cls(model, chosen, by_particle, bool(grid.self_bound.any()))
+        return cls(
+            model, chosen, by_particle, bool(grid.self_bound.any()), not grid.self_bound.all()
+        )
 
     @property
     def moves_per_step(self) -> int:
@@ -54,7 +57,8 @@ class Walk:
 
     @property
     def _shifts(self) -> bool:
-        return self.by_particle and self.model.particles > _FEW_PARTICLES and not self.fixed_node
+        is_needed = self.trapped and self.model.particles > _FEW_PARTICLES
+        return is_needed and self.by_particle and not self.fixed_node
 
     @cached_property
     def kinds(self) -> list[MoveKind]:

@@ -35,9 +35,8 @@ def assert_same_walk(found, expected, precision):
     """In float32, rounding decides a move now and then, and that walker goes its own way."""
     tolerance = {"float64": 1e-8, "float32": 5e-3}[precision]
     counts = [walked.pop("counts").astype(int) for walked in (found, expected)]
-    alike = np.all(
-        [np.isclose(found[k], expected[k], tolerance, tolerance) for k in expected], axis=0
-    )
+    close = [np.isclose(found[k], expected[k], tolerance, tolerance) for k in expected]
+    alike = np.vstack(close).all(axis=0)
     assert alike.mean() >= (1 if precision == "float64" else 0.98)
     np.testing.assert_array_equal(found["random.0"], expected["random.0"])
     np.testing.assert_array_equal(counts[0].sum(axis=1), counts[1].sum(axis=1))

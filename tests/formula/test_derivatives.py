@@ -70,9 +70,9 @@ def _by_sympy(system):
         orbitals = exp(-near * r13 - far * r23) + exp(-near * r23 - far * r13)
         pair = 1 / r12 - 1 / r13 - 1 / r23, orbitals * exp(cusps + r12 / (2 + 2 * v["b"] * r12))
     elif system.name == "helium-cluster":
-        mass, others = 1 / v["hbar2_over_m"], system.particles - 1
-        tail = sum(v["s"] * sympy.log(r) + v["kappa"] * r for r in distances) / others
-        core = sum((v["b"] / r) ** 5 / 2 + (v["c"] / r) ** 2 for r in distances)
+        mass, n = 1 / v["hbar2_over_m"], system.particles
+        tail = v["kappa"] * sum(distances) * (n - 1.8) / n**2
+        core = sum(exp(v["k"] * (v["b"] - r)) for r in distances)
         pair = v["epsilon"] * sum(_aziz(r / 2.9673) for r in distances), exp(-core - tail)
     elif system.name == "oscillator":
         pair = (

@@ -208,7 +208,7 @@ def test_checkpoints_are_guarded(cli):
         arrays = dict(file)
     np.savez("less.npz", **{key: array for key, array in arrays.items() if "random.2" not in key})
     cli("resume less.npz").assert_refused("damaged")
-    np.savez("newer.npz", **arrays | {"checkpoint_version": 3})
+    np.savez("newer.npz", **arrays | {"checkpoint_version": 99})
     cli("resume newer.npz").assert_refused("newer format")
     os.truncate("c.npz", 5000)
     cli("resume c.npz").assert_refused("damaged")

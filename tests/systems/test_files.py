@@ -17,8 +17,8 @@ alpha = { value = 0.4, sweep = "0.2:0.8:0.1", min = 0 }
 ENERGY_AT_1 = 0.4 + 1 - 2 * 0.4**2
 
 
-def test_all_nine_systems_are_built_in():
-    assert len(built_in_systems()) == 9
+def test_all_twelve_systems_are_built_in():
+    assert len(built_in_systems()) == 12
     assert all(System.load(name).name == name for name in built_in_systems())
 
 
@@ -78,7 +78,7 @@ def test_a_number_may_stand_for_a_formula():
         ("title", 'Psi = "1"\ntitle', "psi is given twice"),
         ("title", 'log_psi = "1"\ntitle', "one of psi and log_psi"),
         ("title", 'mass = "x"\ntitle', "mass depends on position"),
-        ("title", "particles = 21\ntitle", "at most 20"),
+        ("title", "particles = 1001\ntitle", "at most 1000"),
         ("title", "dimensions = 1.5\ntitle", "whole number"),
         ("title", "#" * 100_000 + "\ntitle", "100,000 characters"),
         ("k = 2", "k = " + "[" * 5000, "nested too deeply"),

@@ -72,14 +72,12 @@ def test_the_cures_for_a_file():
     assert not cured.metadata["notes"] and cured.energy[0] == pytest.approx(-3 / 2)
 
 
-def test_unequal_masses_are_cured_by_scaling():
-    masses = {"m1": 2, "m2": 5}
-    (note,) = notes("(m1*x1^2 + m2*x2^2)/2", "exp(-x1^2-x2^2)", masses, particles=2)
-    assert "x/sqrt(its mass)" in note and "--mass 1" in note
-    scaled = "(m1*(x1/sqrt(m1))^2 + m2*(x2/sqrt(m2))^2)/2"
-    system = System.from_formulas(
-        scaled, "exp(-(x1^2+x2^2)/2)", constants=masses, particles=2, mass=1
-    )
+def test_unequal_masses_are_cured_by_species():
+    masses, trap = {"m1": 2, "m2": 5}, "(m1*x1^2 + m2*x2^2)/2"
+    (note,) = notes(trap, "exp(-x1^2-x2^2)", masses, particles=2)
+    assert "[species.NAME]" in note
+    species = {"light": {"count": 1, "mass": "m1"}, "heavy": {"count": 1, "mass": "m2"}}
+    system = System.from_formulas(trap, f"exp(-{trap})", constants=masses, species=species)
     result = gpuvmc.run(system, **TINY)
     assert not result.metadata["notes"] and result.energy[0] == pytest.approx(1)
 
@@ -99,7 +97,7 @@ def test_unequal_masses_are_cured_by_scaling():
         (lambda r: r**2, {}, "one dimension"),
         ("r(1)^2", {}, "one dimension"),
         ("h * x^2", {"constants": {"h": 1.05e-34}}, "ħ is 1"),
-        ("m1*x1^2 + m2*x2^2", {"constants": {"m1": 1, "m2": 4}, "particles": 2}, "one mass"),
+        ("m1*x1^2 + m2*x2^2", {"constants": {"m1": 1, "m2": 4}, "particles": 2}, "[species.NAME]"),
     ],
 )
 def test_relatives_have_a_note(potential, keys, words):

@@ -45,7 +45,7 @@ def test_a_one_liner_sorts_its_names(cli):
         ("--potential x^2 --psi 'exp(-x^2)' b=1", "no formula uses 'b'"),
         ("--potential y^2 --psi 'exp(-x^2)'", "no y"),
         ("--potential 2x --psi 'exp(-x^2)'", "write *"),
-        ("--potential x --psi 'exp(-x^2)' --particles 21", "at most 20"),
+        ("--potential x --psi 'exp(-x^2)' --particles 1001", "at most 1000"),
         ("--potential 'x\"\n[a]' --psi 1", "no meaning"),
         ("helium --potential x", "cannot change"),
     ],
@@ -139,7 +139,7 @@ def test_definitions_that_double_stay_small_and_exploding_derivatives_are_refuse
         system_of("0", "d30", more=f'[define]\nd0 = "x"\n{levels}').local_energy(0.3)
     )
     with pytest.raises(InputError, match="derivatives expand to more than"):
-        system_of("0", "sin(" * 40 + "sum_ij(r_ij)" + ")" * 40, 20, 3)
+        system_of("0", "sin(" * 40 + "sum_ij(r(i + 0 * j, 21 - j))" + ")" * 40, 20, 3)
 
 
 @pytest.mark.statistical

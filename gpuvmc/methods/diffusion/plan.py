@@ -33,7 +33,7 @@ _USUAL_WORK = 1.1e7  # steps × their cost, with the usual walkers: half a minut
 _COST_OF_BRANCHING = 120  # in operations, beside those of the step
 _LEAST_SHARE = 0.4  # of the usual work, for each of several points
 # As steps get costlier, the walkers are halved until they afford so many steps, stage by stage.
-_ECONOMIES = ((256, 6000), (32, 1500), (16, 200))  # the fewest walkers, and the steps
+_ECONOMIES = ((4096, 6000), (32, 1500), (16, 200))  # the fewest walkers, and the steps
 _TIME_STEP_RATIOS = (1, 0.5, 0.25, 0.125)
 _MOST_WITH_FOUR_TIME_STEPS, _LONG_TIME_STEP_RATIOS = 150, (4, 2)  # particles, and what more get
 _LONGEST_TIME_STEP = 0.025  # in units of 1/(the energy scale)

@@ -19,9 +19,12 @@ def energy_scale(grid: Grid, trial: Result, positions: Floats) -> Floats:
     kinetic = trial.observables["kinetic"].mean / grid.model.particles
     # A box has no kinetic energy to speak of in a flat ψ, but it always has a size.
     by_size = 1 / (4 * _diffusion_time(grid, positions))
-    return np.asarray(
-        np.fmax(np.fmax(kinetic, 5 * np.sqrt(trial.variance / extent(grid))), by_size)
+    # With these factors, helium's clusters of 4 and of 10 both accept about 99% of their moves.
+    particles = grid.model.particles
+    by_spread = np.sqrt(trial.variance) * (
+        5 if particles <= _FEW_PARTICLES else 2.5 / particles**0.5
     )
+    return np.asarray(np.fmax(np.fmax(kinetic, by_spread), by_size))
 
 
 def relaxation_time(grid: Grid, positions: Floats) -> Floats:

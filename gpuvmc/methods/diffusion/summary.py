@@ -117,7 +117,6 @@ class DiffusionSummary:
             if f"tail.slope.{number}" in sums:
                 cells = Cells.of(sums[f"tail.slope.{number}"], sums[f"tail.weight.{number}"])
                 slope, error = pooled(*self._by_time_step(cells))
-                print("SLOPE", slope, error)
                 sheds |= slope - 2 * error > _LEAST_DECAY[model.dimensions]
         return sheds & np.isfinite(self._state.breakup_energy)
 

@@ -12,7 +12,8 @@ import numpy as np
 from scipy.linalg import eigh_tridiagonal
 
 from gpuvmc.arrays import Flags, Floats
-from gpuvmc.systems.probes.cloud import FEW_PARTICLES, Cloud, along, cell_widths, dot
+from gpuvmc.systems.grid import SELF_BOUND
+from gpuvmc.systems.probes.cloud import FEW_PARTICLES, Cloud, along, cell_widths, dot, length
 from gpuvmc.systems.probes.poles import Closeup
 from gpuvmc.systems.probes.seams import Seam
 
@@ -48,6 +49,16 @@ def walls_of(cloud: Cloud, seams: list[Seam]) -> list[Wall]:
     return walls
 
 
+def _internal(directions: Floats, cloud: Cloud) -> Floats:
+    """With the others' recoil, so that the centre of mass rests and the mass is the reduced one."""
+    model = cloud.model
+    masses = np.ravel(cloud.evaluate(model.masses, cloud.positions[:, :1]))
+    masses = np.repeat(masses, [len(species.span) for species in model.species])
+    internal = directions - np.average(directions, axis=1, weights=masses)[:, None]
+    internal = internal[length(internal) > 1e-6]
+    return np.asarray(internal / length(internal)[:, None, None])
+
+
 def _is_large(cloud: Cloud) -> bool:
     return cloud.model.particles > FEW_PARTICLES
 
@@ -67,11 +78,14 @@ def cost_of_poor_coverage(cloud: Cloud, population: int) -> Floats:
     particles, dimensions = cloud.positions.shape[2:]
     movers = [1.0 * (np.arange(particles) == own.span.start) for own in cloud.model.species]
     movers += [np.ones(particles) / np.sqrt(particles)] * (particles > 1 and not _is_large(cloud))
-    directions = np.array([np.outer(who, axis) for who in movers for axis in np.eye(dimensions)])
+    lines_through = np.array([np.outer(who, axis) for who in movers for axis in np.eye(dimensions)])
     starts = _STARTS if cloud.coordinates > 1 else 1
     costs = np.zeros(len(cloud))
     for point in np.flatnonzero(np.isfinite(cloud.size[:, 0])):
         own = cloud.of_points(np.array([point]))
+        directions = (
+            _internal(lines_through, own) if own.values[SELF_BOUND.data].any() else lines_through
+        )
         origin = np.repeat(own.positions[:, :starts], len(directions), axis=1)
         lines = _lines(own, origin, np.tile(directions, (1, starts, 1, 1)), _grid_for(cloud))
         found = np.reshape([line.cost_of_thin_regions(population) for line in lines], (starts, -1))
