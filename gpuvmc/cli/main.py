@@ -56,18 +56,18 @@ def _status_of(words: Sequence[str]) -> int:
     with ExitStack() as streams:
         try:
             # A rank that cannot join speaks for itself. After that, the first speaks for all.
-            team = (
+            communicator = (
                 import_module("gpuvmc.ensemble.communicator").join_ranks()
                 if "--mpi" in words
                 else None
             )
-            if silent := (team.rank > 0 if team else _is_surplus_rank(words)):
+            if silent := (communicator.rank > 0 if communicator else _is_surplus_rank(words)):
                 streams.enter_context(redirect_stdout(io.StringIO()))
                 streams.enter_context(redirect_stderr(io.StringIO()))
-            with team.together() if team else nullcontext():
+            with communicator.together() if communicator else nullcontext():
                 status = _dispatch(words)
                 # The first rank gives the status, but another may be the one that was signalled.
-                if team and team.largest([signals.stop_requested])[0]:
+                if communicator and communicator.largest([signals.stop_requested])[0]:
                     status = INTERRUPTED
         except GpuvmcError as error:
             note(str(error), "error")

@@ -100,7 +100,7 @@ def add_system_arguments(parser: Parser) -> None:
     group.add_argument("--psi", metavar="FORMULA", help="its other names are parameters")
     group.add_argument("--log-psi", metavar="FORMULA", help="in place of --psi")
     group.add_argument("--mass", metavar="FORMULA", help="default: 1")
-    group.add_argument("--particles", metavar="N", help="1 (default) to 20")
+    group.add_argument("--particles", metavar="N", help="1 (default) to 1000")
     group.add_argument("--dimensions", metavar="N", help="1 (default), 2 or 3")
 
 
@@ -212,14 +212,14 @@ def _sample(
 def _watch(
     start: Callable[..., gpuvmc.Result], arguments: argparse.Namespace, inputs: list[str]
 ) -> int:
-    team, monitor = join_ranks() if arguments.mpi else Communicator(), Monitor()
-    with team.together():
-        if team.rank == 0:
+    communicator, monitor = join_ranks() if arguments.mpi else Communicator(), Monitor()
+    with communicator.together():
+        if communicator.rank == 0:
             check_outputs(arguments, inputs)
     with monitor.signals_caught():
         with monitor.bar_shown():
             result = start(progress=monitor, mpi=arguments.mpi)
-        if team.rank > 0:
+        if communicator.rank > 0:
             return 0
         monitor.show_notes(result.metadata["notes"])
         # The notes have gone to standard error, and one screen need not show them twice.

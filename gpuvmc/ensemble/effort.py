@@ -28,7 +28,7 @@ class Effort:
         stage, particles = step_stage(walk), walk.model.particles
         if (cost := stage.operations) > _LONGEST_STEP:
             power = nesting_of(stage.instructions)
-            fitting = int(particles * (_LONGEST_STEP / cost) ** (1 / power))
+            fitting = int(0.97 * particles * (_LONGEST_STEP / cost) ** (1 / power))
             raise InputError(
                 f"the sums nest so deep that a step takes {cost:.0e} operations, as N^{power}, "
                 f"and a run would take hours; nest fewer sums, or use at most {fitting} particles",

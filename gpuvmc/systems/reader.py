@@ -98,8 +98,8 @@ def _describe(top: Table, integers: Mapping[str, float], written_out: bool | Non
 
     scope = Scope(kinds, dimensions, names, definitions, written_out)
     sources = {key: source_of(key, top[key]) for key in FORMULAS if key in top}
-    formulas = _formulas(sources, scope, parameters)
     species = tuple(_species(kind, scope, parameters) for kind in kinds)
+    formulas = _formulas(sources, scope, parameters)
     measured = _observables(top)
     observables = {key: scope.read(source) for key, source in measured.items()}
     # A reference holds for the counts that the file has as it stands.

@@ -9,6 +9,7 @@ from gpuvmc.sampling.random import STATE, RandomStream
 from tests.support.checks import assert_identical
 from tests.support.commands import run_python
 from tests.support.launching import compute, launch
+from tests.support.many_body import system_of_kind
 from tests.support.tools import need_module
 from tests.support.walks import program_of, walk
 
@@ -132,3 +133,31 @@ def test_without_llvmlite_the_array_kernel_runs_and_says_so():
     assert outcome.json["kernel"] == "array"
     assert outcome.err.count("\n") == 1 and "llvmlite is not installed" in outcome.err
     attempt("--kernel", "fused").assert_refused("llvmlite")
+
+
+@pytest.mark.parametrize("precision", ["float64", "float32"])
+def test_loops_compile_for_avx512_without_its_divider(fused, precision):
+    import llvmlite.binding as llvm
+
+    llvm.initialize_all_targets()
+    llvm.initialize_all_asmprinters()
+    target = llvm.Target.from_triple("x86_64-unknown-linux-gnu")
+    executor = fused.FusedExecutor(precision, 1, fused.Processor("skylake-avx512", "+avx512f"))
+    program = Program(program_of(system_of_kind("pairs"), "uniform", "particle").step)
+    source = fused.render(program, executor.target(2, shared_counts=False))
+    assembly = target.create_target_machine("skylake-avx512").emit_assembly(
+        llvm.parse_assembly(source)
+    )
+    assert "vrcp14" in assembly and "vdivp" not in assembly
+
+
+def test_a_reciprocal_from_14_bits_is_as_good_as_a_division(fused):
+    from gpuvmc.executors.llvm.maths import refined_reciprocal
+
+    random = np.random.default_rng(1)
+    x = np.append(random.choice([-1, 1], 999) * 10 ** random.uniform(-300, 300, 999), [0, np.inf])
+    with np.errstate(divide="ignore"):
+        rows = {"x": x, "estimate": (1 + random.uniform(-1, 1, len(x)) * 2.0**-14) / x}
+        refined = refined_reciprocal(row("x"), row("estimate"))
+        (found,) = compute(fused.FusedExecutor("float64", 1), [refined], rows)
+        np.testing.assert_allclose(found, 1 / x, 3e-16)

@@ -73,6 +73,7 @@ RUNS = [
     partial(gpuvmc.optimize, "anharmonic", walkers=700, steps=50),
     partial(gpuvmc.optimize, "helium", {"Z": [2, 3]}, walkers=700, steps=50, objective="variance"),
     partial(gpuvmc.dmc, "oscillator", {"n": 1}, walkers=700, population=100, steps=30, warmup=30),
+    partial(gpuvmc.dmc, "trapped-bosons", {"particles": 5}, walkers=48, steps=30, warmup=30),
 ]
 """
 

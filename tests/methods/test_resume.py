@@ -44,6 +44,18 @@ RUNS = {
         {"n": 1},
         {"walkers": 400, "steps": 150, "warmup": 90, "target_error": 0.02},
     ),
+    "many": (
+        gpuvmc.run,
+        "trapped-bosons",
+        {"particles": 5, "alpha": [0.4, 0.5]},
+        {"walkers": 50, "steps": 300, "sampler": "langevin", "moves": "all"},
+    ),
+    "self-bound": (
+        gpuvmc.dmc,
+        "helium-cluster",
+        {"particles": 5},
+        {"walkers": 64, "steps": 100, "warmup": 50},
+    ),
 }
 LONG = [
     "run",

@@ -185,8 +185,7 @@ def test_walkers_that_start_on_a_singularity_or_node_recover(
 
     def at_the_origin(*arguments, locate=pilots.locate_psi):
         found = yield from locate(*arguments)
-        for row in found.positions.values():
-            row[:] = 0
+        found.positions[:] = 0
         return found
 
     monkeypatch.setattr(pilots, "locate_psi", at_the_origin)
