@@ -8,6 +8,7 @@ import pytest
 
 import gpuvmc
 from gpuvmc.statistics import warnings
+from tests.support.checks import assert_agrees
 from tests.support.tools import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -40,11 +41,18 @@ def test_the_python_examples_run(cli):
 
 
 def test_the_system_file_example_is_the_built_in_dot():
-    (text,) = blocks(page("system-files.md"), "toml")
+    text = blocks(page("system-files.md"), "toml")[0]
     positions = [[0.3, 0.1], [-0.5, 0.9]]
     assert gpuvmc.System(text).local_energy(positions) == gpuvmc.System.load(
         "quantum-dot"
     ).local_energy(positions)
+
+
+def test_the_species_example_is_helium_with_a_moving_nucleus():
+    """This ψ has no mass polarisation, so only the reduced mass enters its kinetic energy."""
+    system = gpuvmc.System(blocks(page("system-files.md"), "toml")[1])
+    result = gpuvmc.run(system, {"M": 5}, walkers=2048, steps=1000, seed=1)
+    assert_agrees(result.energy, result.error, 1.69**2 * (1 + 1 / 5) - 27 / 8 * 1.69, 3e-3)
 
 
 @pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)

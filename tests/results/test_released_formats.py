@@ -30,13 +30,22 @@ def test_results_open_whole(cli, path):
     ("name", "energy"),
     [("run", 0.5125), ("search", 0.5603074), ("optimize", 0.5603074), ("dmc", 0.5)],
 )
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_checkpoints_go_on(tmp_path, version, name, energy):
     shutil.copy(FIXTURES / f"format-{version}/checkpoint-{name}.npz", tmp_path / "c.npz")
     assert gpuvmc.load(tmp_path / "c.npz").status[0] == "partial"
     result = gpuvmc.resume(tmp_path / "c.npz")
     assert result.status[0] == "ok"
     assert_agrees(result.energy, result.error, energy, 0.01)
+
+
+def test_a_checkpoint_with_species_goes_on(tmp_path):
+    """Four heavy particles swing at the frequency 1, and a light one at 3."""
+    shutil.copy(FIXTURES / "format-3/species-checkpoint-dmc.npz", tmp_path / "c.npz")
+    assert gpuvmc.load(tmp_path / "c.npz").status[0] == "partial"
+    result = gpuvmc.resume(tmp_path / "c.npz")
+    assert result.status[0] == "ok"
+    assert_agrees(result.energy, result.error, 3.5, 0.005)
 
 
 def test_a_system_file_with_every_key():

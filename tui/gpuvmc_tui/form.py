@@ -96,10 +96,11 @@ class Form(VerticalScroll, can_focus=False):
         )
         self._system = Field(":system", "system", chooser)
         self._method = Field(":method", "task", _select(_METHODS, request.method))
+        count = ["particles"] if system.particles > 2 and len(system.species) < 2 else []
         self._values = [
             Field(name, name, Entry(request.values.get(name, ""), compact=True))
             for name in dict.fromkeys(
-                [*system.parameters, *system.constants, *system.integers, *request.values]
+                [*system.parameters, *system.constants, *system.integers, *count, *request.values]
             )
         ]
         self._options = [
@@ -237,6 +238,8 @@ def _filled(fields: Iterable[Field]) -> dict[str, str]:
 def _physics(system: gpuvmc.System) -> Text:
     labels = {"potential": "V", "psi": "ψ", "log_psi": "ln ψ"}
     shape = f"{system.particles} particle{'s' * (system.particles > 1)} in {system.dimensions}D"
+    if system.species:
+        shape += ": " + ", ".join(f"{name} × {count}" for name, count in system.species.items())
     text = Text.assemble((system.title, "bold"), f"\n{shape}")
     for key, formula in list(system.formulas.items())[:12]:
         words = " ".join("".join(c if c.isprintable() else " " for c in formula).split())
