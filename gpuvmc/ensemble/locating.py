@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,43 +34,64 @@ class Finding:
     failure: NDArray[np.str_]  # a warning's code, or ""
 
 
+class _Search(NamedTuple):
+    positions: Floats
+    reach: Floats  # by point
+    share: Floats  # of the pilots that found ψ
+
+
 def locate_psi(job: Job, grid: Grid, walk: Walk, pilots: int) -> Blocks[Finding]:
+    particles = grid.model.particles
+    found = yield from _search(job, grid, walk, pilots, on_lattice=particles > _MOST_SCATTERED)
+    # Between walls, or with hard cores, even a few random particles rarely all fit.
+    if 2 < particles <= _MOST_SCATTERED and (is_rare := found.share < 0.5).any():
+        again = yield from _search(job, grid, walk, pilots, on_lattice=True)
+        better = is_rare & (again.share > found.share)
+        for own, other in zip(found, again, strict=True):
+            own[better] = other[better]
+    log_extent = np.log(np.abs(found.positions).max(axis=(2, 3)))
+    at_the_limit = (np.abs(log_extent) > finding.LOG_SIZE_RANGE - 3).mean(axis=1) > 0.25
+    unbound = at_the_limit | escapes(job.cloud(grid, found.positions))
+    failure = np.select([found.share == 0, unbound], ["not-found", "not-normalisable"], "")
+    return Finding(found.positions, found.reach, failure)
+
+
+def _search(job: Job, grid: Grid, walk: Walk, pilots: int, on_lattice: bool) -> Blocks[_Search]:
     model, shape = grid.model, (len(grid), pilots)
-    is_crowd, coordinates = model.particles > _MOST_SCATTERED, model.particles * model.dimensions
-    climbers = (np.arange(pilots) % 4 == 3) & (not is_crowd)
+    climbers = (np.arange(pilots) % 4 == 3) & (not on_lattice)
     program = (
         finding.lattice_program(model)
-        if is_crowd
+        if on_lattice
         else finding.scattering_program(model, walk.self_bound)
     )
     starts = {
         finding.CLIMBS.data: np.broadcast_to(1.0 * climbers, shape),
-        finding.JUMPS_LEFT.data: np.full(shape, _LATTICE_JUMPS if is_crowd else _JUMPS, float),
+        finding.JUMPS_LEFT.data: np.full(shape, _LATTICE_JUMPS if on_lattice else _JUMPS, float),
         LOG_PSI.data: np.broadcast_to(-np.inf, shape),
     }
     points, layout = np.arange(len(grid)), Layout(pilots, pilots)
     walkers = new_walkers(job, grid.values, points, layout, "search", program.rows, starts)
     block = partial(Block, program, table=job.table(program, grid.settings, len(grid)))
-    if is_crowd:
+    if on_lattice:
         yield from _fit_lattices(block, walkers)
     else:
+        coordinates = model.particles * model.dimensions
         yield block(walkers, steps=range(_JUMPS + _WALKING_STEPS + 16 * coordinates))
 
     ended = model.positions.joined({r.data: walkers.values(r.data) for r in model.positions.rows})
-    by_coordinate = np.moveaxis(ended.reshape(*shape, -1), -1, 0)
-    worth_keeping = _worth_keeping(walkers.values(LOG_PSI.data), by_coordinate, climbers)
+    by_coordinate, log_psi = (
+        np.moveaxis(ended.reshape(*shape, -1), -1, 0),
+        walkers.values(LOG_PSI.data),
+    )
+    worth_keeping = _worth_keeping(log_psi, by_coordinate, climbers)
     kept = worth_keeping.sum(axis=1, keepdims=True)
     best_first = np.argsort(~worth_keeping, axis=1, kind="stable")
     chosen = np.take_along_axis(best_first, np.arange(pilots) % np.maximum(kept, 1), axis=1)
     positions = ended[points[:, None], chosen]
     reach = walkers.values(finding.REACH.data)[points[:, None], chosen]
-    if is_crowd:  # between the cloud's size, which suits a gas, and the spacing, as in a liquid
+    if on_lattice:  # between the cloud's size, which suits a gas, and the spacing, as in a liquid
         reach = 2 * positions.std(axis=2).mean(axis=2) / model.particles ** (0.5 / model.dimensions)
-    log_extent = np.log(np.abs(positions).max(axis=(2, 3)))
-    at_the_limit = (np.abs(log_extent) > finding.LOG_SIZE_RANGE - 3).mean(axis=1) > 0.25
-    unbound = at_the_limit | escapes(job.cloud(grid, positions))
-    failure = np.select([kept[:, 0] == 0, unbound], ["not-found", "not-normalisable"], "")
-    return Finding(positions, middle(reach), failure)
+    return _Search(positions, middle(reach), np.isfinite(log_psi).mean(axis=1) * (kept[:, 0] > 0))
 
 
 def _fit_lattices(block: Callable[..., Block], walkers: Walkers) -> Blocks[None]:

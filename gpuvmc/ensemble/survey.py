@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from gpuvmc.arrays import Flags, Floats
 from gpuvmc.systems.probes.binding import breakup_energy, never_attracts
 from gpuvmc.systems.probes.cloud import Cloud
+from gpuvmc.systems.probes.fragments import fragments_energy
 from gpuvmc.systems.probes.poles import find_poles
 from gpuvmc.systems.probes.rare import CHANCES, rare_energy
 from gpuvmc.systems.probes.seams import find_seams
@@ -33,7 +34,7 @@ class Survey:
     variance: Floats
     energy_tau: Floats
     tau: Floats  # the longest of the probes' correlation times
-    breakup_energy: Floats  # of a self-bound system's particles, far apart
+    breakup_energy: Floats  # of a self-bound system's particles or fragments, far apart
     step_size: Floats  # by (kind of move, point)
     rare_energy: Floats  # in regions that are seldom visited; see probes/rare.py
 
@@ -57,3 +58,7 @@ class Survey:
         self.repulsive = never_attracts(cloud, self.breakup_energy)
         grain = np.finfo(precision).eps * np.abs(cloud.positions).mean(axis=1)
         self.coarse = (grain > 1e-3 * cloud.positions.std(axis=1)).any(axis=(1, 2))
+
+    def try_fragments(self, cloud: Cloud) -> None:
+        free_to_part = np.isfinite(self.breakup_energy) & ~self.repulsive & (self.failure == "")
+        self.breakup_energy = np.fmin(self.breakup_energy, fragments_energy(cloud, free_to_part))

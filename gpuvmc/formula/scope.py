@@ -1,6 +1,7 @@
 """What the names in a system's formulas mean: syntax trees become formula nodes here."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
@@ -242,6 +243,9 @@ class Scope:
         if word not in ARGUMENT_COUNTS or declared:
             if declared or is_reserved(word):
                 problem = f"{word} is not a function; write {word} * (…) to multiply"
+            elif re.fullmatch(r"(sum|prod)_(i?j)?k", word):
+                cure = "for three bodies, square a sum, as in sum_i(sum_j(f)^2 - sum_j(f^2))"
+                problem = f"there is no index k; {cure}"
             else:
                 problem = f"unknown function {quoted(word)}; {suggestion(word, ARGUMENT_COUNTS)}"
             raise place.source.error(tree.position, problem)

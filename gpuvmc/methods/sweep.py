@@ -31,7 +31,9 @@ from gpuvmc.systems.grid import Grid
 class Sweep(Method):
     name = "run"
 
-    def __init__(self, job: Job, grid: Grid, walk: Walk, schedule: Schedule) -> None:
+    def __init__(
+        self, job: Job, grid: Grid, walk: Walk, schedule: Schedule, judges_binding: bool = False
+    ) -> None:
         super().__init__(job, grid)
         self.walk, self.schedule = walk, schedule
         self._layout = Effort.of(walk).layout(schedule.walkers)
@@ -43,6 +45,7 @@ class Sweep(Method):
         self._check_memory(len(observed) + 1)
 
         self._record = Record.empty(observed, len(grid), self._layout, self.schedule.steps)
+        self._judges_binding = judges_binding  # the energy of a ψ that nobody tuned cannot
         self.survey = Survey.blank(len(grid), len(walk.kinds))
         # What the kernel needs to know of each point, besides its values.
         self._fitted = {
@@ -80,7 +83,9 @@ class Sweep(Method):
         self.landing = yield from run_pilots(
             job, grid, self.walk, self.program, self._layout.walkers
         )
-        survey, pilots, _ = self.landing
+        survey, pilots, cloud = self.landing
+        if self._judges_binding:
+            survey.try_fragments(cloud)
         self.survey, self._fitted = survey, self._fit(self.landing)
         points = np.flatnonzero(survey.failure == "")
         if not len(points):

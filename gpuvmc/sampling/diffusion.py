@@ -4,12 +4,10 @@ A walker drifts and diffuses with an accept/reject step, never crosses a node, a
 from its local energy. The step size is √(time step / mass).
 """
 
-from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
 
-from gpuvmc.formula.expr import ZERO, Expr, coordinate, radius, total
-from gpuvmc.formula.sums import sum_over
+from gpuvmc.formula.expr import Expr
 from gpuvmc.graph.program import Program, Stage
 from gpuvmc.graph.trace import Trace
 from gpuvmc.graph.value import Kind, Value, constant, exp, row, select, setting, to_word
@@ -115,24 +113,3 @@ def comb_program() -> Program:
 def census_program(model: Model, histograms: list[Histogram]) -> Program:
     """Tallies the walkers where they stand. Just after resampling, they all weigh the same."""
     return Program(Stage(), {"tally": tally_stage(model, histograms)})
-
-
-def tail_formulas(model: Model) -> dict[str, Expr]:
-    """For each species, what shows how fast the ground state φ falls as one particle leaves.
-
-    Walkers sample ψφ, and by parts ⟨r⁴ r·∇ ln ψφ⟩ = -(d + 4)⟨r⁴⟩. So the mean of the first formula
-    over that of the second is d ln φ/d ln r for the particles that are furthest out.
-    """
-    d, whole = model.dimensions, total(len(s.span) * s.mass for s in model.species)
-    formulas: dict[str, Expr] = defaultdict(lambda: ZERO)
-    for k, gradient in model.drift:
-        number, weight = model.species_of(k), radius(k, d) ** 4
-        # It is the distance from the centre of the others that counts.
-        outwards = (
-            whole
-            / (whole - model.masses[number])
-            * total(coordinate(k, axis) * component for axis, component in enumerate(gradient))
-        )
-        formulas[f"tail.slope.{number}"] -= sum_over(k, weight * (outwards + d + 4))
-        formulas[f"tail.weight.{number}"] += sum_over(k, weight)
-    return dict(formulas)

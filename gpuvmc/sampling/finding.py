@@ -29,6 +29,7 @@ from gpuvmc.systems.model import Model
 
 LOG_SIZE_RANGE = 35.0
 _LOG_LONGEST_LEAP = 11.5  # from further out, rounding would decide where a walker ends
+_FARTHEST_BOX = 16  # times its half-width
 _JITTER = 0.1  # of a cell, so that no two particles of a lattice share a coordinate
 
 CLIMBS = row("search.climbs")
@@ -78,12 +79,14 @@ def lattice_program(model: Model) -> Program:
     centre, log_size = ([row(f"search.{part}.{a}") for a in axes] for part in ("centre", "size"))
     lost = ~is_finite(LOG_PSI)
     jumping, any_log_size = (JUMPS_LEFT > 0) | lost, _any_log_size(random.uniform())
-    cornered = random.uniform() < 0.25  # walls are often at 0 and L
+    # Walls are often at 0 and L. Where that finds nothing, boxes further out are tried.
+    draw = random.uniform()
+    further_out = select(lost & (JUMPS_LEFT < 0) & (draw > 0.5), _FARTHEST_BOX * (4 * draw - 3), 0)
+    sizes_away = select(draw < 0.25, 1, further_out)
     new_log_size = [select(jumping, any_log_size, s + random.displacement(REACH)) for s in log_size]
     size = [exp(own) for own in new_log_size]
     new_centre = [
-        select(jumping, select(cornered, s, 0), c + s * random.displacement(REACH))
-        * (1 - SELF_BOUND)
+        select(jumping, sizes_away * s, c + s * random.displacement(REACH)) * (1 - SELF_BOUND)
         for c, s in zip(centre, size, strict=True)
     ]
     for k in model.positions.each(code):

@@ -21,10 +21,9 @@ DOUBTS = {
     "factor that decays with their distances, such as exp(-a * sum_ij(r_ij)), or add a trap",
     "unbound:repulsive": "V is nowhere lower than with the particles far apart, so the system "
     "falls apart, and only ψ holds it together; check the signs in V, or add a trap",
-    "unbound": "the energy is not below that of the particles far apart, so the system falls "
-    "apart, or is bound too weakly for this ψ and error bar; check V and the masses, or add a trap",
-    "unbound:sheds": "the ground state does not decay as one particle leaves the others, so the "
-    "system falls apart and this is not a bound state's energy; use fewer particles, or add a trap",
+    "unbound": "the energy is not below that of the particles or fragments far apart, so the "
+    "system falls apart, or is bound too weakly for this ψ and error bar; check V and the masses, "
+    "improve ψ, or add a trap",
     "kink": "ψ has a kink or a step, whose kinetic energy sampling misses, so this energy is wrong "
     "and may lie below the ground state; use a smooth ψ, such as sqrt(x^2 + b^2) for abs(x), or "
     "more digits in constants that should make its pieces join",

@@ -9,11 +9,13 @@ import numpy as np
 
 from gpuvmc.arrays import Floats
 from gpuvmc.formula.sums import leaves_in
-from gpuvmc.formula.syntax import Source, Tree, parse
+from gpuvmc.formula.syntax import Source, Tree, parse, spell_out
+from gpuvmc.formula.vocabulary import LOOPS
 from gpuvmc.systems.description import Description
 from gpuvmc.systems.exchange import statistics_of
 from gpuvmc.systems.grid import Grid
 from gpuvmc.systems.inspection import evaluate
+from gpuvmc.systems.species import OWN_KEYS
 
 _SURELY_A_MASS = re.compile(
     r"m_?(e|eff|star|red|reduced|electron|proton|muon|particle)|mass(_\w+|\d*)|\w+_mass",
@@ -30,6 +32,7 @@ def notes_on(grid: Grid, optimizing: bool = False) -> list[str]:
     description = grid.description
     notes = [
         _unused_constants(description),
+        _idle_property(description),
         _euler_number(grid),
         _mass(grid, optimizing),
         _one_dimension(description),
@@ -50,7 +53,8 @@ class _Use(NamedTuple):
 def _uses(tree: Tree, around: _Use) -> Iterator[_Use]:
     if tree.kind == "name":
         yield around._replace(name=tree.text)
-    for index, child in enumerate(tree.children):
+    is_loop = tree.kind == "call" and tree.text in LOOPS  # its other arguments are species
+    for index, child in enumerate(tree.children[:1] if is_loop else tree.children):
         yield from _uses(child, _within(tree, index, around))
 
 
@@ -106,6 +110,24 @@ def _named_values(grid: Grid, *patterns: re.Pattern[str]) -> dict[str, Floats]:
 def _unused_constants(description: Description) -> str | None:
     unused = description.unused_constants
     return f"no formula uses {' or '.join(unused)}, so it changes nothing" if unused else None
+
+
+def _idle_property(description: Description) -> str | None:
+    """Any key of a species is a property, so a misspelt mass would pass unseen."""
+    owned = [key.rpartition(".") for key in description.formulas]
+    has_mass = {species for species, _, key in owned if key == "mass"}
+    texts = [*description.formulas.values(), *(s.text for s in description.observable_sources)]
+    used = set(re.findall(r"(\w+)_[ij]\b", spell_out(" ".join(texts))))
+    for species, _, key in owned:
+        if not species or key in OWN_KEYS:
+            continue
+        is_like_mass = key in ("m", "M", "mas", "masses") or _SURELY_A_MASS.fullmatch(key)
+        if is_like_mass and not has_mass & {"", species}:
+            if description.formulas[f"{species}.{key}"] not in ("1", "1.0"):
+                return f"the mass of {species} is 1, although it has {key}; call that key mass"
+        elif key not in used:
+            return f"no formula uses {key}_i or {key}_j, so the property {key} changes nothing"
+    return None
 
 
 def _euler_number(grid: Grid) -> str | None:

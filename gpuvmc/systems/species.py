@@ -15,7 +15,7 @@ from gpuvmc.systems.tables import Table, named_entries, source_of, whole
 MOST_PARTICLES = 1000
 MOST_SPECIES = 20
 
-_OWN_KEYS = ("count", "statistics", "spin", "mass")
+OWN_KEYS = ("count", "statistics", "spin", "mass")
 _COMING = (
     "this version has only bosons; remove that line, and write ψ with the symmetry that you want"
 )
@@ -69,6 +69,10 @@ class Census:
             raise InputError(
                 f"{cause}; change a count, or make it a name in [integers]", "particles"
             )
+        for own in self.sources.values() if particles != self.usual else []:
+            if not own["count"].text.strip().isdigit():  # other formulas may rely on its names
+                cause = f"{own['count'].label} is {quoted(own['count'].text)}"
+                raise InputError(f"{cause}; change that, and leave out particles=", "particles")
         kinds, first = [], 0
         counts = self._counts if len(self._counts) > 1 else [particles]
         for (name, own), count in zip(self._properties.items(), counts, strict=True):
@@ -81,11 +85,12 @@ class Census:
 def _sources(name: str, table: Any) -> dict[str, Source]:
     where = f"[species.{name}]"
     if not isinstance(table, dict):
-        raise InputError(f"[species] {name} must be a table; start it with a line {where}")
+        line = "such as [species.electron]" if name in OWN_KEYS else where
+        raise InputError(f"[species] {name} must be in a table; start it with a line {line}")
     if is_reserved(name):
         raise InputError(f"{where}: {name} already has a meaning in formulas; rename it")
     given = named_entries({f"species.{name}": table}, f"species.{name}")
-    entries = {key.lower() if key.lower() in _OWN_KEYS else key: own for key, own in given.items()}
+    entries = {key.lower() if key.lower() in OWN_KEYS else key: own for key, own in given.items()}
     if len(entries) < len(given):
         raise InputError(f"{where} has one key twice, in different letter case; keep one")
     statistics = str(entries.pop("statistics", "boson")).strip().lower().removesuffix("s")

@@ -258,12 +258,43 @@ def test_what_falls_apart(potential, psi, method, expected):
 
 @statistical
 @slow
+@pytest.mark.parametrize("method", [gpuvmc.optimize, gpuvmc.dmc])
 @pytest.mark.parametrize(("charge", "sheds"), [(0.7, True), (1.3, False)])
-def test_an_ion_that_sheds_an_electron(charge, sheds):
+def test_an_ion_that_sheds_an_electron(method, charge, sheds):
     """Two electrons need a charge of 0.911 or more."""
-    psi = "exp(-z * sum_ij(r_ij, electron, nucleus) + r12 / (2 + r12))"
-    ion = coulomb({"electron": (2, 1, -1), "nucleus": (1, 1836, charge)}, psi, z=charge - 0.2)
-    assert ("unbound" in codes(gpuvmc.dmc(ion, walkers=2048, steps=4000, seed=1))[0]) == sheds
+    psi = "exp(-a * sum_ij(r_ij, electron, nucleus) + r12 / (2 + r12))"
+    ion = coulomb({"electron": (2, 1, -1), "nucleus": (1, 1836, charge)}, psi, a=charge - 0.1)
+    assert ("unbound" in codes(method(ion, walkers=512, steps=1000, seed=1))[0]) == sheds
+
+
+@statistical
+@slow
+def test_two_dimers_that_repel_each_other_fall_apart():
+    """Each has the energy -4, so the whole lies far below four free particles in either case."""
+    dimers = gpuvmc.System.from_formulas(
+        "sum_ij(where(pair_i == pair_j, -6 / cosh(dx_ij)^2, U * exp(-dx_ij^2)))",
+        "exp(-a * sqrt(16 + (x1 + x2 - x3 - x4)^2)) / (cosh(x1 - x2) * cosh(x3 - x4))^2",
+        species={"left": {"count": 2, "pair": 1}, "right": {"count": 2, "pair": 2}},
+        constants={"U": 0.3, "a": 0.25},
+    )
+    result = gpuvmc.dmc(dimers, {"U": [0.3, -0.3]}, walkers=256, steps=500, seed=1)
+    assert ["unbound" in own for own in codes(result)] == [True, False]
+    assert "unbound" in codes(gpuvmc.run(dimers, {"a": 0}, walkers=64, steps=50, seed=1))[0]
+
+
+@statistical
+@pytest.mark.parametrize(
+    ("psi", "particles", "dimensions", "each"),
+    [
+        ("max(0, x_i*(1 - x_i)) * max(0, y_i*(1 - y_i)) * max(0, z_i*(1 - z_i))", 6, 3, 15),
+        ("max(0, (x_i - 4) * (6 - x_i))^2", 10, 1, 1.5),
+    ],
+    ids=["cube", "far-from-the-origin"],
+)
+def test_many_particles_find_their_box(psi, particles, dimensions, each):
+    box = system_of("0", f"prod_i({psi})", particles, dimensions)
+    result = gpuvmc.run(box, walkers=128, steps=1000, seed=1)
+    assert_agrees(result.energy / particles, result.error / particles, each, 0.005 * each)
 
 
 def test_threads_change_no_bit_of_many_particles():

@@ -6,6 +6,7 @@ import gpuvmc
 from gpuvmc import InputError, System
 from gpuvmc.systems.exchange import statistics_of
 from gpuvmc.systems.grid import make_grid
+from gpuvmc.systems.notes import notes_on
 from tests.support.checks import system_of
 from tests.support.many_body import MIXTURE, TRAP, system_of_kind
 
@@ -78,6 +79,28 @@ def test_mistakes_are_named(old, new, words):
     with pytest.raises(InputError, match=words) as caught:
         gpuvmc.check("run", System(TEXT.replace(old, new)))
     assert str(caught.value).isprintable()
+
+
+def test_particles_cannot_overrule_a_count_that_has_a_name():
+    system = System(f'potential = "n"\npsi = "{TRAP}"\n[species.a]\ncount = "n"\n[integers]\nn = 2')
+    with pytest.raises(InputError, match="count is 'n'; change that"):
+        make_grid(system, {"particles": 4})
+    assert make_grid(system, {"n": 4}).system.particles == 4
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("mass = 4", None),
+        ("mas = 4", "the mass of e is 1, although it has mas"),
+        ("m = 4", "the mass of e is 1, although it has m"),
+        ("colour = 4", "no formula uses colour_i"),
+    ],
+)
+def test_a_property_that_does_nothing_is_noted_and_a_species_is_no_number(line, words):
+    system = system_of("sum_i(r_i^2, e)", TRAP, 2, 2, more=f"[species.e]\ncount = 2\n{line}")
+    notes = notes_on(make_grid(system, None))
+    assert [words in note for note in notes] == [True] * bool(words)
 
 
 def test_particles_cannot_be_shared_out_among_species():

@@ -96,7 +96,7 @@ class Form(VerticalScroll, can_focus=False):
         )
         self._system = Field(":system", "system", chooser)
         self._method = Field(":method", "task", _select(_METHODS, request.method))
-        count = ["particles"] if system.particles > 2 and len(system.species) < 2 else []
+        count = ["particles"] if system.particles > 2 and not system.species else []
         self._values = [
             Field(name, name, Entry(request.values.get(name, ""), compact=True))
             for name in dict.fromkeys(
@@ -197,6 +197,8 @@ class Form(VerticalScroll, can_focus=False):
             if isinstance(field.editor, Entry) and (quantity := quantities.get(field.key)):
                 swept = method == "run" or field.key in system.constants
                 field.editor.placeholder = (swept and quantity.sweep) or f"{quantity.value:g}"
+            elif isinstance(field.editor, Entry) and field.key == "particles":
+                field.editor.placeholder = str(system.particles)
         self._check(self.request)
 
     @work(thread=True, exclusive=True)

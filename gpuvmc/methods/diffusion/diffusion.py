@@ -56,8 +56,6 @@ class Diffusion(Method):
         self._masses = self._runs.masses
         self._histograms = densities.choose_histograms(job, self._runs, job.settings.densities)
         observables = {f"observable.{k}": f for k, f in grid.description.observables.items()}
-        if plan.walk.self_bound and model.particles > 2:
-            observables |= diffusion.tail_formulas(model)
         self._program = diffusion.diffusion_program(plan.walk, observables)
         self._comb = diffusion.comb_program()
         self._census = diffusion.census_program(model, self._histograms)
@@ -70,7 +68,8 @@ class Diffusion(Method):
         self._state = DiffusionState.blank(len(grid), plan.runs, series)
         self._walkers: list[Walkers] = []  # for each time step, longest first
         sizes = affordable(Effort.of(variational), *_VARIATIONAL_RUN)
-        self._variational = Sweep(job, grid, variational, Schedule(*sizes, densities="none"))
+        schedule = Schedule(*sizes, densities="none")
+        self._variational = Sweep(job, grid, variational, schedule, judges_binding=True)
 
     def _for_each_run(self, by_point: Floats) -> Floats:
         return np.repeat(by_point, self._plan.runs, axis=0)

@@ -24,8 +24,6 @@ _LEAST_ACCEPTANCE = 0.9  # at the shortest time step
 _MOST_BEND = 3**0.5  # over the statistical error, which is then half of the whole
 _DISAGREEMENT = 4.5  # error bars
 _UNEQUAL = 5  # error bars; more, since six sides are tried and their errors are rough
-# d ln φ/d ln r, by dimensions. Even a state that is barely bound falls as 1/r in three.
-_LEAST_DECAY = {1: -0.3, 2: -0.4, 3: -0.8}
 _STEPS_PER_VISIT = 30  # steps are short, so a walker that has found a rare region stays a while
 
 
@@ -109,24 +107,12 @@ class DiffusionSummary:
                 )
         return unequal
 
-    def _sheds_a_particle(self) -> Flags:
-        """Whether the ground state falls more slowly than any bound one; see `tail_formulas`."""
-        sums, model = self._state.series.sums, self._plan.walk.model
-        sheds = np.zeros(len(self._state.time_steps), bool)
-        for number in range(len(model.species)):
-            if f"tail.slope.{number}" in sums:
-                cells = Cells.of(sums[f"tail.slope.{number}"], sums[f"tail.weight.{number}"])
-                slope, error = pooled(*self._by_time_step(cells))
-                sheds |= slope - 2 * error > _LEAST_DECAY[model.dimensions]
-        return sheds & np.isfinite(self._state.breakup_energy)
-
     def _doubts(self, measured: Flags) -> dict[str, Flags]:
         state, fit, varying = self._state, self._fit, measured & ~self._exact
         doubts = {key: measured & self._flag(key) for key in DOUBTS if key.startswith(_INHERITED)}
         doubts["unbound:psi"] = self._flag("unbound:psi")
         may_bind = measured & ~doubts["unbound:repulsive"]
         doubts["unbound"] = may_bind & (fit.intercept + 2 * fit.total_error > state.breakup_energy)
-        doubts["unbound:sheds"] = may_bind & ~doubts["unbound"] & self._sheds_a_particle()
         stuck = doubts["slow-mixing:diffusion"] = measured & self._flag("slow-mixing")
         # The probes' grids resolve a millionth of the energy scale, which is about 0.025/τ.
         tolerated, unexplained = (

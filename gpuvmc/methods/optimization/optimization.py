@@ -66,7 +66,7 @@ class Optimization(Method):
             optimizer.program,
             optimizer.overhead,
         )
-        self._final = Sweep(job, grid, walk, schedule)
+        self._final = Sweep(job, grid, walk, schedule, judges_binding=True)
 
     def blocks(self) -> Blocks[None]:
         optimizer = self._optimizer

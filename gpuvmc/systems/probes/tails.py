@@ -63,6 +63,11 @@ def _far_weights(cloud: Cloud, distance: float) -> tuple[Floats, Floats]:
         moved = np.concatenate([moved, [distance * start]])
         growing = np.broadcast_to((particles - self_bound) * dimensions, start.shape[:2])
         freedom = np.concatenate([freedom, [growing]])
+    if self_bound.any():  # walkers that have split in two have a part on each side of the centre
+        parted = start + distance * size[:, None, None, None] * (start[..., :1] > 0) * axes[0]
+        moved = np.concatenate([moved, [parted]])
+        parting = np.broadcast_to(np.where(self_bound, 1, -np.inf), start.shape[:2])
+        freedom = np.concatenate([freedom, [parting]])
     (here,), (there,) = (cloud.evaluate([cloud.model.log_psi], x) for x in (start, moved))
     return moved, 2 * (there - here) + freedom * np.log(distance)
 
