@@ -38,8 +38,9 @@ def _cpp(particles: int, *definitions: str) -> tuple[float, float, float]:
 
 
 def _gpuvmc(particles: int) -> tuple[float, float, float]:
-    walkers = 32 * CORES
-    steps = max(64, int(_PAIRS_IN_A_TURN / particles**2 / 64))
+    sweeps = int(_PAIRS_IN_A_TURN / particles**2)
+    walkers = max(32, min(512, sweeps // 256 // 16 * 16)) * CORES
+    steps = max(64, sweeps * CORES // 2 // walkers)
     result = gpuvmc.run(
         _DOT,
         {"particles": particles},
@@ -62,7 +63,7 @@ def bosons(rounds: int) -> None:
             ours[0] / max(plain[0], by_hand[0]) for ours, plain, by_hand in turns
         )
         pull = sum((a[1] - b[1]) / math.hypot(a[2], b[2]) for a, _, b in turns) / math.sqrt(rounds)
-        verdict = f"{lead:.2f}" + " WRONG ENERGY" * (abs(pull) > 4)
+        verdict = f"{lead:.2f}" + " WRONG ENERGY" * bool(abs(pull) > 4)
         rows.append([str(particles), *(f"{rate / 1e3:,.0f}" for rate in rates), verdict])
     header = ["bosons", "gpuvmc", "scalar C++", "hand-vectorised C++", "over the better"]
     print_table("Thousand sweeps a second", header, rows)
