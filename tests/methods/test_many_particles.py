@@ -64,9 +64,8 @@ POSITRONIUM = coulomb({"electron": (1, 1, -1), "positron": (1, 1, 1)}, "exp(-a *
 )
 def test_springs_match_their_normal_modes(shape, size):
     system, energy, _ = springs(**shape)
-    result = gpuvmc.run(
-        system, **size(SMALL if sum(shape["counts"]) < 99 else {"seed": 1}, {"seed": 1})
-    )
+    quick = SMALL if sum(shape["counts"]) < 99 else {"seed": 1}
+    result = gpuvmc.run(system, **size(quick, {"seed": 1, "target_error": 4e-4 * energy}))
     assert_right_and_quiet(result, energy, size(5e-3, 5e-4) * energy)
     assert result.self_bound == (shape.get("trap") == 0)
 
@@ -87,7 +86,7 @@ def test_other_samplers_on_a_mixture(sampler, moves, trap):
 @pytest.mark.parametrize("precision", ["float64", "float32"])
 def test_every_sampler_with_200_particles(sampler, precision):
     system, energy, _ = springs([200])
-    result = gpuvmc.run(system, sampler=sampler, precision=precision, seed=1)
+    result = gpuvmc.run(system, sampler=sampler, precision=precision, steps=1500, seed=1)
     assert_right_and_quiet(result, energy, 5e-4 * energy)
 
 
