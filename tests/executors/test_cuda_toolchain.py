@@ -87,12 +87,12 @@ def assert_compiles(cupy, program: Program, architecture, most_spilled_bytes=0):
 
 @pytest.mark.parametrize("architecture", ARCHITECTURES)
 @pytest.mark.parametrize("system", built_in_systems())
-def test_every_built_in_kernel_compiles_without_spills(cupy, system, architecture):
+def test_every_built_in_kernel_compiles_with_few_spills(cupy, system, architecture):
+    """The derivatives of these two, written out for three or four particles, outgrow registers."""
+    is_large = system in ("helium-cluster", "positronium-ion")
     for program in programs_of(system):
-        assert_compiles(cupy, program, architecture)
-    # The derivatives of E_L, written out for three or four particles, outgrow the registers.
-    allowed = 1024 * (system in ("helium-cluster", "positronium-ion"))
-    assert_compiles(cupy, optimizing_program(system, "variance"), architecture, allowed)
+        assert_compiles(cupy, program, architecture, 256 * is_large)
+    assert_compiles(cupy, optimizing_program(system, "variance"), architecture, 1024 * is_large)
 
 
 @pytest.mark.parametrize("architecture", ARCHITECTURES)
