@@ -19,7 +19,8 @@ from tests.support.checks import (
 from tests.support.commands import run_python
 from tests.support.many_body import springs, system_of_kind
 
-statistical, full_only, slow = pytest.mark.statistical, pytest.mark.full_only, pytest.mark.slow
+pytestmark = pytest.mark.slow
+statistical, full_only = pytest.mark.statistical, pytest.mark.full_only
 MIXED = {"counts": [20, 1, 9], "masses": [1, 7, 0.4]}
 SMALL = {"walkers": 256, "steps": 300, "seed": 1}
 
@@ -55,8 +56,8 @@ POSITRONIUM = coulomb({"electron": (1, 1, -1), "positron": (1, 1, 1)}, "exp(-a *
         {"counts": [30], "trap": 0},
         {"counts": [1, 1], "masses": [1, 1836]},
         MIXED,
-        pytest.param(MIXED | {"trap": 0}, marks=slow),
-        pytest.param({"counts": [200]}, marks=slow),
+        MIXED | {"trap": 0},
+        {"counts": [200]},
         pytest.param({"counts": [150, 50], "masses": [1, 4], "dimensions": 1}, marks=full_only),
         pytest.param({"counts": [1000], "dimensions": 2}, marks=full_only),
     ],
@@ -119,7 +120,6 @@ def test_the_direct_sampler_tells_a_few_particles_apart_by_number():
 
 
 @statistical
-@slow
 def test_a_hundred_hard_spheres(size):
     result = gpuvmc.run("trapped-bosons", {"particles": 100}, seed=1, **size({}, {"steps": 4000}))
     assert_right_and_quiet(result, 266.37, size(0.03, 0.01), rounding=2 * 0.02)
@@ -197,7 +197,7 @@ def test_optimising_many_particles(method):
     ("shape", "moves"),
     [
         ({"counts": [4, 2], "masses": [1, 3], "dimensions": 2}, "particle"),
-        pytest.param({"counts": [6], "trap": 0}, "all", marks=slow),
+        ({"counts": [6], "trap": 0}, "all"),
         pytest.param({"counts": [30]}, "particle", marks=full_only),
     ],
     ids=str,
@@ -256,7 +256,6 @@ def test_what_falls_apart(potential, psi, method, expected):
 
 
 @statistical
-@slow
 @pytest.mark.parametrize("method", [gpuvmc.optimize, gpuvmc.dmc])
 @pytest.mark.parametrize(("charge", "sheds"), [(0.7, True), (1.3, False)])
 def test_an_ion_that_sheds_an_electron(method, charge, sheds):
@@ -267,7 +266,6 @@ def test_an_ion_that_sheds_an_electron(method, charge, sheds):
 
 
 @statistical
-@slow
 def test_two_dimers_that_repel_each_other_fall_apart():
     """Each has the energy -4, so the whole lies far below four free particles in either case."""
     dimers = gpuvmc.System.from_formulas(
