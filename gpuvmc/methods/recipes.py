@@ -76,7 +76,11 @@ def diffusion_recipe(grid: Grid, options: Mapping[str, Any]) -> Recipe:
     from gpuvmc.methods.diffusion.plan import READERS, Plan
 
     grid, settings, walk = _prepared(grid, options, READERS)
-    plan = Plan.read(options, settings, grid)
+    # The masses set each species' step in diffusion, so only the variational run must tune them.
+    moves = chosen_moves(read_settings(options, READERS).moves, grid.model.particles, species=1)
+    if len(grid.model.species) > 1:
+        walk = Walk.of(grid, settings.sampler, "particle")
+    plan = Plan.read(options, settings := replace(settings, moves=moves), grid)
     walkers = plan.runs * plan.layout.walkers
     return Recipe(lambda job: Diffusion(job, grid, walk, plan), settings, walk, len(grid), walkers)
 

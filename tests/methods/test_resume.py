@@ -56,7 +56,9 @@ RUNS = {
         {"particles": 5},
         {"walkers": 64, "steps": 100, "warmup": 50},
     ),
+    "sizes of its own": (gpuvmc.dmc, "trapped-bosons", {"particles": 9}, {}),
 }
+SLOW = ("self-bound", "sizes of its own")
 LONG = [
     "run",
     "hydrogen",
@@ -87,8 +89,13 @@ def stop_in(phase, launches):
     return lambda progress: progress.phase.startswith(phase) and stop(progress)
 
 
-@pytest.mark.parametrize("name", RUNS)
-def test_a_run_stopped_in_every_phase_ends_with_the_same_bits(name, tmp_path, short_launches):
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.slow] * (name in SLOW)) for name in RUNS]
+)
+def test_a_run_stopped_in_every_phase_ends_with_the_same_bits(
+    name, tmp_path, short_launches, monkeypatch
+):
+    monkeypatch.setattr("gpuvmc.methods.diffusion.plan._USUAL_WORK", 3e9)
     method, system, values, options = RUNS[name]
     phases, path = {}, tmp_path / "c.npz"
     whole = method(system, values, seed=1, progress=lambda p: phases.setdefault(p.phase), **options)

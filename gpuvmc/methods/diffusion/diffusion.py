@@ -3,6 +3,8 @@
 A short variational run comes first. It finds ψ, gives the scales, and is shown for comparison.
 """
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from gpuvmc.arrays import Flags, Floats, Ints, middle
@@ -13,7 +15,7 @@ from gpuvmc.ensemble.job import Job
 from gpuvmc.ensemble.memory import check_memory
 from gpuvmc.ensemble.resampling import resample
 from gpuvmc.ensemble.spawning import new_walkers, restored_walkers
-from gpuvmc.ensemble.walkers import Walkers
+from gpuvmc.ensemble.walkers import Layout, Walkers
 from gpuvmc.graph.interpreter import Array
 from gpuvmc.graph.program import Program
 from gpuvmc.methods.base import Method
@@ -50,8 +52,7 @@ class Diffusion(Method):
     def __init__(self, job: Job, grid: Grid, variational: Walk, plan: Plan) -> None:
         super().__init__(job, grid)
         model = grid.model
-        self._plan, self._layout = plan, plan.layout
-        self._schedule = Schedule(self._layout.walkers, plan.steps)
+        self._plan = plan
         self._runs = Grid(grid.system, self._for_each_run(grid.values))
         self._masses = self._runs.masses
         self._histograms = densities.choose_histograms(job, self._runs, job.settings.densities)
@@ -64,12 +65,22 @@ class Diffusion(Method):
         self._inherited = [row.data for row in carried if row is not diffusion.LOG_WEIGHT]
         check_memory(job, len(self._runs), self._layout.walkers, self._rows * 2, self._program)
         quantities = ["energy", "weight", *diffusion.GROWTH, *observables]
-        series = Series.empty(quantities, len(self._runs), plan.populations, plan.steps)
-        self._state = DiffusionState.blank(len(grid), plan.runs, series)
+        self._state = DiffusionState.blank(len(grid), plan.runs, self._empty_series(quantities))
         self._walkers: list[Walkers] = []  # for each time step, longest first
         sizes = affordable(Effort.of(variational), *_VARIATIONAL_RUN)
         schedule = Schedule(*sizes, densities="none")
         self._variational = Sweep(job, grid, variational, schedule, judges_binding=True)
+
+    @property
+    def _layout(self) -> Layout:
+        return self._plan.layout
+
+    @property
+    def _schedule(self) -> Schedule:
+        return Schedule(self._layout.walkers, self._plan.steps)
+
+    def _empty_series(self, quantities: Iterable[str]) -> Series:
+        return Series.empty(quantities, len(self._runs), self._plan.populations, self._plan.steps)
 
     def _for_each_run(self, by_point: Floats) -> Floats:
         return np.repeat(by_point, self._plan.runs, axis=0)
@@ -92,10 +103,10 @@ class Diffusion(Method):
         state.flags = flags_of(trial.warnings)
         if not (alive := trial.status != "failed").any():
             return
+        scale = self._choose_steps(trial, cloud, alive)
         state.biases = find_obstacles(job, grid, cloud, self._plan.population)
         state.flags["has-nodes"] = alive & ~survey.one_sign
         state.rare_energy, state.breakup_energy = survey.rare_energy, survey.breakup_energy
-        scale = self._choose_steps(trial, cloud, alive)
         by_point = densities.fit_ranges(cloud, self._histograms) | {
             diffusion.REFERENCE_ENERGY.data: job.rounded(trial.energy),
             "energy.scale": scale * scales.extent(grid),  # so the cut-off is size-consistent
@@ -115,18 +126,22 @@ class Diffusion(Method):
         self._walkers = walkers
 
     def _choose_steps(self, trial: Result, cloud: Cloud, alive: Flags) -> Floats:
-        """The time steps, the warm-up and the resampling cycle. Returns the energy scale."""
+        """The time steps, warm-up, sizes and resampling cycle. Returns the energy scale."""
         state, settings = self._state, self.job.settings
         scale = scales.energy_scale(self.grid, trial, cloud.positions)
         scale[~alive] = np.nan
-        state.time_steps = self._plan.time_steps_for(scale, trial.variance, settings.target_error)
+        relaxation_time = scales.relaxation_time(self.grid, cloud.positions)
+        state.time_steps = self._plan.time_steps_for(
+            scale, relaxation_time, trial.variance, settings.target_error
+        )
         time_steps = state.time_steps[alive]
         state.shares = planning.shares_of_steps(time_steps[0])
         state.cycle = planning.cycle(time_steps, trial.variance[alive])
 
-        relaxation_time = scales.relaxation_time(self.grid, cloud.positions)
         coarse, fine = planning.equilibration(state.time_steps, relaxation_time)
         needed = np.where(alive, coarse + fine, 0)
+        self._plan = self._plan.after_warmup(int(needed.max()))
+        state.series = self._empty_series(state.series.sums)
         slowest, longest = needed.argmax(), max(_LONG_WARMUP, _PATIENCE * self._plan.steps)
         if Effort.of(self._plan.walk).is_costly:
             longest = 3 * max(self._plan.steps, _SHORT_WARMUP)
@@ -259,12 +274,12 @@ class Diffusion(Method):
         metadata = self.metadata(
             self._layout.walkers, samples / state.seconds if samples and state.seconds else None
         )
-        metadata["settings"] |= {
-            "steps": self._plan.steps,
-            "walkers": self._layout.walkers,
-            "population": self._plan.population,
-        }
-        metadata["settings"]["time_steps"] = self._plan.time_steps and list(self._plan.time_steps)
+        plan = self._plan
+        sizes = {"steps": plan.steps, "walkers": plan.layout.walkers, "population": plan.population}
+        # A run that is resumed from before its sizes were chosen must still choose them.
+        is_chosen = plan.is_given or self._walkers or state.finished
+        metadata["settings"] |= sizes if is_chosen else dict.fromkeys(sizes)
+        metadata["settings"]["time_steps"] = plan.time_steps and list(plan.time_steps)
         metadata["fixed_node"] = bool(np.any(state.flags.get("has-nodes", False)))
         result = self._summary(state).result(self.grid, metadata)
         if self._walkers and self._walkers[-1].batch.counts is not None:

@@ -1,7 +1,8 @@
 """The sizes of a diffusion run: those asked for, and those that follow from the system."""
 
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -29,13 +30,15 @@ OBSERVE_PERIOD = 4
 _USUAL_POPULATION = 1024
 _USUAL_POPULATIONS = 16
 _FEWEST_POPULATIONS = 8
-_USUAL_WORK = 1.1e7  # steps × their cost, with the usual walkers: half a minute on two cores
+_SCARCE_POPULATIONS = 4  # where few walkers are affordable; with 8, the bias matched the error bar
+_USUAL_WORK = 7.2e11  # operations for all time steps: half a minute on two cores
 _COST_OF_BRANCHING = 120  # in operations, beside those of the step
 _LEAST_SHARE = 0.4  # of the usual work, for each of several points
-# As steps get costlier, the walkers are halved until they afford so many steps, stage by stage.
-_ECONOMIES = ((4096, 6000), (32, 1500), (16, 200))  # the fewest walkers, and the steps
-_TIME_STEP_RATIOS = (1, 0.5, 0.25, 0.125)
-_MOST_WITH_FOUR_TIME_STEPS, _LONG_TIME_STEP_RATIOS = 150, (4, 2)  # particles, and what more get
+_MANY_WALKERS, _FEWEST_WALKERS = 4096, 16
+_AMPLE_STEPS, _FEWEST_STEPS = 6000, 200
+_RUNS = {20: 4, 150: 3, math.inf: 2}  # time steps, for up to so many particles
+# In a larger system the noise may far outgrow the time-step error. Longer steps buy it walkers.
+_MOST_WITH_SHORT_TIME_STEPS, _STRETCHES, _ENOUGH_WALKERS = 8, (1, 2, 4), 1024
 _LONGEST_TIME_STEP = 0.025  # in units of 1/(the energy scale)
 _RELAXATIONS = (8, 2)  # of the slowest motion: at the longest time step, then at each run's own
 
@@ -63,10 +66,12 @@ READERS: Readers = {"time_steps": _time_steps, "population": whole(2, LONGEST_CH
 class Plan:
     walk: Walk
     time_steps: tuple[float, ...] | None
-    ratios: tuple[float, ...]  # of the time steps, where none are given
+    usual_runs: int  # where no time steps are given
     population: int
     populations: int
     steps: int
+    samples: float  # that a run can afford, with its warm-up
+    is_given: bool  # some of its sizes are the user's, so the warm-up must not change them
 
     @classmethod
     def read(cls, options: Mapping[str, Any], settings: Settings, grid: Grid) -> "Plan":
@@ -77,8 +82,10 @@ class Plan:
                 )
         own = read_options(options, READERS)
         walk, particles = diffusion_walk(grid, settings.moves), grid.model.particles
-        work = _USUAL_WORK * max(_LEAST_SHARE, 1 / len(grid))
-        walkers, steps = _affordable(work / (_COST_OF_BRANCHING + Effort.of(walk).cost))
+        runs = next(runs for most, runs in _RUNS.items() if particles <= most)
+        work = _USUAL_WORK * max(_LEAST_SHARE, 1 / len(grid)) / runs
+        samples = work / (_COST_OF_BRANCHING + Effort.of(walk).cost)
+        walkers, steps = _affordable(samples)
         if "population" in own:
             walkers = max(walkers // _USUAL_POPULATION, _FEWEST_POPULATIONS) * own["population"]
         walkers = settings.walkers or walkers
@@ -87,9 +94,30 @@ class Plan:
             populations = max(populations, _FEWEST_POPULATIONS)
         population = own.get("population", max(2, -(-walkers // populations)))
         steps = settings.steps or (min(steps, 1000) if settings.target_error else steps)
-        many = particles > _MOST_WITH_FOUR_TIME_STEPS
-        ratios = _LONG_TIME_STEP_RATIOS if many else _TIME_STEP_RATIOS
-        return cls(walk, own.get("time_steps"), ratios, population, populations, steps)
+        is_given = (
+            settings.walkers or settings.steps or settings.target_error or "population" in own
+        )
+        sizes = (population, populations, steps, samples, bool(is_given))
+        return cls(walk, own.get("time_steps"), runs, *sizes)
+
+    def after_warmup(self, warmup: int) -> "Plan":
+        """With as many walkers as can measure for as long as they warm up.
+
+        Fewer walkers for more steps would gain little precision, and lose to the population bias.
+        """
+        if self.is_given or warmup < self.steps / 10:
+            return self
+        fewest = _MANY_WALKERS if self.layout.walkers > _MANY_WALKERS else _FEWEST_WALKERS
+        affordable = self.samples / (warmup + max(_FEWEST_STEPS, warmup))
+        walkers = min(self.layout.walkers, max(fewest, _rounded_down(affordable)))
+        steps = max(_FEWEST_STEPS, min(self.steps, warmup), self.samples / walkers - warmup)
+        populations = self.populations if walkers >= _MANY_WALKERS else _SCARCE_POPULATIONS
+        return replace(
+            self,
+            population=walkers // populations,
+            populations=populations,
+            steps=int(round(steps, -1)),
+        )
 
     @property
     def layout(self) -> Layout:
@@ -98,27 +126,37 @@ class Plan:
     @property
     def runs(self) -> int:
         """For each point."""
-        return len(self.time_steps or self.ratios)
+        return len(self.time_steps) if self.time_steps else self.usual_runs
 
     def time_steps_for(
-        self, energy_scale: Floats, variance: Floats, target: float | None
+        self, energy_scale: Floats, relaxation_time: Floats, variance: Floats, target: float | None
     ) -> Floats:
-        """By (point, run), longest first."""
+        """By (point, run), each half of the one before."""
         if self.time_steps:
             return np.tile(self.time_steps, (len(energy_scale), 1))
-        longest = _LONGEST_TIME_STEP / energy_scale
+        longest, halvings = _LONGEST_TIME_STEP / energy_scale, 0.5 ** np.arange(self.runs)
+        if self.walk.model.particles > _MOST_WITH_SHORT_TIME_STEPS:
+            warmup = np.add(*equilibration(np.outer(longest, halvings), relaxation_time))
+            lacking = _ENOUGH_WALKERS / (self.samples / (2 * warmup))
+            longest *= np.select([lacking <= k for k in _STRETCHES], _STRETCHES, _STRETCHES[-1])
         if target:  # the bias is about 0.7 τ Var(E_L), and a tenth of that stays in the error bar
-            longest = np.minimum(longest, 8 * target / (variance * self.ratios[0]))
-        return np.outer([float(f"{step:.2g}") for step in longest], self.ratios)
+            longest = np.minimum(longest, 8 * target / variance)
+        return np.outer([float(f"{step:.2g}") for step in longest], halvings)
 
 
-def _affordable(usual_steps: float) -> tuple[int, int]:
-    """The walkers and their steps, from the steps that the usual walkers could afford."""
-    walkers, steps = _USUAL_POPULATIONS * _USUAL_POPULATION, usual_steps
-    for fewest_walkers, wanted_steps in _ECONOMIES:
-        while steps < wanted_steps and walkers > fewest_walkers:
-            walkers, steps = walkers // 2, 2 * steps
-    return walkers, max(_ECONOMIES[-1][1], int(steps) // 100 * 100)
+def _affordable(samples: float) -> tuple[int, int]:
+    """The walkers and their steps. Walkers are given up while the steps would be too few."""
+    walkers = _USUAL_POPULATIONS * _USUAL_POPULATION
+    while walkers > _MANY_WALKERS and walkers * _AMPLE_STEPS > samples:
+        walkers //= 2
+    walkers = min(walkers, max(_FEWEST_WALKERS, _rounded_down(samples / _FEWEST_STEPS)))
+    return walkers, max(_FEWEST_STEPS, int(samples / walkers) // 100 * 100)
+
+
+def _rounded_down(walkers: float) -> int:
+    """To a number that fills whole vectors: 32, 64, 96, 128, 192, 256, 384 and so on."""
+    unit = max(32, 2 ** (int(walkers).bit_length() - 2))
+    return int(walkers // unit * unit)
 
 
 def shares_of_steps(time_steps: Floats) -> Floats:
