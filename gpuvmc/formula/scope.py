@@ -175,6 +175,12 @@ class Scope:
         properties = {f"{key}_{n}" for s in self._species for key in s.properties for n in "ij"}
         if word in properties:
             return self._property(tree, place)
+        if f"{word}_i" in properties and self._species[0].name:
+            problem = f"{word} of which particle? Write {word}_i inside sum_i(…)"
+            raise place.source.error(tree.position, problem)
+        if word.endswith("_ji") and word[:-3] in ("r", "dx", "dy", "dz"):
+            cure = "r_ij" if word == "r_ji" else f"(-{word[:2]}_ij)"
+            raise place.source.error(tree.position, f"there is no {word}; write {cure}")
         letters = [*AXES[: self._dimensions], "r"]
         positions = letters if self._particles == 1 else [f"{c}_i" for c in letters] + ["r_ij"]
         cure = suggestion(word, [*self._names, *self._definitions, *positions, *sorted(properties)])
@@ -274,7 +280,8 @@ class Scope:
         (body, *named), kind = tree.children, tree.text.partition("_")[2]
         if len(named) > LOOPS[tree.text]:
             problem = f"{tree.text} takes a formula and at most {LOOPS[tree.text]} species"
-            raise place.source.error(tree.position, f"{problem}; write decimals as 0.5")
+            cure = "use one for each" if named[-1].kind == "name" else "write decimals as 0.5"
+            raise place.source.error(tree.position, f"{problem}; {cure}")
         if kind == "j":
             self._suffix_particles("i", tree, place)
         spans = [[self._span_of(name, place)] for name in named]

@@ -37,6 +37,10 @@ def spell_out(name: str) -> str:
     return "".join(letters)
 
 
+def words_in(*texts: str) -> set[str]:
+    return set(re.findall(r"\w+", spell_out(" ".join(texts))))
+
+
 @dataclass(frozen=True)
 class Source:
     """A formula's text, and what to call it in a message."""
@@ -80,6 +84,10 @@ def _tokens(source: Source) -> list[Tree]:
         if found is None:
             character = source.text[position]
             cure = _CURES.get(character, "remove it")
+            if character == "=" and source.text.count("(", 0, position) > source.text.count(
+                ")", 0, position
+            ):
+                cure = "write == to compare"
             raise source.error(position, f"{character!r} has no meaning in a formula; {cure}")
         kind, text = str(found.lastgroup), found.group()
         if kind == "superscript":

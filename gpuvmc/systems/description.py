@@ -1,13 +1,12 @@
 """What a system file says, once it has been read and checked."""
 
 import math
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 from gpuvmc.errors import InputError
 from gpuvmc.formula.expr import Expr, names_in
-from gpuvmc.formula.syntax import Source, spell_out
+from gpuvmc.formula.syntax import Source, words_in
 from gpuvmc.systems.model import Model
 
 REFERENCE_KINDS = ("analytic", "exact", "estimate")
@@ -41,9 +40,7 @@ class Reference:
 @dataclass(frozen=True)
 class Description:
     title: str  # as typed, and so for the file's own number of particles
-    formulas: Mapping[
-        str, str
-    ]  # as typed: potential, psi or log_psi, mass, definitions and properties
+    formulas: Mapping[str, str]  # as typed: V, ψ, the mass, definitions and properties
     model: Model
     constants: Mapping[str, Quantity]
     parameters: Mapping[str, Quantity]
@@ -61,6 +58,5 @@ class Description:
     def unused_constants(self) -> list[str]:
         model = self.model
         formulas = [model.potential, model.log_psi, *model.masses, *self.observables.values()]
-        words = set(re.findall(r"\w+", spell_out(" ".join(self.formulas.values()))))
-        words = words.union(*map(names_in, formulas))
+        words = words_in(*self.formulas.values()).union(*map(names_in, formulas))
         return [name for name in self.constants if name not in words]

@@ -9,7 +9,7 @@ import numpy as np
 
 from gpuvmc.arrays import Floats
 from gpuvmc.formula.sums import leaves_in
-from gpuvmc.formula.syntax import Source, Tree, parse, spell_out
+from gpuvmc.formula.syntax import Source, Tree, parse, words_in
 from gpuvmc.formula.vocabulary import LOOPS
 from gpuvmc.systems.description import Description
 from gpuvmc.systems.exchange import statistics_of
@@ -116,8 +116,8 @@ def _idle_property(description: Description) -> str | None:
     """Any key of a species is a property, so a misspelt mass would pass unseen."""
     owned = [key.rpartition(".") for key in description.formulas]
     has_mass = {species for species, _, key in owned if key == "mass"}
-    texts = [*description.formulas.values(), *(s.text for s in description.observable_sources)]
-    used = set(re.findall(r"(\w+)_[ij]\b", spell_out(" ".join(texts))))
+    observed = [source.text for source in description.observable_sources]
+    used = words_in(*description.formulas.values(), *observed)
     for species, _, key in owned:
         if not species or key in OWN_KEYS:
             continue
@@ -125,7 +125,7 @@ def _idle_property(description: Description) -> str | None:
         if is_like_mass and not has_mass & {"", species}:
             if description.formulas[f"{species}.{key}"] not in ("1", "1.0"):
                 return f"the mass of {species} is 1, although it has {key}; call that key mass"
-        elif key not in used:
+        elif used.isdisjoint([f"{key}_i", f"{key}_j"]):
             return f"no formula uses {key}_i or {key}_j, so the property {key} changes nothing"
     return None
 

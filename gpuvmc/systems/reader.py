@@ -1,7 +1,6 @@
 """The system-file format: TOML tables to a checked description. No key is ever ignored."""
 
 import math
-import re
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -14,7 +13,7 @@ from gpuvmc.formula.expr import ONE, ZERO, Expr, is_sum_over, name, names_in, nu
 from gpuvmc.formula.logarithm import pull_out_exponentials
 from gpuvmc.formula.scope import Kind, Scope
 from gpuvmc.formula.sums import has_sums
-from gpuvmc.formula.syntax import Source
+from gpuvmc.formula.syntax import Source, words_in
 from gpuvmc.formula.vocabulary import is_reserved
 from gpuvmc.systems.description import REFERENCE_KINDS, Description, Quantity, Reference
 from gpuvmc.systems.model import Model
@@ -106,7 +105,10 @@ def _describe(top: Table, integers: Mapping[str, float], written_out: bool | Non
     own = names | {key: number(quantity.value) for key, quantity in declared_integers.items()}
     usual_particles = Census(top, own, definitions).usual
     settled = {"particles": particles} | {key: quantity.value for key, quantity in chosen.items()}
-    references = _references(top, scope, [*parameters, *constants], settled, usual_particles)
+    counts = {key: q.value for key, q in declared_integers.items() if census.counts_by(key)}
+    references = _references(
+        top, scope, [*parameters, *constants], settled, counts or {"particles": usual_particles}
+    )
     scope.check_unused_definitions()
     units = fields_of(
         table_of(top, "units"), ["energy", "length", *names, *observables], "[units] "
@@ -232,9 +234,13 @@ def _observables(top: Table) -> dict[str, Source]:
 
 
 def _references(
-    top: Table, scope: Scope, names: list[str], settled: Mapping[str, float], usual_particles: int
+    top: Table,
+    scope: Scope,
+    names: list[str],
+    settled: Mapping[str, float],
+    counts: Mapping[str, float],
 ) -> tuple[Reference, ...]:
-    """Those that hold for the integers and the number of particles in use."""
+    """Those that hold for the `settled` integers. Each is for the file's `counts` by default."""
     entries = top.get("reference", [])
     references = []
     for entry in entries if isinstance(entries, list) else [entries]:
@@ -258,8 +264,8 @@ def _references(
             raise InputError("a [[reference]] depends on position; use constants and parameters")
         given = fields_of(table_of(fields, "when"), [*names, *settled], "[[reference]] when: ")
         when = {key: number_of(f"[[reference]] when: {key}", value) for key, value in given.items()}
-        if not re.search(r"\bparticles\b", str(fields["energy"])):
-            when.setdefault("particles", usual_particles)
+        if "particles" not in (named := words_in(str(fields["energy"])) | when.keys()):
+            when |= {key: count for key, count in counts.items() if key not in named}
         if all(when.pop(key, value) == value for key, value in settled.items()):
             source = label_of("[[reference]] source", fields.get("source", ""))
             energy, variance = formulas["energy"], formulas.get("variance")

@@ -1,14 +1,13 @@
 """Kinds of particle, and the [species] tables that declare them."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from gpuvmc.errors import InputError, quoted, suggestion
-from gpuvmc.formula.expr import Expr
+from gpuvmc.formula.expr import Expr, names_in
 from gpuvmc.formula.scope import Kind, Scope
-from gpuvmc.formula.syntax import Source
+from gpuvmc.formula.syntax import Source, words_in
 from gpuvmc.formula.vocabulary import is_reserved
 from gpuvmc.systems.tables import Table, named_entries, source_of, whole
 
@@ -45,6 +44,8 @@ class Census:
         self, top: Table, names: Mapping[str, Expr], definitions: Mapping[str, Source]
     ) -> None:
         shared = {"mass": source_of("mass", top.get("mass", 1)), "spin": Source("spin", "0")}
+        if isinstance(top.get("species"), list):
+            raise InputError("species cannot be a list; give each a table, such as [species.atom]")
         tables = named_entries(top, "species", MOST_SPECIES)
         self.sources = {name: _sources(name, table) for name, table in tables.items()}
         self._properties = {name: shared | own for name, own in self.sources.items()} or {
@@ -62,6 +63,9 @@ class Census:
         if self._counts and self.usual != sum(self._counts):
             cause = f"particles is {self.usual}, but the species have {sum(self._counts)} in all"
             raise InputError(f"{cause}; remove the line with particles")
+
+    def counts_by(self, integer: str) -> bool:
+        return integer in words_in(*(own["count"].text for own in self.sources.values()))
 
     def kinds(self, particles: int) -> list[Kind]:
         if len(self._counts) > 1 and particles != self.usual:
@@ -99,7 +103,13 @@ def _sources(name: str, table: Any) -> dict[str, Source]:
         raise InputError(f"{where} statistics cannot be {quoted(statistics)}; {cure}")
     if "count" not in entries:
         raise InputError(f"{where} has no count; add a line such as count = 1")
-    for key in entries:
+    for key, entry in entries.items():
+        if str(entry).strip().lower().removesuffix("s") in ("boson", "fermion"):
+            raise InputError(f"{where} {key} would be a property; call that key statistics")
+        if isinstance(entry, dict):
+            table = "integers" if key == "count" else "constants"
+            cure = f'write {key} = "NAME", and give NAME its values under [{table}]'
+            raise InputError(f"{where} {key} cannot be a table; {cure}")
         if is_reserved(f"{key}_i") or key in ("sum", "prod"):
             raise InputError(f"{where} {key}_i already has a meaning in formulas; rename {key}")
         if key in ("potential", "psi", "log_psi", "particles", "dimensions", "title"):
@@ -111,10 +121,12 @@ def _sources(name: str, table: Any) -> dict[str, Source]:
 
 def _count(scope: Scope, source: Source, least: int = 1) -> int:
     count = scope.read(source)
-    if re.search(r"\bparticles\b", source.text):
+    if "particles" in words_in(source.text):
         raise InputError(
             f"{source.label} cannot use particles, which adds up the counts; use [integers]"
         )
+    if used := sorted(names_in(count)):
+        raise InputError(f"{source.label} must be a whole number; move {used[0]} to [integers]")
     if count.op != "number" or not count.data.is_integer():
         raise InputError(f"{source.label} must be a whole number, or a formula of the [integers]")
     if count.data < least:

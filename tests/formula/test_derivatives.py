@@ -11,7 +11,7 @@ from gpuvmc.formula.derivatives import Differentiator
 from gpuvmc.formula.expr import name
 from gpuvmc.systems.inspection import evaluate
 from gpuvmc.systems.system import assign, description_of
-from tests.support.checks import system_of
+from tests.support.checks import assert_kinetic_energy_by_finite_differences, system_of
 from tests.support.formulas import PLACE, A, formulas
 
 
@@ -123,11 +123,7 @@ def test_built_in_local_energies_are_sympys(system):
     ],
 )
 def test_many_particles_against_finite_differences(psi):
-    system = system_of("0", psi, 5, 3)
-    x, h = np.random.default_rng(2).normal(size=(5, 3)), 1e-4
-    shifts = h * np.eye(15).reshape(15, 5, 3)
-    ratios = [np.exp(system.log_psi(x + s) - system.log_psi(x)) for s in (shifts, -shifts)]
-    assert system.local_energy(x) == pytest.approx(-np.sum(sum(ratios) - 2) / (2 * h * h), 1e-5)
+    assert_kinetic_energy_by_finite_differences(system_of("0", psi, 5, 3))
 
 
 @pytest.mark.parametrize(

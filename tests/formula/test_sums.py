@@ -10,7 +10,7 @@ from gpuvmc.formula.derivatives import Differentiator
 from gpuvmc.formula.expr import name
 from gpuvmc.systems.inspection import evaluate, evaluate_field
 from gpuvmc.systems.system import description_of, rewritten
-from tests.support.checks import system_of
+from tests.support.checks import assert_kinetic_energy_by_finite_differences, system_of
 from tests.support.many_body import KINDS, MIXTURE, TRAP, system_of_kind
 
 
@@ -73,10 +73,7 @@ def test_any_nested_sums(first, second, joined):
 def test_sums_three_deep_against_finite_differences():
     inner = "sum_j(r_ij * sum_i(x_i * exp(-r_ij^2))^2)"
     system = system_of("0", f"{TRAP} * exp(0.1 * sum_i(sqrt(1 + {inner})))", 7, 2)
-    x, h = np.random.default_rng(2).normal(size=(7, 2)), 1e-4
-    shifts = h * np.eye(14).reshape(14, 7, 2)
-    ratios = [np.exp(system.log_psi(x + s) - system.log_psi(x)) for s in (shifts, -shifts)]
-    assert system.local_energy(x) == pytest.approx(-np.sum(sum(ratios) - 2) / (2 * h * h), 1e-5)
+    assert_kinetic_energy_by_finite_differences(system)
 
 
 @pytest.mark.parametrize(
@@ -132,7 +129,11 @@ def test_a_printed_local_energy_reads_back(kind):
     [
         ("sum_i(x_i, cc)", "unknown species 'cc'; did you mean 'c'"),
         ("sum_i(0,5 * x_i)", "decimals as 0.5"),
-        ("sum_i(x_i, a, b)", "at most 1 species"),
+        ("sum_i(x_i, a, b)", "at most 1 species; use one for each"),
+        ("sum_i(charge)", "Write charge_i"),
+        ("sum_ij(r_ji)", "write r_ij"),
+        ("sum_ij(dx_ji)", r"write \(-dx_ij\)"),
+        ("sum_ij(where(i = j, 0, 1))", "write == to compare"),
         ("sum_j(x_j)", "only works inside sum_i"),
         ("sum_i(dx_ij)", "sum_ij"),
         ("sum_ij(dy_ij)", "no y"),

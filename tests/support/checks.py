@@ -35,6 +35,14 @@ def assert_identical(first, second):
     assert first.warnings == second.warnings
 
 
+def assert_kinetic_energy_by_finite_differences(system):
+    """For V = 0 and a mass of 1."""
+    x, h = np.random.default_rng(2).normal(size=(system.particles, system.dimensions)), 1e-4
+    shifts = h * np.eye(x.size).reshape(-1, *x.shape)
+    ratios = [np.exp(system.log_psi(x + s) - system.log_psi(x)) for s in (shifts, -shifts)]
+    np.testing.assert_allclose(system.local_energy(x), -np.sum(sum(ratios) - 2) / (2 * h * h), 1e-5)
+
+
 def codes(result):
     return [[warning.code for warning in point] for point in result.warnings]
 

@@ -45,6 +45,24 @@ def test_counts_follow_the_integers_and_masses_can_be_swept():
     assert make_grid(result.system, {"n": 2}).system.species == {"light": 4, "heavy": 1}
 
 
+@pytest.mark.parametrize(
+    ("reference", "holds_for"),
+    [
+        ('energy = "n + 0.5"', [1, 2, 3]),
+        ('energy = "particles / 2"', [1, 2, 3]),
+        ("energy = 1.5", [1]),
+        ("energy = 2.5\nwhen = { n = 2 }", [2]),
+        ("energy = 3.5\nwhen = { particles = 7 }", [3]),
+    ],
+)
+def test_for_which_counts_a_reference_holds(reference, holds_for):
+    system = System(f'{TEXT}[[reference]]\nkind = "exact"\n{reference}')
+    known = {n: make_grid(system, {"n": n}).known_energies() for n in (1, 2, 3)}
+    assert {n: own["exact"][0] for n, own in known.items() if own} == {
+        n: n + 0.5 for n in holds_for
+    }
+
+
 def test_particles_sets_the_count_of_a_single_species():
     system = system_of("0", TRAP, 2, more="[species.atom]\nCount = 2\nstatistics = 'Bosons'")
     assert make_grid(system, {"particles": 12}).system.species == {"atom": 12}
@@ -55,7 +73,8 @@ def test_particles_sets_the_count_of_a_single_species():
     [
         ("count = 1", "count = 0", "at least 1"),
         ("count = 1", "count = 1.5", "whole number"),
-        ("count = 1", 'count = "m"', "whole number"),
+        ("count = 1", 'count = "m"', r"move m to \[integers\]"),
+        ('mass = "m"', 'mass = { sweep = "1,2" }', r"under \[constants\]"),
         ("count = 1", 'count = "particles"', "cannot use particles"),
         ("count = 1", "count = 999", "1001 particles in all; use at most 1000"),
         ("count = 1", "", "has no count"),
@@ -66,6 +85,7 @@ def test_particles_sets_the_count_of_a_single_species():
         ('mass = "m"', 'mass = "x1"', "depends on position"),
         ('mass = "m"', 'statistics = "fermion"', "only bosons"),
         ('mass = "m"', 'statistics = "anyon"', "cannot be 'anyon'"),
+        ('mass = "m"', 'statistic = "fermion"', "call that key statistics"),
         ('mass = "m"', "spin = 1", "only bosons"),
         ('mass = "m"', "x = 1", "rename x"),
         ('mass = "m"', "colour = [1]", "formula in"),
