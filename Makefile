@@ -10,10 +10,10 @@ demo: $(VENV)/has-gpuvmc
 	$(BIN)/python -m gpuvmc run quantum-dot alpha=0.1:1.0:0.05 lambda=1,2,8 -o dot.npz
 
 test: $(VENV)/has-test
-	$(PYTEST) -n auto --maxprocesses 8 -m "not cuda and not gpu and not slow"
+	$(PYTEST) -n auto --maxprocesses 8 --dist worksteal -m "not cuda and not gpu and not slow"
 
 test-slow: $(VENV)/has-test
-	$(PYTEST) -n auto --maxprocesses 8 -m slow
+	$(PYTEST) -n auto --maxprocesses 8 --dist worksteal -m slow
 
 # Checks the GPU path with NVRTC and g++. It needs Linux, but no GPU.
 test-cuda: $(VENV)/has-test $(VENV)/has-nvrtc

@@ -18,8 +18,9 @@ from gpuvmc.errors import InputError
 from gpuvmc.executors.base import Executor
 from gpuvmc.executors.choice import cpu_executor
 from gpuvmc.executors.evaluation import CompiledRunner
+from gpuvmc.graph.array_machine import run_on_host
 from gpuvmc.graph.interpreter import Array
-from gpuvmc.graph.program import Program
+from gpuvmc.graph.program import Program, Stage
 from gpuvmc.options import Settings
 from gpuvmc.systems.grid import Grid
 from gpuvmc.systems.probes.cloud import Cloud
@@ -56,12 +57,19 @@ class Job:
 
     def cloud(self, grid: Grid, positions: Floats) -> Cloud:
         """For the probes, which run on the CPU wherever the walkers do."""
-        if grid.model.written_out or self.executor.kernel != "fused":
-            return Cloud(grid.model, positions, grid.by_point)
-        return Cloud(grid.model, positions, grid.by_point, self._runner)
+        return Cloud(grid.model, positions, grid.by_point, self._run_loops)
+
+    def _run_loops(
+        self, stage: Stage, inputs: Mapping[str, Floats], size: int
+    ) -> dict[str, Floats]:
+        # Large probes take seconds. Ranks on unlike processors might not get here equally often.
+        if self.communicator.size == 1:
+            self.pacer.attend()
+        runner = self._compiled_runner if self.executor.kernel == "fused" else run_on_host
+        return runner(stage, inputs, size)
 
     @cached_property
-    def _runner(self) -> CompiledRunner:
+    def _compiled_runner(self) -> CompiledRunner:
         return CompiledRunner(cpu_executor("auto", "float64", self.executor.threads, []))
 
     def rounded(self, numbers: Floats) -> Floats:

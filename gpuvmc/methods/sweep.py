@@ -45,7 +45,8 @@ class Sweep(Method):
         self._check_memory(len(observed) + 1)
 
         self._record = Record.empty(observed, len(grid), self._layout, self.schedule.steps)
-        self._judges_binding = judges_binding  # the energy of a ψ that nobody tuned cannot
+        # A plain run does not ask: the energy of an untuned ψ says little about binding.
+        self._judges_binding = judges_binding
         self.survey = Survey.blank(len(grid), len(walk.kinds))
         # What the kernel needs to know of each point, besides its values.
         self._fitted = {

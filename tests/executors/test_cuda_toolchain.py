@@ -63,7 +63,7 @@ def programs_of(name):
     walk, grid = walk_of(system), make_grid(system, None)
     model = walk.model
     yield from (scattering_program(model, walk.self_bound), reweighting_program(model))
-    yield from [lattice_program(model)] * (not model.written_out)
+    yield from [lattice_program(model)] * (model.particles > 2)
     for moves in ["all", "particle"][: system.particles]:
         yield diffusion_program(diffusion_walk(grid, moves), {})
     yield optimizing_program(name, "energy")

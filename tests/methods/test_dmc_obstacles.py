@@ -9,7 +9,7 @@ from tests.support.checks import assert_agrees, codes, system_of
 from tests.support.random_problems import function_of, ground_state
 from tests.support.tools import ROOT
 
-pytestmark = pytest.mark.statistical
+pytestmark = [pytest.mark.statistical, pytest.mark.slow]
 
 SMALL = {"walkers": 2048, "population": 256, "steps": 2000, "seed": 1, "densities": "none"}
 TRAP = "sum_i(r_i^2) / 2"
@@ -40,7 +40,6 @@ def test_a_node_that_is_off_by_a_hair():
     assert codes(symmetric) == [[]]
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("potential", "psi", "shape", "truth", "warmup"),
     [

@@ -27,6 +27,7 @@ def quartic_wells():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.statistical
 def test_forty_parameters_reach_their_optimum():
     """A centred Gaussian has E(a) = a/2 + k/(8a) + 0.3/(16a²)."""

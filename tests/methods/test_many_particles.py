@@ -8,6 +8,7 @@ from scipy import stats
 
 import gpuvmc
 from gpuvmc import InputError, System
+from gpuvmc.ensemble.survey import Survey
 from gpuvmc.sampling.samplers import SAMPLERS
 from tests.support.checks import (
     assert_agrees,
@@ -183,6 +184,17 @@ def test_positronium():
 
 
 @statistical
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_a_stiff_bond(seed):
+    """ψ is a shell a hundred times thinner than it is wide."""
+    bond = system_of("-exp(-(r12 - 7)^2 / 0.02)", "exp(-90 * (r12 - 7)^2)", 2, 3, "mass = 1000")
+    s = np.linspace(-1, 1, 4001)
+    weights = ((7 + s) * np.exp(-90 * s**2)) ** 2
+    energy = np.average((180 * s) ** 2 / 1000 - np.exp(-(s**2) / 0.02), weights=weights)
+    assert_right_and_quiet(gpuvmc.run(bond, walkers=128, steps=1000, seed=seed), energy, 2e-4)
+
+
+@statistical
 @pytest.mark.parametrize("method", ["sr", "golden"])
 def test_optimising_many_particles(method):
     system, _, exact = springs([12], dimensions=2, a=0.5 if method == "golden" else 0.4)
@@ -206,6 +218,16 @@ def test_diffusion_of_springs(shape, moves, size):
     system, variational, exact = springs(**shape, a=0.47, b=0.9)
     result = gpuvmc.dmc(system, moves=moves, seed=1, **size({"walkers": 1024, "steps": 1500}, {}))
     assert_right_and_quiet(result, exact, (variational - exact) / 4)
+
+
+@statistical
+@full_only
+def test_diffusion_of_a_hundred_hard_spheres():
+    """At the best parameters the VMC energy is far closer to the exact one than this error."""
+    best = gpuvmc.optimize("trapped-bosons", {"particles": 100}, seed=1)
+    result = gpuvmc.dmc("trapped-bosons", {"particles": 100}, seed=1)
+    assert result.vmc.mean[0] > best.energy[0] + 0.3
+    assert_right_and_quiet(result, best.energy, 0.04)
 
 
 @statistical
@@ -301,6 +323,20 @@ def test_threads_change_no_bit_of_many_particles():
         )
 
     assert_identical(run(1), run(3))
+
+
+def test_a_run_can_be_stopped_during_the_probes(monkeypatch):
+    monkeypatch.setattr("gpuvmc.ensemble.pacer._REPORT_SECONDS", 0)
+    probe, stages = Survey.probe, []
+
+    def watched(*arguments):
+        stages.append("begun")
+        probe(*arguments)
+        stages.append("ended")
+
+    monkeypatch.setattr(Survey, "probe", watched)
+    result = gpuvmc.run("trapped-bosons", progress=lambda now: stages and now.stop(), **SMALL)
+    assert stages == ["begun"] and codes(result) == [["stopped"]]
 
 
 def test_what_is_too_large_is_refused_with_what_would_fit(cli):

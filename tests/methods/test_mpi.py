@@ -95,7 +95,7 @@ communicator.join_ranks()._world = Narrow(communicator.join_ranks()._world)
 """
 
 
-@pytest.mark.parametrize("ranks", [1, 2, 3])
+@pytest.mark.parametrize("ranks", [2, *(pytest.param(n, marks=pytest.mark.slow) for n in (1, 3))])
 def test_any_number_of_ranks_gives_the_same_bits_even_without_a_seed(mpiexec, tmp_path, ranks):
     script = (
         SMALL_PIECES + RUNS + "for k, run in enumerate(RUNS): run(mpi=True, checkpoint=f'{k}.npz')"

@@ -15,6 +15,7 @@ from gpuvmc.statistics.estimates import Cells, floored, is_constant, only_where
 from gpuvmc.statistics.extrapolation import extrapolate, pooled
 from gpuvmc.statistics.warnings import DOUBTS, FAILURES, warnings_where
 from gpuvmc.systems.grid import Grid
+from gpuvmc.systems.probes.binding import may_break_up
 from gpuvmc.systems.probes.rare import is_missed
 
 # Faults of ψ that the variational run finds, and that spoil diffusion as well.
@@ -111,8 +112,8 @@ class DiffusionSummary:
         state, fit, varying = self._state, self._fit, measured & ~self._exact
         doubts = {key: measured & self._flag(key) for key in DOUBTS if key.startswith(_INHERITED)}
         doubts["unbound:psi"] = self._flag("unbound:psi")
-        may_bind = measured & ~doubts["unbound:repulsive"]
-        doubts["unbound"] = may_bind & (fit.intercept + 2 * fit.total_error > state.breakup_energy)
+        breaks_up = may_break_up(fit.intercept, fit.total_error, state.breakup_energy)
+        doubts["unbound"] = measured & breaks_up & ~doubts["unbound:repulsive"]
         stuck = doubts["slow-mixing:diffusion"] = measured & self._flag("slow-mixing")
         # The probes' grids resolve a millionth of the energy scale, which is about 0.025/τ.
         tolerated, unexplained = (

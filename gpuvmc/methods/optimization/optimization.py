@@ -24,6 +24,7 @@ from gpuvmc.results.result import History, Result
 from gpuvmc.sampling.walk import Walk
 from gpuvmc.statistics.warnings import flags_of, warning_about, warnings_where
 from gpuvmc.systems.grid import Grid
+from gpuvmc.systems.probes.binding import may_break_up
 
 _FINAL_SAMPLES = 4 * 10**8  # by default, at all points together
 # Faults of ψ that bias the energy itself, and so the place of its minimum.
@@ -123,9 +124,8 @@ class Optimization(Method):
         result.status[unsettled] = "partial"
         causes = {"not-converged": unsettled & ~misled, "not-converged:misled": unsettled & misled}
         survey = self._final.survey
-        causes["unbound"] = ~survey.repulsive & (
-            result.energy + 3 * result.error > survey.breakup_energy
-        )
+        breaks_up = may_break_up(result.energy, result.error, survey.breakup_energy)
+        causes["unbound"] = breaks_up & ~survey.repulsive
         for point, warnings in enumerate(warnings_where(causes)):
             for code, found in state.verdicts.items():
                 names = list(compress(self._goal.vary, found[point]))

@@ -23,6 +23,10 @@ def breakup_energy(cloud: Cloud) -> Floats:
     return np.where(self_bound & ~walled_in, middle(potential), np.nan)
 
 
+def may_break_up(energy: Floats, error: Floats, breakup: Floats) -> Flags:
+    return np.asarray(energy + 3 * error > breakup)
+
+
 def never_attracts(cloud: Cloud, breakup: Floats) -> Flags:
     """Whether V is nowhere below its value far away, so that no state is bound."""
     if not np.isfinite(breakup).any():

@@ -39,6 +39,11 @@ class Cloud:
         return np.asarray(np.sqrt(self.positions.var(axis=1).mean(axis=(1, 2)))[:, None])
 
     @cached_property
+    def radius(self) -> Floats:
+        """How far out the farthest coordinate usually is, by point."""
+        return middle(np.abs(self.positions).max(axis=(2, 3)))
+
+    @cached_property
     def _sampled(self) -> list[Floats]:
         model = self.model
         exprs = [model.log_psi, model.local_energy, model.potential]

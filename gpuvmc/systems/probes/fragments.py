@@ -8,7 +8,7 @@ from itertools import product
 
 import numpy as np
 
-from gpuvmc.arrays import Flags, Floats, Ints, middle
+from gpuvmc.arrays import Flags, Floats, Ints
 from gpuvmc.systems.model import Model
 from gpuvmc.systems.probes.cloud import Cloud
 
@@ -52,7 +52,7 @@ class _Fragments:
         self._masses = np.repeat(np.stack(by_species, axis=-1), counts, axis=-1)[..., None]
         self._together = 1.0 * (splits[:, :, None] == splits[:, None, :])[:, None, None]
         self._fragment_masses = self._together @ self._masses
-        self._size = middle(np.abs(cloud.positions).max(axis=(2, 3)))[:, None, None, None]
+        self._size = cloud.radius[:, None, None, None]
         along_x = splits[:, None, None, :, None] * np.eye(model.dimensions)[0]
         starts = cloud.positions[:, np.arange(_CHAINS) % cloud.positions.shape[1]]
         self._positions = starts + _FAR * self._size * along_x

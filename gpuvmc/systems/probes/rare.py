@@ -19,6 +19,7 @@ CHANCES = 10.0 ** -np.arange(3, 15.5, 0.5)  # that one independent sample falls 
 # A region that a run expects to visit only so often may well be missed. What it holds must then be
 # within a few error bars.
 _FEW_VISITS, _TOLERATED = 4, 4
+_THIN = 1 / 8  # of the system's size
 _ROUGHNESS = 3  # how far a line may overestimate the integral over several coordinates
 
 
@@ -83,8 +84,15 @@ def _rays(cloud: Cloud, step_size: Floats) -> _Lines:
     movers = sorted({0, particles // 2, particles - 1}) * (1 if cloud.coordinates == 1 else 4)
     start = cloud.positions[:, : len(movers)]
     offset = (start - cloud.positions.mean(axis=1)[:, None]) * np.eye(particles)[movers, :, None]
-    nodes = np.multiply.outer(_OUTWARDS, cloud.size * np.ones(len(movers)))
-    direction, volume = offset / length(offset)[..., None, None], np.abs(nodes) ** (dimensions - 1)
+    direction = offset / length(offset)[..., None, None]
+    centre, scale = np.zeros((1, len(movers))), cloud.size
+    if cloud.coordinates > 1:  # nodes on the system's scale would step over a stiff bond's shell
+        slope = np.abs(dot(cloud.vectors(cloud.model.drift, start), direction))
+        width = np.tile(1 / (3 * np.median(slope.reshape(len(cloud), 4, -1), axis=1)), 4)
+        is_thin = width < _THIN * scale
+        centre, scale = is_thin * length(offset), np.where(is_thin, width, scale)
+    nodes = centre + np.multiply.outer(_OUTWARDS, scale)
+    volume = np.abs(nodes) ** (dimensions - 1)
     return _Lines(start - offset, direction, nodes, volume, particles, step_size)
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpuvmc.arrays import Flags, Floats, middle
+from gpuvmc.arrays import Flags, Floats
 from gpuvmc.formula.sums import span_of
 from gpuvmc.systems.grid import SELF_BOUND
 from gpuvmc.systems.probes.cloud import Cloud
@@ -53,8 +53,8 @@ def _far_weights(cloud: Cloud, distance: float) -> tuple[Floats, Floats]:
     ]
     shifts = np.array([side * shift for shift, _ in moves for side in (1, -1)])
     freedom = np.repeat([count for _, count in moves], 2)[:, None, None] + np.zeros(start.shape[:2])
-    size = middle(np.abs(positions).max(axis=(2, 3)))
-    moved = start + distance * size[:, None, None, None] * shifts[:, None, None]
+    far = distance * cloud.radius[:, None, None, None]
+    moved = start + far * shifts[:, None, None]
     # A self-bound system is free to move as a whole. It must decay as it grows, though.
     self_bound = cloud.values[SELF_BOUND.data] > 0
     as_a_whole = np.abs(shifts).sum(axis=2).all(axis=1)
@@ -64,7 +64,7 @@ def _far_weights(cloud: Cloud, distance: float) -> tuple[Floats, Floats]:
         growing = np.broadcast_to((particles - self_bound) * dimensions, start.shape[:2])
         freedom = np.concatenate([freedom, [growing]])
     if self_bound.any():  # walkers that have split in two have a part on each side of the centre
-        parted = start + distance * size[:, None, None, None] * (start[..., :1] > 0) * axes[0]
+        parted = start + far * (start[..., :1] > 0) * axes[0]
         moved = np.concatenate([moved, [parted]])
         parting = np.broadcast_to(np.where(self_bound, 1, -np.inf), start.shape[:2])
         freedom = np.concatenate([freedom, [parting]])
