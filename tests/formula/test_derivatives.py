@@ -100,7 +100,11 @@ def _by_sympy(system):
 
 
 @pytest.mark.parametrize(
-    "system", [System.load(n) for n in built_in_systems()], ids=lambda s: s.name
+    "system",
+    [
+        pytest.param(system, id=system.name, marks=[pytest.mark.slow] * (system.particles > 2))
+        for system in map(System.load, built_in_systems())
+    ],
 )
 def test_built_in_local_energies_are_sympys(system):
     system, _ = assign(system, {"particles": min(system.particles, 3)})

@@ -22,7 +22,8 @@ def by_dmc(problem, seed):
     return gpuvmc.dmc(problem.system(), threads=1, **options), problem.fixed_node_energy
 
 
-@pytest.mark.parametrize("solve", [by_run, pytest.param(by_dmc, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("solve", [by_run, by_dmc])
 def test_none_is_wrong_in_silence_and_none_cries_wolf(solve, size):
     count = size(15, 500)
     silent, wolves, smooth, tally = [], [], [], Counter()

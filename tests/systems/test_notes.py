@@ -185,7 +185,9 @@ def test_more_than_two_electrons_are_called_bosons(cli, source):
 
 def test_six_in_the_dot_have_the_energy_of_bosons():
     """Without repulsion, all six are in the lowest orbital. Electrons would have 10."""
-    result = gpuvmc.run("quantum-dot", {"particles": 6, "lambda": 0, "alpha": 1}, **TINY)
+    result = gpuvmc.run(
+        "quantum-dot", {"particles": 6, "lambda": 0, "alpha": 1}, walkers=64, steps=20, seed=1
+    )
     np.testing.assert_allclose(result.energy, 6)
     assert "6 particles in a 2D quantum dot" in str(result) and "bosons, not" in str(result)
 

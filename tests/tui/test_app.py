@@ -79,6 +79,7 @@ async def test_errors_are_shown_at_their_field():
 
 
 @driven
+@pytest.mark.slow
 async def test_pause_resize_stop_and_run_again():
     app = app_for("hydrogen", {"alpha": "0.9,1.2"}, ENDLESS)
 
@@ -151,6 +152,7 @@ async def test_diffusion_starts_from_the_chosen_row():
 
 
 @driven
+@pytest.mark.slow
 async def test_export_open_and_quit():
     Path("taken.csv").write_text("mine")
     app = app_for("oscillator", {"n": "1"})
@@ -199,6 +201,7 @@ async def test_export_open_and_quit():
 
 
 @driven
+@pytest.mark.slow
 async def test_failures_are_messages_and_the_results_stay():
     more = 'title = "[bold]x[/red]"\n[parameters]\na = 1\n[constants]\nb = 100'
     Path("[b].toml").write_text(system_of("sqrt(x + b)", "exp(-a * abs(x))", more=more).text)
