@@ -101,14 +101,16 @@ OPTIONS: Mapping[str, Option] = {
 }
 
 
-def chosen_moves(moves: str, particles: int, species: int) -> str:
+def chosen_moves(moves: str, method: str, particles: int, species: int) -> str:
     """`all` or `particle`, which is what `auto` has to become before a run.
 
-    A move of all particles must shrink as they get more, and cannot suit unlike ones at once.
+    A move of all particles must shrink as they get more, and cannot be tuned for unlike ones
+    at once. Diffusion tunes nothing, since the masses set its steps.
     """
     if moves != "auto":
         return moves
-    return "particle" if particles > _MOST_MOVED_TOGETHER or species > 1 else "all"
+    needs_own_steps = species > 1 and method != "dmc"
+    return "particle" if particles > _MOST_MOVED_TOGETHER or needs_own_steps else "all"
 
 
 def flag(option: str) -> str:

@@ -36,7 +36,7 @@ SAMPLING_OPTIONS: OptionGroups = {
         "moves": (
             "",
             "move all particles together, or each in turn, as auto does for more than four "
-            "or for several species",
+            "or, except in dmc, for several species",
         ),
         "step_size": ("S", "a fixed step size (default: tuned for each point)"),
         "target_acceptance": ("A", "the share of accepted moves to tune for (default: 0.5)"),

@@ -39,12 +39,12 @@ CHANGEABLE_ON_RESUMING = (
 
 
 def _prepared(
-    grid: Grid, options: Mapping[str, Any], others: Iterable[str] = ()
+    method: str, grid: Grid, options: Mapping[str, Any], others: Iterable[str] = ()
 ) -> tuple[Grid, Settings, Walk]:
     """With the choices made that depend on the system."""
     settings, model = read_settings(options, others), grid.model
     if SAMPLERS[settings.sampler].move is not None:
-        moves = chosen_moves(settings.moves, model.particles, len(model.species))
+        moves = chosen_moves(settings.moves, method, model.particles, len(model.species))
     else:
         moves = "all"
         if not treats_particles_alike(model) and model.particles <= MOST_WRITTEN_OUT:
@@ -53,7 +53,7 @@ def _prepared(
 
 
 def sweep_recipe(grid: Grid, options: Mapping[str, Any]) -> Recipe:
-    grid, settings, walk = _prepared(grid, options)
+    grid, settings, walk = _prepared("run", grid, options)
     schedule = Schedule.of(settings, len(grid), Effort.of(walk))
     return Recipe(
         lambda job: Sweep(job, grid, walk, schedule), settings, walk, len(grid), schedule.walkers
@@ -64,7 +64,7 @@ def optimization_recipe(grid: Grid, options: Mapping[str, Any]) -> Recipe:
     from gpuvmc.methods.optimization.goal import READERS, Goal
     from gpuvmc.methods.optimization.optimization import Optimization, final_schedule
 
-    grid, settings, walk = _prepared(grid, options, READERS)
+    grid, settings, walk = _prepared("optimize", grid, options, READERS)
     goal, schedule = Goal.read(options, grid), final_schedule(settings, len(grid), Effort.of(walk))
     return Recipe(
         lambda job: Optimization(job, grid, walk, goal), settings, walk, len(grid), schedule.walkers
@@ -75,12 +75,10 @@ def diffusion_recipe(grid: Grid, options: Mapping[str, Any]) -> Recipe:
     from gpuvmc.methods.diffusion.diffusion import Diffusion
     from gpuvmc.methods.diffusion.plan import READERS, Plan
 
-    grid, settings, walk = _prepared(grid, options, READERS)
-    # The masses set each species' step in diffusion, so only the variational run must tune them.
-    moves = chosen_moves(read_settings(options, READERS).moves, grid.model.particles, species=1)
-    if len(grid.model.species) > 1:
+    grid, settings, walk = _prepared("dmc", grid, options, READERS)
+    if len(grid.model.species) > 1:  # the variational run must tune a step for each
         walk = Walk.of(grid, settings.sampler, "particle")
-    plan = Plan.read(options, settings := replace(settings, moves=moves), grid)
+    plan = Plan.read(options, settings, grid)
     walkers = plan.runs * plan.layout.walkers
     return Recipe(lambda job: Diffusion(job, grid, walk, plan), settings, walk, len(grid), walkers)
 

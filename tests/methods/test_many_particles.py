@@ -316,6 +316,13 @@ def test_many_particles_find_their_box(psi, particles, dimensions, each):
     assert_agrees(result.energy / particles, result.error / particles, each, 0.005 * each)
 
 
+@pytest.mark.parametrize(("moves", "taken"), [("auto", "all"), ("particle", "particle")])
+def test_diffusion_moves_a_few_unlike_particles_together(moves, taken):
+    result = gpuvmc.dmc(POSITRONIUM, moves=moves, walkers=64, steps=20, warmup=20, seed=1)
+    assert result.metadata["settings"]["moves"] == taken
+    assert result.arguments()[1].get("moves", "auto") == moves
+
+
 def test_threads_change_no_bit_of_many_particles():
     def run(threads):
         return gpuvmc.run(
