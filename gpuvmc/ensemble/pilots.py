@@ -26,6 +26,7 @@ from gpuvmc.sampling.walk import FAULTS, Walk
 from gpuvmc.statistics.estimates import is_constant
 from gpuvmc.systems.grid import Grid
 from gpuvmc.systems.probes.cloud import Cloud
+from gpuvmc.systems.probes.tails import escapes
 
 _STREAM = "scouts"  # seeds the random numbers, so another word would change every result
 _TUNING_ROUNDS = (4, 4, 8, 8, 8, 16, 16, 32, 32, 64)
@@ -54,10 +55,8 @@ def run_pilots(job: Job, grid: Grid, walk: Walk, program: Program, walkers: int)
         job.pacer.begin("tuning")
         yield from pilots.tune()
         yield from pilots.settle()
-    rows = pilots.last_state()
-    cloud = job.cloud(grid, grid.model.positions.joined(rows))
-    pilots.survey.probe(cloud, job.settings.precision)
-    return Landing(pilots.survey, rows, cloud)
+    pilots.survey.probe(cloud := pilots.cloud(), job.settings.precision)
+    return Landing(pilots.survey, pilots.last_state(), cloud)
 
 
 def too_faulty(share: Floats, samples: ArrayLike) -> Flags:
@@ -140,9 +139,14 @@ class _Pilots:
             taus = np.where(constant, 1, np.fmax(window.tau, 1))
             steady = (constant | (window.drift**2 < 0.1 * window.variance)).all(axis=0)
             settled = steady & (_CORRELATION_TIMES * taus.max(axis=0) <= steps)
+            self.all.absorb(self._active)
             # Free diffusion doubles Σr² from each window to the next.
             spreading[points] = np.where(window.drift[2] > spread / 3, spreading[points] + 1, 0)
-            runaway = spreading[points] >= 4
+            # Stiff fragments on a soft tie spread for just as long, so there ψ itself is asked.
+            self_bound = self._grid.self_bound[points]
+            runaway = ~self_bound & (spreading[points] >= 4)
+            if (suspects := self_bound & ~settled & (steps >= 1024)).any():
+                runaway |= suspects & escapes(self.cloud())[points]
             stuck = (steps >= 2048) & (taus.max(axis=0) > 0.7 * steps) & (spreading[points] == 0)
 
             survey.failure[points[window.faulty]] = "not-a-number"
@@ -158,11 +162,13 @@ class _Pilots:
             )
             survey.step_size[:, points[mistuned]] = self._retuned(points, window)[:, mistuned]
 
-            self.all.absorb(self._active)
             going = points[~(window.faulty | runaway | stuck | (settled & ~mistuned))]
             if not len(going):
                 return
             self._active = self.all.subset(going)
+
+    def cloud(self) -> Cloud:
+        return self._job.cloud(self._grid, self._grid.model.positions.joined(self.last_state()))
 
     def last_state(self) -> dict[str, Floats]:
         names = [row.data for row in vmc.carried_rows(self._program)]

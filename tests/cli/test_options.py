@@ -56,7 +56,7 @@ def test_choices_keeps_its_keys():
     ],
 )
 def test_chosen_moves(moves, particles, species, chosen):
-    assert chosen_moves(moves, particles, species) == chosen
+    assert chosen_moves(moves, "run", particles, species) == chosen
 
 
 def test_the_direct_sampler_takes_no_moves_by_particle():

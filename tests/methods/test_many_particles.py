@@ -301,6 +301,19 @@ def test_two_dimers_that_repel_each_other_fall_apart():
     assert "unbound" in codes(gpuvmc.run(dimers, {"a": 0}, walkers=64, steps=50, seed=1))[0]
 
 
+def test_stiff_clusters_fall_apart_only_without_their_tie():
+    inner = "(sum_ij(dx_ij^2, a) + sum_ij(dx_ij^2, b)) / 20"
+    tie = "(sum_i(x_i, a) - sum_i(x_i, b))^2 / 40"
+    clusters = System.from_formulas(
+        f"1e8 * {inner} + {tie}",
+        f"exp(-9999 * {inner} - w * {tie})",
+        species={"a": {"count": 10}, "b": {"count": 10}},
+        parameters={"w": 0.05},
+    )
+    tied, free = codes(gpuvmc.run(clusters, {"w": [0.05, 0]}, walkers=64, steps=100, seed=1))
+    assert "slow-mixing" in tied and "unbound" not in tied and "unbound" in free
+
+
 @statistical
 @pytest.mark.parametrize(
     ("psi", "particles", "dimensions", "each"),
