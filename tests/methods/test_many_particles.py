@@ -241,6 +241,17 @@ def test_diffusion_keeps_to_the_nodes_of_a_product():
 
 
 @statistical
+def test_a_muonic_molecule(size):
+    """dtμ, whose nuclei are not so heavy that they could be held fixed."""
+    species = {"d": (1, 3670.481, 1), "t": (1, 5496.918, 1), "mu": (1, 206.7686, -1)}
+    bonds = "exp(-a * r13 - b * r23) + exp(-b * r13 - a * r23)"
+    molecule = coulomb(species, f"({bonds}) * exp(-1e4 * c * (r12 - 0.012)^2)", a=200, b=30, c=1.5)
+    best = gpuvmc.optimize(molecule, **SMALL)
+    result = gpuvmc.dmc(best, seed=1, **size({"walkers": 2048, "steps": 3000}, {}))
+    assert_right_and_quiet(result, -111.364511, size(0.15, 0.025))
+
+
+@statistical
 @full_only
 def test_the_positronium_ion():
     assert_right_and_quiet(gpuvmc.dmc("positronium-ion", seed=1), -0.26200507, 1e-4)

@@ -21,6 +21,7 @@ from gpuvmc.systems.probes.seams import Seam
 _GRID = 8 * np.sinh(np.arange(-553.5, 554) / 128)
 _BESIDE_A_WALL = 2.0 ** -np.arange(3, 14)
 _STARTS = 3
+_HEAVY = 4  # times the lightest mass
 _HIGHEST_POTENTIAL = 1e9  # times the kinetic energy; any more is a hard wall just the same
 
 
@@ -50,10 +51,14 @@ def walls_of(cloud: Cloud, seams: list[Seam]) -> list[Wall]:
 
 
 def _internal(directions: Floats, cloud: Cloud) -> Floats:
-    """With the others' recoil, so that the centre of mass rests and the mass is the reduced one."""
+    """With the others' recoil, so that the centre of mass rests and the mass is the reduced one.
+
+    Heavy particles are left out. Light ones follow them, and held still would pass for wells.
+    """
     model = cloud.model
     masses = np.ravel(cloud.evaluate(model.masses, cloud.positions[:, :1]))
     masses = np.repeat(masses, [len(species.span) for species in model.species])
+    directions = directions[~directions[:, masses > _HEAVY * masses.min()].any(axis=(1, 2))]
     internal = directions - np.average(directions, axis=1, weights=masses)[:, None]
     internal = internal[length(internal) > 1e-6]
     return np.asarray(internal / length(internal)[:, None, None])
