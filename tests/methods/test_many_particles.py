@@ -223,11 +223,13 @@ def test_diffusion_of_springs(shape, moves, size):
 @statistical
 @full_only
 def test_diffusion_of_a_hundred_hard_spheres():
-    """At the best parameters the VMC energy is far closer to the exact one than this error."""
+    """The usual ψ lies 0.4 above the best one, and diffusion must bring both to one energy."""
     best = gpuvmc.optimize("trapped-bosons", {"particles": 100}, seed=1)
-    result = gpuvmc.dmc("trapped-bosons", {"particles": 100}, seed=1)
-    assert result.vmc.mean[0] > best.energy[0] + 0.3
-    assert_right_and_quiet(result, best.energy, 0.04)
+    guided = gpuvmc.dmc(best, seed=1)
+    usual = gpuvmc.dmc("trapped-bosons", {"particles": 100}, seed=1)
+    assert guided.energy[0] < best.energy[0] < usual.vmc.mean[0] - 0.3
+    assert_agrees(usual.energy, np.hypot(usual.error, guided.error), guided.energy, 0.04)
+    assert codes(usual) == codes(guided) == [[]]
 
 
 @statistical
