@@ -196,7 +196,8 @@ def _heading(result: ResultData) -> list[str]:
     size = f"{counted(metadata['walkers'], 'walker')} × {steps}, warm-up {result.warmup.max():,}"
     sampler, search = f"{settings.get('sampler')} sampler", []
     if result.time_steps is not None:
-        sampler = f"populations of {settings.get('population')}"
+        population = settings.get("population")
+        sampler = f"populations of {population}" if population else "sizes not yet chosen"
         method = "fixed-node " * metadata.get("fixed_node", False) + "diffusion Monte Carlo"
         search = [f"{method}, extrapolated to zero time step;", "on average, at each time step:"]
     if settings.get("moves") == "particle":

@@ -148,6 +148,12 @@ def test_bad_settings_are_flagged():
     assert "too-short" in flags(steps=20)
 
 
+def test_a_bare_run_that_stops_at_once_has_not_chosen_its_sizes():
+    result = gpuvmc.dmc("oscillator", progress=lambda progress: progress.stop(), seed=1)
+    assert "sizes not yet chosen" in " ".join(str(result).split())
+    assert "--walkers" not in result.command()
+
+
 def test_a_target_error():
     result = gpuvmc.dmc("hydrogen", target_error=4e-4, **SMALL | {"steps": 300})
     assert_agrees(result.energy, result.error, -0.5, 4e-4)
