@@ -79,10 +79,8 @@ def _search(job: Job, grid: Grid, walk: Walk, pilots: int, on_lattice: bool) -> 
         yield block(walkers, steps=range(_JUMPS + _WALKING_STEPS + 16 * coordinates))
 
     ended = model.positions.joined({r.data: walkers.values(r.data) for r in model.positions.rows})
-    by_coordinate, log_psi = (
-        np.moveaxis(ended.reshape(*shape, -1), -1, 0),
-        walkers.values(LOG_PSI.data),
-    )
+    by_coordinate = np.moveaxis(ended.reshape(*shape, -1), -1, 0)
+    log_psi = walkers.values(LOG_PSI.data)
     worth_keeping = _worth_keeping(log_psi, by_coordinate, climbers)
     kept = worth_keeping.sum(axis=1, keepdims=True)
     best_first = np.argsort(~worth_keeping, axis=1, kind="stable")

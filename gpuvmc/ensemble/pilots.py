@@ -55,8 +55,9 @@ def run_pilots(job: Job, grid: Grid, walk: Walk, program: Program, walkers: int)
         job.pacer.begin("tuning")
         yield from pilots.tune()
         yield from pilots.settle()
-    pilots.survey.probe(cloud := pilots.cloud(), job.settings.precision)
-    return Landing(pilots.survey, pilots.last_state(), cloud)
+    landing = pilots.landing()
+    landing.survey.probe(landing.cloud, job.settings.precision)
+    return landing
 
 
 def too_faulty(share: Floats, samples: ArrayLike) -> Flags:
@@ -146,7 +147,7 @@ class _Pilots:
             self_bound = self._grid.self_bound[points]
             runaway = ~self_bound & (spreading[points] >= 4)
             if (suspects := self_bound & ~settled & (steps >= 1024)).any():
-                runaway |= suspects & escapes(self.cloud())[points]
+                runaway |= suspects & escapes(self.landing().cloud)[points]
             stuck = (steps >= 2048) & (taus.max(axis=0) > 0.7 * steps) & (spreading[points] == 0)
 
             survey.failure[points[window.faulty]] = "not-a-number"
@@ -167,12 +168,10 @@ class _Pilots:
                 return
             self._active = self.all.subset(going)
 
-    def cloud(self) -> Cloud:
-        return self._job.cloud(self._grid, self._grid.model.positions.joined(self.last_state()))
-
-    def last_state(self) -> dict[str, Floats]:
-        names = [row.data for row in vmc.carried_rows(self._program)]
-        return {name: self.all.on_grid(self.all.values(name), len(self._grid)) for name in names}
+    def landing(self) -> Landing:
+        grid, names = self._grid, [row.data for row in vmc.carried_rows(self._program)]
+        rows = {name: self.all.on_grid(self.all.values(name), len(grid)) for name in names}
+        return Landing(self.survey, rows, self._job.cloud(grid, grid.model.positions.joined(rows)))
 
     def _window(self, steps: int) -> Blocks[_Window]:
         walkers, walk = self._active, self._walk

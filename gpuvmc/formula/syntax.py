@@ -84,9 +84,8 @@ def _tokens(source: Source) -> list[Tree]:
         if found is None:
             character = source.text[position]
             cure = _CURES.get(character, "remove it")
-            if character == "=" and source.text.count("(", 0, position) > source.text.count(
-                ")", 0, position
-            ):
+            before = source.text[:position]
+            if character == "=" and before.count("(") > before.count(")"):
                 cure = "write == to compare"
             raise source.error(position, f"{character!r} has no meaning in a formula; {cure}")
         kind, text = str(found.lastgroup), found.group()

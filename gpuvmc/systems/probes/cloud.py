@@ -62,6 +62,12 @@ class Cloud:
     def evaluate(self, exprs: Sequence[Expr], at: Floats, shaken: bool = False) -> list[Floats]:
         return evaluate(self.model, exprs, at, self.values, self.runner, shaken)
 
+    @property
+    def particle_masses(self) -> Floats:
+        """By (point, 1, particle)."""
+        by_species = np.stack(self.evaluate(self.model.masses, self.positions[:, :1]), axis=-1)
+        return np.repeat(by_species, [len(own.span) for own in self.model.species], axis=-1)
+
     def mass_along(self, direction: Floats) -> Floats:
         """Of the motion along these unit vectors."""
         masses = self.evaluate(self.model.masses, self.positions[:, :1])

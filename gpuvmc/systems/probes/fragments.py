@@ -47,9 +47,7 @@ class _Fragments:
 
     def __init__(self, cloud: Cloud, splits: Ints) -> None:
         self._cloud, model = cloud, cloud.model
-        by_species = cloud.evaluate(model.masses, cloud.positions[:, :1])
-        counts = [len(species.span) for species in model.species]
-        self._masses = np.repeat(np.stack(by_species, axis=-1), counts, axis=-1)[..., None]
+        self._masses = cloud.particle_masses[..., None]
         self._together = 1.0 * (splits[:, :, None] == splits[:, None, :])[:, None, None]
         self._fragment_masses = self._together @ self._masses
         self._size = cloud.radius[:, None, None, None]

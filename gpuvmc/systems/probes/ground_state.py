@@ -55,9 +55,7 @@ def _internal(directions: Floats, cloud: Cloud) -> Floats:
 
     Heavy particles are left out. Light ones follow them, and held still would pass for wells.
     """
-    model = cloud.model
-    masses = np.ravel(cloud.evaluate(model.masses, cloud.positions[:, :1]))
-    masses = np.repeat(masses, [len(species.span) for species in model.species])
+    masses = cloud.particle_masses.ravel()
     directions = directions[~directions[:, masses > _HEAVY * masses.min()].any(axis=(1, 2))]
     internal = directions - np.average(directions, axis=1, weights=masses)[:, None]
     internal = internal[length(internal) > 1e-6]
