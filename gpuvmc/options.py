@@ -101,16 +101,20 @@ OPTIONS: Mapping[str, Option] = {
 }
 
 
-def chosen_moves(moves: str, method: str, particles: int, species: int) -> str:
+def chosen_moves(
+    moves: str, method: str, particles: int, species: int, fermions: bool = False
+) -> str:
     """`all` or `particle`, which is what `auto` has to become before a run.
 
     A move of all particles must shrink as they get more, and cannot be tuned for unlike ones
-    at once. Diffusion tunes nothing, since the masses set its steps.
+    at once. Diffusion tunes nothing, since the masses set its steps. A determinant of fermions is
+    cheap to update for one particle.
     """
     if moves != "auto":
         return moves
     needs_own_steps = species > 1 and method != "dmc"
-    return "particle" if particles > _MOST_MOVED_TOGETHER or needs_own_steps else "all"
+    are_many = particles > _MOST_MOVED_TOGETHER
+    return "particle" if are_many or needs_own_steps or fermions else "all"
 
 
 def flag(option: str) -> str:

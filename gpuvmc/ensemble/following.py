@@ -73,8 +73,8 @@ class Followers:
         """Where ψ cannot be normalised, the energy may well fall for ever."""
         return escapes(self.cloud(grid))
 
-    def cloud(self, grid: Grid) -> Cloud:
-        return self._job.cloud(grid, self.tuning.places)
+    def cloud(self, grid: Grid | None = None) -> Cloud:
+        return self._job.cloud(grid or self._grid, self.tuning.places)
 
     def move_to(self, grid: Grid) -> Blocks[None]:
         """Take up new values, and walk until the walkers have caught up with them."""

@@ -10,9 +10,10 @@ from gpuvmc.arrays import Flags, Floats
 from gpuvmc.systems.probes.binding import breakup_energy, never_attracts
 from gpuvmc.systems.probes.cloud import Cloud
 from gpuvmc.systems.probes.fragments import fragments_energy
-from gpuvmc.systems.probes.poles import find_poles
+from gpuvmc.systems.probes.poles import find_poles, has_steep_nodes
 from gpuvmc.systems.probes.rare import CHANCES, rare_energy
 from gpuvmc.systems.probes.seams import find_seams
+from gpuvmc.systems.probes.symmetry import wrong_symmetry
 from gpuvmc.systems.probes.tails import has_a_heavy_tail
 
 
@@ -30,6 +31,8 @@ class Survey:
     kink: Flags
     coarse: Flags  # the precision cannot resolve the system so far from the origin
     repulsive: Flags  # it is self-bound in form, but V cannot bind it
+    not_bosons: Flags  # ψ lacks the symmetry of a species that is declared so
+    not_fermions: Flags
     energy: Floats
     variance: Floats
     energy_tau: Floats
@@ -40,7 +43,7 @@ class Survey:
 
     @classmethod
     def blank(cls, points: int, kinds: int) -> "Survey":
-        flags, figures = np.zeros((9, points), bool), np.full((5, points), np.nan)
+        flags, figures = np.zeros((11, points), bool), np.full((5, points), np.nan)
         steps, rare = np.full((kinds, points), np.nan), np.zeros((points, 2, len(CHANCES)))
         fields: list[Any] = [np.full(points, "", "U20"), *flags, *figures, steps, rare]
         return cls(*fields)
@@ -49,10 +52,11 @@ class Survey:
         """Look for what the pilots cannot see, starting from where they ended."""
         seams = find_seams(cloud)
         poles, heavy_tail = find_poles(cloud, seams, self.variance), has_a_heavy_tail(cloud)
-        self.kink, self.steep_zero = poles.kink, poles.at_a_zero
-        self.infinite_variance = poles.local_energy | heavy_tail
+        self.kink, self.steep_zero = poles.kink, poles.at_a_zero | has_steep_nodes(cloud)
+        self.infinite_variance = poles.local_energy | heavy_tail | self.steep_zero
+        self.not_bosons, self.not_fermions = wrong_symmetry(cloud).values()
         self.singular_potential = poles.potential | heavy_tail
-        self.nodeless = self.one_sign & ~poles.gradient
+        self.nodeless = self.one_sign & ~poles.gradient & (not cloud.model.matrices)
         self.rare_energy = rare_energy(cloud, seams, self.variance, self.step_size[0])
         self.breakup_energy = breakup_energy(cloud)
         self.repulsive = never_attracts(cloud, self.breakup_energy)

@@ -1,8 +1,10 @@
 """Partial derivatives with respect to one leaf: a name, a coordinate or a distance."""
 
 from gpuvmc.dag import in_order
+from gpuvmc.formula.determinants import derivative_of
 from gpuvmc.formula.expand import expand
 from gpuvmc.formula.expr import (
+    OF_A_MATRIX,
     ONE,
     ZERO,
     Expr,
@@ -38,6 +40,8 @@ class Differentiator:
             return weighted_sum(zip(expr.data[1], inner, strict=True))
         if expr.op == "sum_over":
             return with_body(expr, inner[0])
+        if expr.op in ("matrix", *OF_A_MATRIX):
+            return derivative_of(expr, self._known.__getitem__)
         if expr.op in BRANCHING:
             left, right, if_less, otherwise = as_branches(expr)
             return where(left, right, self._known[if_less], self._known[otherwise])

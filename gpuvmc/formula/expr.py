@@ -18,6 +18,7 @@ from gpuvmc.dag import in_order
 from gpuvmc.formula.budget import spend
 
 GEOMETRY = ("coordinate", "radius", "separation", "offset")
+OF_A_MATRIX = ("log_det", "det_sign", "inverse")
 
 
 class Index(NamedTuple):
@@ -60,11 +61,14 @@ class Expr:
     | `offset`     |           | (particle, later particle, axis), as xᵢ - xⱼ  |
     | `ordinal`    |           | the index whose number, from 1, this is       |
     | `sum_over`   | the body  | a `Summation`                                 |
+    | `matrix`     | orbitals  | the index that they are formulas of           |
+    | `log_det`    | a matrix  | and `det_sign` likewise                       |
+    | `inverse`    | i, A, B … | k, for the element (k, i) of A⁻¹ B A⁻¹ …      |
     | `sum`        | terms     | (constant, coefficients)                      |
     | `product`    | bases     | exponents                                     |
     | a function   | arguments | the order for `hermite`, else None            |
 
-    `geometry` holds the coordinates, distances and whole sums of those that the node depends on,
+    `geometry` holds the coordinates, distances, whole sums and matrices that the node depends on,
     and `indices` the indices that it leaves open.
     """
 
@@ -108,6 +112,11 @@ _NOTHING: frozenset[Any] = frozenset()
 _interned: weakref.WeakValueDictionary[bytes, Expr] = weakref.WeakValueDictionary()
 
 
+def is_collective(expr: Expr) -> bool:
+    """Whether it depends on a whole group of particles, through an index of its own."""
+    return expr.op in ("sum_over", "matrix")
+
+
 def node(op: str, args: tuple[Expr, ...] = (), data: Any = None) -> Expr:
     """The one node with this content, without any simplification."""
     # Terms are ordered by this digest. Unlike an address it is the same in every process, so the
@@ -118,8 +127,8 @@ def node(op: str, args: tuple[Expr, ...] = (), data: Any = None) -> Expr:
     if expr is None:
         expr = Expr()
         expr.op, expr.args, expr.data, expr.digest = op, args, data, digest
-        if op == "sum_over" or not args:
-            is_geometry = op in GEOMETRY or bool(args and args[0].geometry)
+        if is_collective(expr) or not args:
+            is_geometry = op in (*GEOMETRY, "matrix") or bool(args and args[0].geometry)
             expr.geometry = frozenset([expr] * is_geometry)
             expr.indices = frozenset(p for p in particles_of(expr) if isinstance(p, Index))
         else:
@@ -190,9 +199,13 @@ def is_sum_over(expr: Expr) -> bool:
     return expr.op == "sum_over"
 
 
+def is_matrix(expr: Expr) -> bool:
+    return expr.op == "matrix"
+
+
 def outside_sums(roots: Iterable[Expr], known: Container[Expr] = ()) -> Iterator[Expr]:
-    """Like `in_order`, with each sum over particles as a leaf: its body has indices of its own."""
-    return in_order(roots, known, is_sum_over)
+    """Like `in_order`, with each sum over particles and each matrix as a leaf."""
+    return in_order(roots, known, is_collective)
 
 
 def names_in(expr: Expr) -> set[str]:

@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from gpuvmc.formula.expr import (
+    OF_A_MATRIX,
     ONE,
     ZERO,
     Expr,
@@ -89,7 +90,7 @@ def parity(count: Expr) -> Expr:
 
 
 def _is_a_sign(expr: Expr) -> bool:
-    return expr.op == "where" and expr.args[2:] == (-ONE, ONE)
+    return expr.op == "det_sign" or (expr.op == "where" and expr.args[2:] == (-ONE, ONE))
 
 
 def power(base: Expr, exponent: Expr) -> Expr:
@@ -160,4 +161,6 @@ def rebuilt(expr: Expr, arguments: list[Expr]) -> Expr:
             return power(*arguments)
         case "hermite":
             return hermite(expr.data, arguments[0])
+        case op if op in ("matrix", *OF_A_MATRIX):
+            return node(op, tuple(arguments), expr.data)
     return call(expr.op, *arguments)

@@ -12,12 +12,14 @@ from functools import cache, lru_cache
 from itertools import combinations
 
 from gpuvmc.formula.derivatives import BRANCHING, Differentiator, partial
+from gpuvmc.formula.determinants import ratio_with_row, row_of
 from gpuvmc.formula.expr import (
     ONE,
     ZERO,
     Expr,
     Particle,
     coordinate,
+    is_collective,
     is_sum_over,
     name,
     node,
@@ -30,7 +32,15 @@ from gpuvmc.formula.expr import (
     weighted_sum,
 )
 from gpuvmc.formula.functions import as_branches, call, where
-from gpuvmc.formula.sums import body_at, excluded_from, lies_in, opened, substitute, sum_over
+from gpuvmc.formula.sums import (
+    body_at,
+    excluded_from,
+    lies_in,
+    moves_with,
+    opened,
+    substitute,
+    sum_over,
+)
 
 Gradient = dict[Expr, Expr]
 
@@ -138,12 +148,11 @@ class _Propagation:
         return self._known(expr)
 
     def _find_moving_leaves(self, expr: Expr) -> list[Expr]:
-        particle = self._particle
-        return [q for q in expr.geometry if is_sum_over(q) or particle in particles_of(q)]
+        return [leaf for leaf in expr.geometry if moves_with(leaf, self._particle)]
 
     def _propagate(self, expr: Expr) -> None:
         leaves = self._moving_leaves(expr)
-        if len(leaves) > 1 or any(map(is_sum_over, leaves)):
+        if len(leaves) > 1 or any(map(is_collective, leaves)):
             self._jets[expr] = self._chain_rule(expr)
 
     def _known(self, expr: Expr) -> Jet:
@@ -167,7 +176,9 @@ class _Propagation:
     def _chain_rule(self, expr: Expr) -> Jet:
         if is_sum_over(expr):
             return self._sum_over(expr)
-        if expr.op == "frozen":
+        if expr.op == "log_det":
+            return self._log_det(expr.args[0])
+        if expr.op in ("frozen", "det_sign", "matrix"):
             return self._jet({}, ZERO)
         if expr.op in BRANCHING:
             return self._branches(expr)
@@ -204,6 +215,20 @@ class _Propagation:
         if lies_in(particle, index.span) and particle not in excluded:
             jets.append(self.jet(body_at(summed, particle)))
         return self._weighted([(1.0, jet) for jet in jets])
+
+    def _log_det(self, matrix: Expr) -> Jet:
+        """A determinant is linear in the particle's row, so the derivatives go to the orbitals."""
+        particle = self._particle
+        orbitals = [self.jet(orbital) for orbital in row_of(matrix, particle)]
+        slopes = [_components(jet.gradient, particle) for jet in orbitals]
+        gradient = {
+            coordinate(particle, axis): ratio_with_row(
+                matrix, particle, [own.get(axis, ZERO) for own in slopes]
+            )
+            for axis in sorted({axis for own in slopes for axis in own})
+        }
+        curvature = ratio_with_row(matrix, particle, [jet.laplacian for jet in orbitals])
+        return self._jet(gradient, curvature - total(g**2 for g in gradient.values()))
 
     def _long_product(self, expr: Expr) -> Jet:
         """Split in halves, because the pairs of n factors would give n² terms."""

@@ -8,8 +8,8 @@ from gpuvmc.formula.expr import (
     ZERO,
     Expr,
     factors_of,
+    is_collective,
     is_nonnegative,
-    is_sum_over,
     number,
     outside_sums,
     power_product,
@@ -47,7 +47,7 @@ class Scaled:
 def pull_out_exponentials(expr: Expr) -> Scaled:
     scaled: dict[Expr, Scaled] = {}
     for part in outside_sums([expr]):
-        scaled[part] = Scaled(part, ZERO) if is_sum_over(part) else _rule(part, scaled)
+        scaled[part] = Scaled(part, ZERO) if is_collective(part) else _rule(part, scaled)
     return scaled[expr]
 
 

@@ -1,16 +1,18 @@
-"""A formula as text that a person can read, and that the parser reads back."""
+"""A formula as text that a person can read, and that the parser reads back, matrices apart."""
 
 import math
 from collections import Counter, defaultdict
 from collections.abc import Mapping
 from fractions import Fraction
 
+from gpuvmc.formula.determinants import matrices_in
 from gpuvmc.formula.expr import (
     ONE,
     Expr,
     Index,
     Particle,
     factors_of,
+    is_matrix,
     is_sum_over,
     names_in,
     outside_sums,
@@ -42,18 +44,23 @@ class _Printer:
         self._texts: dict[Expr, str] = {}
         self._named: set[Expr] = set()
         self.definitions: dict[str, str] = {}
+        taken = names_in(expr)
+        for matrix in matrices_in([expr]):
+            self._name(matrix, "A", taken)
         parts = list(outside_sums([expr]))
         uses = Counter(argument for part in parts for argument in part.args)
-        taken = names_in(expr)
         for part in parts[:-1]:
             text = self._text(part)
             # A product is printed by its factors, so a name for it would never be used.
             if uses[part] > 1 and len(text) > _LONGEST_REPEAT and part.op != "product":
-                label = f"u{len(self.definitions) + 1}"
-                while label in taken:
-                    label += "_"
-                self.definitions[label], self._texts[part] = text, label
-                self._named.add(part)
+                self._name(part, "u", taken)
+
+    def _name(self, part: Expr, letter: str, taken: set[str]) -> None:
+        label = f"{letter}{len(self.definitions) + 1}"
+        while label in taken:
+            label += "_"
+        self.definitions[label], self._texts[part] = self._text(part), label
+        self._named.add(part)
 
     def terms(self, expr: Expr) -> list[str]:
         """Terms that depend on position in the same way are written as one: (alpha - 1)/r."""
@@ -86,8 +93,17 @@ class _Printer:
     def _by_kind(self, expr: Expr) -> str:
         if is_sum_over(expr):
             return self._sum_over(expr)
+        if is_matrix(expr):
+            orbitals = ", ".join(map(self._text, expr.args))
+            span = expr.data.span
+            return f"matrix([{orbitals}], i = {span.start + 1} to {span.stop})"
         arguments = [self._text(argument) for argument in expr.args]
         match expr.op:
+            case "log_det" | "det_sign":
+                outer = "log(abs({}))" if expr.op == "log_det" else "sign({})"
+                return outer.format(f"det({arguments[0]})")
+            case "inverse":
+                return f"inverse({arguments[1]})[{expr.data + 1}, {arguments[0]}]"
             case "number" | "sum" | "product":
                 return " ".join(self.terms(expr))
             case "name":

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import reduce
 
 from gpuvmc.dag import in_order
@@ -26,6 +26,7 @@ from gpuvmc.formula.expr import (
     total,
 )
 from gpuvmc.formula.loops import Stretch, stretches
+from gpuvmc.formula.orbitals import Determinants, Occupants, Orbitals
 from gpuvmc.formula.sums import lies_in, unless_equal
 from gpuvmc.formula.syntax import Source, Tree, parse
 from gpuvmc.formula.vocabulary import (
@@ -50,6 +51,12 @@ class Kind:
     name: str
     span: range
     properties: Mapping[str, Source]
+    spins: Mapping[str, range] = field(default_factory=dict)  # for fermions: those that any have
+
+    @property
+    def groups(self) -> list[range]:
+        """Its particles that formulas cannot tell apart."""
+        return list(self.spins.values()) or [self.span]
 
 
 @dataclass(frozen=True)
@@ -60,6 +67,7 @@ class _Place:
     i: Particle | None = None
     j: Particle | None = None
     defining: tuple[str, ...] = ()
+    in_orbital: bool = False  # then a bare x or r can only be that of particle i
 
 
 class _NeedsNumbersError(Exception):
@@ -72,7 +80,7 @@ class _NeedsNumbersError(Exception):
 class Scope:
     """Reads the formulas of one system, which share names, definitions and a size limit.
 
-    A sum has one body for each species. If `written_out`, it has one for each particle.
+    A sum has one body for each species and spin. If `written_out`, it has one for each particle.
     """
 
     def __init__(
@@ -82,20 +90,27 @@ class Scope:
         names: Mapping[str, Expr],
         definitions: Mapping[str, Source],
         written_out: bool,
+        orbitals: Mapping[str, Orbitals] | None = None,
     ) -> None:
+        self._orbitals, self._read_orbitals = orbitals or {}, set[Source]()
+        self.determinants = Determinants(dimensions, self._orbital)
         self._species, self._dimensions, self._written_out = species, dimensions, written_out
         self._particles = species[-1].span.stop
         self._names = {"pi": number(math.pi), "particles": number(self._particles), **names}
         self._definitions = {key: (source, parse(source)) for key, source in definitions.items()}
-        self._defined: dict[tuple[str, Particle | None, Particle | None], Expr] = {}
+        self._defined: dict[tuple[str, Particle | None, Particle | None, bool], Expr] = {}
         self._parts = self._depth = 0
 
     def read(self, source: Source) -> Expr:
         return self._build(parse(source), _Place(source))
 
     def check_unused_definitions(self) -> None:
-        """A misspelt name is an error even in a definition that no formula uses."""
-        used = {key for key, _, _ in self._defined}
+        """A misspelt name is an error even in a definition or orbital that no formula uses."""
+        for orbitals in self._orbitals.values():
+            for source in orbitals.sources:
+                if source not in self._read_orbitals:
+                    self._try_on_any_pair(parse(source), _Place(source, in_orbital=True))
+        used = {key for key, *_ in self._defined}
         for key, (source, tree) in self._definitions.items():
             if key not in used:
                 self._try_on_any_pair(tree, _Place(source, defining=(key,)))
@@ -191,7 +206,7 @@ class Scope:
         raise place.source.error(tree.position, f"unknown name {quoted(word)}; {cure}")
 
     def _definition(self, tree: Tree, place: _Place) -> Expr:
-        key = (tree.text, place.i, place.j)
+        key = (tree.text, place.i, place.j, place.in_orbital)
         if key not in self._defined:
             source, body = self._definitions[tree.text]
             self._defined[key] = self._build(body, _entering(tree.text, source, tree, place))
@@ -201,6 +216,8 @@ class Scope:
         key, _, letter = tree.text.rpartition("_")
         (particle,) = self._suffix_particles(letter, tree, place)
         kind = next(kind for kind in self._species if lies_in(particle, kind.span))
+        if key == "spin" and kind.spins:
+            return number(0.5 if lies_in(particle, kind.spins.get("up", range(0))) else -0.5)
         if key not in kind.properties:
             cure = f"add {key} = … under [species.{kind.name}], or sum over another species"
             raise place.source.error(tree.position, f"{kind.name} has no {key}; {cure}")
@@ -209,6 +226,7 @@ class Scope:
         return self._build(parse(source), inner)
 
     def _suffix_particles(self, suffix: str, tree: Tree, place: _Place) -> list[Particle]:
+        suffix = suffix or "i" * place.in_orbital
         if not suffix and self._particles > 1:
             word = tree.text
             problem = f"{word} of which particle? Write {word}1, or {word}_i inside sum_i(…)"
@@ -217,6 +235,9 @@ class Scope:
         for mark in suffix.lstrip("_") or "1":
             particle = int(mark) - 1 if mark.isdigit() else getattr(place, mark)
             if particle is None:
+                if place.in_orbital:
+                    problem = f"an orbital is a formula of one particle; put {tree.text} in psi"
+                    raise place.source.error(tree.position, problem)
                 loop = "sum_i(…) or prod_i(…)"
                 loop = "sum_ij(…), prod_ij(…) or sum_i(sum_j(…))" if "j" in suffix else loop
                 raise place.source.error(tree.position, f"{tree.text} only works inside {loop}")
@@ -257,6 +278,8 @@ class Scope:
             raise place.source.error(tree.position, problem)
         if word in LOOPS:
             return self._loop(tree, place)
+        if word == "slater":
+            return self._slater(tree, place)
         wanted = ARGUMENT_COUNTS[word]
         if given != wanted and not (word in ("min", "max") and given > wanted):
             problem = f"{word} takes {wanted} argument{'s' * (wanted > 1)}, not {given}"
@@ -284,8 +307,8 @@ class Scope:
             raise place.source.error(tree.position, f"{problem}; {cure}")
         if kind == "j":
             self._suffix_particles("i", tree, place)
-        spans = [[self._span_of(name, place)] for name in named]
-        spans = spans or [[species.span for species in self._species]]
+        spans = [self._kind(name, place).groups for name in named]
+        spans = spans or [[group for species in self._species for group in species.groups]]
         if not self._written_out:
             groups, depth = stretches(kind, spans, place.i, place.j), self._depth
             try:
@@ -312,15 +335,49 @@ class Scope:
             return total(stretch.sum(term) for stretch, term in parts)
         return product(stretch.product(term) for stretch, term in parts)
 
-    def _span_of(self, name: Tree, place: _Place) -> range:
-        spans = {kind.name: kind.span for kind in self._species if kind.name}
+    def _slater(self, tree: Tree, place: _Place) -> Expr:
+        entry, *named = tree.children
+        if not any(kind.spins for kind in self._species):
+            cure = 'add statistics = "fermion" under [species.NAME] in a system file'
+            raise place.source.error(tree.position, f"slater needs fermions; {cure}")
+        if place.in_orbital:
+            raise place.source.error(tree.position, "slater belongs in psi, not in an orbital")
+        if len(named) > 1 or any(own.kind != "name" for own in tree.children):
+            cure = "write slater(NAME) or slater(NAME, SPECIES), with a NAME from [orbitals]"
+            raise place.source.error(tree.position, f"slater takes names; {cure}")
+        if entry.text not in self._orbitals:
+            cure = suggestion(entry.text, self._orbitals)
+            cure = cure if self._orbitals else f"add {entry.text} = […] under a line [orbitals]"
+            raise place.source.error(entry.position, f"no orbitals {quoted(entry.text)}; {cure}")
+        kinds = [self._kind(name, place) for name in named] or self._species
+        if not any(kind.spins for kind in kinds):
+            cure = f'add statistics = "fermion" under [species.{kinds[0].name}]'
+            raise place.source.error(tree.position, f"slater needs fermions; {cure}")
+        return product(
+            self.determinants.of(
+                self._orbitals[entry.text],
+                Occupants(kind.name, spin, span, self.read(kind.properties["mass"])),
+            )
+            for kind in kinds
+            for spin, span in kind.spins.items()
+        )
+
+    def _orbital(self, source: Source, particle: Index) -> Expr:
+        self._read_orbitals.add(source)
+        try:
+            return self._build(parse(source), _Place(source, particle, in_orbital=True))
+        except _NeedsNumbersError:
+            return ordinal(particle)  # which is refused, like any use of a particle's number
+
+    def _kind(self, name: Tree, place: _Place) -> Kind:
+        kinds = {kind.name: kind for kind in self._species if kind.name}
         if name.kind != "name":
             problem = "only the name of a species may follow the formula; write decimals as 0.5"
             raise place.source.error(name.position, problem)
-        if name.text not in spans:
-            cure = suggestion(name.text, spans) if spans else f"declare it as [species.{name.text}]"
+        if name.text not in kinds:
+            cure = suggestion(name.text, kinds) if kinds else f"declare it as [species.{name.text}]"
             raise place.source.error(name.position, f"unknown species {quoted(name.text)}; {cure}")
-        return spans[name.text]
+        return kinds[name.text]
 
     def _where(self, tree: Tree, place: _Place) -> Expr:
         condition, *branches = tree.children

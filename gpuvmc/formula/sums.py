@@ -9,6 +9,8 @@ from gpuvmc.formula.expr import (
     Index,
     Particle,
     Summation,
+    is_collective,
+    is_matrix,
     is_sum_over,
     node,
     offset,
@@ -31,6 +33,13 @@ def overlap(first: range, second: range) -> bool:
 
 def lies_in(particle: Particle, span: range) -> bool:
     return span.start <= span_of(particle).start and span_of(particle).stop <= span.stop
+
+
+def moves_with(leaf: Expr, particle: Particle) -> bool:
+    """Whether a part of a formula's `geometry` may change when this particle moves."""
+    if is_matrix(leaf):
+        return lies_in(particle, leaf.data.span)
+    return is_sum_over(leaf) or particle in particles_of(leaf)
 
 
 def new_index(span: range, taken: Iterable[Particle | None] = ()) -> Index:
@@ -137,7 +146,9 @@ def renamed(expr: Expr, names: Mapping[Particle, Particle]) -> Expr:
         if particles := [names.get(p, p) for p in particles_of(part)]:
             done[part] = _leaf_of(part, particles)
         else:
-            done[part] = part if is_sum_over(part) else rebuilt(part, [done[a] for a in part.args])
+            done[part] = (
+                part if is_collective(part) else rebuilt(part, [done[a] for a in part.args])
+            )
     return done[expr]
 
 
@@ -175,7 +186,8 @@ def numbered_particles(exprs: Iterable[Expr]) -> set[int]:
 
 
 def has_sums(expr: Expr) -> bool:
-    return any(map(is_sum_over, expr.geometry))
+    """A determinant counts as one."""
+    return any(map(is_collective, expr.geometry))
 
 
 def leaves_in(exprs: Iterable[Expr]) -> list[Expr]:

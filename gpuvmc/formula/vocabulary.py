@@ -8,7 +8,7 @@ AXES = "xyz"
 LOOPS = {"sum_i": 1, "prod_i": 1, "sum_j": 1, "prod_j": 1, "sum_ij": 2, "prod_ij": 2}
 ARGUMENT_COUNTS = {
     **dict.fromkeys(("exp", "log", "ln", "sqrt", "abs", "sin", "cos", "sinh", "cosh", "tanh"), 1),
-    **dict.fromkeys(("sech", *LOOPS), 1),
+    **dict.fromkeys(("sech", "slater", *LOOPS), 1),
     **{"min": 2, "max": 2, "hermite": 2, "where": 3},
 }
 POSITION = re.compile(r"([xyzr])(|[1-9]|_i|_j)|(r)([1-9]{2}|_ij)")
@@ -16,7 +16,7 @@ OFFSET = re.compile(r"d([xyz])_ij")
 PROPERTY = re.compile(r"(\w+)_([ij])")
 
 # A system may declare these as its own, since the first release did not know them.
-_YIELDING = re.compile(rf"sum_j|prod_j|{OFFSET.pattern}|(mass|spin)_[ij]|[eij]")
+_YIELDING = re.compile(rf"slater|sum_j|prod_j|{OFFSET.pattern}|(mass|spin)_[ij]|[eij]")
 
 
 def is_reserved(name: str) -> bool:

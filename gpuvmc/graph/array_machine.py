@@ -6,6 +6,7 @@ once, with a first axis for its index, so that a sweep needs N calls and not N²
 
 from collections.abc import Callable, Iterable, Mapping
 from itertools import pairwise
+from operator import add, mul, sub
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,11 @@ Known = dict[Value, Any]  # an index is a number, or a slice for all its turns a
 Action = Callable[[Known], None]
 
 CACHED_ELEMENTS = 2**14  # in one array; larger ones leave the processor's cache
+_INDEX_ARITHMETIC: dict[str, Callable[[int, int], int]] = {
+    Op.ADD: add,
+    Op.SUBTRACT: sub,
+    Op.MULTIPLY: mul,
+}
 
 
 class ArrayMachine:
@@ -78,6 +84,8 @@ class ArrayMachine:
     def _compute(self, value: Value, spent: list[Value]) -> Action:
         if value.op is Op.INDEX_TO_REAL:
             return lambda known: known.update({value: self._index_to_real(known[value.args[0]])})
+        if value.kind is Kind.INDEX:
+            return lambda known: known.update({value: self._index(value, known)})
         function, dtype = array_function(self._xp, value), dtype_of(value.kind, self._precision)
 
         def compute(known: Known) -> None:
@@ -89,6 +97,18 @@ class ArrayMachine:
                 del known[argument]
 
         return compute
+
+    def _index(self, value: Value, known: Known) -> int | slice:
+        first, *others = (known[argument] for argument in value.args)
+        if value.op is Op.ANY:
+            return min(1, int(self._xp.flatnonzero(first).size))
+        combine, (second,) = _INDEX_ARITHMETIC[value.op], others
+        if isinstance(first, int) and isinstance(second, int):
+            return combine(first, second)
+        turns, number = (first, second) if isinstance(first, slice) else (second, first)
+        assert turns is first or value.op is not Op.SUBTRACT, "a slice cannot run backwards"
+        stride = (turns.step or 1) * (number if value.op is Op.MULTIPLY else 1)
+        return slice(combine(turns.start, number), combine(turns.stop, number), stride)
 
     def _index_to_real(self, index: int | slice) -> Array:
         dtype = dtype_of(Kind.REAL, self._precision)
@@ -134,7 +154,7 @@ class ArrayMachine:
                 terms = self._copy(Kind.REAL, known[carry.updated], self._shape(index))
                 known[carry.current] = self._xp.add(total := self._add_up(terms), earlier, total)
 
-        take = at_once if _has_independent_turns(loop) else in_turn
+        take = at_once if loop.stop.op is not Op.ANY and _has_independent_turns(loop) else in_turn
 
         def run(known: Known) -> None:
             known.update({carry.current: known[carry.initial] for carry in loop.carried})
@@ -159,7 +179,7 @@ class ArrayMachine:
 
 def _has_independent_turns(loop: Loop) -> bool:
     """Whether it only adds to what it carries, and each turn keeps to its own elements."""
-    stored = {item.array for item in loop.body if isinstance(item, Store)}
+    stored = {i.array for i in loop.body if isinstance(i, Store) and not loop.independent}
     changing = [carry for carry in loop.carried if carry.updated is not carry.current]
     partial_sums = {carry.current: carry for carry in changing if carry.current.kind is Kind.REAL}
     for item in loop.body:

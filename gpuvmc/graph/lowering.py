@@ -6,8 +6,18 @@ from collections.abc import Iterable, Iterator, Sequence
 from copy import copy
 from typing import Self
 
-from gpuvmc.formula.expr import Expr, Index, Particle, outside_sums, particles_of
+from gpuvmc.dag import in_order
+from gpuvmc.formula.expr import (
+    OF_A_MATRIX,
+    Expr,
+    Index,
+    Particle,
+    is_matrix,
+    outside_sums,
+    particles_of,
+)
 from gpuvmc.formula.sums import definition_of, span_of
+from gpuvmc.graph.matrices import Inverse, Inverted, Square, inverted, multiplied
 from gpuvmc.graph.passes import Pass, Target, Term, plan_passes
 from gpuvmc.graph.terms import Factors, TermLowering
 from gpuvmc.graph.trace import Position, Trace
@@ -27,6 +37,7 @@ class Lowering(TermLowering):
         self._places: dict[Index, Position] = {}
         self._loaded: dict[Particle, Sequence[Value]] = {}
         self._arrays: dict[Expr, Value] = {}
+        self._inverses: dict[tuple[Expr, ...], Inverse] = {}  # by (A,), or (A, B) for A⁻¹ B A⁻¹
 
     def __call__(self, expr: Expr) -> Value:
         return self.all([expr])[0]
@@ -37,7 +48,10 @@ class Lowering(TermLowering):
         return [self._value(expr) for expr in exprs]
 
     def prepare(self, exprs: Sequence[Expr]) -> None:
-        """Take the sums in these. They may have open indices, to be filled in by `each`."""
+        """Take the sums and inverses in these. `each` fills in any open indices."""
+        for part in in_order(exprs, self._values, is_matrix):
+            if part.op in OF_A_MATRIX:
+                self._inverse(tuple(filter(is_matrix, part.args)))
         for own, terms in plan_passes(exprs, self._places, self._is_known):
             self._take(own, terms)
 
@@ -63,6 +77,7 @@ class Lowering(TermLowering):
         inner = copy(self)
         inner._values, inner._loaded = dict(self._values), dict(self._loaded)
         inner._arrays, inner._places = dict(self._arrays), dict(self._places)
+        inner._inverses = dict(self._inverses)
         if isinstance(particle, Index):
             inner._places[particle] = place
         return inner
@@ -73,6 +88,17 @@ class Lowering(TermLowering):
             self._arrays[definition_of(summed)] = known
         else:
             self._values[summed] = known
+
+    def assume_inverse(self, matrix: Expr, known: Inverse) -> None:
+        self._inverses[(matrix,)] = known
+
+    def filled(self, matrix: Expr) -> Square:
+        """With a row for each particle. A new lowering fills it, as the index may be in use."""
+        index, square = matrix.data, Square.scratch(self.code, len(matrix.args))
+        for own in type(self)(self.code, self._positions).each(index, matrix.args):
+            for k, orbital in enumerate(own.all(matrix.args)):
+                square[own.place_of(index) - index.start, k] = orbital
+        return square
 
     def array_of(self, summed: Expr) -> Value:
         """A sum with one open index, for all particles. It must have been prepared."""
@@ -92,6 +118,27 @@ class Lowering(TermLowering):
 
     def _sum_over(self, summed: Expr) -> Value:
         return self.code.load(self.array_of(summed), self.place_of(summed.data.actuals[0]))
+
+    def _inverse(self, chain: tuple[Expr, ...]) -> Inverse:
+        if chain not in self._inverses:
+            filled = self.filled(chain[-1])
+            if len(chain) == 1:
+                self._inverses[chain] = inverted(filled)
+            else:
+                left, right = self._inverse(chain[:-1]), self._inverse(chain[:1])
+                assert isinstance(left, Inverted) and isinstance(right, Inverted)
+                found = multiplied(left.square, multiplied(filled, right.square))
+                self._inverses[chain] = right._replace(square=found)
+        return self._inverses[chain]
+
+    def _of_a_matrix(self, expr: Expr) -> Value:
+        chain = tuple(filter(is_matrix, expr.args))
+        if expr.op != "inverse":
+            inverse = self._inverses[chain]
+            return inverse.log if expr.op == "log_det" else inverse.sign
+        number = expr.args[0]
+        place = int(number.data) - 1 if number.op == "number" else self.place_of(number.data)
+        return self._inverses[chain].element(expr.data, place - chain[0].data.start)
 
     def _loop(
         self,

@@ -36,6 +36,7 @@ class Op(StrEnum):
     TO_REAL = auto()
     TO_WORD = auto()
     INDEX_TO_REAL = auto()
+    ANY = auto()  # the index 1 if a flag is set for any of the walkers that run together, or else 0
 
     SQRT = auto()
     EXP = auto()

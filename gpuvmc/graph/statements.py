@@ -59,6 +59,7 @@ class Loop:
     carried: tuple[Carry, ...]
     body: Block
     turns: float  # on average
+    independent: bool = False  # a promise that no turn reads or writes what another one writes
 
     @property
     def operands(self) -> tuple[Value, ...]:

@@ -1,4 +1,4 @@
-"""Formulas to machine operations, apart from their sums over particles."""
+"""Formulas to machine operations, apart from their sums over particles and their matrices."""
 
 import math
 from abc import ABC, abstractmethod
@@ -9,10 +9,12 @@ from itertools import groupby
 from operator import mul
 
 from gpuvmc.formula.expr import (
+    OF_A_MATRIX,
     ONE,
     Expr,
     Particle,
     factors_of,
+    is_matrix,
     is_sum_over,
     outside_sums,
     particles_of,
@@ -57,9 +59,17 @@ class TermLowering(ABC):
     @abstractmethod
     def _sum_over(self, summed: Expr) -> Value: ...
 
+    @abstractmethod
+    def _of_a_matrix(self, expr: Expr) -> Value: ...
+
     def _value(self, expr: Expr) -> Value:
         for part in outside_sums([expr], known=self._values):
-            self._values[part] = self._sum_over(part) if is_sum_over(part) else self._rule(part)
+            if is_sum_over(part):
+                self._values[part] = self._sum_over(part)
+            elif part.op in OF_A_MATRIX:
+                self._values[part] = self._of_a_matrix(part)
+            elif not is_matrix(part):
+                self._values[part] = self._rule(part)
         return self._values[expr]
 
     def _rule(self, expr: Expr) -> Value:

@@ -9,7 +9,7 @@ The Python runs once, and the `Trace` notes what it does.
 
 import itertools
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from gpuvmc.graph.operations import Op
 from gpuvmc.graph.program import Stage
@@ -65,25 +65,40 @@ class Trace:
         self.block.append(Tally(tuple(bins)))
 
     def each(
-        self, span: range, skipped: Iterable[Position] = (), below: Position | None = None
+        self,
+        span: range,
+        skipped: Iterable[Position] = (),
+        below: Position | None = None,
+        independent: bool = False,
     ) -> Iterator[Value]:
         """A loop over `span`, or over the part of it that is below an outer loop's index."""
+        stop, turns = (span.stop, len(span)) if below is None else (below, len(span) / 2)
+        skips = tuple(map(_index, skipped))
+        return self._loop(
+            Loop(local(Kind.INDEX), span.start, _index(stop), skips, (), (), turns, independent)
+        )
+
+    def if_any(self, flag: Value, chance: float) -> Iterator[Value]:
+        """A loop of one turn, or of none if no walker needs it.
+
+        Walkers that run together all take it, so its body must leave those without the flag alone.
+        """
+        stop = operation(Op.ANY, Kind.INDEX, flag)
+        return self._loop(Loop(local(Kind.INDEX), 0, stop, (), (), (), chance))
+
+    def _loop(self, empty: Loop) -> Iterator[Value]:
         outer, variables = self.block, list(self._variables)
         initial = [variable.value for variable in variables]
         current = [local(value.kind) for value in initial]
         for variable, value in zip(variables, current, strict=True):
             variable.value = value
-        self.block, index = [], local(Kind.INDEX)
-        yield index
+        self.block = []
+        yield empty.index
         carried = []
         for variable, first, within in zip(variables, initial, current, strict=True):
             carried.append(carry := Carry(first, within, variable.value, local(first.kind)))
             variable.value = first if carry.updated is within else carry.final
-        stop, turns = (span.stop, len(span)) if below is None else (below, len(span) / 2)
-        skips = tuple(map(_index, skipped))
-        outer.append(
-            Loop(index, span.start, _index(stop), skips, (*carried,), (*self.block,), turns)
-        )
+        outer.append(replace(empty, carried=(*carried,), body=(*self.block,)))
         self.block, self._variables = outer, variables
 
     def stage(self, updates: Mapping[Value, Value] | None = None) -> Stage:

@@ -16,6 +16,9 @@ def migrated(state: Tree, version: int, method: str, walk: Walk) -> Tree:
         {"run": _sweep, "optimize": _optimization, "dmc": _diffusion}[method](state)
     if version < 3 and state:
         _to_many_particles(state, method, walk)
+    if version < 4 and "survey" in (sweep := state.get("final", state)):
+        unflagged = np.zeros_like(sweep["survey"]["kink"])
+        sweep["survey"] |= {"not_bosons": unflagged, "not_fermions": unflagged}
     return state
 
 

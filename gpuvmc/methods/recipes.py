@@ -21,6 +21,7 @@ from gpuvmc.sampling.direct import treats_particles_alike
 from gpuvmc.sampling.samplers import SAMPLERS
 from gpuvmc.sampling.walk import Walk
 from gpuvmc.systems.grid import Grid
+from gpuvmc.systems.independence import refuse_dependent_orbitals
 from gpuvmc.systems.reader import MOST_WRITTEN_OUT
 from gpuvmc.systems.system import rewritten
 
@@ -43,8 +44,14 @@ def _prepared(
 ) -> tuple[Grid, Settings, Walk]:
     """With the choices made that depend on the system."""
     settings, model = read_settings(options, others), grid.model
+    refuse_dependent_orbitals(grid)
+    if model.matrices and settings.precision == "float32":
+        cause = "float32 has too few digits for the inverse of a Slater matrix near its nodes"
+        raise InputError(f"{cause}; leave out --precision", "precision")
     if SAMPLERS[settings.sampler].move is not None:
-        moves = chosen_moves(settings.moves, method, model.particles, len(model.species))
+        moves = chosen_moves(
+            settings.moves, method, model.particles, len(model.species), model.has_fermions
+        )
     else:
         moves = "all"
         if not treats_particles_alike(model) and model.particles <= MOST_WRITTEN_OUT:

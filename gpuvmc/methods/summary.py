@@ -99,6 +99,8 @@ class Summary:
         mismatched = self._is_not_zero(mismatch, cells) & survey.nodeless
         drifting = varying & self._is_not_zero(self._cells.drift(), cells)
         doubts = {
+            "wrong-symmetry:fermion": measured & survey.not_fermions,
+            "wrong-symmetry:boson": measured & survey.not_bosons,
             "unbound:psi": _never_had_a_trap(grid, self._failure == "not-normalisable"),
             "unbound:repulsive": measured & survey.repulsive,
             "kink": measured & survey.kink,

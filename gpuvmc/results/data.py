@@ -119,8 +119,10 @@ class ResultData:
 
     @property
     def species(self) -> list[dict[str, Any]]:
-        """The `name`, `count` and `mass` of each. It is empty if the system names none."""
-        return list(self.metadata.get("species", []))
+        """The `name`, `count`, `mass`, `statistics` and `spin` of each, if the system names any."""
+        return [
+            {"statistics": "boson", "spin": 0} | own for own in self.metadata.get("species", [])
+        ]
 
     @property
     def self_bound(self) -> bool:

@@ -27,7 +27,7 @@ _RUN_KEYS = (
     "units",
     "notes",
 )
-_SPECIES_KEYS = ("name", "count", "mass")
+_SPECIES_KEYS = ("name", "count", "mass", "statistics", "spin")
 
 
 def _plain(number: Any) -> Any:
@@ -48,6 +48,7 @@ def as_json(result: ResultData, fitted: Sequence[Minimum]) -> str:
     run["mass"] = None if np.ptp(masses) else _plain(masses[0])
     run["species"] = [{key: own[key] for key in _SPECIES_KEYS} for own in result.species]
     run["self_bound"] = result.self_bound
+    run["fixed_node"] = bool(result.metadata.get("fixed_node"))
     run["fitted_minima"] = [_minimum(minimum) for minimum in fitted]
     return json.dumps(run | {"points": points}, allow_nan=False)
 

@@ -35,7 +35,10 @@ def arguments_of(result: ResultData) -> tuple[dict[str, str], dict[str, str]]:
     }
     if result.varied == list(system.parameters):
         options.pop("vary", None)
-    automatic = chosen_moves("auto", metadata["method"], result.particles, len(result.species))
+    fermions = any(own["statistics"] == "fermion" for own in result.species)
+    automatic = chosen_moves(
+        "auto", metadata["method"], result.particles, len(result.species), fermions
+    )
     if options.get("moves") == automatic or options.get("sampler") == "direct":
         options.pop("moves", None)
     return values, options

@@ -14,6 +14,7 @@ _STATISTICS = {
     "single": "",
     "boson": "bosons",
     "fermion": "fermions",
+    "mixture": "fermions and bosons",
     "distinguishable": "distinguishable",
     "mixed": "bosons or fermions, by point",
 }
@@ -39,16 +40,23 @@ def _mass(given: ArrayLike) -> str:
 def _species(species: list[dict[str, Any]]) -> str:
     few, others = len(species) <= _MOST_WITH_MASSES, len(species) - _MOST_NAMED
     named = [
-        f"{own['count']:,} {own['name']}" + f" ({_mass(own['mass'])})" * few
+        f"{own['count']:,} {own['name']}" + f" ({_mass(own['mass'])}{_spins(own)})" * few
         for own in species[:_MOST_NAMED]
     ]
     return ", ".join(named) + f" and {others:,} more species" * (others > 0)
+
+
+def _spins(species: dict[str, Any]) -> str:
+    up = (species["count"] + species["spin"]) // 2
+    return f", {up} up, {species['count'] - up} down" if species["statistics"] == "fermion" else ""
 
 
 def _statistics(result: ResultData) -> str:
     """Only particles of one species can be exchanged, and a symmetric pair may be a singlet."""
     largest = max((own["count"] for own in result.species), default=result.particles)
     words = _STATISTICS.get(result.metadata["statistics"], "statistics unknown")
+    if result.metadata["statistics"] == "mixture":
+        return words
     if largest < 2:
         return ""
     if (largest, words) == (2, "bosons"):

@@ -61,6 +61,9 @@ class _Gaussian:
         if not treats_particles_alike(model):
             cause = "the direct sampler cannot tell so many particles apart by their number i"
             raise InputError(f"{cause}; use --sampler uniform, gaussian or langevin", "sampler")
+        if model.matrices:
+            cause = "the direct sampler needs |ψ|² to be a Gaussian, but a determinant has nodes"
+            raise InputError(f"{cause}; use --sampler uniform, gaussian or langevin", "sampler")
         self._model, self._lower, self._axes = model, Lowering(), range(model.dimensions)
         self._gradients = {k: [self._linear(c, k) for c in vector] for k, vector in model.drift}
 

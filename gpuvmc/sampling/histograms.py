@@ -2,11 +2,11 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations_with_replacement
 
 from gpuvmc.formula.expr import Expr, Index, Particle, coordinate, radius, separation
-from gpuvmc.formula.sums import any_of, span_of
+from gpuvmc.formula.sums import any_of, lies_in, span_of
 from gpuvmc.graph.program import Stage
 from gpuvmc.graph.trace import Trace
 from gpuvmc.graph.value import Value, floor, select, setting, to_word
@@ -29,10 +29,11 @@ class Histogram:
     axes: tuple[str, ...]
     entries: tuple[Entry, ...]  # everything that a sample adds
     suffix: str = ""  # the species, as in .electron
+    spin: str = ""  # .up, .down, .like or .unlike; these share their bins, and so can be compared
 
     @property
     def name(self) -> str:
-        return self.kind + self.suffix
+        return self.kind + self.suffix + self.spin
 
     @property
     def ranges(self) -> list[tuple[str, str]]:
@@ -83,10 +84,26 @@ def histograms_of(model: Model) -> list[Histogram]:
         histograms += [of_singles(f"xy{k + 1}", "xy", [k]) for k in range(model.particles)]
         del singles[""]
     histograms += [of_singles("xy", "xy", own, suffix) for suffix, own in singles.items() if d > 1]
+    histograms = [own for whole in histograms for own in [whole, *_by_spin(whole, model)]]
     if 1 < model.particles <= _MOST_PAIR_MAP:
         entries = tuple((p, (radius(k, d), separation(*p, d))) for p in pairs for k in p)
         histograms.append(Histogram("r_r12", ("r", "r12"), entries))
     return histograms
+
+
+def _by_spin(whole: Histogram, model: Model) -> list[Histogram]:
+    """The parts of one species' histogram, if it has more than one."""
+    parts = defaultdict(list)
+    for particles, variables in whole.entries:
+        species = {model.species_of(particle) for particle in particles}
+        if len(species) > 1 or (len(model.species) > 1 and not whole.suffix):
+            return []
+        spins = model.species[species.pop()].spins.items()
+        own = [word for particle in particles for word, span in spins if lies_in(particle, span)]
+        part = "".join(own) if len(own) < 2 else "like" if own[0] == own[1] else "unlike"
+        parts[f".{part}"].append((particles, variables))
+    split = [replace(whole, entries=(*own,), spin=spin) for spin, own in parts.items()]
+    return split if len(split) > 1 else []
 
 
 def tally_stage(model: Model, histograms: list[Histogram]) -> Stage:

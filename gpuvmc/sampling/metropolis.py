@@ -155,9 +155,11 @@ class Metropolis:
         copy_into(trial, shifted, model, code, only_if=accepted)
         return to_word(accepted)
 
-    def go_to(self, trial: Vectors, transition: Transition) -> None:
+    def go_to(self, trial: Vectors, transition: Transition, kept: Memory | None = None) -> None:
         """Unless the physics fails there."""
-        arrival = self._arrival(Lowering(self._code, trial))
+        lower = Lowering(self._code, trial)
+        (kept or Memory()).recall(lower)
+        arrival = self._arrival(lower)
         sound = is_finite(arrival[LOG_PSI] + arrival[LOCAL_ENERGY])
         copy_into(self.positions, trial, self._model, self._code, only_if=sound)
         transition.updates = {old: select(sound, new, old) for old, new in arrival.items()}
@@ -165,7 +167,9 @@ class Metropolis:
 
     def _arrival(self, lower: Lowering) -> dict[Value, Value]:
         log_psi, local_energy = lower.all([self._model.factored, self._model.local_energy])
-        return {LOG_PSI: log_psi, LOCAL_ENERGY: local_energy}
+        arrival = {LOG_PSI: log_psi, LOCAL_ENERGY: local_energy}
+        # A determinant's sign is known here, and would cost the pilots an inversion elsewhere.
+        return arrival | ({SIGN: lower(self._model.sign)} if self._model.matrices else {})
 
     def _is_wanted(
         self, score: Value, log_psi: Value, sign: Value | None = None, old_sign: Value = SIGN

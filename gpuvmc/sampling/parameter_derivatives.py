@@ -16,21 +16,25 @@ for every pair of parameters, so the kernel only stores the factors, in a snapsh
 
 Here e_k = ∂E_L/∂θ_k, and the partner p_k is e_k + ΔE s_k, or 4 ΔE e_k + Δf s_k. The last term of
 each is no product. It vanishes near an eigenstate, and is left out if it has too many entries.
+
+At a distance d from a node that a parameter moves, ΔE s grows as 1/d², and its variance is
+infinite. Each term is therefore faded out close to the node, after Pathak and Wagner (2020).
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from gpuvmc.formula.derivatives import Differentiator
-from gpuvmc.formula.expr import name, names_in
+from gpuvmc.formula.expr import ZERO, factors_of, name, names_in
 from gpuvmc.graph.program import Stage
 from gpuvmc.graph.trace import Trace
-from gpuvmc.graph.value import Value, row, setting
+from gpuvmc.graph.value import Value, constant, row, select, setting, sqrt
 from gpuvmc.sampling.configuration import LOCAL_ENERGY
 from gpuvmc.sampling.vmc import shift_setting, sum_row
 from gpuvmc.systems.model import Model
 
 VARIANCE_CENTRE = setting("centre.variance")
+NEAR_A_NODE = setting("near.a.node")  # the value of Σ |∇ ln ψ|²/2m at which the fading sets in
 
 _MOST_SECOND_DERIVATIVES = 136  # all that 16 parameters have; each is a row and a formula
 
@@ -65,18 +69,21 @@ def derivative_stages(model: Model, varied: Sequence[str], objective: str) -> De
 
     terms = {derivative_row("deviation"): deviation, derivative_row("excess"): excess}
     factors: dict[str, Value] = {}
+    fade = lowered.fade
     for k, (log_psi, energy) in enumerate(zip(lowered.log_psi, lowered.energy, strict=True)):
         score = 2 * log_psi - setting(score_centre(k))
         terms[derivative_row("score", k)] = factors[snapshot_row("score", k)] = score
-        terms[derivative_row("energy", k)] = deviation * score
+        terms[derivative_row("energy", k)] = fade * (deviation * score)
         if of_variance:
-            terms[derivative_row("variance", k)] = 2 * deviation * energy + excess * score
-            factors[snapshot_row("partner", k)] = 4 * deviation * energy + excess * score
-            factors[snapshot_row("energy", k)] = energy
+            terms[derivative_row("variance", k)] = fade * (2 * deviation * energy + excess * score)
+            factors[snapshot_row("partner", k)] = fade * (4 * deviation * energy + excess * score)
+            factors[snapshot_row("energy", k)] = energy * (
+                fade if fade.is_constant(1) else sqrt(fade)
+            )
         else:
-            factors[snapshot_row("partner", k)] = energy + deviation * score
+            factors[snapshot_row("partner", k)] = fade * (energy + deviation * score)
     for pair, log_psi in lowered.second_log_psi.items():
-        terms[derivative_row("second", *pair)] = (
+        terms[derivative_row("second", *pair)] = fade * (
             2 * (excess * log_psi + deviation * lowered.second_energy[pair])
             if of_variance
             else 2 * deviation * log_psi
@@ -96,6 +103,19 @@ class _Lowered:
     energy: list[Value]
     second_log_psi: dict[Pair, Value]
     second_energy: dict[Pair, Value]  # for the same pairs, but only if it was asked for
+    fade: Value
+
+
+def moves_nodes(model: Model, varied: Sequence[str]) -> bool:
+    """Whether a parameter is in a factor of ψ that changes sign."""
+    signed = [base.args[0] for base, _ in factors_of(model.sign) if base.geometry and base.args]
+    return any(Differentiator(name(key))(part) is not ZERO for part in signed for key in varied)
+
+
+def _fade(steepness: Value) -> Value:
+    """0 on a node and 1 away from it. Its excess over 1 has mean 0, so the bias goes as d³."""
+    d2 = select(steepness > NEAR_A_NODE, NEAR_A_NODE / steepness, 1)
+    return d2 * (9 + d2 * (7 * d2 - 15))
 
 
 def _lower(model: Model, code: Trace, varied: Sequence[str], with_second_energy: bool) -> _Lowered:
@@ -111,10 +131,14 @@ def _lower(model: Model, code: Trace, varied: Sequence[str], with_second_energy:
     second_log_psi = {(j, k): by[j](log_psi[k]) for j, k in pairs}
     second_energy = {(j, k): by[j](energy[k]) for j, k in pairs if with_second_energy}
     lower = model.lowering(code)
-    lower.prepare([*log_psi, *energy, *second_log_psi.values(), *second_energy.values()])
+    steepness = [model.kinetic_by_gradient] * moves_nodes(model, varied)
+    lower.prepare(
+        [*log_psi, *energy, *second_log_psi.values(), *second_energy.values(), *steepness]
+    )
     return _Lowered(
         [lower(formula) for formula in log_psi],
         [lower(formula) for formula in energy],
         {pair: lower(formula) for pair, formula in second_log_psi.items()},
         {pair: lower(formula) for pair, formula in second_energy.items()},
+        _fade(lower(*steepness)) if steepness else constant(1),
     )

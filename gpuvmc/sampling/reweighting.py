@@ -5,8 +5,9 @@ import math
 from gpuvmc.graph.lowering import Lowering
 from gpuvmc.graph.program import Program
 from gpuvmc.graph.trace import Trace
-from gpuvmc.graph.value import Value, exp, is_finite, row, select, setting
+from gpuvmc.graph.value import Value, constant, exp, is_finite, row, select, setting
 from gpuvmc.sampling.configuration import LOCAL_ENERGY, LOG_PSI, SIGN, drift_rows, drifts_into
+from gpuvmc.sampling.inverses import STEPS_UNTIL_FRESH
 from gpuvmc.sampling.vmc import shift_setting
 from gpuvmc.sampling.walk import Walk
 from gpuvmc.systems.model import Model
@@ -27,6 +28,7 @@ def refreshed(walk: Walk, stepping: Program, lower: Lowering) -> dict[Value, Val
         drifts_into(drift, model, lower, walk.drift_limit)
     log_psi = select(is_finite(log_psi), log_psi, -math.inf)  # then any move is accepted
     fresh = drift.updates | {LOG_PSI: log_psi, SIGN: sign, LOCAL_ENERGY: local_energy}
+    fresh[STEPS_UNTIL_FRESH] = constant(0)
     return {key: new for key, new in fresh.items() if key in stepping.step.updates}
 
 

@@ -7,7 +7,7 @@ from gpuvmc.formula.expr import Expr
 from gpuvmc.graph.program import Program, Stage
 from gpuvmc.graph.trace import Trace
 from gpuvmc.graph.value import Kind, Value, row, select, setting, to_word
-from gpuvmc.sampling.configuration import LOCAL_ENERGY, LOG_PSI
+from gpuvmc.sampling.configuration import LOCAL_ENERGY, LOG_PSI, SIGN
 from gpuvmc.sampling.histograms import Histogram, tally_stage
 from gpuvmc.sampling.walk import Walk
 from gpuvmc.systems.grid import SELF_BOUND
@@ -49,6 +49,7 @@ def step_stage(walk: Walk) -> Stage:
 def probe_stage(model: Model) -> Stage:
     code = Trace()
     spread, centre, sign = model.lowering(code).all([model.spread, model.centre, model.sign])
+    sign = SIGN if model.matrices else sign
     return code.stage(
         summed("log_psi", LOG_PSI, squares=True)
         | summed("spread", spread, squares=True)
@@ -67,7 +68,8 @@ def observe_stage(model: Model, formulas: Mapping[str, Expr]) -> Stage:
     seen = dict(zip(formulas, model.lowering(code).all([*formulas.values()]), strict=True))
     # Both forms have the same mean. The first has infinite variance at a node, and the second at
     # a Coulomb cusp in two dimensions.
-    seen["kinetic"] = select(NODELESS > 0, seen["kinetic"], LOCAL_ENERGY - seen["potential"])
+    rest = LOCAL_ENERGY - seen["potential"]
+    seen["kinetic"] = rest if model.matrices else select(NODELESS > 0, seen["kinetic"], rest)
     return code.stage(all_summed(seen))
 
 

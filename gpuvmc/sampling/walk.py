@@ -10,10 +10,12 @@ from gpuvmc.graph.trace import Trace
 from gpuvmc.graph.value import Kind, Value, constant, row, to_word
 from gpuvmc.sampling.configuration import copy_into, recentre, step_size
 from gpuvmc.sampling.direct import draw_directly
+from gpuvmc.sampling.inverses import KeptInverses
 from gpuvmc.sampling.metropolis import SHIFT_SIZE, Metropolis, Transition
 from gpuvmc.sampling.random import RandomStream
 from gpuvmc.sampling.samplers import SAMPLERS, Sampler
 from gpuvmc.systems.grid import Grid
+from gpuvmc.systems.memory import Memory
 from gpuvmc.systems.model import Model
 
 ACCEPTED = row("count.accepted", Kind.WORD)
@@ -58,7 +60,8 @@ class Walk:
     @property
     def _shifts(self) -> bool:
         is_needed = self.trapped and self.model.particles > _FEW_PARTICLES
-        return is_needed and self.by_particle and not self.fixed_node
+        # A shift would change every row of a Slater matrix at once.
+        return is_needed and self.by_particle and not (self.fixed_node or self.model.matrices)
 
     @cached_property
     def kinds(self) -> list[MoveKind]:
@@ -96,10 +99,13 @@ class Walk:
             mover.go_to(trial, step := Transition([constant(1, Kind.WORD)]))
         elif self.by_particle:
             copy_into(trial, mover.positions, model, code)
+            inverses = KeptInverses(model, code, trial, self.self_bound) if model.matrices else None
             lower = Lowering(code, trial)
-            step = mover.move_each(move, trial, [f.recompute(lower) for f in model.factors])
+            memories = [factor.recompute(lower) for factor in model.factors]
+            step = mover.move_each(move, trial, [inverses or Memory(), *memories])
             shifted = [mover.shift_all(trial)] if self._shifts else []
-            mover.go_to(trial, step)
+            mover.go_to(trial, step, inverses)
+            step.updates |= inverses.updates(step.fault) if inverses else {}
         else:
             step = mover.move_all(move)
         if self.self_bound:

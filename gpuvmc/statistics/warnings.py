@@ -12,11 +12,19 @@ FAILURES = {
     "make it decay, or cut it off with max(0, …) or where(…)",
     "not-found": "ψ is zero or not a real number wherever the walkers looked; "
     "check the formula and its values, and keep the system near the origin",
+    "not-found:orbitals": "the orbitals of a determinant are linearly dependent at these values, "
+    "so it is zero everywhere; choose values that keep them different",
     "not-a-number": "ψ or the local energy is NaN, complex or infinite where walkers go; "
     "check roots, logarithms and divisions, in conditions too, or set ψ to 0 there with where(…)",
 }
 # A code that has several causes has an entry for each, as code:cause.
 DOUBTS = {
+    "wrong-symmetry:fermion": "ψ does not just change sign when two fermions of like spin are "
+    "exchanged, so this is not their energy, and may lie below their ground state; use "
+    "slater(…) times a factor that treats them alike",
+    "wrong-symmetry:boson": "ψ changes when two bosons of one species are exchanged, so it is not "
+    'a state of bosons; make it symmetric, or add statistics = "fermion" and their spin, or give '
+    "particles that differ a species each",
     "unbound:psi": "nothing holds these particles but one another, and ψ lets them part; give ψ a "
     "factor that decays with their distances, such as exp(-a * sum_ij(r_ij)), or add a trap",
     "unbound:repulsive": "V is nowhere lower than with the particles far apart, so the system "

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from gpuvmc.errors import InputError
 from gpuvmc.formula.expr import Expr, names_in
+from gpuvmc.formula.orbitals import Filling, Orbitals
 from gpuvmc.formula.syntax import Source, words_in
 from gpuvmc.systems.model import Model
 
@@ -53,10 +54,20 @@ class Description:
     observable_sources: tuple[Source, ...]
     fixed_definitions: Mapping[str, Expr]  # those that do not depend on position
     has_own_count: bool  # the number of particles is the file's, with these integers
+    orbitals: Mapping[str, Orbitals]
+    fillings: tuple[Filling, ...]  # of ψ's determinants
+    open_shells: tuple[str, ...]  # a note on each
+
+    @property
+    def words(self) -> set[str]:
+        """In all that was typed of the physics."""
+        sources = [source for own in self.orbitals.values() for source in own.sources]
+        sources += self.observable_sources
+        return words_in(*self.formulas.values(), *(source.text for source in sources))
 
     @property
     def unused_constants(self) -> list[str]:
         model = self.model
         formulas = [model.potential, model.log_psi, *model.masses, *self.observables.values()]
-        words = words_in(*self.formulas.values()).union(*map(names_in, formulas))
+        words = self.words.union(*map(names_in, formulas))
         return [name for name in self.constants if name not in words]

@@ -32,14 +32,17 @@ _SHARES_OF_THE_GRID = np.array([0, 0.236, 0.382, 0.618, 0.854, 1])  # uneven, to
 def statistics_of(grid: Grid) -> str | None:
     """single, boson, fermion or distinguishable; mixed if some points have each symmetry.
 
+    Fermions that a file declares are taken at its word, and with bosons they are a mixture.
     It is None if ψ is zero wherever it was looked at.
     """
     model = grid.model
     if model.particles == 1:
         return "single"
+    if model.has_fermions:
+        return "fermion" if all(species.spins for species in model.species) else "mixture"
     if len(model.species) == model.particles:
         return "distinguishable"
-    if not _exchanges(model):
+    if is_plainly_symmetric(model):
         return "boson"
     points = np.round(_SHARES_OF_THE_GRID * (len(grid) - 1)).astype(int)
     rows = grid.values if len(grid) <= len(points) else grid.values[points]
@@ -47,6 +50,19 @@ def statistics_of(grid: Grid) -> str | None:
     if len(found) > 1:
         return "distinguishable" if "distinguishable" in found else "mixed"
     return found.pop() if found else None
+
+
+def is_plainly_symmetric(model: Model) -> bool:
+    return not _exchanges(model)
+
+
+def permutations_of(span: range, particles: int) -> dict[tuple[int, ...], int]:
+    """Those that generate all others within the span, each with its parity."""
+    if len(span) < 2:
+        return {}
+    first, second, *others = span
+    cycles = {(second, first, *others): -1, (second, *others, first): (-1) ** (len(span) - 1)}
+    return {(*range(first), *own, *range(span.stop, particles)): p for own, p in cycles.items()}
 
 
 class _Exchange(NamedTuple):
@@ -65,11 +81,8 @@ def _exchanges(model: Model) -> list[_Exchange]:
         (w, term) for w, term in terms_of(model.log_psi) if has_sums(term) and _tells_apart(term)
     )
     exchanges, symmetric = [], not summed.geometry
-    for span in (species.span for species in model.species if len(species.span) > 1):
-        first, second, *others = span
-        cycles = {(second, first, *others): -1, (second, *others, first): (-1) ** (len(span) - 1)}
-        for own, parity in cycles.items():
-            order = (*range(first), *own, *range(span.stop, model.particles))
+    for species in model.species:
+        for order, parity in permutations_of(species.span, model.particles).items():
             moved = terms_of(renamed(weighted_sum(terms), dict(enumerate(order))))
             shared = set(terms) & set(moved)
             before, after = (

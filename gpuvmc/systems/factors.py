@@ -9,14 +9,12 @@ from gpuvmc.formula.expr import (
     ZERO,
     Expr,
     Particle,
-    is_sum_over,
-    particles_of,
     terms_of,
     total,
     weighted_sum,
 )
 from gpuvmc.formula.orders import Orders
-from gpuvmc.formula.sums import has_sums, numbered_particles
+from gpuvmc.formula.sums import has_sums, moves_with, numbered_particles
 from gpuvmc.graph.lowering import Lowering
 from gpuvmc.systems.memory import KeptSums, Memory
 
@@ -46,7 +44,10 @@ class SumFactor(Factor):
 
 
 class FormulaFactor(Factor):
-    """Anything else: numbered particles, functions of sums, and ψ's sign. It keeps its sums."""
+    """Anything else: determinants, numbered particles, functions of sums, and ψ's sign.
+
+    It keeps its sums. Inverses outlast a sweep, so the walk keeps those.
+    """
 
     def __init__(self, log: Expr, sign: Expr) -> None:
         self.log, self._sign = log, sign
@@ -59,7 +60,7 @@ class FormulaFactor(Factor):
         return weighted_sum(
             (weight, term)
             for weight, term in self._terms
-            if any(is_sum_over(leaf) or particle in particles_of(leaf) for leaf in term.geometry)
+            if any(moves_with(leaf, particle) for leaf in term.geometry)
         )
 
     def recompute(self, lower: Lowering) -> Memory:

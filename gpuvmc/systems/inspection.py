@@ -31,8 +31,19 @@ def evaluate(
     shaken: bool = False,
 ) -> list[Floats]:
     """`positions` has the shape (..., particles, dimensions). `shaken` enlarges rounding errors."""
-    stage = _formulas_stage(model.positions, tuple(exprs), shaken)
-    rows = _run(model, stage, positions, values, runner)
+    return evaluate_at(model.positions, exprs, positions, values, runner, shaken)
+
+
+def evaluate_at(
+    layout: VectorRows,
+    exprs: Sequence[Expr],
+    positions: Floats,
+    values: Names,
+    runner: Runner = run_on_host,
+    shaken: bool = False,
+) -> list[Floats]:
+    stage = _formulas_stage(layout, tuple(exprs), shaken)
+    rows = _run(layout, stage, positions, values, runner)
     return [rows[own.data] for own in stage.updates]
 
 
@@ -41,7 +52,7 @@ def evaluate_field(
 ) -> Floats:
     """A vector for each particle, in the shape of `positions`."""
     stage, layout = _field_stage(model.positions, field)
-    return layout.joined(_run(model, stage, positions, values, runner))
+    return layout.joined(_run(model.positions, stage, positions, values, runner))
 
 
 @lru_cache(maxsize=128)
@@ -63,12 +74,12 @@ def _field_stage(positions: VectorRows, field: Field) -> tuple[Stage, VectorRows
 
 
 def _run(
-    model: Model, stage: Stage, positions: Floats, values: Names, runner: Runner
+    layout: VectorRows, stage: Stage, positions: Floats, values: Names, runner: Runner
 ) -> dict[str, Floats]:
     shape = positions.shape[:-2]
     if not stage.statements:  # NumPy then broadcasts the values by itself
         found = interpreter.evaluate(
-            list(stage.updates.values()), {**values, **model.positions.split(positions)}
+            list(stage.updates.values()), {**values, **layout.split(positions)}
         )
         return {
             own.data: new + np.zeros(shape) for own, new in zip(stage.updates, found, strict=True)
@@ -80,5 +91,5 @@ def _run(
     inputs = {
         name: np.broadcast_to(np.asarray(own, float), shape).ravel() for name, own in values.items()
     }
-    rows = runner(stage, inputs | model.positions.split(flat), len(flat))
+    rows = runner(stage, inputs | layout.split(flat), len(flat))
     return {name: own.reshape(own.shape[:-1] + shape) for name, own in rows.items()}

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from gpuvmc.dag import in_order
 from gpuvmc.formula.derivatives import BRANCHING
+from gpuvmc.formula.determinants import matrices_in
 from gpuvmc.formula.expand import displacements, expand, powered_brackets, separate_terms
 from gpuvmc.formula.expr import Expr, Particle, coordinate, radius, total, weighted_sum
 from gpuvmc.formula.laplacian import Jet, jets_of
@@ -55,13 +56,22 @@ class Model:
     def groups_for(self, exprs: Iterable[Expr] = ()) -> list[Particle]:
         """An index for each run of particles that these formulas treat alike."""
         singled_out = range(self.particles) if self.written_out else numbered_particles(exprs)
-        cuts = {0, *(own.span.stop for own in self.species)}
+        cuts = {0, *(group.stop for own in self.species for group in own.groups)}
         cuts.update(k + side for k in singled_out for side in (0, 1))
         return [any_of(range(*ends)) for ends in pairwise(sorted(cuts))]
 
     @cached_property
     def groups(self) -> list[Particle]:
         return self.groups_for([self.log_psi, self.sign])
+
+    @cached_property
+    def matrices(self) -> list[Expr]:
+        """Those of ψ's Slater determinants."""
+        return matrices_in([self.log_psi, self.sign])
+
+    @property
+    def has_fermions(self) -> bool:
+        return any(species.spins for species in self.species)
 
     @cached_property
     def positions(self) -> VectorRows:

@@ -9,7 +9,7 @@ import numpy as np
 
 from gpuvmc.arrays import Floats
 from gpuvmc.formula.sums import leaves_in
-from gpuvmc.formula.syntax import Source, Tree, parse, words_in
+from gpuvmc.formula.syntax import Source, Tree, parse
 from gpuvmc.formula.vocabulary import LOOPS
 from gpuvmc.systems.description import Description
 from gpuvmc.systems.exchange import statistics_of
@@ -37,6 +37,8 @@ def notes_on(grid: Grid, optimizing: bool = False) -> list[str]:
         _mass(grid, optimizing),
         _one_dimension(description),
         _bosons(grid),
+        _unused_orbitals(description),
+        *description.open_shells,
     ]
     return [note for note in notes if note]
 
@@ -53,6 +55,9 @@ class _Use(NamedTuple):
 def _uses(tree: Tree, around: _Use) -> Iterator[_Use]:
     if tree.kind == "name":
         yield around._replace(name=tree.text)
+    if tree.kind == "call" and tree.text == "slater":
+        yield _Use(f"slater({tree.children[0].text})")
+        return
     is_loop = tree.kind == "call" and tree.text in LOOPS  # its other arguments are species
     for index, child in enumerate(tree.children[:1] if is_loop else tree.children):
         yield from _uses(child, _within(tree, index, around))
@@ -82,7 +87,9 @@ def _within(tree: Tree, index: int, use: _Use) -> _Use:
 
 
 def _uses_in(description: Description, *keys: str) -> list[_Use]:
-    """In these formulas, and in the definitions that they lead to."""
+    """In these formulas, and in the definitions and orbitals that they lead to."""
+    sources = {key: [Source(key, text)] for key, text in description.formulas.items()}
+    sources |= {f"slater({key})": own.sources for key, own in description.orbitals.items()}
     uses: dict[_Use, None] = {}
     waiting = [_Use(key) for key in keys if key in description.formulas]
     followed = set()
@@ -90,9 +97,8 @@ def _uses_in(description: Description, *keys: str) -> list[_Use]:
         around = waiting.pop()
         if (state := (around.name, around.role, around.inside)) not in followed:
             followed.add(state)
-            source = Source(around.name, description.formulas[around.name])
-            found = dict.fromkeys(_uses(parse(source), around))
-            waiting += [use for use in found if use.name in description.formulas]
+            found = {use: None for own in sources[around.name] for use in _uses(parse(own), around)}
+            waiting += [use for use in found if use.name in sources]
             uses |= found
     return list(uses)
 
@@ -112,12 +118,19 @@ def _unused_constants(description: Description) -> str | None:
     return f"no formula uses {' or '.join(unused)}, so it changes nothing" if unused else None
 
 
+def _unused_orbitals(description: Description) -> str | None:
+    used = {use.name for use in _uses_in(description, "psi", "log_psi")}
+    if description.orbitals and used.isdisjoint(f"slater({key})" for key in description.orbitals):
+        first = next(iter(description.orbitals))
+        return f"ψ uses none of the [orbitals]; multiply it by slater({first})"
+    return None
+
+
 def _idle_property(description: Description) -> str | None:
     """Any key of a species is a property, so a misspelt mass would pass unseen."""
     owned = [key.rpartition(".") for key in description.formulas]
     has_mass = {species for species, _, key in owned if key == "mass"}
-    observed = [source.text for source in description.observable_sources]
-    used = words_in(*description.formulas.values(), *observed)
+    used = description.words
     for species, _, key in owned:
         if not species or key in OWN_KEYS:
             continue
@@ -259,5 +272,5 @@ def _bosons(grid: Grid) -> str | None:
         return None
     return (
         f"ψ is symmetric, so these {particles} particles are bosons, not electrons; more than two "
-        "electrons need a ψ that changes sign when two of like spin are exchanged"
+        'electrons need statistics = "fermion" and slater(…), as the built-in electron-dot has'
     )

@@ -18,7 +18,13 @@ def problem_of(grid: Grid) -> dict[str, Any]:
         "dimensions": system.dimensions,
         "mass": None if np.ptp(masses, axis=0).any() else _by_point(masses[0]),
         "species": [
-            {"name": species.name, "count": len(species.span), "mass": _by_point(mass)}
+            {
+                "name": species.name,
+                "count": len(species.span),
+                "mass": _by_point(mass),
+                "statistics": species.statistics,
+                "spin": species.spin,
+            }
             for species, mass in zip(grid.model.species, masses, strict=True)
             if species.name
         ],

@@ -17,6 +17,7 @@ from gpuvmc.formula.syntax import Source, words_in
 from gpuvmc.formula.vocabulary import is_reserved
 from gpuvmc.systems.description import REFERENCE_KINDS, Description, Quantity, Reference
 from gpuvmc.systems.model import Model
+from gpuvmc.systems.orbitals import read_orbitals
 from gpuvmc.systems.species import Census, Species, particle_count
 from gpuvmc.systems.tables import (
     DECLARATIONS,
@@ -60,7 +61,7 @@ def describe(
 
 def _is_better_written_out(model: Model) -> bool:
     """If it has no sums to keep, or adds products, whose zeros only the written-out form keeps."""
-    if model.written_out or model.particles > MOST_WRITTEN_OUT:
+    if model.written_out or model.matrices or model.particles > MOST_WRITTEN_OUT:
         return False
     exponents = [part.args[0] for part in in_order([model.log_psi]) if part.op == "exp"]
     summed = [part for part in in_order(exponents) if is_sum_over(part)]
@@ -94,11 +95,15 @@ def _describe(top: Table, integers: Mapping[str, float], written_out: bool | Non
     particles = particle_count(integers.get("particles", census.usual))
     dimensions, kinds = dimension_count(top.get("dimensions", 1)), census.kinds(particles)
     written_out = particles <= ALWAYS_WRITTEN_OUT if written_out is None else written_out
+    orbitals = read_orbitals(top)
+    if orbitals and any(len(span) > 1 for kind in kinds for span in kind.spins.values()):
+        written_out = False  # a matrix is filled by a loop
 
-    scope = Scope(kinds, dimensions, names, definitions, written_out)
+    scope = Scope(kinds, dimensions, names, definitions, written_out, orbitals)
     sources = {key: source_of(key, top[key]) for key in FORMULAS if key in top}
     species = tuple(_species(kind, scope, parameters) for kind in kinds)
     formulas = _formulas(sources, scope, parameters)
+    fillings, open_shells = tuple(scope.determinants.fillings), (*scope.determinants.open_shells,)
     measured = _observables(top)
     observables = {key: scope.read(source) for key, source in measured.items()}
     # A reference holds for the counts that the file has as it stands.
@@ -129,6 +134,9 @@ def _describe(top: Table, integers: Mapping[str, float], written_out: bool | Non
         observable_sources=tuple(measured.values()),
         fixed_definitions=_fixed_definitions(definitions, scope),
         has_own_count=particles == census.usual,
+        orbitals=orbitals,
+        fillings=fillings,
+        open_shells=open_shells,
     )
 
 
@@ -214,7 +222,7 @@ def _species(kind: Kind, scope: Scope, parameters: Collection[str]) -> Species:
             _refuse_parameters(what, expr, parameters)
         if expr.geometry:
             raise InputError(f"{what} depends on position; use only constants in it")
-    return Species(kind.name, kind.span, properties["mass"])
+    return Species(kind.name, kind.span, properties["mass"], kind.spins)
 
 
 def _refuse_parameters(what: str, expr: Expr, parameters: Collection[str]) -> None:

@@ -1,11 +1,12 @@
 """Kinds of particle, and the [species] tables that declare them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from gpuvmc.errors import InputError, quoted, suggestion
-from gpuvmc.formula.expr import Expr, names_in
+from gpuvmc.formula.expr import ZERO, Expr, names_in
+from gpuvmc.formula.orbitals import SPINS
 from gpuvmc.formula.scope import Kind, Scope
 from gpuvmc.formula.syntax import Source, words_in
 from gpuvmc.formula.vocabulary import is_reserved
@@ -15,9 +16,9 @@ MOST_PARTICLES = 1000
 MOST_SPECIES = 20
 
 OWN_KEYS = ("count", "statistics", "spin", "mass")
-_COMING = (
-    "this version has only bosons; remove that line, and write ψ with the symmetry that you want"
-)
+_COUNTS = ("count", "spin")
+_STATISTICS = ("boson", "fermion")
+_NO_SPIN = Source("spin", "0")
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,21 @@ class Species:
     name: str
     span: range  # its particles, counted from 0
     mass: Expr
+    spins: Mapping[str, range] = field(default_factory=dict)  # for fermions: those that any have
+
+    @property
+    def statistics(self) -> str:
+        return "fermion" if self.spins else "boson"
+
+    @property
+    def spin(self) -> int:
+        """Up minus down."""
+        return len(self.spins.get("up", ())) - len(self.spins.get("down", ()))
+
+    @property
+    def groups(self) -> list[range]:
+        """Its particles that are identical, with the same spin."""
+        return list(self.spins.values()) or [self.span]
 
 
 def particle_count(given: Any) -> int:
@@ -43,19 +59,19 @@ class Census:
     def __init__(
         self, top: Table, names: Mapping[str, Expr], definitions: Mapping[str, Source]
     ) -> None:
-        shared = {"mass": source_of("mass", top.get("mass", 1)), "spin": Source("spin", "0")}
+        shared = {"mass": source_of("mass", top.get("mass", 1)), "spin": _NO_SPIN}
         if isinstance(top.get("species"), list):
             raise InputError("species cannot be a list; give each a table, such as [species.atom]")
         tables = named_entries(top, "species", MOST_SPECIES)
-        self.sources = {name: _sources(name, table) for name, table in tables.items()}
+        read = {name: _sources(name, table) for name, table in tables.items()}
+        self.sources = {name: sources for name, (_, sources) in read.items()}
+        self._fermions = {name for name, (kind, _) in read.items() if kind == "fermion"}
+        self._names, self._definitions = names, definitions
         self._properties = {name: shared | own for name, own in self.sources.items()} or {
             "": shared
         }
         scope = Scope([Kind("", range(1), {})], 1, names, definitions, True)
         self._counts = [_count(scope, own["count"]) for own in self.sources.values()]
-        for own in self.sources.values():
-            if "spin" in own and _count(scope, own["spin"], least=-MOST_PARTICLES):
-                raise InputError(f"{own['spin'].label} is for fermions, and {_COMING}")
         if sum(self._counts) > MOST_PARTICLES:
             cure = f"use at most {MOST_PARTICLES}"
             raise InputError(f"the species have {sum(self._counts)} particles in all; {cure}")
@@ -65,7 +81,8 @@ class Census:
             raise InputError(f"{cause}; remove the line with particles")
 
     def counts_by(self, integer: str) -> bool:
-        return integer in words_in(*(own["count"].text for own in self.sources.values()))
+        sources = [own[key] for own in self.sources.values() for key in own.keys() & _COUNTS]
+        return integer in words_in(*(source.text for source in sources))
 
     def kinds(self, particles: int) -> list[Kind]:
         if len(self._counts) > 1 and particles != self.usual:
@@ -81,12 +98,28 @@ class Census:
         counts = self._counts if len(self._counts) > 1 else [particles]
         for (name, own), count in zip(self._properties.items(), counts, strict=True):
             properties = {key: source for key, source in own.items() if key != "count"}
-            kinds.append(Kind(name, range(first, first + count), properties))
+            span, properties["spin"] = range(first, first + count), _NO_SPIN
+            kinds.append(Kind(name, span, properties, self._spins(name, span, particles)))
             first += count
         return kinds
 
+    def _spins(self, name: str, span: range, particles: int) -> dict[str, range]:
+        """Spin up comes first. Without a `spin`, as many as can are paired."""
+        source, count = self.sources.get(name, {}).get("spin"), len(span)
+        scope = Scope([Kind("", range(particles), {})], 1, self._names, self._definitions, True)
+        if source is not None and name not in self._fermions and scope.read(source) is not ZERO:
+            cure = 'add statistics = "fermion", or remove that line'
+            raise InputError(f"{source.label} is for fermions; {cure}")
+        if name not in self._fermions:
+            return {}
+        spin = count % 2 if source is None else _spin(scope, source, count)
+        last_up = span.start + (count + spin) // 2
+        spans = (range(span.start, last_up), range(last_up, span.stop))
+        return {word: own for word, own in zip(SPINS, spans, strict=True) if own}
 
-def _sources(name: str, table: Any) -> dict[str, Source]:
+
+def _sources(name: str, table: Any) -> tuple[str, dict[str, Source]]:
+    """Its statistics, and the formulas of its other keys."""
     where = f"[species.{name}]"
     if not isinstance(table, dict):
         line = "such as [species.electron]" if name in OWN_KEYS else where
@@ -98,16 +131,16 @@ def _sources(name: str, table: Any) -> dict[str, Source]:
     if len(entries) < len(given):
         raise InputError(f"{where} has one key twice, in different letter case; keep one")
     statistics = str(entries.pop("statistics", "boson")).strip().lower().removesuffix("s")
-    if statistics != "boson":
-        cure = _COMING if statistics == "fermion" else suggestion(statistics, ["boson"])
+    if statistics not in _STATISTICS:
+        cure = suggestion(statistics, _STATISTICS)
         raise InputError(f"{where} statistics cannot be {quoted(statistics)}; {cure}")
     if "count" not in entries:
         raise InputError(f"{where} has no count; add a line such as count = 1")
     for key, entry in entries.items():
-        if str(entry).strip().lower().removesuffix("s") in ("boson", "fermion"):
+        if str(entry).strip().lower().removesuffix("s") in _STATISTICS:
             raise InputError(f"{where} {key} would be a property; call that key statistics")
         if isinstance(entry, dict):
-            table = "integers" if key == "count" else "constants"
+            table = "integers" if key in _COUNTS else "constants"
             cure = f'write {key} = "NAME", and give NAME its values under [{table}]'
             raise InputError(f"{where} {key} cannot be a table; {cure}")
         if is_reserved(f"{key}_i") or key in ("sum", "prod"):
@@ -116,10 +149,24 @@ def _sources(name: str, table: Any) -> dict[str, Source]:
             raise InputError(
                 f"{where} {key} is a key of the file itself; move it above the first [table]"
             )
-    return {key: source_of(f"{where} {key}", entry) for key, entry in entries.items()}
+    return statistics, {key: source_of(f"{where} {key}", entry) for key, entry in entries.items()}
 
 
-def _count(scope: Scope, source: Source, least: int = 1) -> int:
+def _spin(scope: Scope, source: Source, count: int) -> int:
+    spin = scope.read(source)
+    if used := sorted(names_in(spin)):
+        raise InputError(f"{source.label} must be a whole number; move {used[0]} to [integers]")
+    possible = range(count % 2, count + 1, 2)
+    if spin.op != "number" or abs(spin.data) not in possible:
+        shown = [*possible] if len(possible) < 5 else [*possible[:2], "…", count]
+        choices = ", ".join(map(str, shown[:-1])) + " or " * (len(shown) > 1) + str(count)
+        given = f"{spin.data:g}" if spin.op == "number" else quoted(source.text)
+        cause = f"{source.label} cannot be {given} with a count of {count}"
+        raise InputError(f"{cause}; it is up minus down, so use {choices}, or leave it out")
+    return int(spin.data)
+
+
+def _count(scope: Scope, source: Source) -> int:
     count = scope.read(source)
     if "particles" in words_in(source.text):
         raise InputError(
@@ -129,6 +176,6 @@ def _count(scope: Scope, source: Source, least: int = 1) -> int:
         raise InputError(f"{source.label} must be a whole number; move {used[0]} to [integers]")
     if count.op != "number" or not count.data.is_integer():
         raise InputError(f"{source.label} must be a whole number, or a formula of the [integers]")
-    if count.data < least:
-        raise InputError(f"{source.label} comes to {count.data:g}; make it at least {least}")
+    if count.data < 1:
+        raise InputError(f"{source.label} comes to {count.data:g}; make it at least 1")
     return int(count.data)

@@ -91,6 +91,7 @@ class System:
         observables: Mapping[str, Formula] | None = None,
         title: str | None = None,
         species: Mapping[str, Mapping[str, Any]] | None = None,
+        orbitals: Mapping[str, Any] | None = None,
     ) -> System:
         """A system without a file. The keywords are the file's keys.
 
@@ -118,6 +119,7 @@ class System:
         measured = {key: text(key, formula) for key, formula in (observables or {}).items()}
         tables = {
             "species": species,
+            "orbitals": orbitals,
             "define": definitions,
             "integers": integers,
             "constants": constants,
@@ -151,8 +153,12 @@ class System:
 
     @property
     def formulas(self) -> Mapping[str, str]:
-        """As typed: `potential`, `psi` or `log_psi`, `mass`, each definition, and `SPECIES.key`."""
-        return self._description.formulas
+        """As typed: `potential`, `psi` or `log_psi`, `mass`, each definition, and `SPECIES.key`.
+
+        An entry of [orbitals] is under `slater(NAME)`.
+        """
+        orbitals = {f"slater({key})": str(own) for key, own in self._description.orbitals.items()}
+        return {**self._description.formulas, **orbitals}
 
     @property
     def parameters(self) -> Mapping[str, Quantity]:

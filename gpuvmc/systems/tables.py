@@ -19,6 +19,7 @@ KEYS = (
     *FORMULAS,
     *DECLARATIONS,
     "species",
+    "orbitals",
     "observables",
     "units",
     "reference",

@@ -6,7 +6,7 @@ from numbers import Real
 from typing import Any
 
 from gpuvmc.errors import InputError, quoted, suggestion
-from gpuvmc.formula.syntax import Source, Tree, parse, spell_out
+from gpuvmc.formula.syntax import Source, Tree, parse, spell_out, words_in
 from gpuvmc.formula.vocabulary import needs_no_declaration
 from gpuvmc.systems.values import read_values
 
@@ -59,6 +59,9 @@ def sort_names(
     roles: dict[str, str] = {}
     for label in sorted(formulas, key=lambda label: label.endswith("psi")):
         source = Source(f"--{label.replace('_', '-')}", formulas[label])
+        if "slater" in words_in(source.text) and "slater" not in given:
+            cure = "`gpuvmc systems electron-dot > mine.toml` starts one"
+            raise InputError(f"slater needs the fermions and orbitals of a system file; {cure}")
         for token, is_order in _names_in(parse(source), False):
             if token.text in given:
                 role = "parameters" if label.endswith("psi") else "constants"

@@ -37,6 +37,7 @@ EXPRESSIONS: dict[str, str] = {
     Op.TO_REAL: "(real)(int){0}",
     Op.TO_WORD: "(unsigned int)(int){0}",
     Op.INDEX_TO_REAL: "(real){0}",
+    Op.ANY: "(int){0}",
     Op.ABSOLUTE: "fabs{f}({0})",
     Op.ROOT: "sqrt{f}({0})",
     Op.LOG_THRESHOLD: "0.5{f} * log{f}(fabs{f}({0}) * 0x1p-31{f})",

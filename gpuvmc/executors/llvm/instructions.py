@@ -126,6 +126,10 @@ class Instructions:
         if value.op is Op.INDEX_TO_REAL:
             real = self._ir.scalars[Kind.REAL]
             return self._ir.broadcast(real, self._ir.emit(f"sitofp i64 {operands[0]} to {real}"))
+        if value.op is Op.ANY:
+            return self._ir.emit(f"zext i1 {self._ir.any(operands[0])} to i64")
+        if value.kind is Kind.INDEX:
+            return self._ir.emit(f"{_INTEGER_INSTRUCTIONS[value.op]} i64 {', '.join(operands)}")
         given, result, a = self._ir.type(value.args[0].kind), self._ir.type(value.kind), operands[0]
         table = _REAL_INSTRUCTIONS if value.args[0].kind.is_float else _INTEGER_INSTRUCTIONS
         if value.op in table:

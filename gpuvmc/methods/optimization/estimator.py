@@ -7,7 +7,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from gpuvmc.arrays import Floats
+from gpuvmc.arrays import Floats, middle
 from gpuvmc.ensemble.blocks import Blocks, Snapshots
 from gpuvmc.ensemble.following import Averages, Followers
 from gpuvmc.ensemble.memory import Overhead
@@ -16,9 +16,11 @@ from gpuvmc.ensemble.walkers import Layout
 from gpuvmc.methods.optimization.goal import Goal
 from gpuvmc.methods.optimization.sr_step import Derivatives
 from gpuvmc.sampling.parameter_derivatives import (
+    NEAR_A_NODE,
     VARIANCE_CENTRE,
     derivative_row,
     derivative_stages,
+    moves_nodes,
     score_centre,
     snapshot_row,
 )
@@ -31,6 +33,7 @@ PERIOD = 4  # steps between measurements, since neighbours are alike
 _MATRIX_SAMPLES = 2**18
 _FEWEST_SNAPSHOTS, _MOST_SNAPSHOTS = 32, 128
 _HOST_COPIES = 5  # of the superchains' matrices that are alive at once while a step is found
+_STEEPER_AT_A_NODE = 100  # |∇ ln ψ|² over its median; about one sample in a thousand passes it
 _METRIC, _CROSS, _OWN = ("score", "score"), ("score", "partner"), ("energy", "energy")
 
 
@@ -39,6 +42,7 @@ class DerivativeEstimator:
         stages = derivative_stages(model, goal.vary, goal.objective)
         self.stages = {"derivatives": stages.sums, "snapshot": stages.snapshot}
         self._second, self._precision = stages.second, precision
+        self._moves_nodes = moves_nodes(model, goal.vary)
         self._of_variance = goal.objective == "variance"
         self._parameters = range(len(goal.vary))
         self._pairs = [_METRIC, _CROSS, _OWN] if self._of_variance else [_METRIC, _CROSS]
@@ -98,6 +102,10 @@ class DerivativeEstimator:
     ) -> Blocks[Averages]:
         settings = {score_centre(k): centres[:, k] for k in self._parameters}
         settings[VARIANCE_CENTRE.data] = variance
+        if self._moves_nodes:
+            cloud = followers.cloud()
+            (steepness,) = cloud.evaluate([cloud.model.kinetic_by_gradient], cloud.positions)
+            settings[NEAR_A_NODE.data] = _STEEPER_AT_A_NODE * middle(steepness)
         averages = yield from followers.sample(steps, {"derivatives": PERIOD}, settings, snapshots)
         offsets = self._vector(averages.by_superchain, "score").mean(axis=2)
         centres += np.nan_to_num(offsets, posinf=0, neginf=0)

@@ -9,6 +9,8 @@ from functools import cached_property
 import numpy as np
 
 from gpuvmc.arrays import Flags, Floats
+from gpuvmc.formula.derivatives import Differentiator
+from gpuvmc.formula.determinants import log_det
 from gpuvmc.systems.probes.cloud import Cloud, along, dot, length
 from gpuvmc.systems.probes.seams import Seam
 
@@ -33,6 +35,16 @@ def find_poles(cloud: Cloud, seams: list[Seam], variance: Floats) -> Poles:
         if seam.reached.any():
             found |= list(vars(Closeup(cloud, seam).poles(variance)).values())
     return Poles(*found)
+
+
+def has_steep_nodes(cloud: Cloud) -> Flags:
+    """Whether a determinant has a power p of 3/2 or less in ψ. E_L then goes as p(p - 1)/d²."""
+    steep = np.zeros(len(cloud), bool)
+    for matrix in cloud.model.matrices:
+        if not (exponent := Differentiator(log_det(matrix))(cloud.model.log_psi)).geometry:
+            power = cloud.evaluate([exponent], cloud.positions[:, :1])[0][:, 0]
+            steep |= (power <= 1.5) & (power != 0) & (power != 1)
+    return steep
 
 
 class Closeup:

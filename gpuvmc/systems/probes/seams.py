@@ -14,6 +14,7 @@ import numpy as np
 from gpuvmc.arrays import Flags, Floats, Ints
 from gpuvmc.dag import in_order
 from gpuvmc.formula.derivatives import BRANCHING
+from gpuvmc.formula.determinants import matrices_in
 from gpuvmc.formula.expr import (
     GEOMETRY,
     Expr,
@@ -98,7 +99,9 @@ def _functions(model: Model) -> list[tuple[Expr, int]]:
         elif part.op in ("exp", "tanh", "cosh", "sinh") and part not in shifted:
             steep[part.args[0]] = None
     taken = numbered_particles([model.log_psi, model.potential])
-    functions = dict(_instance(f, taken) for f in singular | steep if f.geometry and f.op != "exp")
+    # A determinant's node is a simple zero, where nothing breaks.
+    candidates = [f for f in singular | steep if f.geometry and not matrices_in([f])]
+    functions = dict(_instance(f, taken) for f in candidates if f.op != "exp")
     forms, chosen = _forms(list(functions)), []
     copies: Counter[int] = Counter()
     for function, count in functions.items():

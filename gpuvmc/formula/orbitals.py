@@ -1,0 +1,132 @@
+"""The entries of [orbitals], and the determinants that slater(…) makes of them."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from itertools import count, islice, product
+from typing import NamedTuple
+
+from gpuvmc.errors import InputError
+from gpuvmc.formula import expr as algebra
+from gpuvmc.formula.determinants import determinant
+from gpuvmc.formula.expr import Expr, Index, coordinate, is_collective, particles_of, radius
+from gpuvmc.formula.functions import call, hermite
+from gpuvmc.formula.sums import leaves_in, new_index, substitute
+from gpuvmc.formula.syntax import Source
+from gpuvmc.formula.vocabulary import AXES
+
+SPINS = ("up", "down")
+MOST_OF_ONE_SPIN = 128  # beyond this, the oscillator's states on a line overflow
+
+
+@dataclass(frozen=True)
+class Orbitals:
+    """Formulas for each spin, or else the frequency of an oscillator."""
+
+    label: str
+    formulas: Mapping[str, tuple[Source, ...]]
+    frequency: Source | None = None
+
+    @property
+    def sources(self) -> list[Source]:
+        listed = [source for own in self.formulas.values() for source in own]
+        return listed if self.frequency is None else [self.frequency]
+
+    def __str__(self) -> str:
+        if self.frequency is not None:
+            return f"harmonic, omega = {self.frequency.text}"
+        up, down = (", ".join(source.text for source in self.formulas[spin]) for spin in SPINS)
+        return up if up == down else f"up: {up}; down: {down}"
+
+
+class Occupants(NamedTuple):
+    """The particles of one species and spin."""
+
+    species: str
+    spin: str
+    span: range
+    mass: Expr
+
+    def __str__(self) -> str:
+        return f"the {len(self.span)} spin-{self.spin} of [species.{self.species}]"
+
+
+class Filling(NamedTuple):
+    """The typed orbitals of one determinant."""
+
+    sources: tuple[Source, ...]
+    particle: Index
+    orbitals: tuple[Expr, ...]
+
+
+class Determinants:
+    """`read` gives an orbital's formula for a particle."""
+
+    def __init__(self, dimensions: int, read: Callable[[Source, Index], Expr]) -> None:
+        self._dimensions, self._read = dimensions, read
+        self.fillings: dict[Filling, None] = {}
+        self.open_shells: dict[str, None] = {}
+
+    def of(self, orbitals: Orbitals, occupants: Occupants) -> Expr:
+        if len(occupants.span) > MOST_OF_ONE_SPIN:
+            cure = f"use at most {MOST_OF_ONE_SPIN} of each spin"
+            raise InputError(f"{occupants} are too many for a determinant; {cure}", "particles")
+        if orbitals.frequency is not None:
+            return self._harmonic(orbitals.label, orbitals.frequency, occupants)
+        sources, index = orbitals.formulas[occupants.spin], new_index(occupants.span)
+        if len(sources) < (needed := len(occupants.span)):
+            cause = f"{orbitals.label} has too few orbitals: {len(sources)} for {occupants}"
+            raise InputError(f"{cause}; add {needed - len(sources)} more, or use fewer particles")
+        listed = [self.orbital(source, index) for source in sources]
+        taken = tuple(listed[:needed])
+        self.fillings[Filling(sources[:needed], index, taken)] = None
+        if any(self._turned(orbital, index) & set(listed[needed:]) for orbital in taken):
+            texts = ", ".join(" ".join(source.text.split()) for source in sources[:needed])
+            self._note_open_shell(orbitals.label, occupants, texts)
+        return determinant(index, taken)
+
+    def orbital(self, source: Source, index: Index) -> Expr:
+        orbital = self._read(source, index)
+        leaves = leaves_in([orbital])
+        if any(map(is_collective, orbital.geometry)) or any(
+            leaf.op == "ordinal" or particles_of(leaf) != (index,) for leaf in leaves
+        ):
+            cure = "use only x_i, y_i, z_i and r_i in it, and put the rest in psi"
+            raise InputError(f"{source.label} must be a formula of one particle; {cure}")
+        return orbital
+
+    def _turned(self, orbital: Expr, index: Index) -> set[Expr]:
+        """The orbital with two axes exchanged, which has the same energy in a round well."""
+        axes = [coordinate(index, axis) for axis in range(self._dimensions)]
+        turned = {substitute(orbital, {a: b, b: a}) for a in axes for b in axes}
+        return turned - {orbital}
+
+    def _harmonic(self, label: str, frequency: Source, occupants: Occupants) -> Expr:
+        index, size = new_index(occupants.span), len(occupants.span)
+        stiffness = occupants.mass * self.orbital(frequency, index)
+        if stiffness.geometry:
+            raise InputError(f"{frequency.label} depends on position; use constants and parameters")
+        *states, first_empty = islice(_oscillator_states(self._dimensions), size + 1)
+        if sum(first_empty) == sum(states[-1]):
+            axes = ", ".join(f"n{axis}" for axis in AXES[: self._dimensions])
+            last_shell = [str(state) for state in states if sum(state) == sum(first_empty)]
+            self._note_open_shell(label, occupants, f"({axes}) = {', '.join(last_shell)} in it")
+        # Stretching these polynomials only scales their determinant. So derivatives by the
+        # frequency go to that scale, and need no inverse.
+        held = call("frozen", stiffness)
+        scale = (stiffness / held) ** (sum(map(sum, states)) / 2)
+        gaussian = call("exp", -stiffness * radius(index, self._dimensions) ** 2 / 2)
+        stretched = [held**0.5 * coordinate(index, axis) for axis in range(self._dimensions)]
+        orbitals = [gaussian * algebra.product(map(hermite, state, stretched)) for state in states]
+        return scale * determinant(index, orbitals)
+
+    def _note_open_shell(self, label: str, occupants: Occupants, taken: str) -> None:
+        note = f"the last shell of {label} is open, and {occupants} take {taken}"
+        self.open_shells[note] = None
+
+
+def _oscillator_states(dimensions: int) -> Iterator[tuple[int, ...]]:
+    """The quanta along each axis, shell by shell. Within a shell, x is filled first."""
+    for shell in count():
+        for state in product(range(shell, -1, -1), repeat=dimensions):
+            if sum(state) == shell:
+                yield state
