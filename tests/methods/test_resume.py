@@ -56,9 +56,16 @@ RUNS = {
         {"particles": 5},
         {"walkers": 64, "steps": 100, "warmup": 50},
     ),
+    "fermions": (gpuvmc.dmc, "lithium", {}, {"walkers": 64, "steps": 100, "warmup": 50}),
+    "orbitals": (
+        gpuvmc.optimize,
+        "lithium",
+        {},
+        {"walkers": 64, "steps": 100, "max_iterations": 3},
+    ),
     "sizes of its own": (gpuvmc.dmc, "trapped-bosons", {"particles": 9}, {}),
 }
-SLOW = ("self-bound", "sizes of its own")
+SLOW = ("self-bound", "fermions", "orbitals", "sizes of its own")
 LONG = [
     "run",
     "hydrogen",

@@ -1,6 +1,6 @@
 """Systems of fermions for the tests, and their ψ from NumPy's determinants."""
 
-from itertools import product
+from itertools import combinations, product
 
 import numpy as np
 from scipy.special import eval_hermite
@@ -91,3 +91,30 @@ def springs(up, down, dimensions, k=0.0, alpha=1.0, trap=1):
     )
     quanta = sum(sum(state) for n in (up, down) for state in oscillator_states(n, dimensions))
     return system, inner * (quanta + (count - 1) * dimensions / 2) + trap**0.5 * dimensions / 2
+
+
+def bare_atom(charge, first, second):
+    """Lithium or beryllium as one determinant of 1s and 2s, and its energy by quadrature."""
+    system = System.from_formulas(
+        f"-{charge} * sum_i(1 / r_i) + sum_ij(1 / r_ij)",
+        "slater(s)",
+        parameters={"a": first, "b": second},
+        species={"electron": {"count": charge, "statistics": "fermion"}},
+        orbitals={"s": ["exp(-a * r_i)", "r_i * exp(-b * r_i)"]},
+        dimensions=3,
+    )
+    r, dr = np.linspace(0, 50, 500_001, retstep=True)
+    r = r + dr / 2
+    core, outer = r * np.exp(-first * r), r**2 * np.exp(-second * r)
+    outer -= core * (core @ outer) / (core @ core)
+    occupied = [u / np.sqrt(u @ u * dr) for u in (core, outer, core, outer)[:charge]]
+
+    def coulomb(density):
+        inside = np.cumsum(density) - density / 2
+        outside = np.cumsum((density / r)[::-1])[::-1] - density / r / 2
+        return (inside / r + outside) * dr
+
+    energy = sum((np.gradient(u, dr) ** 2 / 2 - charge * u**2 / r).sum() for u in occupied)
+    for (i, u), (j, v) in combinations(enumerate(occupied), 2):
+        energy += u**2 @ coulomb(v**2) - (i // 2 == j // 2) * (u * v) @ coulomb(u * v)
+    return system, energy * dr

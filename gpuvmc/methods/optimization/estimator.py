@@ -33,7 +33,6 @@ PERIOD = 4  # steps between measurements, since neighbours are alike
 _MATRIX_SAMPLES = 2**18
 _FEWEST_SNAPSHOTS, _MOST_SNAPSHOTS = 32, 128
 _HOST_COPIES = 5  # of the superchains' matrices that are alive at once while a step is found
-_STEEPER_AT_A_NODE = 100  # |∇ ln ψ|² over its median; about one sample in a thousand passes it
 _METRIC, _CROSS, _OWN = ("score", "score"), ("score", "partner"), ("energy", "energy")
 
 
@@ -103,9 +102,7 @@ class DerivativeEstimator:
         settings = {score_centre(k): centres[:, k] for k in self._parameters}
         settings[VARIANCE_CENTRE.data] = variance
         if self._moves_nodes:
-            cloud = followers.cloud()
-            (steepness,) = cloud.evaluate([cloud.model.kinetic_by_gradient], cloud.positions)
-            settings[NEAR_A_NODE.data] = _STEEPER_AT_A_NODE * middle(steepness)
+            settings[NEAR_A_NODE.data] = _near_a_node(followers, steps)
         averages = yield from followers.sample(steps, {"derivatives": PERIOD}, settings, snapshots)
         offsets = self._vector(averages.by_superchain, "score").mean(axis=2)
         centres += np.nan_to_num(offsets, posinf=0, neginf=0)
@@ -120,6 +117,16 @@ class DerivativeEstimator:
         f, s = means[derivative_row(factor)][:, None, :], self._vector(means, "score")
         f_all, s_all = f.mean(axis=2, keepdims=True), s.mean(axis=2, keepdims=True)
         return np.asarray(self._vector(means, product) - f * s_all - f_all * s + f_all * s_all)
+
+
+def _near_a_node(followers: Followers, steps: int) -> Floats:
+    """A share k^(-3/2) of the samples has |∇ ln ψ|² above k times its median.
+
+    Fading those out leaves a bias of less than that share, so it shrinks with the noise, as 1/√n.
+    """
+    cloud, independent = followers.cloud(), followers.walkers.layout.walkers * steps / (8 * PERIOD)
+    (steepness,) = cloud.evaluate([cloud.model.kinetic_by_gradient], cloud.positions)
+    return np.asarray(max(10, independent ** (1 / 3)) * middle(steepness))
 
 
 def _snapshot_period(steps: int, layout: Layout) -> int:
