@@ -12,6 +12,7 @@ SECTIONS = {
     "time-to-error": (comparison.time_to_error, 3),
     "walkers": (comparison.walkers, 3),
     "bosons": (many_body.bosons, 9),
+    "electrons": (many_body.electrons, 9),
     "sizes": (many_body.sizes, 3),
     "scaling": (own.scaling, 15),
     "start-up": (own.start_up, 5),

@@ -1,4 +1,4 @@
-"""Many bosons in a 2D dot: beside hand-written C++, and as their number grows."""
+"""Many bosons or electrons in a 2D dot: beside hand-written C++, and as their number grows."""
 
 import json
 import math
@@ -28,7 +28,7 @@ _PAIRS_IN_A_TURN = 4e8  # about a second
 
 def _cpp(particles: int, *definitions: str) -> tuple[float, float, float]:
     """Sweeps a second of a process on each core, their energy and its error."""
-    program = compiled("many_body", f"N={particles}", "BOSONS", *definitions)
+    program = compiled("many_body", f"N={particles}", *definitions)
     words = [program, *map(str, (ALPHA, BETA, STEP_SIZE, 1))]
     running = [subprocess.Popen(words, stdout=subprocess.PIPE, text=True) for _ in range(CORES)]
     rates, energies, errors, _ = zip(
@@ -37,13 +37,13 @@ def _cpp(particles: int, *definitions: str) -> tuple[float, float, float]:
     return sum(rates), statistics.mean(energies), math.hypot(*errors) / CORES
 
 
-def _gpuvmc(particles: int) -> tuple[float, float, float]:
+def _gpuvmc(particles: int, system: gpuvmc.System = _DOT) -> tuple[float, float, float]:
     sweeps = int(_PAIRS_IN_A_TURN / particles**2)
     walkers = max(32, min(512, sweeps // 256 // 16 * 16)) * CORES
     steps = max(64, sweeps * CORES // 2 // walkers)
     result = gpuvmc.run(
-        _DOT,
-        {"particles": particles},
+        system,
+        {"particles": particles, "alpha": ALPHA, "beta": BETA},
         walkers=walkers,
         steps=steps,
         step_size=STEP_SIZE,
@@ -53,10 +53,21 @@ def _gpuvmc(particles: int) -> tuple[float, float, float]:
 
 
 def bosons(rounds: int) -> None:
-    rows = []
-    for particles in (20, 100):
+    _race("bosons", _DOT, (20, 100), ["BOSONS"], rounds)
+
+
+def electrons(rounds: int) -> None:
+    _race("electrons", gpuvmc.System.load("electron-dot"), (6, 20, 56), [], rounds)
+
+
+def _race(
+    kind: str, system: gpuvmc.System, counts: tuple[int, ...], definitions: list[str], rounds: int
+) -> None:
+    rows, builds = [], (definitions, [*definitions, "VECTORS"])
+    for particles in counts:
         turns = [
-            (_gpuvmc(particles), _cpp(particles), _cpp(particles, "VECTORS")) for _ in range(rounds)
+            (_gpuvmc(particles, system), *(_cpp(particles, *build) for build in builds))
+            for _ in range(rounds)
         ]
         rates = [statistics.median(rate for rate, _, _ in own) for own in zip(*turns, strict=True)]
         lead = statistics.median(
@@ -65,7 +76,7 @@ def bosons(rounds: int) -> None:
         pull = sum((a[1] - b[1]) / math.hypot(a[2], b[2]) for a, _, b in turns) / math.sqrt(rounds)
         verdict = f"{lead:.2f}" + " WRONG ENERGY" * bool(abs(pull) > 4)
         rows.append([str(particles), *(f"{rate / 1e3:,.0f}" for rate in rates), verdict])
-    header = ["bosons", "gpuvmc", "scalar C++", "hand-vectorised C++", "over the better"]
+    header = [kind, "gpuvmc", "scalar C++", "hand-vectorised C++", "over the better"]
     print_table("Thousand sweeps a second", header, rows)
 
 
