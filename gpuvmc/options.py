@@ -98,6 +98,8 @@ OPTIONS: Mapping[str, Option] = {
     "max_iterations": Option(("optimize",), 100),
     "time_steps": Option(("dmc",)),
     "population": Option(("dmc",)),
+    "estimator": Option(("dmc",), "mixed", ("mixed", "pure")),
+    "forward_time": Option(("dmc",)),
 }
 
 

@@ -75,6 +75,8 @@ DIFFUSION_OPTIONS: OptionGroups = {
             "N",
             "walkers that are resampled together (default: 1024, or --walkers/8 if less)",
         ),
+        "estimator": ("", "of observables and densities; pure ones are the ground state's own"),
+        "forward_time": ("T", "how far pure estimates look ahead (default: 7 relaxation times)"),
     }
 }
 

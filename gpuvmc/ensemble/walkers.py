@@ -101,6 +101,11 @@ class Walkers:
             by_chunk = self.executor.upload(values[..., self._place, superchain])
             self.batch.rows[name][...] = by_chunk.take(owners, axis=-1)
 
+    def by_walker(self, values: NDArray[Any], kind: Kind) -> Array:
+        """From an array by (own point, superchain) to one by this rank's walker."""
+        superchain = self._chunk // self.layout.chunks_per_superchain
+        return self.executor.upload(values[self._place, superchain], kind).take(self._owners())
+
     def seed(self, kernel: Kernel, keys: NDArray[np.uint32]) -> None:
         """Start each walker's stream from its number and its point's key."""
         xp, upload = self._xp, self.executor.upload

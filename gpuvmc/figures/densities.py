@@ -95,7 +95,7 @@ def _label(selection: Selection, point: int) -> str:
 
 
 def _height_label(result: Result, power: str) -> str:
-    name = "mixed-estimate density" if result.metadata["method"] == "dmc" else "probability density"
+    name = f"{result.estimator}-estimate density" if result.estimator else "probability density"
     return axis_label(result, name, "length", power)
 
 
@@ -152,6 +152,23 @@ def _draw_histogram(axes: Axes, entry: _Entry, colour: Any, label: str) -> None:
     heights, edges = density.values[entry.point], density.edges[0][entry.point]
     axes.stairs(heights, edges, fill=True, color=colour, alpha=0.18)
     axes.stairs(heights, edges, color=colour, label=label)
+    _draw_band(axes, entry, colour)
+
+
+def _draw_band(axes: Axes, entry: _Entry, colour: Any) -> None:
+    """One error bar to either side."""
+    density, point = entry.selection.result.densities[entry.name], entry.point
+    if density.error is not None and np.isfinite(error := density.error[point]).all():
+        heights, edges = density.values[point], density.edges[0][point]
+        axes.stairs(
+            heights + error,
+            edges,
+            baseline=heights - error,
+            fill=True,
+            color=colour,
+            alpha=0.45,
+            linewidth=0,
+        )
 
 
 def _draw_points(axes: Axes, entries: list[_Entry]) -> None:
@@ -176,6 +193,7 @@ def _draw_species(axes: Axes, entries: list[_Entry], names: list[str]) -> None:
             heights, edges = density.values[entry.point], density.edges[0][entry.point]
             label = "all pairs" if entry.name == "r12" else "all particles"
             axes.stairs(heights, edges, color="0.35", linewidth=0.6, label=label, zorder=3)
+            _draw_band(axes, entry, "0.35")
 
 
 def _draw_maps(canvas: SubFigure, row: list[_Entry]) -> None:

@@ -16,7 +16,17 @@ def migrated(state: Tree, version: int, method: str, walk: Walk) -> Tree:
         {"run": _sweep, "optimize": _optimization, "dmc": _diffusion}[method](state)
     if version < 3 and state:
         _to_many_particles(state, method, walk)
+    if method == "dmc" and state and "filling" not in state["run"]:
+        _to_forward_walking(state)
     return state
+
+
+def _to_forward_walking(state: Tree) -> None:
+    """Tallies were by run. Those of the shortest time step go on as one group, without an error."""
+    runs = state["run"]["time_steps"].shape[1]
+    state["run"]["filling"] = np.zeros(1, np.int64)
+    if "counts" in (shortest := state["walkers"][str(runs - 1)]):
+        shortest["counts"] = shortest["counts"][runs - 1 :: runs]
 
 
 def _to_many_particles(state: Tree, method: str, walk: Walk) -> None:

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
 from gpuvmc.errors import InputError, quoted, suggestion
 from gpuvmc.results.density import kind_of, species_in
 from gpuvmc.results.files import writing
@@ -52,17 +54,18 @@ def save_columns(selections: Sequence[Selection], names: Sequence[str], path: Fi
 def _lines(selection: Selection, name: str, point: int) -> Iterator[str]:
     result, density = selection.result, selection.result.densities[name]
     values = [f"{key}={result.column(key)[point]:.10g}" for key in result.names]
-    mixed = " (mixed estimate)" * (result.metadata["method"] == "dmc")
+    estimate = f" ({result.estimator} estimate)" if result.estimator else ""
     origin = " from the centre of mass" * (result.self_bound and kind_of(name) != "r12")
-    heading = f"density_{name}{mixed}{origin} of {result.metadata['system']} {' '.join(values)}"
+    heading = f"density_{name}{estimate}{origin} of {result.metadata['system']} {' '.join(values)}"
     yield "".join(filter(str.isprintable, heading))
-    yield f"# {' '.join(density.axes)} density"
+    yield f"# {' '.join(density.axes)} density" + " error" * (density.error is not None)
+    cells = np.char.mod("%.6g", density.values[point])
+    if density.error is not None:
+        cells = np.char.add(cells, np.char.mod(" %.3g", density.error[point]))
     first, *second = ((edges[point, :-1] + edges[point, 1:]) / 2 for edges in density.edges)
-    for k, (u, heights) in enumerate(zip(first, density.values[point], strict=True)):
+    for k, (u, heights) in enumerate(zip(first, cells, strict=True)):
         if not second:
-            yield f"{u:.10g} {heights:.6g}"
+            yield f"{u:.10g} {heights}"
         else:
             yield from [""] * (k > 0)  # a blank line between scans, as splot wants
-            yield from (
-                f"{u:.10g} {v:.10g} {h:.6g}" for v, h in zip(second[0], heights, strict=True)
-            )
+            yield from (f"{u:.10g} {v:.10g} {h}" for v, h in zip(second[0], heights, strict=True))

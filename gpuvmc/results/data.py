@@ -128,6 +128,18 @@ class ResultData:
         return bool(self.metadata.get("self_bound"))
 
     @property
+    def estimator(self) -> str | None:
+        """From `dmc`: whether the observables and densities are `mixed` or `pure`."""
+        if self.metadata["method"] != "dmc":
+            return None
+        return "pure" if self.metadata["settings"].get("estimator") == "pure" else "mixed"
+
+    @property
+    def forward_time(self) -> Floats:
+        """How far pure estimates looked ahead, at every point. It is NaN where there are none."""
+        return np.full(len(self), np.array(self.metadata.get("forward_time"), np.float64))
+
+    @property
     def per_particle(self) -> Estimate:
         """The energy and its error, over the number of particles."""
         return Estimate(self.energy / self.particles, self.error / self.particles)

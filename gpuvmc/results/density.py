@@ -13,6 +13,7 @@ class Density:
     values: Floats  # (points, bins), or (points, bins of the first axis, bins of the second)
     edges: tuple[Floats, ...]  # (points, bins + 1) for each axis
     outside: Floats  # the share of the samples that fell outside the edges
+    error: Floats | None = None  # of each value; only `dmc` knows it
 
 
 def kind_of(name: str) -> str:

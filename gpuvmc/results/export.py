@@ -90,7 +90,9 @@ def _point(result: ResultData, index: int) -> dict[str, Any]:
             "error": _plain(result.vmc.error[index]),
         }
         point["population_bias"] = _plain(result.population_bias[index])
-        point["estimator"] = "mixed"  # of the observables and densities
+        point["estimator"] = result.estimator  # of the observables and densities
+        if result.estimator == "pure":
+            point["forward_time"] = _plain(result.forward_time[index])
     return point
 
 
@@ -103,7 +105,7 @@ def as_csv(result: ResultData) -> str:
     if (errors := result.values_error) is not None:
         columns += [(f"{n}_error", errors[:, result.names.index(n)]) for n in result.varied]
     for name, (mean, error) in result.observables.items():
-        name += "_mixed" * (result.time_steps is not None)
+        name += f"_{result.estimator}" if result.estimator else ""
         columns += [(name, mean), (f"{name}_error", error)]
     if result.particles >= FEWEST_FOR_PER_PARTICLE:
         columns += _per_particle(result).items()

@@ -90,6 +90,7 @@ def arrays_of(result: ResultData) -> dict[str, NDArray[Any]]:
         arrays["observables_error"] = np.array([e.error for e in result.observables.values()]).T
     for name, density in result.densities.items():
         arrays |= {f"density_{name}": density.values, f"outside_{name}": density.outside}
+        arrays |= {} if density.error is None else {f"density_error_{name}": density.error}
         arrays |= dict(zip(_edge_keys(name, density.axes), density.edges, strict=True))
     return arrays
 
@@ -197,6 +198,8 @@ def result_from(arrays: Arrays) -> ResultData:
             *(_checked(arrays, f"vmc_{key}", "f", points) for key in ("energy", "error"))
         )
         result.population_bias = _checked(arrays, "population_bias", "f", points)
+        if (result.forward_time <= 0).any():
+            raise ValueError("the metadata's forward_time is not above 0")
     if "observables" in arrays:
         labels = _identifiers(arrays, "observable_names")
         means = _checked(arrays, "observables", "f", points, len(labels))
@@ -206,7 +209,9 @@ def result_from(arrays: Arrays) -> ResultData:
         edges = tuple(_checked(arrays, key, "f", points, None) for key in _edge_keys(name, axes))
         heights = _checked(arrays, f"density_{name}", "f", points, *(e.shape[1] - 1 for e in edges))
         outside = _checked(arrays, f"outside_{name}", "f", points)
-        result.densities[name] = Density(tuple(axes), heights, edges, outside)
+        key = f"density_error_{name}"
+        error = _checked(arrays, key, "f", *heights.shape) if key in arrays else None
+        result.densities[name] = Density(tuple(axes), heights, edges, outside, error)
     _check_species(result)
     _complete_problem(result)
     return result

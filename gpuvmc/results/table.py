@@ -78,6 +78,7 @@ def table_of(result: ResultData, fitted: Sequence[Minimum], notes: bool = True) 
         longest = max(map(len, marks))
         columns.append(Column("", [mark.ljust(longest) for mark in marks]))
     footing = _minimum_lines(result, fitted)
+    footing += _forward_lines(result)
     footing += [f"!{k} {warning.code}: {warning.message}" for k, warning in enumerate(distinct, 1)]
     footing += [f"note: {note}" for note in result.metadata["notes"] if notes]
     sources = result.metadata["reference_sources"]
@@ -108,11 +109,20 @@ def _minimum_lines(result: ResultData, fitted: Sequence[Minimum]) -> list[str]:
     return lines
 
 
+def _forward_lines(result: ResultData) -> list[str]:
+    times = np.unique(result.forward_time[np.isfinite(result.forward_time)])
+    if not len(times):
+        return []
+    span = " to ".join(dict.fromkeys(f"{time:.4g}" for time in times[[0, -1]]))
+    return [f"observables and densities are pure estimates, with a forward time of {span}"]
+
+
 def _observable_columns(result: ResultData) -> list[Column]:
     units = result.metadata["units"]
     return [
         Column(
-            f"{name}{' (mixed)' * bool(result.vmc)}"
+            name
+            + (f" ({result.estimator})" if result.estimator else "")
             + (f" [{units[name]}]" if name in units else ""),
             _aligned(map(with_error, mean, error)),
             rank=1,

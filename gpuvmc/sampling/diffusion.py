@@ -12,6 +12,7 @@ from gpuvmc.graph.program import Program, Stage
 from gpuvmc.graph.trace import Trace
 from gpuvmc.graph.value import Kind, Value, constant, exp, row, select, setting, to_word
 from gpuvmc.sampling.configuration import LOCAL_ENERGY
+from gpuvmc.sampling.forward_walking import GENERATIONS, lineage_updates, snapshot
 from gpuvmc.sampling.histograms import Histogram, tally_stage
 from gpuvmc.sampling.random import RandomStream
 from gpuvmc.sampling.reweighting import refreshed
@@ -56,7 +57,7 @@ def diffusion_walk(grid: Grid, moves: str) -> Walk:
     return replace(walk, drift_limit=0.5 if may_vanish else 0.1, fixed_node=True)
 
 
-def diffusion_program(walk: Walk, observables: Mapping[str, Expr]) -> Program:
+def diffusion_program(walk: Walk, observables: Mapping[str, Expr], pure: bool = False) -> Program:
     step = walk.take_step(code := Trace())
     updates = step.updates
     # The cutoff bounds the branching where E_L diverges, and lifts as the time step goes to zero.
@@ -66,17 +67,18 @@ def diffusion_program(walk: Walk, observables: Mapping[str, Expr]) -> Program:
     updates[LOG_WEIGHT] = LOG_WEIGHT + (before + after) * (0.5 * EFFECTIVE_TIME_STEP)
     # Rejections slow the diffusion down, by the ratio of these two.
     updates |= _added({"offered": step.offered, "travelled": step.travelled})
-    return Program(code.stage(updates), {"observe": _observe_stage(walk.model, observables)})
+    return Program(code.stage(updates), {"observe": _observe_stage(walk.model, observables, pure)})
 
 
-def _observe_stage(model: Model, observables: Mapping[str, Expr]) -> Stage:
+def _observe_stage(model: Model, observables: Mapping[str, Expr], pure: bool) -> Stage:
     code, weight, deviation = Trace(), _weight(), LOCAL_ENERGY - REFERENCE_ENERGY
     weighted = {"weight": weight, "weight.squared": weight * weight, "energy": weight * deviation}
     weighted["energy.squared"] = weight * deviation * deviation
     weighted["energy.cut"] = weight * (deviation - _clamp(deviation, ENERGY_CUTOFF))
     values = model.lowering(code).all([*observables.values()])
     weighted |= {name: weight * value for name, value in zip(observables, values, strict=True)}
-    return code.stage(_added(weighted))
+    remembered = dict(zip(observables, values, strict=True)) if pure else {}
+    return code.stage(_added(weighted) | lineage_updates(remembered, weight))
 
 
 def divide_setting(origin: str) -> str:
@@ -110,6 +112,7 @@ def comb_program() -> Program:
     return Program(Stage(updates | random.updates))
 
 
-def census_program(model: Model, histograms: list[Histogram]) -> Program:
-    """Tallies the walkers where they stand. Just after resampling, they all weigh the same."""
-    return Program(Stage(), {"tally": tally_stage(model, histograms)})
+def census_program(model: Model, histograms: list[Histogram], pure: bool = False) -> Program:
+    """Tallies the walkers, or their oldest ancestors. After resampling, all weigh the same."""
+    positions = snapshot(GENERATIONS if pure else 0, model)
+    return Program(Stage(), {"tally": tally_stage(model, histograms, positions)})

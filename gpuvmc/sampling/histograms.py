@@ -7,9 +7,11 @@ from itertools import combinations_with_replacement
 
 from gpuvmc.formula.expr import Expr, Index, Particle, coordinate, radius, separation
 from gpuvmc.formula.sums import any_of, span_of
+from gpuvmc.graph.lowering import Lowering
 from gpuvmc.graph.program import Stage
 from gpuvmc.graph.trace import Trace
 from gpuvmc.graph.value import Value, floor, select, setting, to_word
+from gpuvmc.graph.vectors import VectorRows
 from gpuvmc.systems.model import Model
 
 LINE_BINS = 100
@@ -89,8 +91,10 @@ def histograms_of(model: Model) -> list[Histogram]:
     return histograms
 
 
-def tally_stage(model: Model, histograms: list[Histogram]) -> Stage:
-    """All entries of the same particles share a loop."""
+def tally_stage(
+    model: Model, histograms: list[Histogram], positions: VectorRows | None = None
+) -> Stage:
+    """All entries of the same particles share a loop. `positions` stand in for the walker's own."""
     by_particles, first_slot = defaultdict(list), 0
     for histogram in histograms:
         for particles, variables in histogram.entries:
@@ -99,7 +103,7 @@ def tally_stage(model: Model, histograms: list[Histogram]) -> Stage:
                 (histogram, variables, first_slot)
             )
         first_slot += histogram.slots
-    lower = model.lowering(code := Trace())
+    lower = Lowering(code := Trace(), (positions or model.positions).stored(code))
     for (first, *second), entries in by_particles.items():
         exprs = [variable for _, variables, _ in entries for variable in variables]
         for own in lower.each_pair(first, second[0], exprs) if second else lower.each(first, exprs):

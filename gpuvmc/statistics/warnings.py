@@ -80,6 +80,10 @@ DOUBTS = {
     "one-time-step": "one time step cannot be extrapolated, so its bias stays; give several",
     "population-bias": "the bias from the populations' size is larger than the error bar; raise "
     "--population, or find better parameters first, with optimize",
+    "short-forward-time": "the pure estimates were still changing at the end of the forward time, "
+    "so they lean towards the mixed ones; use a --forward-time twice as long, or a better ψ",
+    "few-ancestors": "each population descends from so few walkers that the pure estimates lean "
+    "towards those of ψ; raise --population, or find better parameters first, with optimize",
     "not-converged": "the search did not converge, so these are not the best values; "
     "start nearer, vary fewer parameters or raise --max-iterations",
     "not-converged:misled": "the search went by energies that are unreliable here, so these are "

@@ -27,7 +27,7 @@ _TYPED = {
 }
 _SHOWN = (
     *("walkers", "steps", "target_error", "sampler", "moves", "backend", "precision", "seed"),
-    *("method", "objective", "vary", "time_steps"),
+    *("method", "objective", "vary", "time_steps", "estimator"),
 )
 # A file may hold an option that this version lacks. It gets a field, and the check names it.
 _UNKNOWN = gpuvmc.Option(tuple(_METHODS))

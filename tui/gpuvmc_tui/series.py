@@ -99,9 +99,9 @@ def _origin(result: gpuvmc.Result, kind: str) -> str:
 
 def density(result: gpuvmc.Result, point: int, names: list[str]) -> Drawing:
     kind = names[0].partition(".")[0]
-    mixed = "mixed " * (result.time_steps is not None)
+    estimator = f"{result.estimator} " if result.estimator else ""
     origin = _origin(result, kind)  # last, since a narrow panel cuts its title short
-    title = f"{mixed}P({kind}){describe(result, point)}" + f",{origin}" * bool(origin)
+    title = f"{estimator}P({kind}){describe(result, point)}" + f",{origin}" * bool(origin)
     series = []
     for name, colour, marker in zip(names, _COLOURS, _MARKERS, strict=False):
         own = result.densities[name]
@@ -129,7 +129,7 @@ def map_title(result: gpuvmc.Result, name: str) -> str:
     whose = _whose(name) or f"particle {name[2:] or 'density'}"
     origin = _origin(result, name)
     what = f"r12 against r{origin}" if name == "r_r12" else whose + (origin or " in the plane")
-    return "mixed: " * (result.time_steps is not None) + what
+    return f"{result.estimator}: {what}" if result.estimator else what
 
 
 def history(result: gpuvmc.Result, point: int) -> tuple[Drawing, Drawing]:

@@ -10,6 +10,7 @@ import numpy as np
 from gpuvmc.arrays import Flags, Floats, Ints, middle
 from gpuvmc.ensemble import densities
 from gpuvmc.ensemble.blocks import LONGEST_BLOCK, Block, Blocks
+from gpuvmc.ensemble.census import Census, affordable_groups, densities_with_errors
 from gpuvmc.ensemble.effort import Effort
 from gpuvmc.ensemble.job import Job
 from gpuvmc.ensemble.memory import check_memory
@@ -18,11 +19,14 @@ from gpuvmc.ensemble.spawning import new_walkers, restored_walkers
 from gpuvmc.ensemble.walkers import Layout, Walkers
 from gpuvmc.graph.interpreter import Array
 from gpuvmc.graph.program import Program
+from gpuvmc.graph.value import Value
 from gpuvmc.methods.base import Method
 from gpuvmc.methods.diffusion import plan as planning
 from gpuvmc.methods.diffusion import scales
+from gpuvmc.methods.diffusion.forward import NOTHING_TO_MEASURE, ForwardState, ForwardWalking
 from gpuvmc.methods.diffusion.obstacles import find_obstacles
 from gpuvmc.methods.diffusion.plan import OBSERVE_PERIOD, Plan
+from gpuvmc.methods.diffusion.pure import PureSummary
 from gpuvmc.methods.diffusion.state import TOTALS, DiffusionState
 from gpuvmc.methods.diffusion.summary import DiffusionSummary
 from gpuvmc.methods.schedule import Schedule, affordable
@@ -57,14 +61,22 @@ class Diffusion(Method):
         self._masses = self._runs.masses
         self._histograms = densities.choose_histograms(job, self._runs, job.settings.densities)
         observables = {f"observable.{k}": f for k, f in grid.description.observables.items()}
-        self._program = diffusion.diffusion_program(plan.walk, observables)
+        self._forward: ForwardWalking | None = None
+        if pure := plan.estimator == "pure" and bool(observables or self._histograms):
+            self._forward = ForwardWalking(plan, observables, bool(self._histograms))
+            observables = self._forward.formulas
+        elif plan.estimator == "pure" and NOTHING_TO_MEASURE not in job.notes:
+            job.notes.append(NOTHING_TO_MEASURE)
+        self._program = diffusion.diffusion_program(plan.walk, observables, pure)
         self._comb = diffusion.comb_program()
-        self._census = diffusion.census_program(model, self._histograms)
+        self._census = diffusion.census_program(model, self._histograms, pure)
         self._rows = list(dict.fromkeys([*self._program.rows, *self._comb.rows]))
         carried = [*vmc.carried_rows(self._program), *diffusion.ORIGINS.values()]
         self._inherited = [row.data for row in carried if row is not diffusion.LOG_WEIGHT]
-        check_memory(job, len(self._runs), self._layout.walkers, self._rows * 2, self._program)
+        rows = self._rows + self._rows_of(plan.runs - 1)
+        check_memory(job, len(self._runs), self._layout.walkers, rows, self._program)
         quantities = ["energy", "weight", *diffusion.GROWTH, *observables]
+        quantities += self._forward.quantities if self._forward else []
         self._state = DiffusionState.blank(len(grid), plan.runs, self._empty_series(quantities))
         self._walkers: list[Walkers] = []  # for each time step, longest first
         sizes = affordable(Effort.of(variational), *_VARIATIONAL_RUN)
@@ -78,6 +90,10 @@ class Diffusion(Method):
     @property
     def _schedule(self) -> Schedule:
         return Schedule(self._layout.walkers, self._plan.steps)
+
+    def _rows_of(self, run: int) -> list[Value]:
+        lineages = self._forward.lineages[run].rows if self._forward else []
+        return list(dict.fromkeys([*self._rows, *lineages]))
 
     def _empty_series(self, quantities: Iterable[str]) -> Series:
         return Series.empty(quantities, len(self._runs), self._plan.populations, self._plan.steps)
@@ -122,7 +138,8 @@ class Diffusion(Method):
         for own in runs.T:
             walkers.append((yield from self._populate(own, pilots, setting_out)))
         if self._histograms:
-            walkers[-1].batch.counts = densities.new_counts(job, self._histograms, len(self._runs))
+            groups = len(grid) * affordable_groups(self._histograms, len(grid))
+            walkers[-1].batch.counts = densities.new_counts(job, self._histograms, groups)
         self._walkers = walkers
 
     def _choose_steps(self, trial: Result, cloud: Cloud, alive: Flags) -> Floats:
@@ -148,6 +165,8 @@ class Diffusion(Method):
         state.usual_warmup = int(min(needed[slowest], longest))
         state.warmup = state.usual_warmup if settings.warmup is None else settings.warmup
         state.coarse_steps = int(state.warmup * coarse[slowest] // needed[slowest])
+        if self._forward:
+            self._forward.begin(state, relaxation_time, alive, state.usual_warmup / needed[slowest])
         cause = "short-equilibration" + ":automatic" * (settings.warmup is None)
         state.flags[cause] = state.warmup < needed / 2
         if settings.warmup is None and state.warmup >= _LONG_WARMUP:
@@ -175,7 +194,7 @@ class Diffusion(Method):
         settings = self._runs.settings | sweep.walk.step_settings(step_sizes)
         table = job.table(sweep.program, settings, len(self._runs))
         yield Block(sweep.program, walkers, table, range(sweep.warmup))
-        walkers.batch.keep_rows(self._rows)
+        walkers.batch.keep_rows(self._rows_of(runs[0] % self._plan.runs))
         job.apply(setting_out, walkers, self._table(setting_out, self._state.coarse_steps > 0))
         walkers.clear(self._summed_rows)
         return walkers
@@ -195,6 +214,12 @@ class Diffusion(Method):
         )
 
     @property
+    def _shortest_settings(self) -> dict[str, Floats]:
+        """By point, those of its shortest time step."""
+        settings, runs = self._runs.settings | self._state.fitted, self._plan.runs
+        return {name: values[runs - 1 :: runs] for name, values in settings.items()}
+
+    @property
     def _summed_rows(self) -> list[str]:
         return [*map(vmc.sum_row, self._state.series.sums), *TOTALS, *_DISPLACEMENT_ROWS]
 
@@ -203,8 +228,12 @@ class Diffusion(Method):
         job, state, walkers = self.job, self._state, self._walkers[run]
         table = self._table(self._program, stop <= state.coarse_steps)
         unused = self._table(self._comb)
-        census = None if walkers.batch.counts is None else self._table(self._census)
-        periods, warmup = {"observe": OBSERVE_PERIOD}, state.warmups[run]
+        census, forward = None, self._forward
+        if walkers.batch.counts is not None:
+            census = Census(job, self._census, walkers, self._shortest_settings, self._plan.runs)
+        periods, warmup = {"observe": OBSERVE_PERIOD}, int(state.warmups[run])
+        ancestry = [row.data for row in forward.lineages[run].inherited] if forward else []
+        spell = max(1, int(state.usual_warmup * state.shares[run]))  # several relaxation times
 
         def on_launch(step: int, seconds: float) -> None:
             state.step[run] = step
@@ -216,10 +245,14 @@ class Diffusion(Method):
             yield Block(self._program, walkers, table, range(step, end), periods, on_launch)
             if end % state.cycle == 0:
                 job.apply(self._comb, walkers, unused)
-                resample(walkers, self._inherited)
+                resample(walkers, self._inherited + ancestry)
                 is_due = end > warmup and end // state.cycle % _CENSUS_CYCLES == 0
-                if census is not None and is_due:
-                    job.apply(self._census, walkers, census, ["tally"])
+                if forward:
+                    is_due = forward.ends_generation(run, end - warmup)
+                if census and is_due and end >= warmup:
+                    census.take((end - warmup) // spell)
+                if forward and is_due:
+                    forward.shift(run, end - warmup, walkers)
 
     def _equilibrate(self) -> Blocks[None]:
         """In blocks. Each brings the reference energy and the effective time step up to date."""
@@ -280,13 +313,17 @@ class Diffusion(Method):
         is_chosen = plan.is_given or self._walkers or state.finished
         metadata["settings"] |= sizes if is_chosen else dict.fromkeys(sizes)
         metadata["settings"]["time_steps"] = plan.time_steps and list(plan.time_steps)
+        metadata["settings"] |= {"estimator": plan.estimator, "forward_time": plan.forward_time}
         metadata["fixed_node"] = bool(np.any(state.flags.get("has-nodes", False)))
         result = self._summary(state).result(self.grid, metadata)
+        if (forward := self._forward) and forward.state:
+            pure = PureSummary(state, forward.state, plan.population, self.job.settings.precision)
+            pure.amend(result, list(forward.formulas))
         if self._walkers and self._walkers[-1].batch.counts is not None:
-            shortest = slice(self._plan.runs - 1, None, self._plan.runs)
-            ranges = {name: values[shortest] for name, values in state.fitted.items()}
-            result.densities = densities.normalise(
-                self._histograms, self._walkers[-1].counts()[shortest], ranges
+            counts = self._walkers[-1].counts()
+            counts = counts.reshape(len(self.grid), -1, counts.shape[-1])
+            result.densities = densities_with_errors(
+                self._histograms, counts, self._shortest_settings
             )
         return result
 
@@ -294,13 +331,18 @@ class Diffusion(Method):
         if not self._walkers:
             return {}
         walkers = {str(run): own.state() for run, own in enumerate(self._walkers)}
-        return {"run": self._state, "walkers": walkers}
+        forward = {"forward": self._forward.state} if self._forward else {}
+        return {"run": self._state, "walkers": walkers, **forward}
 
     def restore(self, state: Tree, extended: bool) -> None:
         if state:
             self._state = rebuilt(DiffusionState, state["run"])
+            if self._forward:
+                self._forward.state = rebuilt(ForwardState, state["forward"])
             self._state.finished = False
             self._walkers = [
-                restored_walkers(self.job, state["walkers"][str(run)], self._layout, self._rows)
+                restored_walkers(
+                    self.job, state["walkers"][str(run)], self._layout, self._rows_of(run)
+                )
                 for run in range(self._plan.runs)
             ]

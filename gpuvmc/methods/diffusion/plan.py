@@ -13,10 +13,13 @@ from gpuvmc.ensemble.walkers import LONGEST_CHUNK, Layout
 from gpuvmc.errors import InputError
 from gpuvmc.options import (
     MOVE_OPTIONS,
+    OPTIONS,
     Options,
     Readers,
     Settings,
     flag,
+    one_of,
+    positive,
     read_options,
     whole,
 )
@@ -48,6 +51,8 @@ class DiffusionOptions(Options, total=False):
 
     time_steps: Values | None
     population: int | str | None
+    estimator: str | None
+    forward_time: float | str | None
 
 
 def _time_steps(option: str, given: Any) -> tuple[float, ...]:
@@ -59,7 +64,12 @@ def _time_steps(option: str, given: Any) -> tuple[float, ...]:
     return tuple(values)
 
 
-READERS: Readers = {"time_steps": _time_steps, "population": whole(2, LONGEST_CHUNK)}
+READERS: Readers = {
+    "time_steps": _time_steps,
+    "population": whole(2, LONGEST_CHUNK),
+    "estimator": one_of(OPTIONS["estimator"].choices),
+    "forward_time": positive,
+}
 
 
 @dataclass(frozen=True)
@@ -72,6 +82,8 @@ class Plan:
     steps: int
     samples: float  # that a run can afford, with its warm-up
     is_given: bool  # some of its sizes are the user's, so the warm-up must not change them
+    estimator: str = "mixed"
+    forward_time: float | None = None
 
     @classmethod
     def read(cls, options: Mapping[str, Any], settings: Settings, grid: Grid) -> "Plan":
@@ -81,6 +93,10 @@ class Plan:
                     f"dmc moves by drift and diffusion; leave out {flag(option)}", option
                 )
         own = read_options(options, READERS)
+        estimator = own.get("estimator", OPTIONS["estimator"].default)
+        if "forward_time" in own and estimator != "pure":
+            message = "--forward-time is for pure estimates; add --estimator pure, or leave it out"
+            raise InputError(message, "forward_time")
         walk, particles = diffusion_walk(grid, settings.moves), grid.model.particles
         runs = next(runs for most, runs in _RUNS.items() if particles <= most)
         work = _USUAL_WORK * max(_LEAST_SHARE, 1 / len(grid)) / runs
@@ -98,7 +114,7 @@ class Plan:
             settings.walkers or settings.steps or settings.target_error or "population" in own
         )
         sizes = (population, populations, steps, samples, bool(is_given))
-        return cls(walk, own.get("time_steps"), runs, *sizes)
+        return cls(walk, own.get("time_steps"), runs, *sizes, estimator, own.get("forward_time"))
 
     def after_warmup(self, warmup: int) -> "Plan":
         """With as many walkers as can measure for as long as they warm up.

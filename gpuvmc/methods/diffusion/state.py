@@ -41,6 +41,8 @@ class DiffusionState:
     coarse_steps: int = 0  # the first of the warm-up, which all runs take at the longest time step
     seconds: float = 0
     finished: bool = False
+    # By time step: the steps that forward walking adds to the warm-up, to fill its generations.
+    filling: Ints = field(default_factory=lambda: np.zeros(1, np.int64))
 
     @classmethod
     def blank(cls, points: int, runs: int, series: Series) -> "DiffusionState":
@@ -57,7 +59,7 @@ class DiffusionState:
 
     @property
     def warmups(self) -> Ints:
-        return self.coarse_steps + self.own_steps(self.warmup - self.coarse_steps)
+        return self.coarse_steps + self.own_steps(self.warmup - self.coarse_steps) + self.filling
 
     @property
     def unrecorded(self) -> Ints:

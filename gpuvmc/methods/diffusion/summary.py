@@ -162,7 +162,8 @@ class DiffusionSummary:
             if name.startswith("observable."):
                 shortest = self._by_time_step(Cells.of(sums, self._weights))[..., -1]
                 observables[name.partition(".")[2]] = Estimate(*map(kept, shortest))
-        warmed = min(int(state.step.mean()), state.warmup) if not samples.any() else state.warmup
+        warmup = state.warmup + int(state.filling.mean())
+        warmed = min(int(state.step.mean()), warmup) if not samples.any() else warmup
         return Result(
             names=grid.names,
             values=grid.values,
