@@ -80,4 +80,6 @@ def _error_of_shares(counts: Floats) -> Floats:
     influence = shares - sizes * shares.sum(axis=1, keepdims=True)
     several = np.count_nonzero(sizes, axis=1) > 1
     freedom = np.where(several, 1 - (sizes**2).sum(axis=1), np.nan)
-    return np.asarray(np.sqrt((influence**2).sum(axis=1) / freedom))
+    # A few groups may agree by chance, as they do on an empty bin. Counting has its noise even so.
+    counting = np.maximum(counts.sum(axis=1), 1) / counts.sum(axis=(1, 2))[:, None] ** 2
+    return np.asarray(np.sqrt(np.maximum((influence**2).sum(axis=1) / freedom, counting)))

@@ -36,15 +36,15 @@ class Lineages:
         for under_way, newest, *_ in self._means:
             rows[newest.data][...] = rows[under_way.data] / observations
             rows[under_way.data].fill(0)
-        places = xp.arange(walkers.batch.size, dtype=np.int64) % _population(walkers)
-        rows[_ANCESTOR.data][...] = places.astype(np.uint32)
+        size = _population(walkers)
+        rows[_ANCESTOR.data].reshape(-1, size)[...] = xp.arange(size, dtype=np.uint32)
 
 
 def kinship(walkers: Walkers) -> Floats:
     """By own point: the chance that two walkers of a population were one when the stretch began."""
     rows, xp, size = walkers.batch.rows, walkers.executor.device.xp, _population(walkers)
-    first = xp.arange(walkers.batch.size, dtype=np.int64) // size * size
-    ancestors = first + rows[_ANCESTOR.data].astype(np.int64)
+    first = xp.arange(walkers.batch.size // size, dtype=np.int64)[:, None] * size
+    ancestors = (first + rows[_ANCESTOR.data].astype(np.int64).reshape(-1, size)).reshape(-1)
     descendants = xp.zeros(walkers.batch.size, np.uint64)
     xp.add.at(descendants, ancestors, np.uint64(1))
     relatives = rows[_RELATIVES.data]

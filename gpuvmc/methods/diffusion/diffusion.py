@@ -233,7 +233,7 @@ class Diffusion(Method):
             census = Census(job, self._census, walkers, self._shortest_settings, self._plan.runs)
         periods, warmup = {"observe": OBSERVE_PERIOD}, int(state.warmups[run])
         ancestry = [row.data for row in forward.lineages[run].inherited] if forward else []
-        spell = max(1, int(state.usual_warmup * state.shares[run]))  # several relaxation times
+        spell = max(1, int(2 * state.usual_warmup * state.shares[run]))  # 8 to 20 relaxation times
 
         def on_launch(step: int, seconds: float) -> None:
             state.step[run] = step

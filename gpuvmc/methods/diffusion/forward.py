@@ -1,5 +1,6 @@
 """Forward walking in a diffusion run: what is followed, for how long, and when generations end."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -19,7 +20,7 @@ NOTHING_TO_MEASURE = (
 )
 
 _RELAXATIONS = 7  # in the forward time
-_MOST_CYCLES = 1e13  # so that the steps fit in a whole number
+_MOST_STEPS = 1e13  # of a stretch, so that those of all time steps fit in a whole number
 
 
 @dataclass
@@ -48,14 +49,18 @@ class ForwardWalking:
     def begin(
         self, run: DiffusionState, relaxation_time: Floats, alive: Flags, affordable: float
     ) -> None:
-        """Choose the stretches, and lengthen the warm-up until every generation is filled.
+        """Choose the stretches and the cycle, and lengthen the warm-up to fill every generation.
 
         `affordable` is the share of the usual warm-up that the run has time for.
         """
         time = self._asked or _RELAXATIONS * relaxation_time[alive] * affordable
         time_steps = run.time_steps[alive]
-        cycles = np.max(time / time_steps[:, 0]) / (GENERATIONS * run.cycle)
-        cycles = np.clip(np.ceil(np.nan_to_num(cycles)), 1, _MOST_CYCLES)
+        steps = np.clip(
+            np.nan_to_num(np.max(time / time_steps[:, 0])) / GENERATIONS, 1, _MOST_STEPS
+        )
+        # A stretch ends at a comb. The cycle shrinks to fit, or the forward time would overshoot.
+        cycles = math.ceil(steps / run.cycle)
+        run.cycle = OBSERVE_PERIOD * math.ceil(steps / cycles / OBSERVE_PERIOD)
         stretches = run.cycle * np.round(cycles * time_steps[0, 0] / time_steps[0]).astype(np.int64)
         to_next_comb = run.cycle - run.warmups % run.cycle
         run.filling = to_next_comb + GENERATIONS * stretches

@@ -17,7 +17,9 @@ _SIGNIFICANT = 3  # error bars
 _SLOWEST_DECAY = 0.9  # over half the forward time
 _MOST_SYSTEMATIC = 3**0.5  # over the rest of the error bar, which is then half of the whole
 _PROBE_TOLERANCE = 2  # no single bin of a density is as sensitive as its width
-_BIAS_PER_KINSHIP = 2
+# The population bias is this share of (pure - mixed), over the ancestors less a half. That fits
+# the oscillator and ten coupled particles, with 5 to 25 ancestors.
+_BIAS_BY_ANCESTOR = 1.2
 
 
 class Budget(NamedTuple):
@@ -73,7 +75,7 @@ class PureSummary:
         decay = (np.abs(first * second) + noise * self._expected_decay) / (first**2 + noise)
         decay = np.minimum(decay, _SLOWEST_DECAY)
         # A population of few ancestors cannot favour the best, and falls back towards |ψ|².
-        bias = _BIAS_PER_KINSHIP * np.abs(first + second) / np.maximum(self.ancestors - 1, 0.1)
+        bias = _BIAS_BY_ANCESTOR * np.abs(first + second) / (self.ancestors - 0.5)
         return Budget(
             extrapolate(self._run.time_steps, mean, error),
             np.abs(second) * decay / (1 - decay),
@@ -99,5 +101,5 @@ class PureSummary:
                 doubts["poor-fit"] |= measured & (fit.bend > _MOST_SYSTEMATIC * fit.error)
         for own, more in zip(result.warnings, warnings_where(doubts), strict=True):
             own += [warning for warning in more if warning not in own]
-        times = self._forward_time.tolist()
+        times = only_where(np.isfinite(self._run.vmc[0]), self._forward_time).tolist()
         result.metadata["forward_time"] = [time if np.isfinite(time) else None for time in times]
