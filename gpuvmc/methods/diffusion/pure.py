@@ -60,6 +60,20 @@ class PureSummary:
         mean, error = self._by_time_step(cells)
         return mean.mean(axis=1), np.maximum(error[:, 0] / np.sqrt(error.shape[1]), least_error)
 
+    def _bias_by_scatter(self, pure: Cells) -> Floats:
+        """The least population bias that the scatter among populations proves, by point.
+
+        A population forgets its own good luck, so a value loses its covariance with ∫E dt. This
+        sees the rare, large families of a ψ that is too narrow, but needs many populations.
+        """
+        run, sums = self._run, self._run.series.sums
+        energy = Cells.of(sums["energy"], sums["weight"])
+        products = pure.influence.sum(axis=2) * energy.influence.sum(axis=2)
+        duration = (run.recorded * run.time_steps).reshape(-1, 1)
+        biases = (products * products.shape[1] ** 2 * duration).reshape(len(run.time_steps), -1)
+        error = biases.std(axis=1) / np.sqrt(biases.shape[1] - 1)
+        return np.asarray(np.abs(biases.mean(axis=1)) - 2 * error)
+
     def budget(self, quantity: str) -> Budget:
         sums = self._run.series.sums
         mixed, halfway, pure = (
@@ -80,7 +94,7 @@ class PureSummary:
             extrapolate(self._run.time_steps, mean, error),
             np.abs(second) * decay / (1 - decay),
             np.abs(second) > _SIGNIFICANT * second_error,
-            bias,
+            np.fmax(bias, self._bias_by_scatter(pure)),
         )
 
     def amend(self, result: Result, quantities: list[str]) -> None:
