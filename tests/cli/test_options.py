@@ -15,6 +15,7 @@ EXAMPLES = {
     "vary": {"vary": "alpha"},
     "bracket": {"bracket": "0.2:0.8", "method": "golden"},
     "time_steps": {"time_steps": "0.02,0.01"},
+    "forward_time": {"forward_time": 5, "estimator": "pure"},
     "checkpoint": {"checkpoint": "c.npz"},
     "checkpoint_every": {"checkpoint_every": 5, "checkpoint": "c.npz"},
     "sampler": {"sampler": "gaussian"},

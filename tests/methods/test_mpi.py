@@ -66,6 +66,8 @@ RUNS = """
 import gpuvmc
 from functools import partial
 dot = {"alpha": [0.2, 0.4], "omega": [0, 1]}
+square = gpuvmc.System(gpuvmc.System.load("oscillator").text + "[observables]\\nsquare = 'x^2'")
+pure = {"estimator": "pure", "forward_time": 1, "time_steps": "0.1,0.05"}
 RUNS = [
     partial(gpuvmc.run, "quantum-dot", dot, walkers=1009, steps=50),
     partial(gpuvmc.run, "oscillator", {"alpha": 0.4}, walkers=1, steps=64),
@@ -74,6 +76,7 @@ RUNS = [
     partial(gpuvmc.optimize, "helium", {"Z": [2, 3]}, walkers=700, steps=50, objective="variance"),
     partial(gpuvmc.dmc, "oscillator", {"n": 1}, walkers=700, population=100, steps=30, warmup=30),
     partial(gpuvmc.dmc, "trapped-bosons", {"particles": 5}, walkers=48, steps=30, warmup=30),
+    partial(gpuvmc.dmc, square, walkers=60, population=30, steps=30, warmup=8, **pure),
 ]
 """
 

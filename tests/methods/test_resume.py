@@ -10,6 +10,7 @@ import pytest
 import gpuvmc
 from tests.support.checks import assert_agrees, assert_identical, codes
 from tests.support.commands import GPUVMC, run_process, run_python
+from tests.support.pure import coupled
 from tests.support.waiting import started, wait_for_steps
 
 RUNS = {
@@ -56,9 +57,23 @@ RUNS = {
         {"particles": 5},
         {"walkers": 64, "steps": 100, "warmup": 50},
     ),
+    "pure": (
+        gpuvmc.dmc,
+        coupled(5, dimensions=1)[0],
+        {"b": [0.15, 0.2]},
+        {
+            "walkers": 64,
+            "steps": 150,
+            "warmup": 50,
+            "estimator": "pure",
+            "forward_time": 2,
+            "time_steps": "0.05,0.03",
+            "target_error": 0.1,
+        },
+    ),
     "sizes of its own": (gpuvmc.dmc, "trapped-bosons", {"particles": 9}, {}),
 }
-SLOW = ("self-bound", "sizes of its own")
+SLOW = ("self-bound", "pure", "sizes of its own")
 LONG = [
     "run",
     "hydrogen",

@@ -61,6 +61,9 @@ class DeviceArray:
         assert indices.memory.min(initial=0) >= 0
         return self._like(self.memory.take(indices.memory, axis))
 
+    def copy(self):
+        return self._like(self.memory.copy())
+
     def view(self, dtype):
         return self._like(self.memory.view(dtype))
 
