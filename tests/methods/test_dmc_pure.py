@@ -95,7 +95,7 @@ def test_the_errors_of_bins_are_calibrated(estimator, exponent, population, step
 
 @slow
 @statistical
-@pytest.mark.parametrize("trap", [1, 0])
+@pytest.mark.parametrize("trap", [pytest.param(1, marks=full_only), 0])
 def test_looped_particles_in_a_trap_or_bound_to_one_another(trap, size):
     system, exact = coupled(6, trap, dimensions=2, a=0.45, b=0.8)
     sizes = size({"walkers": 1024, "steps": 1800, "time_steps": "0.04,0.02"}, {})
@@ -151,7 +151,7 @@ def test_the_rare_large_families_of_a_narrow_psi_are_warned_of():
 @pytest.mark.parametrize(
     "where",
     [
-        "numpy-array",
+        pytest.param("numpy-array", marks=slow),
         "stand_in-fused",
         pytest.param("stand_in-array", marks=full_only),
         *(pytest.param(f"cupy-{kernel}", marks=pytest.mark.gpu) for kernel in ("fused", "array")),
