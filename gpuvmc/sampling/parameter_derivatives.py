@@ -17,7 +17,7 @@ for every pair of parameters, so the kernel only stores the factors, in a snapsh
 Here e_k = ∂E_L/∂θ_k, and the partner p_k is e_k + ΔE s_k, or 4 ΔE e_k + Δf s_k. The last term of
 each is no product. It vanishes near an eigenstate, and is left out if it has too many entries.
 
-At a distance d from a node that a parameter moves, ΔE s grows as 1/d², and its variance is
+At a distance d from a determinant's node that a parameter moves, ΔE s grows as 1/d², and its variance is
 infinite. Each term is therefore faded out close to the node, after Pathak and Wagner (2020).
 """
 
@@ -107,9 +107,10 @@ class _Lowered:
 
 
 def moves_nodes(model: Model, varied: Sequence[str]) -> bool:
-    """Whether a parameter is in a factor of ψ that changes sign."""
+    """Whether ψ has determinants, and a parameter is in a factor that changes sign."""
     signed = [base.args[0] for base, _ in factors_of(model.sign) if base.geometry and base.args]
-    return any(Differentiator(name(key))(part) is not ZERO for part in signed for key in varied)
+    slopes = (Differentiator(name(key))(part) for part in signed for key in varied)
+    return bool(model.matrices) and any(slope is not ZERO for slope in slopes)
 
 
 def _fade(steepness: Value) -> Value:

@@ -73,6 +73,12 @@ class Model:
     def has_fermions(self) -> bool:
         return any(species.spins for species in self.species)
 
+    @property
+    def has_exchange_nodes(self) -> bool:
+        """Whether ψ has a sign, and two fermions of like spin whose exchange must change it."""
+        like_spins = (span for species in self.species for span in species.spins.values())
+        return bool(self.sign.geometry) and any(len(span) > 1 for span in like_spins)
+
     @cached_property
     def positions(self) -> VectorRows:
         return VectorRows(self.particles, self.dimensions, in_arrays=not self.written_out)

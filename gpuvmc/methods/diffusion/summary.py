@@ -19,7 +19,15 @@ from gpuvmc.systems.probes.binding import may_break_up
 from gpuvmc.systems.probes.rare import is_missed
 
 # Faults of ψ that the variational run finds, and that spoil diffusion as well.
-_INHERITED = ("unbound", "kink", "infinite-variance", "missed-", "kinetic-mismatch", "coarse")
+_INHERITED = (
+    "wrong-symmetry",
+    "unbound",
+    "kink",
+    "infinite-variance",
+    "missed-",
+    "kinetic-mismatch",
+    "coarse",
+)
 _LEAST_EFFECTIVE_SHARE = 0.6
 _LEAST_ACCEPTANCE = 0.9  # at the shortest time step
 _MOST_BEND = 3**0.5  # over the statistical error, which is then half of the whole
@@ -162,7 +170,8 @@ class DiffusionSummary:
             if name.startswith("observable."):
                 shortest = self._by_time_step(Cells.of(sums, self._weights))[..., -1]
                 observables[name.partition(".")[2]] = Estimate(*map(kept, shortest))
-        warmed = min(int(state.step.mean()), state.warmup) if not samples.any() else state.warmup
+        warmup = state.warmup + int(state.filling.mean())
+        warmed = min(int(state.step.mean()), warmup) if not samples.any() else warmup
         return Result(
             names=grid.names,
             values=grid.values,
