@@ -18,7 +18,7 @@ from gpuvmc.figures.style import (
     symbols,
 )
 from gpuvmc.results.columns import density_names
-from gpuvmc.results.density import kind_of, species_in
+from gpuvmc.results.density import kind_of, species_in, whose
 from gpuvmc.results.result import Result
 from gpuvmc.results.selection import Selection
 
@@ -84,8 +84,8 @@ def _compares_species(entries: list[_Entry]) -> bool:
     return len({entry.name for entry in entries}) > 1
 
 
-def _whose(name: str) -> str:
-    return "–".join(species_in(name))
+def _whose(name: str, selection: Selection) -> str:
+    return whose(name, len(selection.result.species))
 
 
 def _label(selection: Selection, point: int) -> str:
@@ -126,7 +126,7 @@ def _draw_lines(canvas: SubFigure, row: list[list[_Entry]]) -> None:
             detail = _label(selection, point)
         else:
             _draw_points(axes, entries)
-            detail = _whose(name)
+            detail = _whose(name, selection)
         axes.set_xlim(_common_span(alike, 0))
         axes.set_ylim(0, axes.get_ylim()[1] * (1 + 0.08 * min(len(entries), 5)))
         axes.set_xlabel(axis_label(result, kind, "length"))
@@ -186,7 +186,8 @@ def _draw_species(axes: Axes, entries: list[_Entry], names: list[str]) -> None:
     for entry in entries:
         if entry.name in palette:
             # A legend skips a label that starts with _, which a species' name may.
-            label = " " * _whose(entry.name).startswith("_") + _whose(entry.name)
+            label = _whose(entry.name, entry.selection)
+            label = " " * label.startswith("_") + label
             _draw_histogram(axes, entry, palette[entry.name], label)
         else:
             density = entry.selection.result.densities[entry.name]
@@ -217,6 +218,6 @@ def _draw_map(canvas: SubFigure, axes: Axes, name: str, selection: Selection, po
     if name.startswith("xy"):
         axes.set_aspect("equal")
     titles = {"r_r12": symbols("r12 against r"), "xy": "in the plane"}
-    what = _whose(name) or titles.get(name, f"particle {name.removeprefix('xy')}")
+    what = _whose(name, selection) or titles.get(name, f"particle {name.removeprefix('xy')}")
     lines = [what, _FROM_CENTRE * result.self_bound, _label(selection, point)]
     axes.set_title("\n".join(filter(None, lines)))

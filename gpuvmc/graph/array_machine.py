@@ -5,8 +5,10 @@ once, with a first axis for its index, so that a sweep needs N calls and not N²
 """
 
 from collections.abc import Callable, Iterable, Mapping
+from functools import lru_cache
 from itertools import pairwise
 from operator import add, mul, sub
+from threading import get_ident
 from typing import Any
 
 import numpy as np
@@ -197,11 +199,16 @@ def _has_independent_turns(loop: Loop) -> bool:
     return all(partial_sums.get(carry.updated) is carry for carry in changing)
 
 
+@lru_cache(maxsize=32)  # the probes run one stage many times
+def _host_machine(stage: Stage, thread: int) -> ArrayMachine:
+    return ArrayMachine(np, "float64", stage)
+
+
 def run_on_host(
     stage: Stage, inputs: Mapping[str, NDArray[np.float64]], size: int
 ) -> dict[str, NDArray[np.float64]]:
     """The rows that a stage changes. `inputs` has rows and settings for `size` configurations."""
-    machine = ArrayMachine(np, "float64", stage)
+    machine = _host_machine(stage, get_ident())
     rows = {
         row.data: np.zeros((row.length, size) if row.length else size) for row in stage.changed_rows
     }

@@ -24,3 +24,11 @@ def kind_of(name: str) -> str:
 def species_in(name: str) -> list[str]:
     """Whose density this is. It is empty for one over all particles."""
     return name.split(".")[1:]
+
+
+def whose(name: str, species: int) -> str:
+    """In words, in a system of so many species: "electron–hole", or "electron, spin up"."""
+    words = species_in(name)
+    named = 0 if species == 1 else 2 if kind_of(name) == "r12" else 1
+    spins = [f"{word} spins" if word.endswith("like") else f"spin {word}" for word in words[named:]]
+    return ", ".join(filter(None, ["–".join(words[:named]), *spins]))

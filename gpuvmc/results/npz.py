@@ -226,6 +226,8 @@ def _check_species(result: ResultData) -> None:
         name, count, mass = species["name"], species["count"], np.array(species["mass"])
         if not re.fullmatch(r"\w+", name) or type(count) is not int or count < 0:
             raise ValueError("a species in the metadata has a bad name or count")
+        if species["statistics"] not in ("boson", "fermion") or type(species["spin"]) is not int:
+            raise ValueError(f"the species {quoted(name)} has bad statistics or a bad spin")
         fits = mass.dtype.kind in "fi" and mass.shape in ((), (len(result),))
         if not fits or not np.isfinite(mass).all():
             raise ValueError(f"the mass of the species {quoted(name)} has the wrong type or shape")

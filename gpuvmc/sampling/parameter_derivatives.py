@@ -17,8 +17,8 @@ for every pair of parameters, so the kernel only stores the factors, in a snapsh
 Here e_k = ∂E_L/∂θ_k, and the partner p_k is e_k + ΔE s_k, or 4 ΔE e_k + Δf s_k. The last term of
 each is no product. It vanishes near an eigenstate, and is left out if it has too many entries.
 
-At a distance d from a determinant's node that a parameter moves, ΔE s grows as 1/d², and its variance is
-infinite. Each term is therefore faded out close to the node, after Pathak and Wagner (2020).
+At a distance d from a determinant's node that a parameter moves, ΔE s grows as 1/d², and its
+variance is infinite. So each term fades out close to the node, after Pathak and Wagner (2020).
 """
 
 from collections.abc import Sequence

@@ -42,6 +42,8 @@ _AMPLE_STEPS, _FEWEST_STEPS = 6000, 200
 _RUNS = {20: 4, 150: 3, math.inf: 2}  # time steps, for up to so many particles
 # In a larger system the noise may far outgrow the time-step error. Longer steps buy it walkers.
 _MOST_WITH_SHORT_TIME_STEPS, _STRETCHES, _ENOUGH_WALKERS = 8, (1, 2, 4), 1024
+# The dots of 6 and 12 electrons, Li, Be and Ne have a bias of at most 0.2 τ Var(E_L) up to here.
+_STRETCH_OF_DETERMINANTS = 2
 _LONGEST_TIME_STEP = 0.025  # in units of 1/(the energy scale)
 _RELAXATIONS = (8, 2)  # of the slowest motion: at the longest time step, then at each run's own
 
@@ -151,12 +153,14 @@ class Plan:
         if self.time_steps:
             return np.tile(self.time_steps, (len(energy_scale), 1))
         longest, halvings = _LONGEST_TIME_STEP / energy_scale, 0.5 ** np.arange(self.runs)
-        if self.walk.model.particles > _MOST_WITH_SHORT_TIME_STEPS:
+        model, stretch = self.walk.model, np.ones(len(longest))
+        if model.particles > _MOST_WITH_SHORT_TIME_STEPS:
             warmup = np.add(*equilibration(np.outer(longest, halvings), relaxation_time))
             lacking = _ENOUGH_WALKERS / (self.samples / (2 * warmup))
-            longest *= np.select([lacking <= k for k in _STRETCHES], _STRETCHES, _STRETCHES[-1])
+            stretch = np.select([lacking <= k for k in _STRETCHES], _STRETCHES, _STRETCHES[-1])
+        longest *= np.maximum(stretch, _STRETCH_OF_DETERMINANTS if model.matrices else 1)
         if target:  # the bias is about 0.7 τ Var(E_L), and a tenth of that stays in the error bar
-            longest = np.minimum(longest, 8 * target / variance)
+            longest = np.minimum(longest, (36 if model.matrices else 8) * target / variance)
         return np.outer([float(f"{step:.2g}") for step in longest], halvings)
 
 
