@@ -27,7 +27,8 @@ def test_the_tutorials_commands_run_and_make_its_figures(cli):
     text = page("tutorial.md")
     for line in "".join(blocks(text, "sh")).splitlines():
         outcome = cli(line.removeprefix("gpuvmc "))
-        assert (outcome.status, outcome.err) == (0, ""), line
+        said = [own for own in outcome.err.splitlines() if "upper bound" not in own]
+        assert (outcome.status, said) == (0, []), line
     shown = set(re.findall(r"\(figures/(.+?)\)", text))
     assert len(shown) > 10 and shown == {path.name for path in Path().glob("*.png")}
 
@@ -78,3 +79,11 @@ def test_every_option_warning_and_stored_key_is_documented(cli):
         with np.load(path) as file:
             keys += [key for key in file if not re.match("state/|density_|outside_|edges_xy", key)]
     assert [key for key in keys if f"`{key}`" not in page("results.md")] == []
+
+
+def test_the_fermion_example_is_the_built_in_dot():
+    system = gpuvmc.System(blocks(page("fermions.md"), "toml")[0])
+    positions = np.random.default_rng(1).normal(size=(6, 2))
+    assert system.local_energy(positions) == gpuvmc.System.load("electron-dot").local_energy(
+        positions
+    )

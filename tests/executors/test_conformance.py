@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 
-from gpuvmc import built_in_systems
 from gpuvmc.executors.array import ArrayExecutor
 from gpuvmc.executors.host import Host
 from gpuvmc.graph.operations import Op
@@ -20,6 +19,7 @@ from gpuvmc.systems.system import description_of
 from tests.support.checks import system_of
 from tests.support.formulas import A, formulas
 from tests.support.launching import compute, launch
+from tests.support.tools import WITHOUT_DETERMINANTS
 from tests.support.walks import walk
 
 PRECISIONS = ["float64", "float32"]
@@ -45,7 +45,7 @@ def assert_same_walk(found, expected, precision):
 
 
 @pytest.mark.parametrize("precision", PRECISIONS)
-@pytest.mark.parametrize("system", built_in_systems())
+@pytest.mark.parametrize("system", WITHOUT_DETERMINANTS)
 def test_every_system_walker_by_walker(make_executor, system, precision):
     executors = make_executor(precision), reference(precision)
     assert_same_walk(*(walk(executor, system) for executor in executors), precision)

@@ -7,7 +7,7 @@ from types import ModuleType, SimpleNamespace
 
 import pytest
 
-from gpuvmc import InputError, System, built_in_systems
+from gpuvmc import InputError, System
 from gpuvmc.executors.cuda.render import C_TYPES, render, render_chunk_sums
 from gpuvmc.graph.program import Program
 from gpuvmc.sampling import vmc
@@ -22,11 +22,12 @@ from tests.support import cupy_stand_in
 from tests.support.checks import system_of
 from tests.support.commands import GPUVMC, run_process, run_python
 from tests.support.device_array import DeviceArray
-from tests.support.tools import need_module
+from tests.support.tools import WITH_DETERMINANTS, WITHOUT_DETERMINANTS, need_module
 from tests.support.walks import program_of, walk_of
 
 pytestmark = pytest.mark.cuda
 
+PRECISIONS = ("float64", "float32")
 ARCHITECTURES = ["sm_75", "sm_80", "sm_90", "sm_120"]
 
 
@@ -52,8 +53,8 @@ def nvrtc(cupy, source, architecture):
         api.destroyProgram(program)
 
 
-def optimizing_program(name, objective):
-    walk = walk_of(system := System.load(name))
+def optimizing_program(name, objective, moves="all"):
+    walk = walk_of(system := System.load(name), moves=moves)
     stages = derivative_stages(walk.model, list(system.parameters), objective)
     return Program(vmc.step_stage(walk), {"derivatives": stages.sums, "snapshot": stages.snapshot})
 
@@ -75,8 +76,10 @@ def programs_of(name):
                 assert sampler == "direct"
 
 
-def assert_compiles(cupy, program: Program, architecture, most_spilled_bytes=0):
-    for precision in ("float64", "float32"):
+def assert_compiles(
+    cupy, program: Program, architecture, most_spilled_bytes=0, precisions=PRECISIONS
+):
+    for precision in precisions:
         log, ptx = nvrtc(cupy, render(program, precision), architecture)
         stored, loaded = map(int, re.findall(r"(\d+) bytes spill", log))
         assert max(stored, loaded) <= most_spilled_bytes, log
@@ -86,13 +89,31 @@ def assert_compiles(cupy, program: Program, architecture, most_spilled_bytes=0):
 
 
 @pytest.mark.parametrize("architecture", ARCHITECTURES)
-@pytest.mark.parametrize("system", built_in_systems())
+@pytest.mark.parametrize("system", WITHOUT_DETERMINANTS)
 def test_every_built_in_kernel_compiles_with_few_spills(cupy, system, architecture):
     """The derivatives of these two, written out for three or four particles, outgrow registers."""
     is_large = system in ("helium-cluster", "positronium-ion")
     for program in programs_of(system):
         assert_compiles(cupy, program, architecture, 256 * is_large)
     assert_compiles(cupy, optimizing_program(system, "variance"), architecture, 1024 * is_large)
+
+
+@pytest.mark.parametrize(
+    ("system", "architecture"),
+    [
+        pytest.param(system, architecture, marks=[pytest.mark.full_only] * (k != j))
+        for k, system in enumerate(WITH_DETERMINANTS)
+        for j, architecture in enumerate(ARCHITECTURES)
+    ],
+)
+def test_kernels_with_determinants_compile(cupy, system, architecture):
+    walk = diffusion_walk(make_grid(System.load(system), None), "particle")
+    for program in (
+        program_of(system, "uniform", "particle"),
+        diffusion_program(walk, {}),
+        optimizing_program(system, "energy", "particle"),
+    ):
+        assert_compiles(cupy, program, architecture, 1024, ["float64"])
 
 
 @pytest.mark.parametrize("architecture", ARCHITECTURES)

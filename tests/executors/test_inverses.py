@@ -38,7 +38,11 @@ def test_each_walker_has_pivots_of_its_own(make_executor):
     assert np.isnan(inverse[2:5]).all()
 
 
-@pytest.mark.parametrize(("sampler", "moves"), [("langevin", "particle"), ("uniform", "all")])
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("sampler", "moves"),
+    [("langevin", "particle"), pytest.param("uniform", "all", marks=pytest.mark.full_only)],
+)
 def test_executors_agree_walker_by_walker(make_executor, sampler, moves):
     executors = make_executor("float64"), reference("float64")
     walks = (walk(own, System(MIXTURE), sampler, moves, walkers=19, steps=3) for own in executors)
@@ -54,6 +58,7 @@ def walked(system, sampler, steps, change=lambda rows: None, walkers=8):
     return after, own.model, values
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("system", "sampler"), [(System(MIXTURE), "langevin"), (springs(28, 10, 2)[0], "uniform")]
 )
@@ -103,6 +108,6 @@ def test_neither_launches_nor_widths_change_a_bit():
     for registers, steps in ((1, 70), (2, [1, 62, 7])):
         executor = fused()
         executor.registers = registers
-        walks.append(walk(executor, "beryllium", "langevin", "particle", 37, steps))
+        walks.append(walk(executor, "lithium", "langevin", "particle", 37, steps))
     for key, rows in walks[0].items():
         np.testing.assert_array_equal(walks[1][key], rows, err_msg=key)

@@ -6,13 +6,14 @@ import pytest
 import sympy
 from hypothesis import assume, given, settings
 
-from gpuvmc import System, built_in_systems
+from gpuvmc import System
 from gpuvmc.formula.derivatives import Differentiator
 from gpuvmc.formula.expr import name
 from gpuvmc.systems.inspection import evaluate
 from gpuvmc.systems.system import assign, description_of
 from tests.support.checks import assert_kinetic_energy_by_finite_differences, system_of
 from tests.support.formulas import PLACE, A, formulas
+from tests.support.tools import WITHOUT_DETERMINANTS
 
 
 @settings(max_examples=100)
@@ -103,7 +104,7 @@ def _by_sympy(system):
     "system",
     [
         pytest.param(system, id=system.name, marks=[pytest.mark.slow] * (system.particles > 2))
-        for system in map(System.load, built_in_systems())
+        for system in map(System.load, WITHOUT_DETERMINANTS)
     ],
 )
 def test_built_in_local_energies_are_sympys(system):

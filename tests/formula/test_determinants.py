@@ -12,6 +12,7 @@ from gpuvmc.formula.expr import name
 from gpuvmc.systems.inspection import evaluate, evaluate_field
 from gpuvmc.systems.system import description_of
 from tests.support.fermions import MIXTURE, mixture_psi, oscillator_matrix, springs
+from tests.support.tools import WITH_DETERMINANTS
 
 SYSTEM = System(MIXTURE)
 MODEL = description_of(SYSTEM).model
@@ -101,3 +102,16 @@ def test_rows_far_out_do_not_underflow():
     far = [x + [[distance, 0, 0], [0, 0, 0], [0, 0, 0]] for distance in (1e6, 1e6 + 1)]
     slope = np.diff(lithium.log_psi(far))[0]
     assert slope == pytest.approx(-lithium.parameters["zeta"].value, abs=1e-5)
+
+
+@pytest.mark.parametrize("system", WITH_DETERMINANTS)
+def test_the_built_in_systems_have_all_their_cusps(system):
+    """So E_L has no pole where two electrons meet, or where one meets the nucleus."""
+    system = System.load(system)
+    x = np.random.default_rng(4).normal(size=(system.particles, system.dimensions))
+    # From both sides, since like spins have a node there, with a pole that is odd.
+    near = np.multiply.outer([[1e-3, -1e-3], [1e-4, -1e-4]], x[0] / np.linalg.norm(x[0]))
+    for place in [x[1], x[-1], *[0] * (system.dimensions == 3)]:
+        moved = np.tile(x, (2, 2, 1, 1))
+        moved[:, :, 0] = place + near
+        assert abs(np.diff(system.local_energy(moved).mean(axis=1))[0]) < 1

@@ -7,7 +7,7 @@ from scipy import optimize, special
 import gpuvmc
 from tests.support.checks import assert_agrees, codes, system_of
 from tests.support.random_problems import function_of, ground_state
-from tests.support.tools import ROOT
+from tests.support.tools import BUILT_IN, ROOT
 
 pytestmark = [pytest.mark.statistical, pytest.mark.slow]
 
@@ -164,7 +164,7 @@ def test_a_well_that_psi_does_not_cover():
 @pytest.mark.full_only
 @pytest.mark.parametrize(
     "system",
-    [*gpuvmc.built_in_systems(), *sorted((ROOT / "data/examples").glob("*.toml"))],
+    [*BUILT_IN, *sorted((ROOT / "data/examples").glob("*.toml"))],
     ids=lambda system: getattr(system, "stem", system),
 )
 def test_what_we_ship_has_no_obstacle(system):

@@ -7,7 +7,7 @@ from scipy import stats
 import gpuvmc
 from tests.support import physics
 from tests.support.checks import assert_agrees, assert_calibrated, system_of
-from tests.support.tools import ROOT
+from tests.support.tools import ROOT, WITHOUT_DETERMINANTS
 
 
 @pytest.mark.statistical
@@ -89,9 +89,7 @@ def test_densities_keep_to_a_budget_and_say_so(monkeypatch):
     assert "xy1, xy2, r_r12" in kept.metadata["notes"][0] and not every.metadata["notes"]
 
 
-@pytest.mark.parametrize(
-    "name", [*gpuvmc.built_in_systems(), "data/examples/hydrogen-molecule.toml"]
-)
+@pytest.mark.parametrize("name", [*WITHOUT_DETERMINANTS, "data/examples/hydrogen-molecule.toml"])
 def test_the_printed_local_energy_reads_back_as_itself(name):
     system = gpuvmc.System.load(ROOT / name if "/" in name else name)
     integers = dict.fromkeys(system.integers, 3)

@@ -6,8 +6,8 @@ import gpuvmc
 from tests.support.checks import system_of
 
 SPECIES = [
-    {"name": "electron", "count": 2, "mass": 1.0},
-    {"name": "Hole", "count": 1, "mass": 2.5},
+    {"name": "electron", "count": 2, "mass": 1.0, "statistics": "boson", "spin": 0},
+    {"name": "Hole", "count": 1, "mass": 2.5, "statistics": "boson", "spin": 0},
 ]
 _WIDTHS = {
     "electron": 1.2,

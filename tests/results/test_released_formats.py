@@ -48,6 +48,18 @@ def test_a_checkpoint_with_species_goes_on(tmp_path):
     assert_agrees(result.energy, result.error, 3.5, 0.005)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(("name", "energy"), [("run", 2.5625), ("dmc", 2.5)])
+def test_checkpoints_with_fermions_go_on(tmp_path, name, energy):
+    """Three in a trap on a line, with 0.8 times the right frequency. Σx² is 2.5 in truth."""
+    shutil.copy(FIXTURES / f"format-4/fermions-checkpoint-{name}.npz", tmp_path / "c.npz")
+    assert gpuvmc.load(tmp_path / "c.npz").status[0] == "partial"
+    result = gpuvmc.resume(tmp_path / "c.npz")
+    assert result.status[0] == "ok"
+    assert_agrees(result.energy, result.error, energy, 0.005)
+    assert_agrees(*result.observables["square"], 2.5 if name == "dmc" else 2.5 / 0.8, 0.1)
+
+
 def test_a_system_file_with_every_key():
     system = gpuvmc.System.load(FIXTURES / "format-1/system.toml")
     result = gpuvmc.run(system, walkers=1000, steps=200, seed=1)

@@ -10,6 +10,7 @@ import gpuvmc
 from gpuvmc.results.export import as_csv
 from gpuvmc.results.numbers import with_error
 from tests.support.checks import system_of
+from tests.support.tools import WITHOUT_DETERMINANTS
 
 SMALL = {"walkers": 300, "steps": 100, "seed": 1}
 
@@ -59,7 +60,8 @@ def test_any_value_with_error_reads_back(value, error, power):
 @pytest.mark.parametrize(
     ("system", "values"),
     [
-        *((name, {}) for name in gpuvmc.built_in_systems()),
+        *((name, {}) for name in WITHOUT_DETERMINANTS),
+        pytest.param("lithium", {}, marks=pytest.mark.slow),
         ("anharmonic", {"g": [0.1, 1], "alpha": [0, 0.6]}),
         (
             "semiconductor-dot",

@@ -9,7 +9,7 @@ from gpuvmc import InputError, System
 from gpuvmc.systems.exchange import statistics_of
 from gpuvmc.systems.grid import make_grid
 from tests.support.checks import system_of
-from tests.support.tools import ROOT
+from tests.support.tools import ROOT, WITH_DETERMINANTS
 
 TINY = {"walkers": 64, "steps": 20, "seed": 1, "kernel": "array", "densities": "none"}
 KEYS = ("particles", "dimensions", "mass", "statistics")
@@ -63,7 +63,7 @@ def test_statistics_follow_the_values(signs, statistics):
 def test_the_statistics_of_what_we_ship():
     for source in [*gpuvmc.built_in_systems(), *(ROOT / "data/examples").glob("*.toml")]:
         system = System.load(source)
-        many = "fermion" if system.name == "helium-triplet" else "boson"
+        many = "fermion" if system.name in ("helium-triplet", *WITH_DETERMINANTS) else "boson"
         assert statistics_of(make_grid(system, {})) == (many if system.particles > 1 else "single")
 
 

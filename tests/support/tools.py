@@ -7,7 +7,18 @@ from pathlib import Path
 
 import pytest
 
+from gpuvmc import built_in_systems
+
 ROOT = Path(__file__).parents[2]
+
+WITH_DETERMINANTS = ("electron-dot", "lithium", "beryllium", "neon")
+WITHOUT_DETERMINANTS = [name for name in built_in_systems() if name not in WITH_DETERMINANTS]
+# Those take some seconds each to start, so only `make validate` has them all.
+BUILT_IN = [
+    *WITHOUT_DETERMINANTS,
+    pytest.param("lithium", marks=pytest.mark.slow),
+    *(pytest.param(n, marks=pytest.mark.full_only) for n in WITH_DETERMINANTS if n != "lithium"),
+]
 
 
 def _lack(what):

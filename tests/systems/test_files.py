@@ -17,8 +17,8 @@ alpha = { value = 0.4, sweep = "0.2:0.8:0.1", min = 0 }
 ENERGY_AT_1 = 0.4 + 1 - 2 * 0.4**2
 
 
-def test_all_twelve_systems_are_built_in():
-    assert len(built_in_systems()) == 12
+def test_all_sixteen_systems_are_built_in():
+    assert len(built_in_systems()) == 16
     assert all(System.load(name).name == name for name in built_in_systems())
 
 

@@ -4,6 +4,7 @@ import pytest
 
 import gpuvmc
 from tests.support.checks import assert_agrees, codes, system_of
+from tests.support.tools import BUILT_IN
 
 SMALL = {"walkers": 2000, "steps": 200, "seed": 1, "densities": "none"}
 TRAP = "sum_i(r_i^2) / 2"
@@ -69,7 +70,7 @@ def test_a_flag_reaches_the_table_json_and_npz(cli):
     assert point["energy"] < 0.5 and point["warnings"][0]["code"] == "kink"
 
 
-@pytest.mark.parametrize("name", gpuvmc.built_in_systems())
+@pytest.mark.parametrize("name", BUILT_IN)
 def test_built_in_systems_are_quiet(name, size):
     assert not any(codes(gpuvmc.run(name, **size({"walkers": 500, "steps": 100}, {}), seed=1)))
 

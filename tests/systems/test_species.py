@@ -38,8 +38,8 @@ w = 0.5
 def test_counts_follow_the_integers_and_masses_can_be_swept():
     result = gpuvmc.run(System(TEXT), {"n": 3, "m": [2, 5]}, walkers=64, steps=20, seed=1)
     assert result.species == [
-        {"name": "light", "count": 6, "mass": 1},
-        {"name": "heavy", "count": 1, "mass": [2, 5]},
+        {"name": "light", "count": 6, "mass": 1, "statistics": "boson", "spin": 0},
+        {"name": "heavy", "count": 1, "mass": [2, 5], "statistics": "boson", "spin": 0},
     ]
     assert result.energy == pytest.approx([3.5, 3.5]) and not result.self_bound
     assert make_grid(result.system, {"n": 2}).system.species == {"light": 4, "heavy": 1}
@@ -83,10 +83,9 @@ def test_particles_sets_the_count_of_a_single_species():
         ('mass = "m"', 'mass = "m - 3"', "mass of heavy comes to 0"),
         ('mass = "m"', 'mass = "w"', "mass of heavy uses the variational parameter w"),
         ('mass = "m"', 'mass = "x1"', "depends on position"),
-        ('mass = "m"', 'statistics = "fermion"', "only bosons"),
         ('mass = "m"', 'statistics = "anyon"', "cannot be 'anyon'"),
         ('mass = "m"', 'statistic = "fermion"', "call that key statistics"),
-        ('mass = "m"', "spin = 1", "only bosons"),
+        ('mass = "m"', "spin = 1", "is for fermions"),
         ('mass = "m"', "x = 1", "rename x"),
         ('mass = "m"', "colour = [1]", "formula in"),
         ('charge = "q"', 'charge = "w"', "potential uses the variational parameter w"),
