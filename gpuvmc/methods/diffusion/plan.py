@@ -11,6 +11,7 @@ from gpuvmc.arrays import Floats
 from gpuvmc.ensemble.effort import Effort
 from gpuvmc.ensemble.walkers import LONGEST_CHUNK, Layout
 from gpuvmc.errors import InputError
+from gpuvmc.methods.diffusion.scales import scale_of_spread
 from gpuvmc.options import (
     MOVE_OPTIONS,
     OPTIONS,
@@ -42,7 +43,7 @@ _AMPLE_STEPS, _FEWEST_STEPS = 6000, 200
 _RUNS = {20: 4, 150: 3, math.inf: 2}  # time steps, for up to so many particles
 # In a larger system the noise may far outgrow the time-step error. Longer steps buy it walkers.
 _MOST_WITH_SHORT_TIME_STEPS, _STRETCHES, _ENOUGH_WALKERS = 8, (1, 2, 4), 1024
-# The dots of 6 and 12 electrons, Li, Be and Ne have a bias of at most 0.2 τ Var(E_L) up to here.
+# Up to here, the optimised dots, Li, Be and Ne have a bias of about 0.2 τ Var(E_L) or less.
 _STRETCH_OF_DETERMINANTS = 2
 _LONGEST_TIME_STEP = 0.025  # in units of 1/(the energy scale)
 _RELAXATIONS = (8, 2)  # of the slowest motion: at the longest time step, then at each run's own
@@ -158,7 +159,10 @@ class Plan:
             warmup = np.add(*equilibration(np.outer(longest, halvings), relaxation_time))
             lacking = _ENOUGH_WALKERS / (self.samples / (2 * warmup))
             stretch = np.select([lacking <= k for k in _STRETCHES], _STRETCHES, _STRETCHES[-1])
-        longest *= np.maximum(stretch, _STRETCH_OF_DETERMINANTS if model.matrices else 1)
+        if model.matrices:  # a poor ψ bends the energy's curve too much for long steps
+            quality = energy_scale / scale_of_spread(variance, model.particles)
+            stretch = np.fmax(stretch, np.fmin(1.2 * quality, _STRETCH_OF_DETERMINANTS))
+        longest *= stretch
         if target:  # the bias is about 0.7 τ Var(E_L), and a tenth of that stays in the error bar
             longest = np.minimum(longest, (36 if model.matrices else 8) * target / variance)
         return np.outer([float(f"{step:.2g}") for step in longest], halvings)

@@ -19,12 +19,14 @@ def energy_scale(grid: Grid, trial: Result, positions: Floats) -> Floats:
     kinetic = trial.observables["kinetic"].mean / grid.model.particles
     # A box has no kinetic energy to speak of in a flat ψ, but it always has a size.
     by_size = 1 / (4 * _diffusion_time(grid, positions))
-    # With these factors, helium's clusters of 4 and of 10 both accept about 99% of their moves.
-    particles = grid.model.particles
-    by_spread = np.sqrt(trial.variance) * (
-        5 if particles <= _FEW_PARTICLES else 2.5 / particles**0.5
-    )
+    by_spread = scale_of_spread(trial.variance, grid.model.particles)
     return np.asarray(np.fmax(np.fmax(kinetic, by_spread), by_size))
+
+
+def scale_of_spread(variance: Floats, particles: int) -> Floats:
+    """With these factors, helium's clusters of 4 and of 10 both accept about 99% of their moves."""
+    factor = 5 if particles <= _FEW_PARTICLES else 2.5 / particles**0.5
+    return np.asarray(np.sqrt(variance) * factor)
 
 
 def relaxation_time(grid: Grid, positions: Floats) -> Floats:
