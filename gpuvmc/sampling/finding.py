@@ -127,11 +127,14 @@ def _extent(positions: Vectors, model: Model, code: Trace) -> Value:
 
 
 def _lattice_site(particle: Position, model: Model) -> Vector:
-    """Within ±1. On a line the particles keep their order, and otherwise species are mixed."""
+    """Within ±1. Species and spins are mixed, but on a line, hard cores must keep their order.
+
+    A Slater matrix would be as good as singular with each spin in one half of the line.
+    """
     side = next(n for n in range(1, model.particles + 1) if n**model.dimensions >= model.particles)
     sites, number = side**model.dimensions, index_to_real(particle)
     stride = next(n for n in range(int(0.38 * sites), sites) if math.gcd(n, sites) == 1)
-    rest, site = number * (stride if model.dimensions > 1 else 1), list[Value]()
+    rest, site = number * (stride if model.dimensions > 1 or model.matrices else 1), list[Value]()
     for axis in range(model.dimensions):
         above = floor((rest + 0.5) * (1 / side))
         wobble = (number + 1) * math.sqrt((2, 3, 5)[axis])

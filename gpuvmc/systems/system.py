@@ -136,7 +136,9 @@ class System:
         description = self._description
         if self.particles == description.usual_particles:
             return description.title or self.name
-        return title_for(self.particles, description.title, self.name)
+        return title_for(
+            self.particles, description.title, self.name, description.model.has_fermions
+        )
 
     @property
     def particles(self) -> int:

@@ -13,11 +13,13 @@ _ANY_NUMBER_OF = re.compile(r"\b(bosons|particles|spheres|rods|atoms)\b", re.IGN
 _PARTICULAR = re.compile(rf"\b({_COUNT})\b|electron|fermion|singlet|triplet", re.IGNORECASE)
 
 
-def title_for(particles: int, title: str, name: str) -> str:
+def title_for(particles: int, title: str, name: str, fermions: bool = False) -> str:
     """Words such as "helium" imply a number too, so a title stays only if it plainly has none."""
     count = f"{particles} particle{'s' * (particles > 1)}"
     if (found := _COUNTED_IN_A_PLACE.fullmatch(title)) and not _PARTICULAR.search(found[1]):
         return f"{count} {found[1]}"
-    if _ANY_NUMBER_OF.search(title) and not _PARTICULAR.search(title):
+    # Declared fermions stay what they are, however many they become.
+    general = re.sub(r"(?i)\b(electrons|fermions)\b", "particles", title) if fermions else title
+    if _ANY_NUMBER_OF.search(general) and not _PARTICULAR.search(general):
         return title
     return f"{name}, changed to {count}"

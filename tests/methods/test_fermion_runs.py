@@ -44,7 +44,7 @@ def test_closed_shells_without_interaction(particles, energy):
     ("up", "down", "dimensions", "options"),
     [
         (4, 2, 1, {"sampler": "langevin"}),
-        full(3, 3, 2, {"moves": "all"}),
+        full(3, 3, 2, {"moves": "all", "steps": 4000}),
         full(10, 5, 3, {"sampler": "gaussian"}),
         full(64, 64, 1, {"walkers": 64}),
         full(64, 64, 3, {"walkers": 64}),

@@ -77,6 +77,7 @@ RUNS = [
     partial(gpuvmc.dmc, "oscillator", {"n": 1}, walkers=700, population=100, steps=30, warmup=30),
     partial(gpuvmc.dmc, "trapped-bosons", {"particles": 5}, walkers=48, steps=30, warmup=30),
     partial(gpuvmc.dmc, square, walkers=60, population=30, steps=30, warmup=8, **pure),
+    partial(gpuvmc.dmc, "electron-dot", {"particles": 3}, walkers=48, steps=70, warmup=8),
 ]
 """
 

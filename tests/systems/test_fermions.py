@@ -152,3 +152,14 @@ def test_the_local_energy_is_printed_with_its_matrices():
     text = System.load("lithium").local_energy_formula()
     assert "inverse(A1)[2, i]" in text
     assert "\nA1 = matrix([" in text
+
+
+@pytest.mark.parametrize(
+    ("system", "title"),
+    [
+        ("electron-dot", "Electrons in a 2D quantum dot"),
+        ("lithium", "lithium, changed to 4 particles"),
+    ],
+)
+def test_a_title_stays_only_if_it_fits_any_number(system, title):
+    assert make_grid(System.load(system), {"particles": 4}).system.title == title
