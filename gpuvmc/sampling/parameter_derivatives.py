@@ -45,6 +45,10 @@ def score_centre(index: int) -> str:
     return f"centre.score.{index}"
 
 
+def bend_centre(pair: Pair) -> str:
+    return "centre.bend.{}.{}".format(*pair)
+
+
 def derivative_row(quantity: str, *parameters: int) -> str:
     """A sum of the stage `sums`. "slope" is its key in checkpoints."""
     return sum_row(".".join(["slope", quantity, *map(str, parameters)]))
@@ -59,6 +63,7 @@ class DerivativeStages:
     sums: Stage  # adds to the rows `derivative_row`
     snapshot: Stage  # assigns the rows `snapshot_row`
     second: list[Pair]  # the pairs of parameters that have a sum of second derivatives
+    centred: list[Pair]  # those whose O_kl is measured from its mean, the setting `bend_centre`
 
 
 def derivative_stages(model: Model, varied: Sequence[str], objective: str) -> DerivativeStages:
@@ -82,7 +87,12 @@ def derivative_stages(model: Model, varied: Sequence[str], objective: str) -> De
             )
         else:
             factors[snapshot_row("partner", k)] = fade * (energy + deviation * score)
+    # A sum over many pairs has a large mean, which adds nothing to ⟨Δf O_kl⟩ but noise.
+    centred = [] if model.written_out else list(lowered.second_log_psi)
     for pair, log_psi in lowered.second_log_psi.items():
+        if pair in centred:
+            terms[derivative_row("bend", *pair)] = fade * log_psi
+            log_psi -= setting(bend_centre(pair))
         terms[derivative_row("second", *pair)] = fade * (
             2 * (excess * log_psi + deviation * lowered.second_energy[pair])
             if of_variance
@@ -92,6 +102,7 @@ def derivative_stages(model: Model, varied: Sequence[str], objective: str) -> De
         sums=code.stage({row(key): row(key) + term for key, term in terms.items()}),
         snapshot=code.stage({row(key): factor for key, factor in factors.items()}),
         second=list(lowered.second_log_psi),
+        centred=centred,
     )
 
 

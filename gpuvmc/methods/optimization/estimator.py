@@ -18,6 +18,7 @@ from gpuvmc.methods.optimization.sr_step import Derivatives
 from gpuvmc.sampling.parameter_derivatives import (
     NEAR_A_NODE,
     VARIANCE_CENTRE,
+    bend_centre,
     derivative_row,
     derivative_stages,
     moves_nodes,
@@ -41,6 +42,7 @@ class DerivativeEstimator:
         stages = derivative_stages(model, goal.vary, goal.objective)
         self.stages = {"derivatives": stages.sums, "snapshot": stages.snapshot}
         self._second, self._precision = stages.second, precision
+        self._centred = stages.centred
         self._moves_nodes = moves_nodes(model, goal.vary)
         self._of_variance = goal.objective == "variance"
         self._parameters = range(len(goal.vary))
@@ -62,12 +64,12 @@ class DerivativeEstimator:
         """`centres` are the scores' means by (point, parameter), and are brought up to date."""
         # A short pass first finds the means that the long one measures from.
         short = PERIOD * (followers.relaxation // PERIOD + 1)
-        first = yield from self._sample(followers, short, centres, np.zeros(len(centres)), None)
+        first = yield from self._sample(followers, short, centres, None, None)
         products = Products(followers.walkers, self._factors, self._pairs)
         snapshots = Snapshots(
             "snapshot", _snapshot_period(steps, followers.walkers.layout), products.add
         )
-        averages = yield from self._sample(followers, steps, centres, first.variance, snapshots)
+        averages = yield from self._sample(followers, steps, centres, first, snapshots)
 
         def matrix(pair: tuple[str, str]) -> Floats:
             on_grid = np.full((len(centres), *(own := products.means(pair)).shape[1:]), np.nan)
@@ -96,11 +98,17 @@ class DerivativeEstimator:
         followers: Followers,
         steps: int,
         centres: Floats,
-        variance: Floats,
+        first: Averages | None,
         snapshots: Snapshots | None,
     ) -> Blocks[Averages]:
         settings = {score_centre(k): centres[:, k] for k in self._parameters}
-        settings[VARIANCE_CENTRE.data] = variance
+        unknown = np.zeros(len(centres))
+        settings[VARIANCE_CENTRE.data] = first.variance if first else unknown
+        for pair in self._centred:
+            row = derivative_row("bend", *pair)
+            settings[bend_centre(pair)] = (
+                first.by_superchain[row].mean(axis=1) if first else unknown
+            )
         if self._moves_nodes:
             settings[NEAR_A_NODE.data] = _near_a_node(followers, steps)
         averages = yield from followers.sample(steps, {"derivatives": PERIOD}, settings, snapshots)

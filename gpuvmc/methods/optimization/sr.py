@@ -50,8 +50,11 @@ class Reconfiguration(Optimizer[_Memory]):
         while self._lengths[0] >= 4 * _SHORTEST_ITERATION:
             self._lengths.insert(0, self._lengths[0] // 4)
         self._lengths = [_SHORTEST_ITERATION, *(n - n % PERIOD for n in self._lengths)]
+        # What a given change of the orbitals does to ln|ψ| grows as √N, so the region does too.
+        size = max(1, grid.model.particles / 4) if grid.model.matrices else 1
+        self._widest = _RADIUS * size**0.5
         self.memory = _Memory(
-            radius=np.full(len(grid), _RADIUS),
+            radius=np.full(len(grid), self._widest),
             previous=self.state.values.copy(),
             ceiling=np.full(len(grid), np.inf),
             centres=np.zeros(self.state.values.shape),
@@ -91,7 +94,7 @@ class Reconfiguration(Optimizer[_Memory]):
             [stepping[:, None], setback[:, None]], [proposed, previous], state.values
         )
         memory.radius = np.where(
-            setback, memory.radius / 4, np.minimum(1.5 * memory.radius, _RADIUS)
+            setback, memory.radius / 4, np.minimum(1.5 * memory.radius, self._widest)
         )
         memory.ceiling = np.where(stepping & ~parted, objective + margin, np.inf)
 
