@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import reduce
 
 from gpuvmc.dag import in_order
@@ -14,19 +14,17 @@ from gpuvmc.formula.expr import (
     Expr,
     Index,
     Particle,
-    coordinate,
     is_sum_over,
     number,
     offset,
     ordinal,
     power_product,
     product,
-    radius,
-    separation,
     total,
 )
 from gpuvmc.formula.loops import Stretch, stretches
 from gpuvmc.formula.orbitals import Determinants, Occupants, Orbitals
+from gpuvmc.formula.references import Kind, Place, References
 from gpuvmc.formula.sums import lies_in, unless_equal
 from gpuvmc.formula.syntax import Source, Tree, parse
 from gpuvmc.formula.vocabulary import (
@@ -42,32 +40,6 @@ from gpuvmc.formula.vocabulary import (
 HIGHEST_HERMITE_ORDER = 40
 MOST_EXPANDED_PARTS = 50_000
 DEEPEST_EXPANSION = 150
-
-
-@dataclass(frozen=True)
-class Kind:
-    """A species as formulas see it: its particles, and the text of its properties."""
-
-    name: str
-    span: range
-    properties: Mapping[str, Source]
-    spins: Mapping[str, range] = field(default_factory=dict)  # for fermions: those that any have
-
-    @property
-    def groups(self) -> list[range]:
-        """Its particles that formulas cannot tell apart."""
-        return list(self.spins.values()) or [self.span]
-
-
-@dataclass(frozen=True)
-class _Place:
-    """Where a tree is being read: in which formula, and for which particles i and j."""
-
-    source: Source
-    i: Particle | None = None
-    j: Particle | None = None
-    defining: tuple[str, ...] = ()
-    in_orbital: bool = False  # then a bare x or r can only be that of particle i
 
 
 class _NeedsNumbersError(Exception):
@@ -95,27 +67,27 @@ class Scope:
         self._orbitals, self._read_orbitals = orbitals or {}, set[Source]()
         self.determinants = Determinants(dimensions, self._orbital)
         self._species, self._dimensions, self._written_out = species, dimensions, written_out
-        self._particles = species[-1].span.stop
+        self._particles, self._refer = species[-1].span.stop, References(species, dimensions)
         self._names = {"pi": number(math.pi), "particles": number(self._particles), **names}
         self._definitions = {key: (source, parse(source)) for key, source in definitions.items()}
         self._defined: dict[tuple[str, Particle | None, Particle | None, bool], Expr] = {}
         self._parts = self._depth = 0
 
     def read(self, source: Source) -> Expr:
-        return self._build(parse(source), _Place(source))
+        return self._build(parse(source), Place(source))
 
     def check_unused_definitions(self) -> None:
         """A misspelt name is an error even in a definition or orbital that no formula uses."""
         for orbitals in self._orbitals.values():
             for source in orbitals.sources:
                 if source not in self._read_orbitals:
-                    self._try_on_any_pair(parse(source), _Place(source, in_orbital=True))
+                    self._try_on_any_pair(parse(source), Place(source, in_orbital=True))
         used = {key for key, *_ in self._defined}
         for key, (source, tree) in self._definitions.items():
             if key not in used:
-                self._try_on_any_pair(tree, _Place(source, defining=(key,)))
+                self._try_on_any_pair(tree, Place(source, defining=(key,)))
 
-    def _try_on_any_pair(self, tree: Tree, place: _Place) -> None:
+    def _try_on_any_pair(self, tree: Tree, place: Place) -> None:
         """It need make sense for one choice of species only, since properties differ."""
         errors, depth = [], self._depth
         for first in self._species:
@@ -129,7 +101,7 @@ class Scope:
                     self._depth = depth
         raise errors[0]
 
-    def _build(self, tree: Tree, place: _Place) -> Expr:
+    def _build(self, tree: Tree, place: Place) -> Expr:
         self._depth += 1
         if self._depth > DEEPEST_EXPANSION:
             problem = f"definitions nest more than {DEEPEST_EXPANSION} deep; flatten them"
@@ -144,7 +116,7 @@ class Scope:
             )
         return expr
 
-    def _by_kind(self, tree: Tree, place: _Place) -> Expr:
+    def _by_kind(self, tree: Tree, place: Place) -> Expr:
         match tree.kind:
             case "number":
                 if math.isinf(float(tree.text)):
@@ -169,7 +141,7 @@ class Scope:
         exponents = [1.0 if symbol == "*" else -1.0 for symbol in tree.text]
         return power_product(zip(parts, exponents, strict=True))
 
-    def _name(self, tree: Tree, place: _Place) -> Expr:
+    def _name(self, tree: Tree, place: Place) -> Expr:
         word = tree.text
         if word in self._names:
             return self._names[word]
@@ -177,12 +149,13 @@ class Scope:
             return self._definition(tree, place)
         if found := POSITION.fullmatch(word):
             letter, suffix = (found[1], found[2]) if found[1] else (found[3], found[4])
-            return self._position(letter, self._suffix_particles(suffix, tree, place), tree, place)
+            particles = self._refer.particles(suffix, tree, place)
+            return self._refer.position(letter, particles, tree, place)
         if found := OFFSET.fullmatch(word):
-            first, second = self._suffix_particles("ij", tree, place)
-            return offset(first, second, self._axis(found[1], tree, place))
+            first, second = self._refer.particles("ij", tree, place)
+            return offset(first, second, self._refer.axis(found[1], tree, place))
         if word in ("i", "j"):
-            return ordinal(self._suffix_particles(word, tree, place)[0])
+            return ordinal(self._refer.particles(word, tree, place)[0])
         if word == "e":
             return functions.call("exp", ONE)
         if word in ARGUMENT_COUNTS:
@@ -205,16 +178,16 @@ class Scope:
                 cure = f"no species has the property {found[1]}, so add it under [species.NAME]"
         raise place.source.error(tree.position, f"unknown name {quoted(word)}; {cure}")
 
-    def _definition(self, tree: Tree, place: _Place) -> Expr:
+    def _definition(self, tree: Tree, place: Place) -> Expr:
         key = (tree.text, place.i, place.j, place.in_orbital)
         if key not in self._defined:
             source, body = self._definitions[tree.text]
-            self._defined[key] = self._build(body, _entering(tree.text, source, tree, place))
+            self._defined[key] = self._build(body, place.entering(tree.text, source, tree))
         return self._defined[key]
 
-    def _property(self, tree: Tree, place: _Place) -> Expr:
+    def _property(self, tree: Tree, place: Place) -> Expr:
         key, _, letter = tree.text.rpartition("_")
-        (particle,) = self._suffix_particles(letter, tree, place)
+        (particle,) = self._refer.particles(letter, tree, place)
         kind = next(kind for kind in self._species if lies_in(particle, kind.span))
         if key == "spin" and kind.spins:
             return number(0.5 if lies_in(particle, kind.spins.get("up", range(0))) else -0.5)
@@ -222,50 +195,14 @@ class Scope:
             cure = f"add {key} = … under [species.{kind.name}], or sum over another species"
             raise place.source.error(tree.position, f"{kind.name} has no {key}; {cure}")
         source = kind.properties[key]
-        inner = replace(_entering(source.label, source, tree, place), i=None, j=None)
+        inner = replace(place.entering(source.label, source, tree), i=None, j=None)
         return self._build(parse(source), inner)
 
-    def _suffix_particles(self, suffix: str, tree: Tree, place: _Place) -> list[Particle]:
-        suffix = suffix or "i" * place.in_orbital
-        if not suffix and self._particles > 1:
-            word = tree.text
-            problem = f"{word} of which particle? Write {word}1, or {word}_i inside sum_i(…)"
-            raise place.source.error(tree.position, problem)
-        particles = []
-        for mark in suffix.lstrip("_") or "1":
-            particle = int(mark) - 1 if mark.isdigit() else getattr(place, mark)
-            if particle is None:
-                if place.in_orbital:
-                    problem = f"an orbital is a formula of one particle; put {tree.text} in psi"
-                    raise place.source.error(tree.position, problem)
-                loop = "sum_i(…) or prod_i(…)"
-                loop = "sum_ij(…), prod_ij(…) or sum_i(sum_j(…))" if "j" in suffix else loop
-                raise place.source.error(tree.position, f"{tree.text} only works inside {loop}")
-            particles.append(particle)
-        return particles
-
-    def _position(self, letter: str, particles: list[Particle], tree: Tree, place: _Place) -> Expr:
-        for particle in particles:
-            if isinstance(particle, int) and not 0 <= particle < self._particles:
-                problem = f"there is no particle {particle + 1}; they run from 1 to"
-                raise place.source.error(tree.position, f"{problem} {self._particles}")
-        if len(particles) == 2:
-            return separation(particles[0], particles[1], self._dimensions)
-        if letter == "r":
-            return radius(particles[0], self._dimensions)
-        return coordinate(particles[0], self._axis(letter, tree, place))
-
-    def _axis(self, letter: str, tree: Tree, place: _Place) -> int:
-        if AXES.index(letter) >= self._dimensions:
-            problem = f"there is no {letter} with dimensions = {self._dimensions}; raise that"
-            raise place.source.error(tree.position, problem)
-        return AXES.index(letter)
-
-    def _call(self, tree: Tree, place: _Place) -> Expr:
+    def _call(self, tree: Tree, place: Place) -> Expr:
         word, given = tree.text, len(tree.children)
         if word in (*AXES, "r") and given <= (2 if word == "r" else 1):
             particles = [self._numbered(child, place) for child in tree.children]
-            return self._position(word, particles, tree, place)
+            return self._refer.position(word, particles, tree, place)
         declared = word in self._names or word in self._definitions
         if word not in ARGUMENT_COUNTS or declared:
             if declared or is_reserved(word):
@@ -299,15 +236,15 @@ class Scope:
             return arguments[0] ** 0.5
         return functions.call("log" if word == "ln" else word, arguments[0])
 
-    def _loop(self, tree: Tree, place: _Place) -> Expr:
+    def _loop(self, tree: Tree, place: Place) -> Expr:
         (body, *named), kind = tree.children, tree.text.partition("_")[2]
         if len(named) > LOOPS[tree.text]:
             problem = f"{tree.text} takes a formula and at most {LOOPS[tree.text]} species"
             cure = "use one for each" if named[-1].kind == "name" else "write decimals as 0.5"
             raise place.source.error(tree.position, f"{problem}; {cure}")
         if kind == "j":
-            self._suffix_particles("i", tree, place)
-        spans = [self._kind(name, place).groups for name in named]
+            self._refer.particles("i", tree, place)
+        spans = [self._refer.kind(name, place).groups for name in named]
         spans = spans or [[group for species in self._species for group in species.groups]]
         if not self._written_out:
             groups, depth = stretches(kind, spans, place.i, place.j), self._depth
@@ -326,7 +263,7 @@ class Scope:
             raise place.source.error(body.position, f"{problem}; use plain i and j")
         return self._terms(tree, stretches(kind, singly, place.i, place.j), place)
 
-    def _terms(self, loop: Tree, groups: list[Stretch], place: _Place) -> Expr:
+    def _terms(self, loop: Tree, groups: list[Stretch], place: Place) -> Expr:
         body, is_sum = loop.children[0], loop.text.startswith("sum")
         if not groups:  # one particle has no pairs, but a misspelling in the body still counts
             self._try_on_any_pair(body, place)
@@ -335,11 +272,9 @@ class Scope:
             return total(stretch.sum(term) for stretch, term in parts)
         return product(stretch.product(term) for stretch, term in parts)
 
-    def _slater(self, tree: Tree, place: _Place) -> Expr:
+    def _slater(self, tree: Tree, place: Place) -> Expr:
         entry, *named = tree.children
-        if not any(kind.spins for kind in self._species):
-            cure = 'add statistics = "fermion" under [species.NAME] in a system file'
-            raise place.source.error(tree.position, f"slater needs fermions; {cure}")
+        self._refer.fermions([], tree, place)  # that there are none at all comes first
         if place.in_orbital:
             raise place.source.error(tree.position, "slater belongs in psi, not in an orbital")
         if len(named) > 1 or any(own.kind != "name" for own in tree.children):
@@ -349,37 +284,23 @@ class Scope:
             cure = suggestion(entry.text, self._orbitals)
             cure = cure if self._orbitals else f"add {entry.text} = […] under a line [orbitals]"
             raise place.source.error(entry.position, f"no orbitals {quoted(entry.text)}; {cure}")
-        kinds = [self._kind(name, place) for name in named] or self._species
-        if not any(kind.spins for kind in kinds):
-            cure = f'add statistics = "fermion" under [species.{kinds[0].name}]'
-            raise place.source.error(tree.position, f"slater needs fermions; {cure}")
         return product(
             self.determinants.of(
                 self._orbitals[entry.text],
                 Occupants(kind.name, spin, span, self.read(kind.properties["mass"])),
             )
-            for kind in kinds
+            for kind in self._refer.fermions(named, tree, place)
             for spin, span in kind.spins.items()
         )
 
     def _orbital(self, source: Source, particle: Index) -> Expr:
         self._read_orbitals.add(source)
         try:
-            return self._build(parse(source), _Place(source, particle, in_orbital=True))
+            return self._build(parse(source), Place(source, particle, in_orbital=True))
         except _NeedsNumbersError:
             return ordinal(particle)  # which is refused, like any use of a particle's number
 
-    def _kind(self, name: Tree, place: _Place) -> Kind:
-        kinds = {kind.name: kind for kind in self._species if kind.name}
-        if name.kind != "name":
-            problem = "only the name of a species may follow the formula; write decimals as 0.5"
-            raise place.source.error(name.position, problem)
-        if name.text not in kinds:
-            cure = suggestion(name.text, kinds) if kinds else f"declare it as [species.{name.text}]"
-            raise place.source.error(name.position, f"unknown species {quoted(name.text)}; {cure}")
-        return kinds[name.text]
-
-    def _where(self, tree: Tree, place: _Place) -> Expr:
+    def _where(self, tree: Tree, place: Place) -> Expr:
         condition, *branches = tree.children
         if condition.kind != "comparison":
             problem = "where needs a comparison first, as in where(x < 0, p, q)"
@@ -396,20 +317,20 @@ class Scope:
             raise place.source.error(condition.position, problem)
         return unless_equal(left, right, yes, no)
 
-    def _hermite(self, tree: Tree, place: _Place) -> Expr:
+    def _hermite(self, tree: Tree, place: Place) -> Expr:
         order = self._whole_number(tree.children[0], place, "a Hermite order")
         if not 0 <= order <= HIGHEST_HERMITE_ORDER:
             problem = f"Hermite order {order} is out of range; use 0 to {HIGHEST_HERMITE_ORDER}"
             raise place.source.error(tree.position, problem)
         return functions.hermite(order, self._build(tree.children[1], place))
 
-    def _numbered(self, tree: Tree, place: _Place) -> Particle:
+    def _numbered(self, tree: Tree, place: Place) -> Particle:
         if (expr := self._build(tree, place)).op == "ordinal":
             index: Index = expr.data
             return index
         return self._whole_number(tree, place, "a particle's number") - 1
 
-    def _whole_number(self, tree: Tree, place: _Place, what: str) -> int:
+    def _whole_number(self, tree: Tree, place: Place, what: str) -> int:
         expr = self._build(tree, place)
         if expr.indices and not expr.geometry:
             raise _NeedsNumbersError(expr.indices)
@@ -417,11 +338,3 @@ class Scope:
             problem = f"{what} must be a whole number, or a name from [integers]"
             raise place.source.error(tree.position, problem)
         return int(expr.data)
-
-
-def _entering(word: str, source: Source, tree: Tree, place: _Place) -> _Place:
-    """The place within a definition or a property."""
-    if word in place.defining:
-        circle = " → ".join([*place.defining[place.defining.index(word) :], word])
-        raise place.source.error(tree.position, f"{circle} is a circle; break it")
-    return replace(place, source=source, defining=(*place.defining, word))

@@ -11,7 +11,8 @@ from gpuvmc.errors import InputError, quoted, suggestion
 from gpuvmc.formula.budget import limited_algebra
 from gpuvmc.formula.expr import ONE, ZERO, Expr, is_sum_over, name, names_in, number
 from gpuvmc.formula.logarithm import pull_out_exponentials
-from gpuvmc.formula.scope import Kind, Scope
+from gpuvmc.formula.references import Kind
+from gpuvmc.formula.scope import Scope
 from gpuvmc.formula.sums import has_sums
 from gpuvmc.formula.syntax import Source, words_in
 from gpuvmc.formula.vocabulary import is_reserved

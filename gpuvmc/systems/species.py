@@ -7,7 +7,8 @@ from typing import Any
 from gpuvmc.errors import InputError, quoted, suggestion
 from gpuvmc.formula.expr import ZERO, Expr, names_in
 from gpuvmc.formula.orbitals import SPINS
-from gpuvmc.formula.scope import Kind, Scope
+from gpuvmc.formula.references import Kind
+from gpuvmc.formula.scope import Scope
 from gpuvmc.formula.syntax import Source, words_in
 from gpuvmc.formula.vocabulary import is_reserved
 from gpuvmc.systems.tables import Table, named_entries, source_of, whole

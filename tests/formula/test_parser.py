@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 
 from gpuvmc import InputError
 from gpuvmc.formula.expr import Expr, name
-from gpuvmc.formula.scope import Kind, Scope
+from gpuvmc.formula.references import Kind
+from gpuvmc.formula.scope import Scope
 from gpuvmc.formula.syntax import Source
 from gpuvmc.systems.inspection import evaluate
 from gpuvmc.systems.model import Model

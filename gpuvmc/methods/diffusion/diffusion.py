@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from gpuvmc.arrays import Flags, Floats, Ints, middle
+from gpuvmc.arrays import Floats, Ints, middle
 from gpuvmc.ensemble import densities
 from gpuvmc.ensemble.blocks import LONGEST_BLOCK, Block, Blocks
 from gpuvmc.ensemble.census import Census, affordable_groups, densities_with_errors
@@ -21,7 +21,6 @@ from gpuvmc.graph.interpreter import Array
 from gpuvmc.graph.program import Program
 from gpuvmc.graph.value import Value
 from gpuvmc.methods.base import Method
-from gpuvmc.methods.diffusion import plan as planning
 from gpuvmc.methods.diffusion import scales
 from gpuvmc.methods.diffusion.forward import NOTHING_TO_MEASURE, ForwardState, ForwardWalking
 from gpuvmc.methods.diffusion.obstacles import find_obstacles
@@ -29,6 +28,7 @@ from gpuvmc.methods.diffusion.plan import OBSERVE_PERIOD, Plan
 from gpuvmc.methods.diffusion.pure import PureSummary
 from gpuvmc.methods.diffusion.state import TOTALS, DiffusionState
 from gpuvmc.methods.diffusion.summary import DiffusionSummary
+from gpuvmc.methods.diffusion.timing import choose_timing
 from gpuvmc.methods.schedule import Schedule, affordable
 from gpuvmc.methods.sweep import Sweep
 from gpuvmc.results.checkpoint import Tree, rebuilt
@@ -39,12 +39,9 @@ from gpuvmc.sampling.walk import Walk
 from gpuvmc.statistics.series import Series
 from gpuvmc.statistics.warnings import flags_of
 from gpuvmc.systems.grid import Grid
-from gpuvmc.systems.probes.cloud import Cloud
 
 _VARIATIONAL_RUN = (4096, 500)  # walkers and steps, if the system can afford them
 _CENSUS_CYCLES = 2
-_SHORT_WARMUP, _LONG_WARMUP = 200, 50_000
-_PATIENCE = 20  # a warm-up that is long is also cut off at this many times the measured steps
 # The effective diffusion constant as a share of the free one, which rejected moves reduce.
 _DIFFUSION_SHARE = "mobility"  # its key in checkpoints
 _DISPLACEMENT_ROWS = [vmc.sum_row("travelled"), vmc.sum_row("offered")]
@@ -124,7 +121,10 @@ class Diffusion(Method):
         state.flags = flags_of(trial.warnings)
         if not (alive := trial.status != "failed").any():
             return
-        scale = self._choose_steps(trial, cloud, alive)
+        scale = np.where(alive, scales.energy_scale(grid, trial, cloud.positions), np.nan)
+        relaxation_time = scales.relaxation_time(grid, cloud.positions)
+        self._plan = choose_timing(job, self._plan, state, self._forward, scale, relaxation_time)
+        state.series = self._empty_series(state.series.sums)
         state.biases = find_obstacles(job, grid, cloud, self._plan.population)
         state.flags["has-nodes"] = alive & (~survey.one_sign | model.has_exchange_nodes)
         state.rare_energy, state.breakup_energy = survey.rare_energy, survey.breakup_energy
@@ -146,40 +146,6 @@ class Diffusion(Method):
             groups = len(grid) * affordable_groups(self._histograms, len(grid))
             walkers[-1].batch.counts = densities.new_counts(job, self._histograms, groups)
         self._walkers = walkers
-
-    def _choose_steps(self, trial: Result, cloud: Cloud, alive: Flags) -> Floats:
-        """The time steps, warm-up, sizes and resampling cycle. Returns the energy scale."""
-        state, settings = self._state, self.job.settings
-        scale = scales.energy_scale(self.grid, trial, cloud.positions)
-        scale[~alive] = np.nan
-        relaxation_time = scales.relaxation_time(self.grid, cloud.positions)
-        state.time_steps = self._plan.time_steps_for(
-            scale, relaxation_time, trial.variance, settings.target_error
-        )
-        time_steps = state.time_steps[alive]
-        state.shares = planning.shares_of_steps(time_steps[0])
-        state.cycle = planning.cycle(time_steps, trial.variance[alive])
-
-        coarse, fine = planning.equilibration(state.time_steps, relaxation_time)
-        needed = np.where(alive, coarse + fine, 0)
-        self._plan = self._plan.after_warmup(int(needed.max()))
-        state.series = self._empty_series(state.series.sums)
-        slowest, longest = needed.argmax(), max(_LONG_WARMUP, _PATIENCE * self._plan.steps)
-        if Effort.of(self._plan.walk).is_costly:
-            longest = 3 * max(self._plan.steps, _SHORT_WARMUP)
-        state.usual_warmup = int(min(needed[slowest], longest))
-        state.warmup = state.usual_warmup if settings.warmup is None else settings.warmup
-        state.coarse_steps = int(state.warmup * coarse[slowest] // needed[slowest])
-        if self._forward:
-            self._forward.begin(state, relaxation_time, alive, state.usual_warmup / needed[slowest])
-        cause = "short-equilibration" + ":automatic" * (settings.warmup is None)
-        state.flags[cause] = state.warmup < needed / 2
-        if settings.warmup is None and state.warmup >= _LONG_WARMUP:
-            self.job.notes.append(
-                f"the warm-up takes {state.warmup:,} steps, because the time steps are short; "
-                "a trial function with a smaller variance allows longer ones"
-            )
-        return np.asarray(scale)
 
     def _populate(
         self, runs: Ints, pilots: dict[str, Floats], setting_out: Program
