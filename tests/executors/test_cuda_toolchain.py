@@ -107,13 +107,16 @@ def test_every_built_in_kernel_compiles_with_few_spills(cupy, system, architectu
     ],
 )
 def test_kernels_with_determinants_compile(cupy, system, architecture):
+    """Second derivatives by five parameters in the orbitals outgrow the registers most."""
     walk = diffusion_walk(make_grid(System.load(system), None), "particle")
-    for program in (
-        program_of(system, "uniform", "particle"),
-        diffusion_program(walk, {}),
-        optimizing_program(system, "energy", "particle"),
+    stepping = 1024 if system == "beryllium" else 128
+    optimizing = 2560 if system in ("beryllium", "neon") else 128
+    for program, most_spilled in (
+        (program_of(system, "uniform", "particle"), stepping),
+        (diffusion_program(walk, {}), stepping),
+        (optimizing_program(system, "energy", "particle"), optimizing),
     ):
-        assert_compiles(cupy, program, architecture, 1024, ["float64"])
+        assert_compiles(cupy, program, architecture, most_spilled, ["float64"])
 
 
 @pytest.mark.parametrize("architecture", ARCHITECTURES)
