@@ -132,20 +132,25 @@ def test_few_ancestors_are_warned_of_even_with_only_densities():
     few, cured = (gpuvmc.dmc(system, {"alpha": 0.3}, population=n, **options) for n in (4, 256))
     assert "few-ancestors" in codes(few)[0] and codes(cured) == [[]]
     mean, error = few.observables["square"]
-    assert mean - exact["square"] > 4 * error
+    assert mean - exact["square"] > 4 * cured.observables["square"].error
+    assert_agrees(mean, error, exact["square"], 0.06)
     assert_agrees(*cured.observables["square"], exact["square"], 0.01)
     plain = gpuvmc.dmc("oscillator", {"alpha": 0.3}, population=4, **options | {"steps": 1500})
     assert "few-ancestors" in codes(plain)[0]
 
 
-@full_only
-def test_the_rare_large_families_of_a_narrow_psi_are_warned_of():
+@slow
+@statistical
+@pytest.mark.parametrize(
+    ("alpha", "population"), [pytest.param(0.7, 16, marks=full_only), (1.3, 256)]
+)
+def test_the_rare_large_families_of_a_narrow_psi_are_warned_of(alpha, population):
     system, exact = oscillator()
-    options = {"walkers": 2048, "population": 16, "steps": 4000, "time_steps": "0.04,0.02"}
-    result = gpuvmc.dmc(system, {"alpha": 0.7, "copy": list(range(4))}, **PURE | options)
+    options = {"walkers": 4096, "steps": 4000, "time_steps": "0.04,0.02", "population": population}
+    result = gpuvmc.dmc(system, {"alpha": alpha, "copy": list(range(4))}, **PURE | options)
     mean, error = result.observables["square"]
-    assert exact["square"] - mean.mean() > 4 * error.mean() / 2
-    assert all("few-ancestors" in own for own in codes(result))
+    assert np.all(mean < exact["square"]) and all("few-ancestors" in own for own in codes(result))
+    assert_agrees(mean, error, exact["square"], 0.06)
 
 
 @pytest.mark.parametrize(

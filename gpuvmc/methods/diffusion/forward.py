@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpuvmc.arrays import Flags, Floats, Ints
-from gpuvmc.ensemble.lineages import Lineages, kinship
+from gpuvmc.ensemble.lineages import Lineages, kinship, losses_to_families
 from gpuvmc.ensemble.walkers import Walkers
 from gpuvmc.formula.expr import Expr
 from gpuvmc.methods.diffusion.plan import OBSERVE_PERIOD, Plan
@@ -29,6 +29,7 @@ class ForwardState:
     relaxation_time: Floats  # by point
     kinship: Floats  # by run, added up over the generations that have ended
     ended: Ints  # by time step
+    losses: dict[str, Floats]  # by run, added up over those that ended after the warm-up
 
 
 class ForwardWalking:
@@ -65,7 +66,10 @@ class ForwardWalking:
         to_next_comb = run.cycle - run.warmups % run.cycle
         run.filling = to_next_comb + GENERATIONS * stretches
         sums = np.zeros(run.time_steps.size)
-        self.state = ForwardState(stretches, relaxation_time, sums, np.zeros_like(stretches))
+        losses = {name: sums.copy() for name in self.formulas}
+        self.state = ForwardState(
+            stretches, relaxation_time, sums, np.zeros_like(stretches), losses
+        )
 
     def ends_generation(self, run: int, since_warmup: int) -> bool:
         assert self.state is not None
@@ -79,4 +83,7 @@ class ForwardWalking:
         if since_warmup > -GENERATIONS * stretch:
             state.kinship[walkers.points] += kinship(walkers)
             state.ended[run] += 1
+        if since_warmup > 0:
+            for name, loss in losses_to_families(walkers, list(self.formulas)).items():
+                state.losses[name][walkers.points] += loss
         self.lineages[run].shift(walkers, stretch // OBSERVE_PERIOD)

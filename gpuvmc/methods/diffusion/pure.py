@@ -31,8 +31,12 @@ class Budget(NamedTuple):
     population_bias: Floats
 
     @property
-    def error(self) -> Floats:
+    def error_without_bias(self) -> Floats:
         return np.hypot(self.fit.total_error, self.remainder)
+
+    @property
+    def error(self) -> Floats:
+        return np.hypot(self.error_without_bias, self.population_bias)
 
 
 class PureSummary:
@@ -47,6 +51,11 @@ class PureSummary:
         kinship = (forward.kinship.reshape(run.time_steps.shape) / forward.ended).mean(axis=1)
         apart = (1 - kinship) ** np.minimum(forward.relaxation_time / stretch, 1)
         self.ancestors = 1 / (1 - apart * (1 - 1 / population))
+        generations = max(1, np.maximum(forward.ended - GENERATIONS, 0).sum())
+        self._losses = {
+            name: sums.reshape(run.time_steps.shape).sum(axis=1) / generations
+            for name, sums in forward.losses.items()
+        }
 
     def _by_time_step(self, cells: Cells) -> tuple[Floats, Floats]:
         """All time steps cover the same time, so they share one error, which is better known."""
@@ -59,20 +68,6 @@ class PureSummary:
     def _change(self, cells: Cells, least_error: Floats) -> tuple[Floats, Floats]:
         mean, error = self._by_time_step(cells)
         return mean.mean(axis=1), np.maximum(error[:, 0] / np.sqrt(error.shape[1]), least_error)
-
-    def _bias_by_scatter(self, pure: Cells) -> Floats:
-        """The least population bias that the scatter among populations proves, by point.
-
-        A population forgets its own good luck, so a value loses its covariance with ∫E dt. This
-        sees the rare, large families of a ψ that is too narrow, but needs many populations.
-        """
-        run, sums = self._run, self._run.series.sums
-        energy = Cells.of(sums["energy"], sums["weight"])
-        products = pure.influence.sum(axis=2) * energy.influence.sum(axis=2)
-        duration = (run.recorded * run.time_steps).reshape(-1, 1)
-        biases = (products * products.shape[1] ** 2 * duration).reshape(len(run.time_steps), -1)
-        error = biases.std(axis=1) / np.sqrt(biases.shape[1] - 1)
-        return np.asarray(np.abs(biases.mean(axis=1)) - 2 * error)
 
     def budget(self, quantity: str) -> Budget:
         sums = self._run.series.sums
@@ -89,12 +84,13 @@ class PureSummary:
         decay = (np.abs(first * second) + noise * self._expected_decay) / (first**2 + noise)
         decay = np.minimum(decay, _SLOWEST_DECAY)
         # A population of few ancestors cannot favour the best, and falls back towards |ψ|².
+        # The rare, large families of a ψ that is too narrow lose more, even among many ancestors.
         bias = _BIAS_BY_ANCESTOR * np.abs(first + second) / (self.ancestors - 0.5)
         return Budget(
             extrapolate(self._run.time_steps, mean, error),
             np.abs(second) * decay / (1 - decay),
             np.abs(second) > _SIGNIFICANT * second_error,
-            np.fmax(bias, self._bias_by_scatter(pure)),
+            np.fmax(bias, np.abs(self._losses[quantity])),
         )
 
     def amend(self, result: Result, quantities: list[str]) -> None:
@@ -108,7 +104,7 @@ class PureSummary:
             tolerance = _PROBE_TOLERANCE if kind == "probe" else 1
             is_short = remainder > tolerance * fit.total_error
             doubts["short-forward-time"] |= measured & is_changing & is_short
-            doubts["few-ancestors"] |= measured & (bias > tolerance * budget.error)
+            doubts["few-ancestors"] |= measured & (bias > tolerance * budget.error_without_bias)
             if kind == "observable":
                 estimate = (only_where(measured, own) for own in (fit.intercept, budget.error))
                 result.observables[name] = Estimate(*estimate)
