@@ -16,6 +16,7 @@ from gpuvmc.figures.style import (
     panels,
     point_label,
     symbols,
+    unordered_colours,
 )
 from gpuvmc.results.columns import density_names
 from gpuvmc.results.density import kind_of, species_in, whose
@@ -182,7 +183,7 @@ def _draw_points(axes: Axes, entries: list[_Entry]) -> None:
 
 def _draw_species(axes: Axes, entries: list[_Entry], names: list[str]) -> None:
     own = list(dict.fromkeys(filter(species_in, names)))
-    palette = dict(zip(own, colours(len(own)), strict=True))
+    palette = dict(zip(own, unordered_colours(len(own)), strict=True))
     for entry in entries:
         if entry.name in palette:
             # A legend skips a label that starts with _, which a species' name may.

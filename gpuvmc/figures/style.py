@@ -81,6 +81,13 @@ def colours(count: int) -> list[Any]:
     )
 
 
+def unordered_colours(count: int) -> list[Any]:
+    """For curves whose neighbours in the legend are no more alike than any others."""
+    pairs = colormaps["tab20"](np.arange(20))
+    many = np.resize(np.concatenate([pairs[::2], pairs[1::2]]), (count, 4))
+    return colours(count) if count <= len(_COLOURS) else list(many)
+
+
 def symbols(text: str) -> str:
     """With spelt-out Greek letters as letters."""
 

@@ -117,6 +117,8 @@ class Summary:
             "stopped": ~failed & ~finished,
         }
         failures = {code: self._failure == code for code in FAILURES}
+        if grid.model.matrices:
+            failures["not-a-number:determinant"] = failures.pop("not-a-number")
         has_step = measured & (self._settings.sampler != "direct")
         return Result(
             names=grid.names,

@@ -9,7 +9,7 @@ from gpuvmc.results.density import kind_of
 
 _DENSITY_KINDS = ("x", "r", "r12", "xy", "xy1", "xy2", "xy3", "xy4", "r_r12")
 _WORDS = ("energy", "density", "history", "time-steps", *_DENSITY_KINDS)
-_OF_SPECIES = r"(x|r|xy|r12\.\w+)\.\w+"
+_OF_SPECIES = r"(x|r|xy)\.\w+(\.(up|down))?|r12\.\w+\.\w+(\.(un)?like)?|r12\.(un)?like"
 _FORMATS = ("png", "pdf", "svg")
 
 
@@ -36,6 +36,9 @@ def _read_word(given: str) -> str:
     word = kind.lower() + dot + species
     if word in _WORDS or re.fullmatch(_OF_SPECIES, word):
         return word
-    forms = "for a species write x.NAME, r.NAME, xy.NAME or r12.NAME.OTHER"
+    forms = (
+        "for a species write x.NAME, r.NAME, xy.NAME or r12.NAME.OTHER, "
+        "and for spins r.up, r.NAME.down, r12.like or r12.NAME.NAME.unlike"
+    )
     cure = forms if dot else suggestion(word, _WORDS)
     raise InputError(f"cannot draw {quoted(word)}; {cure}", "draw")

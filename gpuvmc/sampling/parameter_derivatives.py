@@ -117,11 +117,14 @@ class _Lowered:
     fade: Value
 
 
-def moves_nodes(model: Model, varied: Sequence[str]) -> bool:
-    """Whether ψ has determinants, and a parameter is in a factor that changes sign."""
+def moving_nodes(model: Model, varied: Sequence[str]) -> list[str]:
+    """If ψ has determinants, the parameters that are in a factor that changes sign."""
     signed = [base.args[0] for base, _ in factors_of(model.sign) if base.geometry and base.args]
-    slopes = (Differentiator(name(key))(part) for part in signed for key in varied)
-    return bool(model.matrices) and any(slope is not ZERO for slope in slopes)
+    return [
+        key
+        for key in (varied if model.matrices else ())
+        if any(Differentiator(name(key))(part) is not ZERO for part in signed)
+    ]
 
 
 def _fade(steepness: Value) -> Value:
@@ -143,7 +146,7 @@ def _lower(model: Model, code: Trace, varied: Sequence[str], with_second_energy:
     second_log_psi = {(j, k): by[j](log_psi[k]) for j, k in pairs}
     second_energy = {(j, k): by[j](energy[k]) for j, k in pairs if with_second_energy}
     lower = model.lowering(code)
-    steepness = [model.kinetic_by_gradient] * moves_nodes(model, varied)
+    steepness = [model.kinetic_by_gradient] * bool(moving_nodes(model, varied))
     lower.prepare(
         [*log_psi, *energy, *second_log_psi.values(), *second_energy.values(), *steepness]
     )

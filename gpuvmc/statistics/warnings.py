@@ -16,6 +16,9 @@ FAILURES = {
     "so it is zero everywhere; choose values that keep them different",
     "not-a-number": "ψ or the local energy is NaN, complex or infinite where walkers go; "
     "check roots, logarithms and divisions, in conditions too, or set ψ to 0 there with where(…)",
+    "not-a-number:determinant": "a determinant is zero or overflows where walkers go, or the "
+    "local energy is NaN there; check that each orbital decays, that a sum of determinants does "
+    "not cancel, and the roots, logarithms and divisions",
 }
 # A code that has several causes has an entry for each, as code:cause.
 DOUBTS = {
@@ -102,7 +105,7 @@ VERDICTS = {
     "no-effect": "ψ does not depend on {} here, so there is no best value; the start is kept",
     "redundant": "{} can make up for one another, so the energy is right but the values are one "
     "choice of many; hold one fixed with --vary",
-    "flat": "the samples show no curvature in {}, so its best value is not known; use more --steps",
+    "flat": "the samples show no curvature in {}, so no best value is known; use more --steps",
     "at-edge": "the minimum is on the edge of the range of {}; widen the bracket or the bounds",
 }
 

@@ -140,6 +140,9 @@ def _sources(name: str, table: Any) -> tuple[str, dict[str, Source]]:
     for key, entry in entries.items():
         if str(entry).strip().lower().removesuffix("s") in _STATISTICS:
             raise InputError(f"{where} {key} would be a property; call that key statistics")
+        if key == "spin" and str(entry).strip().lower() in SPINS:
+            cure = 'write a number, or "particles" if all of the system\'s particles are up'
+            raise InputError(f"{where} spin counts the up particles minus the down ones; {cure}")
         if isinstance(entry, dict):
             table = "integers" if key in _COUNTS else "constants"
             cure = f'write {key} = "NAME", and give NAME its values under [{table}]'

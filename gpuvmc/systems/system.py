@@ -262,6 +262,8 @@ def assign(
         key = key if key in quantities else key.removesuffix("_")  # lambda_, as in Python
         if key not in quantities and key not in integers:
             cure = suggestion(key, [*quantities, *system.integers])
+            if key == "spin" and description_of(system).model.has_fermions:
+                cure = "set it in the [species] table of a system file, or of a copy of this one"
             raise InputError(f"{system.name} has no name {quoted(typed)}; {cure}", str(typed))
         if key in given:
             raise InputError(f"{key} is given twice; join the values with commas", key)

@@ -37,6 +37,8 @@ def fields_of(table: Table, allowed: Collection[str], where: str) -> Table:
             cure = suggestion(key, allowed)
             if where and key.lower() in KEYS:
                 cure = "move it above the first [table]"
+            if not where and key.lower() in ("statistics", "spin"):
+                cure = "put it under a line such as [species.electron], with a count"
             raise InputError(f"{where}unknown key {quoted(key)}; {cure}")
         if known[0] in fields:
             raise InputError(f"{where}{known[0]} is given twice; keep one")

@@ -42,6 +42,8 @@ def _toml(value: Any) -> str:
         return "{ " + ", ".join(f"{_key(k)} = {_toml(v)}" for k, v in value.items()) + " }"
     if isinstance(value, Iterable) and not isinstance(value, str):
         return f"[{', '.join(map(_toml, value))}]"
+    if callable(value):
+        raise InputError("orbitals, properties and values cannot be functions; write them as text")
     # JSON's strings are TOML's, except that TOML wants DEL escaped too.
     return json.dumps(str(value), ensure_ascii=False).replace("\x7f", "\\u007f")
 

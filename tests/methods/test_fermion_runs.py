@@ -10,7 +10,7 @@ from tests.support.checks import (
     assert_calibrated,
     codes,
 )
-from tests.support.fermions import bare_atom, springs
+from tests.support.fermions import MIXTURE, bare_atom, springs
 
 pytestmark = pytest.mark.slow
 
@@ -119,6 +119,22 @@ def test_a_point_with_dependent_orbitals_fails_alone():
     assert "linearly dependent" in result.warnings[1][0].message
 
 
+def test_determinants_that_cancel_give_no_number():
+    more = '[orbitals]\ns = ["1", "x"]\nt = ["1", "x + 1"]'
+    psi = f"(slater(s) - slater(t)) * {TRAP}"
+    result = gpuvmc.run(trapped(psi, f"{FERMIONS}2\nspin = 2", more), **SMALL)
+    assert result.status.tolist() == ["failed"] and codes(result) == [["not-a-number"]]
+    assert "does not cancel" in result.warnings[0][0].message
+
+
+def test_a_parameter_that_cancels_in_the_determinant_is_left_alone():
+    more = '[orbitals]\ns = ["exp(-a * x^2)", "(x + b) * exp(-a * x^2)"]\n'
+    more += "[parameters]\na = 0.3\nb = 0.7"
+    result = gpuvmc.optimize(trapped("slater(s)", f"{FERMIONS}2\nspin = 2", more), **SMALL)
+    np.testing.assert_allclose(result.values[0], [0.5, 0.7], 1e-6)
+    assert codes(result) == [["no-effect"]]
+
+
 TRAP, FERMIONS = "exp(-0.4 * sum_i(r_i^2))", 'statistics = "fermion"\ncount = '
 SHELLS = '[orbitals]\ns = { family = "harmonic", omega = 0.8 }'
 
@@ -146,7 +162,7 @@ def test_a_fractional_power_of_a_determinant_is_flagged():
     assert codes(gpuvmc.run(system, **SMALL)) == [["infinite-variance"]]
 
 
-def test_spin_densities_and_pair_distributions(tmp_path):
+def test_spin_densities_and_pair_distributions():
     """Up fills two states of the oscillator and down one. Their pairs have closed forms too."""
     result = gpuvmc.run(springs(2, 1, 1)[0], walkers=2048, steps=1000, seed=1)
     gauss, root = lambda x: np.exp(-(x**2)) / np.sqrt(np.pi), np.sqrt(2)
@@ -162,6 +178,25 @@ def test_spin_densities_and_pair_distributions(tmp_path):
         error = np.sqrt(heights / (tallies * np.diff(edges)))  # Poisson's
         assert_agrees(found[heights > 0.01], error[heights > 0.01], heights[heights > 0.01], 0.01)
     np.testing.assert_array_equal(*(result.densities[f"x.{s}"].edges for s in ("up", "down")))
+    (pairs,) = gpuvmc.plot(result, draw="r12.like,r12.unlike").axes
+    assert pairs.get_legend_handles_labels()[1] == ["like spins", "unlike spins"]
+
+
+def test_the_spins_of_a_mixture_can_be_drawn():
+    result = gpuvmc.run(System(MIXTURE), walkers=64, steps=32, seed=1)
+    names = [name for name in result.densities if name.startswith(("r.", "r12."))]
+    assert {"r.a.up", "r12.a.a.unlike"} <= set(names)
+    panels = gpuvmc.plot(result, draw=",".join(names)).axes
+    assert sum(len(axes.get_legend_handles_labels()[1]) for axes in panels) == len(names)
+
+
+def test_pure_estimates_of_a_few_fermions_on_a_line():
+    """Their slowest motion has the trap's frequency, though each may be anywhere in the row."""
+    more = f'{SHELLS}\n[observables]\nsquare = "sum_i(x_i^2)"'
+    system = trapped("slater(s)", f"{FERMIONS}4\nspin = 4", more)
+    result = gpuvmc.dmc(system, estimator="pure", walkers=2048, steps=2000, seed=1)
+    assert_agrees(*result.observables["square"], 8, 0.1)
+    assert 7 < result.forward_time[0] < 14 and codes(result) == [[]]
 
 
 def test_diffusion_is_exact_where_the_nodes_are(size):

@@ -56,6 +56,8 @@ def test_spin_up_comes_first(species, values, spins):
         (dot(species="count = 4\nspin = 1"), "cannot be 1 with a count of 4; .* use 0, 2 or 4"),
         (dot(species="count = 3\nspin = 0.5"), "cannot be 0.5 .* up minus down, so use 1 or 3"),
         (dot(species="count = 30\nspin = 32"), "use 0, 2, … or 30"),
+        (dot(species='count = 4\nspin = "up"'), "the up particles minus the down ones; write a"),
+        ('statistics = "fermion"\n' + dot(), r"under a line such as \[species.electron\]"),
         (dot(species='count = 4\nspin = "a"'), r"move a to \[integers\]"),
         (dot(species='count = 4\nstatistics = "boson"\nspin = 2'), "spin is for fermions"),
         (dot(species='count = 4\nstatistics = "fermi"'), "did you mean 'fermion'"),
@@ -117,6 +119,15 @@ def test_options_that_determinants_cannot_have(options, message):
 def test_slater_in_a_one_liner(cli):
     outcome = cli("run --potential x1^2 --psi slater(a) --particles 2")
     assert "slater needs the fermions and orbitals of a system file" in outcome.err
+
+
+def test_spin_on_the_command_line(cli):
+    assert "set it in the [species] table" in cli("run electron-dot spin=2").err
+
+
+def test_a_function_as_an_orbital():
+    with pytest.raises(InputError, match="cannot be functions; write them as text"):
+        System.from_formulas("x^2", "slater(s)", orbitals={"s": [lambda x: x]})
 
 
 def test_a_user_s_own_slater_wins(cli):

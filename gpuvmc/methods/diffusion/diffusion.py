@@ -46,7 +46,7 @@ _CENSUS_CYCLES = 2
 _DIFFUSION_SHARE = "mobility"  # its key in checkpoints
 _DISPLACEMENT_ROWS = [vmc.sum_row("travelled"), vmc.sum_row("offered")]
 _UPPER_BOUND = (
-    "the fixed-node energy is an upper bound that depends on ψ's nodes, and exact if they are"
+    "the fixed-node energy is an upper bound that depends on ψ's nodes; exact nodes make it exact"
 )
 
 

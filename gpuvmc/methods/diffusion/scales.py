@@ -39,11 +39,26 @@ def relaxation_time(grid: Grid, positions: Floats) -> Floats:
         own = positions[:, :, species.span]
         squares = (own**2).sum(axis=(2, 3))
         breathing = mass * squares.var(axis=1) / (2 * squares.mean(axis=1))
-        sloshing = 2 * mass * own.sum(axis=2).var(axis=1).max(axis=1) / len(species.span)
+        sloshing = _sloshing_time(mass, own)
         # A self-bound system's ground state does not rotate, however slowly it could.
         times.append(np.where(grid.self_bound, breathing, np.fmax(breathing, sloshing)))
     if model.particles <= _FEW_PARTICLES:  # a few may well be told apart, as in two wells
-        return np.where(grid.self_bound, np.max(times, axis=0), _diffusion_time(grid, positions))
+        return np.where(grid.self_bound, np.max(times, axis=0), _slowest_part(grid, positions))
+    return np.asarray(np.max(times, axis=0))
+
+
+def _sloshing_time(mass: Floats, positions: Floats) -> Floats:
+    """Of these particles together, along the slowest axis."""
+    return np.asarray(2 * mass * positions.sum(axis=2).var(axis=1).max(axis=1) / positions.shape[2])
+
+
+def _slowest_part(grid: Grid, positions: Floats) -> Floats:
+    """Fermions of one spin count as one: the variance of each is mostly that of their order."""
+    times = [
+        _sloshing_time(mass, positions[:, :, part])
+        for species, mass in zip(grid.model.species, grid.masses, strict=True)
+        for part in species.spins.values() or [range(i, i + 1) for i in species.span]
+    ]
     return np.asarray(np.max(times, axis=0))
 
 

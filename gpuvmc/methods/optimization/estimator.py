@@ -7,12 +7,14 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from gpuvmc.arrays import Floats, middle
+from gpuvmc.arrays import Flags, Floats, middle
 from gpuvmc.ensemble.blocks import Blocks, Snapshots
 from gpuvmc.ensemble.following import Averages, Followers
 from gpuvmc.ensemble.memory import Overhead
 from gpuvmc.ensemble.products import Products, device_bytes
 from gpuvmc.ensemble.walkers import Layout
+from gpuvmc.formula.derivatives import Differentiator
+from gpuvmc.formula.expr import Expr, name
 from gpuvmc.methods.optimization.goal import Goal
 from gpuvmc.methods.optimization.sr_step import Derivatives
 from gpuvmc.sampling.parameter_derivatives import (
@@ -21,11 +23,12 @@ from gpuvmc.sampling.parameter_derivatives import (
     bend_centre,
     derivative_row,
     derivative_stages,
-    moves_nodes,
+    moving_nodes,
     score_centre,
     snapshot_row,
 )
 from gpuvmc.systems.model import Model
+from gpuvmc.systems.probes.cloud import Cloud
 
 PERIOD = 4  # steps between measurements, since neighbours are alike
 
@@ -33,6 +36,7 @@ PERIOD = 4  # steps between measurements, since neighbours are alike
 # snapshots an iteration made the search for helium's parameters a third slower.
 _MATRIX_SAMPLES = 2**18
 _FEWEST_SNAPSHOTS, _MOST_SNAPSHOTS = 32, 128
+_ROUNDING_SAMPLES = 32
 _HOST_COPIES = 5  # of the superchains' matrices that are alive at once while a step is found
 _METRIC, _CROSS, _OWN = ("score", "score"), ("score", "partner"), ("energy", "energy")
 
@@ -43,7 +47,10 @@ class DerivativeEstimator:
         self.stages = {"derivatives": stages.sums, "snapshot": stages.snapshot}
         self._second, self._precision = stages.second, precision
         self._centred = stages.centred
-        self._moves_nodes = moves_nodes(model, goal.vary)
+        self._node_slopes = {
+            goal.vary.index(key): Differentiator(name(key))(model.log_psi)
+            for key in moving_nodes(model, goal.vary)
+        }
         self._of_variance = goal.objective == "variance"
         self._parameters = range(len(goal.vary))
         self._pairs = [_METRIC, _CROSS, _OWN] if self._of_variance else [_METRIC, _CROSS]
@@ -91,6 +98,9 @@ class DerivativeEstimator:
             curvature += 2 * (matrix(_OWN) - _outer(of_energy)[:, None])
         rounding = 30 * np.finfo(self._precision).eps * np.abs(centres)
         effective = np.einsum("pkk->pk", overlap) > rounding**2
+        if self._node_slopes:
+            slopes = list(self._node_slopes.values())
+            effective[:, list(self._node_slopes)] &= ~_are_rounding(followers.cloud(), slopes)
         return averages, Derivatives(gradient, curvature, overlap, effective)
 
     def _sample(
@@ -109,7 +119,7 @@ class DerivativeEstimator:
             settings[bend_centre(pair)] = (
                 first.by_superchain[row].mean(axis=1) if first else unknown
             )
-        if self._moves_nodes:
+        if self._node_slopes:
             settings[NEAR_A_NODE.data] = _near_a_node(followers, steps)
         averages = yield from followers.sample(steps, {"derivatives": PERIOD}, settings, snapshots)
         offsets = self._vector(averages.by_superchain, "score").mean(axis=2)
@@ -135,6 +145,16 @@ def _near_a_node(followers: Followers, steps: int) -> Floats:
     cloud, independent = followers.cloud(), followers.walkers.layout.walkers * steps / (8 * PERIOD)
     (steepness,) = cloud.evaluate([cloud.model.kinetic_by_gradient], cloud.positions)
     return np.asarray(max(10, independent ** (1 / 3)) * middle(steepness))
+
+
+def _are_rounding(cloud: Cloud, slopes: list[Expr]) -> Flags:
+    """By (point, slope). Adding some of one orbital to another leaves a determinant as it is.
+
+    The slope by that share is then rounding error, which a tiny move changes altogether.
+    """
+    here = cloud.positions[:, :_ROUNDING_SAMPLES]
+    both = np.array(cloud.evaluate(slopes, np.array([here, here * (1 + 1e-10)])))
+    return np.asarray((both[:, 1] - both[:, 0]).std(axis=-1) > 0.1 * both[:, 0].std(axis=-1)).T
 
 
 def _snapshot_period(steps: int, layout: Layout) -> int:
