@@ -7,7 +7,6 @@ import numpy as np
 
 from gpuvmc.arrays import Floats
 from gpuvmc.ensemble.walkers import Walkers
-from gpuvmc.graph.interpreter import Array
 from gpuvmc.graph.value import Kind, Value, row
 from gpuvmc.sampling.forward_walking import AGES, GENERATIONS, generation, snapshot
 from gpuvmc.systems.model import Model
@@ -45,8 +44,8 @@ class Lineages:
 
 def kinship(walkers: Walkers) -> Floats:
     """By own point: the chance that two walkers of a population were one when the stretch began."""
-    walkers.batch.rows[_FAMILY.data][...] = _relatives(walkers, _ANCESTORS[0])
-    return np.asarray(_means(walkers, _FAMILY).mean(axis=1) / (_population(walkers) - 1))
+    _note_families(walkers, _ANCESTORS[0], np.linspace(0, 1, _population(walkers)))
+    return np.asarray(_means(walkers, _FAMILY).mean(axis=1))
 
 
 def losses_to_families(walkers: Walkers, quantities: Sequence[str]) -> dict[str, Floats]:
@@ -55,9 +54,9 @@ def losses_to_families(walkers: Walkers, quantities: Sequence[str]) -> dict[str,
     A family with the share p would have had p/(1 - p) in a population without limit. So the mean
     lacks p²/(1 - p) of its distance from the others, which is 1/(1 - p) of that from the mean.
     """
-    rows, xp = walkers.batch.rows, walkers.executor.device.xp
-    share = xp.minimum(_relatives(walkers, _ANCESTORS[-1]) / _population(walkers), _LARGEST_SHARE)
-    rows[_FAMILY.data][...] = share / (1 - share) ** 2
+    rows, size = walkers.batch.rows, _population(walkers)
+    share = np.minimum(np.arange(size) / size, _LARGEST_SHARE)
+    _note_families(walkers, _ANCESTORS[-1], share / (1 - share) ** 2)
     losses, mean_loss = {}, _means(walkers, _FAMILY)
     for name in quantities:
         value = generation(AGES["halfway"], name)  # families arise both before and after it
@@ -67,14 +66,15 @@ def losses_to_families(walkers: Walkers, quantities: Sequence[str]) -> dict[str,
     return losses
 
 
-def _relatives(walkers: Walkers, ancestor: Value) -> Array:
-    """For each walker, how many others have the same ancestor."""
+def _note_families(walkers: Walkers, ancestor: Value, by_relatives: Floats) -> None:
+    """Give each walker the entry for the number of others that have the same ancestor."""
     rows, xp, size = walkers.batch.rows, walkers.executor.device.xp, _population(walkers)
     first = xp.arange(walkers.batch.size // size, dtype=np.int64)[:, None] * size
     ancestors = (first + rows[ancestor.data].astype(np.int64).reshape(-1, size)).reshape(-1)
     descendants = xp.zeros(walkers.batch.size, np.uint64)
     xp.add.at(descendants, ancestors, np.uint64(1))
-    return descendants.take(ancestors).astype(rows[_FAMILY.data].dtype) - 1
+    table = xp.asarray(by_relatives.astype(rows[_FAMILY.data].dtype))
+    rows[_FAMILY.data][...] = table.take(descendants.take(ancestors).astype(np.int64) - 1)
 
 
 def _means(walkers: Walkers, own: Value) -> Floats:
