@@ -83,9 +83,10 @@ def colours(count: int) -> list[Any]:
 
 def unordered_colours(count: int) -> list[Any]:
     """For curves whose neighbours in the legend are no more alike than any others."""
+    if count <= len(_COLOURS):
+        return colours(count)
     pairs = colormaps["tab20"](np.r_[:14, 16:20])  # grey is for all particles together
-    many = np.resize(np.concatenate([pairs[::2], pairs[1::2]]), (count, 4))
-    return colours(count) if count <= len(_COLOURS) else list(many)
+    return list(np.resize(np.concatenate([pairs[::2], pairs[1::2]]), (count, 4)))
 
 
 def symbols(text: str) -> str:

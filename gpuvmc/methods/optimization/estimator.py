@@ -150,11 +150,12 @@ def _near_a_node(followers: Followers, steps: int) -> Floats:
 def _are_rounding(cloud: Cloud, slopes: list[Expr]) -> Flags:
     """By (point, slope). Adding some of one orbital to another leaves a determinant as it is.
 
-    The slope by that share is then rounding error, which a tiny move changes altogether.
+    The slope by that share is then rounding error, which shaking changes altogether.
     """
     here = cloud.positions[:, :_ROUNDING_SAMPLES]
-    both = np.array(cloud.evaluate(slopes, np.array([here, here * (1 + 1e-10)])))
-    return np.asarray((both[:, 1] - both[:, 0]).std(axis=-1) > 0.1 * both[:, 0].std(axis=-1)).T
+    plain = np.array(cloud.evaluate(slopes, here))
+    shaken = np.array(cloud.evaluate(slopes, here, shaken=True))
+    return np.asarray((shaken - plain).std(axis=-1) > 0.1 * plain.std(axis=-1)).T
 
 
 def _snapshot_period(steps: int, layout: Layout) -> int:
