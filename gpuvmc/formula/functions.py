@@ -161,6 +161,6 @@ def rebuilt(expr: Expr, arguments: list[Expr]) -> Expr:
             return power(*arguments)
         case "hermite":
             return hermite(expr.data, arguments[0])
-        case op if op in ("matrix", *OF_A_MATRIX):
+        case op if op in ("delta", "matrix", *OF_A_MATRIX):
             return node(op, tuple(arguments), expr.data)
     return call(expr.op, *arguments)

@@ -8,13 +8,14 @@ from functools import reduce
 
 from gpuvmc.dag import in_order
 from gpuvmc.errors import InputError, quoted, suggestion
-from gpuvmc.formula import functions
+from gpuvmc.formula import functions, special
 from gpuvmc.formula.expr import (
     ONE,
     Expr,
     Index,
     Particle,
     is_sum_over,
+    node,
     number,
     offset,
     ordinal,
@@ -158,6 +159,8 @@ class Scope:
             return ordinal(self._refer.particles(word, tree, place)[0])
         if word == "e":
             return functions.call("exp", ONE)
+        if word == "inf":
+            return number(math.inf)
         if word in ARGUMENT_COUNTS:
             raise place.source.error(tree.position, f"{word} is a function; write {word}(…)")
         properties = {f"{key}_{n}" for s in self._species for key in s.properties for n in "ij"}
@@ -218,7 +221,8 @@ class Scope:
         if word == "slater":
             return self._slater(tree, place)
         wanted = ARGUMENT_COUNTS[word]
-        if given != wanted and not (word in ("min", "max") and given > wanted):
+        is_associated = word in special.POLYNOMIALS and given == wanted + 1
+        if given != wanted and not (is_associated or (word in ("min", "max") and given > wanted)):
             problem = f"{word} takes {wanted} argument{'s' * (wanted > 1)}, not {given}"
             raise place.source.error(
                 tree.position, problem + "; write decimals as 0.5" * (given > wanted)
@@ -227,7 +231,13 @@ class Scope:
             return self._where(tree, place)
         if word == "hermite":
             return self._hermite(tree, place)
+        if word in special.POLYNOMIALS:
+            return self._polynomial(tree, place)
         arguments = [self._build(child, place) for child in tree.children]
+        if word in special.FUNCTIONS:
+            return special.FUNCTIONS[word](*arguments)
+        if word == "delta":
+            return node("delta", (arguments[0],))
         if word in ("min", "max"):
             return reduce(lambda a, b: functions.call(word, a, b), arguments)
         if word == "sech":
@@ -323,6 +333,14 @@ class Scope:
             problem = f"Hermite order {order} is out of range; use 0 to {HIGHEST_HERMITE_ORDER}"
             raise place.source.error(tree.position, problem)
         return functions.hermite(order, self._build(tree.children[1], place))
+
+    def _polynomial(self, tree: Tree, place: Place) -> Expr:
+        degree = self._whole_number(tree.children[0], place, f"the degree of {tree.text}")
+        others = [self._build(child, place) for child in tree.children[1:]]
+        try:
+            return special.POLYNOMIALS[tree.text](degree, *others)
+        except InputError as error:
+            raise place.source.error(tree.position, str(error)) from None
 
     def _numbered(self, tree: Tree, place: Place) -> Particle:
         if (expr := self._build(tree, place)).op == "ordinal":
