@@ -41,8 +41,8 @@ def count_bytes(histograms: list[Histogram], points: int) -> int:
     return 8 * points * sum(histogram.slots for histogram in histograms)
 
 
-def new_counts(job: Job, histograms: list[Histogram], points: int) -> Array:
-    size = count_bytes(histograms, points)
+def new_counts(job: Job, histograms: list[Histogram], points: int, spare: int = 0) -> Array:
+    size = count_bytes(histograms, points) + 8 * points * spare
     copies = count_copies(job, size)
     return job.executor.device.xp.zeros((copies, points, size // (8 * points)), np.uint64)
 

@@ -1,7 +1,7 @@
 """Walkers that follow a trial function while its parameters change."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from gpuvmc.arrays import Flags, Floats
 from gpuvmc.ensemble.blocks import Blocks, Snapshots, add_up
 from gpuvmc.ensemble.effort import Effort
 from gpuvmc.ensemble.job import Job
-from gpuvmc.ensemble.pilots import acceptances, run_pilots, too_faulty, tuned_steps
+from gpuvmc.ensemble.pilots import Landing, acceptances, too_faulty, tuned_steps
 from gpuvmc.ensemble.spawning import new_walkers
 from gpuvmc.ensemble.walkers import Walkers
 from gpuvmc.graph.interpreter import Array
@@ -33,6 +33,7 @@ class Tuning:
     energy: Floats
     tau: Floats
     places: Floats  # a few that the pilots sampled, by (point, sample, particle, axis)
+    special: dict[str, Floats] = field(default_factory=dict)  # the settings of other estimators
 
 
 @dataclass(frozen=True)
@@ -54,13 +55,14 @@ class Followers:
 
     @classmethod
     def start(
-        cls, job: Job, grid: Grid, walk: Walk, program: Program, count: int, rows: list[Value]
-    ) -> Blocks["Followers"]:
-        survey, starts, cloud = yield from run_pilots(job, grid, walk, program, count)
+        cls, job: Job, grid: Grid, walk: Walk, program: Program, count: int, rows: list[Value], landing: Landing
+    ) -> "Followers":
+        survey, starts, cloud = landing
         points, layout = np.flatnonzero(survey.failure == ""), Effort.of(walk).layout(count)
         walkers = new_walkers(job, grid.values, points, layout, "followers", rows, starts)
         tau = np.where(survey.settled, survey.tau, np.nan)
-        tuning = Tuning(survey.step_size, survey.energy, tau, cloud.positions[:, :8].copy())
+        places = cloud.positions[:, :8].copy()
+        tuning = Tuning(survey.step_size, survey.energy, tau, places, survey.special)
         return cls(job, grid, walk, program, walkers, tuning)
 
     @property
@@ -83,7 +85,7 @@ class Followers:
         yield from self.sample(self.relaxation)
 
     def table(self, program: Program, settings: Mapping[str, Floats]) -> Array:
-        own = self._walk.step_settings(self.tuning.step_size)
+        own = self._walk.step_settings(self.tuning.step_size) | self.tuning.special
         own[vmc.shift_setting("energy")] = self.tuning.energy
         return self._job.table(program, {**self._grid.settings, **own, **settings}, len(self._grid))
 
@@ -114,7 +116,7 @@ class Followers:
         energy = tuning.energy + shifted
         error = (means[1] / steps).std(axis=1) / np.sqrt(len(sizes) - 1)
         faulty = too_faulty(faults, steps * sizes.sum()) | ~np.isfinite(squares)
-        if self._walk.sampler.move and not job.settings.step_size:
+        if self._walk.sampler.move and not (job.settings.step_size or self._walk.guide):
             acceptance = acceptances(self._walk, np.array(accepted))
             tuned = tuned_steps(tuning.step_size, acceptance, self._walk, job.settings)
             tuning.step_size = np.where(faulty, tuning.step_size, tuned)

@@ -18,6 +18,7 @@ from gpuvmc.sampling.configuration import LOG_PSI
 from gpuvmc.sampling.walk import Walk
 from gpuvmc.systems.grid import Grid
 from gpuvmc.systems.independence import has_dependent_orbitals
+from gpuvmc.systems.probes.divergence import enters_a_wall
 from gpuvmc.systems.probes.tails import escapes
 
 _MOST_SCATTERED = 20  # particles; more start on a lattice
@@ -52,11 +53,12 @@ def locate_psi(job: Job, grid: Grid, walk: Walk, pilots: int) -> Blocks[Finding]
             own[better] = other[better]
     log_extent = np.log(np.abs(found.positions).max(axis=(2, 3)))
     at_the_limit = (np.abs(log_extent) > finding.LOG_SIZE_RANGE - 3).mean(axis=1) > 0.25
-    unbound = at_the_limit | escapes(job.cloud(grid, found.positions))
+    cloud = job.cloud(grid, found.positions)
     causes = {
         "not-found:orbitals": has_dependent_orbitals(grid),
         "not-found": found.share == 0,
-        "not-normalisable": unbound,
+        "infinite-energy:wall": enters_a_wall(cloud, []),
+        "not-normalisable": at_the_limit | escapes(cloud),
     }
     failure = np.select([*causes.values()], [*causes], "")
     return Finding(found.positions, found.reach, failure)

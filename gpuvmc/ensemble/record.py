@@ -34,20 +34,31 @@ class Record:
     def add(self, walkers: Walkers, steps: range, observe_period: int) -> None:
         """Take in the walkers' own sums, which cover `steps`."""
         observations = steps.stop // observe_period - steps.start // observe_period
+        at_every_step = ("energy", vmc.WEIGHTS[0])
         block = {
             name: (
                 walkers.sums(vmc.sum_row(name)),
-                len(steps) if name == "energy" else observations,
+                len(steps) if name in at_every_step else observations,
             )
             for name in self.series.sums
         }
         self.series.add(walkers.points, len(steps), block)
         self.totals[:, walkers.points] += [walkers.sums(name).sum(axis=1) for name in _TOTALS]
 
+    @property
+    def quantities(self) -> list[str]:
+        return [name for name in self.series.sums if name not in vmc.WEIGHTS]
+
     def cells(self, quantity: str, layout: Layout) -> Cells:
+        if (weights := self.series.sums.get(vmc.WEIGHTS[quantity != "energy"])) is not None:
+            return Cells.of(self.series.sums[quantity], weights)
         samples = self.series.observations[quantity][:, None, :] * layout.superchain_sizes[:, None]
         return Cells.of(self.series.sums[quantity], samples)
 
     def per_sample(self, layout: Layout) -> Floats:
         """The means of the squared shifted energy, of accepted moves and of faults."""
-        return np.asarray(self.totals / (self.series.steps * float(layout.walkers)))
+        samples = self.series.steps * float(layout.walkers)
+        means = self.totals / samples
+        if (weights := self.series.sums.get(vmc.WEIGHTS[0])) is not None:
+            means[0] /= (weights.sum(axis=(1, 2)) / samples) ** 2
+        return np.asarray(means)

@@ -1,6 +1,6 @@
 """What the pilot chains and the probes find out about each point before a run."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -9,12 +9,17 @@ from numpy.typing import NDArray
 from gpuvmc.arrays import Flags, Floats
 from gpuvmc.systems.probes.binding import breakup_energy, never_attracts
 from gpuvmc.systems.probes.cloud import Cloud
+from gpuvmc.systems.probes.divergence import find_divergence
 from gpuvmc.systems.probes.fragments import fragments_energy
-from gpuvmc.systems.probes.poles import find_poles, has_steep_nodes
+from gpuvmc.systems.probes.poles import closeups_of, find_poles, has_steep_nodes
 from gpuvmc.systems.probes.rare import CHANCES, rare_energy
 from gpuvmc.systems.probes.seams import find_seams
 from gpuvmc.systems.probes.symmetry import wrong_symmetry
-from gpuvmc.systems.probes.tails import has_a_heavy_tail
+from gpuvmc.systems.probes.tails import tails_of
+
+# Kicks cross a tail that falls as a power only slowly, and its Σr² has no error bar unless ∫|ψ|²
+# falls faster than this power.
+_SHORTEST_LONG_TAIL = 6
 
 
 @dataclass
@@ -33,6 +38,9 @@ class Survey:
     repulsive: Flags  # it is self-bound in form, but V cannot bind it
     not_bosons: Flags  # ψ lacks the symmetry of a species that is declared so
     not_fermions: Flags
+    slight_step: Flags
+    long_tail: Flags
+    marginal: Flags  # the energy is so nearly infinite that no estimator reaches all of it
     energy: Floats
     variance: Floats
     energy_tau: Floats
@@ -40,18 +48,26 @@ class Survey:
     breakup_energy: Floats  # of a self-bound system's particles or fragments, far apart
     step_size: Floats  # by (kind of move, point)
     rare_energy: Floats  # in regions that are seldom visited; see probes/rare.py
+    special: dict[str, Floats] = field(default_factory=dict)  # the settings of other estimators
+    causes: dict[str, Flags] = field(default_factory=dict)  # for which they were chosen
 
     @classmethod
     def blank(cls, points: int, kinds: int) -> "Survey":
-        flags, figures = np.zeros((11, points), bool), np.full((5, points), np.nan)
+        flags, figures = np.zeros((14, points), bool), np.full((5, points), np.nan)
         steps, rare = np.full((kinds, points), np.nan), np.zeros((points, 2, len(CHANCES)))
-        fields: list[Any] = [np.full(points, "", "U20"), *flags, *figures, steps, rare]
+        fields: list[Any] = [np.full(points, "", "U32"), *flags, *figures, steps, rare]
         return cls(*fields)
 
     def probe(self, cloud: Cloud, precision: str) -> None:
         """Look for what the pilots cannot see, starting from where they ended."""
         seams = find_seams(cloud)
-        poles, heavy_tail = find_poles(cloud, seams, self.variance), has_a_heavy_tail(cloud)
+        closeups, tails = closeups_of(cloud, seams), tails_of(cloud)
+        poles, heavy_tail = find_poles(cloud, closeups, self.variance), tails.heavy
+        self.long_tail = heavy_tail | (tails.norm < _SHORTEST_LONG_TAIL)
+        causes, self.slight_step, self.marginal = find_divergence(cloud, closeups, tails, precision)
+        # Pilots that wander off into a long tail seem to run away.
+        self.failure[self.long_tail & (self.failure == "not-normalisable")] = ""
+        self.failure[:] = np.select([*causes.values()], [*causes], self.failure)
         self.kink, self.steep_zero = poles.kink, poles.at_a_zero | has_steep_nodes(cloud)
         self.infinite_variance = poles.local_energy | heavy_tail | self.steep_zero
         self.not_bosons, self.not_fermions = wrong_symmetry(cloud).values()

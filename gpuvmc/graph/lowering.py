@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from copy import copy
 from typing import Self
 
@@ -28,11 +28,19 @@ from gpuvmc.graph.vectors import Vectors
 class Lowering(TermLowering):
     """Call it with a formula to get that formula's value at `positions`.
 
-    It remembers what it has computed, so particles that have moved need a new one.
+    It remembers what it has computed, so particles that have moved need a new one. `names` take
+    the place of some of the point's values.
     """
 
-    def __init__(self, code: Trace | None = None, positions: Vectors | None = None) -> None:
+    def __init__(
+        self,
+        code: Trace | None = None,
+        positions: Vectors | None = None,
+        names: Mapping[Expr, Value] | None = None,
+    ) -> None:
         super().__init__()
+        self._names = names or {}
+        self._values |= self._names
         self.code, self._positions = code or Trace(), positions
         self._places: dict[Index, Position] = {}
         self._loaded: dict[Particle, Sequence[Value]] = {}
@@ -95,7 +103,7 @@ class Lowering(TermLowering):
     def filled(self, matrix: Expr) -> Square:
         """With a row for each particle. A new lowering fills it, as the index may be in use."""
         index, square = matrix.data, Square.scratch(self.code, len(matrix.args))
-        for own in type(self)(self.code, self._positions).each(index, matrix.args):
+        for own in type(self)(self.code, self._positions, self._names).each(index, matrix.args):
             for k, orbital in enumerate(own.all(matrix.args)):
                 square[own.place_of(index) - index.start, k] = orbital
         return square

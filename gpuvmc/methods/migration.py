@@ -21,6 +21,9 @@ def migrated(state: Tree, version: int, method: str, walk: Walk) -> Tree:
         sweep["survey"] |= {"not_bosons": unflagged, "not_fermions": unflagged}
     if version < 4 and state and method == "dmc":
         _to_forward_walking(state)
+    if version < 5 and "survey" in (sweep := state.get("final", state)):
+        for key in ("slight_step", "long_tail", "marginal"):
+            sweep["survey"][key] = np.zeros_like(sweep["survey"]["kink"])
     return state
 
 

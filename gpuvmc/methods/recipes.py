@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from gpuvmc.ensemble.effort import Effort
@@ -11,7 +12,7 @@ from gpuvmc.executors.choice import SMALLEST_GPU_BATCH
 from gpuvmc.methods.base import Method, library_versions
 from gpuvmc.methods.driver import Recipe
 from gpuvmc.methods.migration import migrated
-from gpuvmc.methods.schedule import Schedule
+from gpuvmc.methods.schedule import Schedule, final_schedule
 from gpuvmc.methods.sweep import Sweep
 from gpuvmc.options import Settings, chosen_moves, read_settings
 from gpuvmc.results.checkpoint import CHECKPOINT_VERSION, state_from
@@ -61,15 +62,15 @@ def _prepared(
 
 def sweep_recipe(grid: Grid, options: Mapping[str, Any]) -> Recipe:
     grid, settings, walk = _prepared("run", grid, options)
-    schedule = Schedule.of(settings, len(grid), Effort.of(walk))
-    return Recipe(
-        lambda job: Sweep(job, grid, walk, schedule), settings, walk, len(grid), schedule.walkers
-    )
+    schedule_for = partial(Schedule.of, settings, len(grid))
+    schedule = schedule_for(Effort.of(walk))
+    start = partial(Sweep, grid=grid, walk=walk, schedule=schedule, schedule_for=schedule_for)
+    return Recipe(start, settings, walk, len(grid), schedule.walkers)
 
 
 def optimization_recipe(grid: Grid, options: Mapping[str, Any]) -> Recipe:
     from gpuvmc.methods.optimization.goal import READERS, Goal
-    from gpuvmc.methods.optimization.optimization import Optimization, final_schedule
+    from gpuvmc.methods.optimization.optimization import Optimization
 
     grid, settings, walk = _prepared("optimize", grid, options, READERS)
     goal, schedule = Goal.read(options, grid), final_schedule(settings, len(grid), Effort.of(walk))
@@ -80,8 +81,10 @@ def optimization_recipe(grid: Grid, options: Mapping[str, Any]) -> Recipe:
 
 def diffusion_recipe(grid: Grid, options: Mapping[str, Any]) -> Recipe:
     from gpuvmc.methods.diffusion.diffusion import Diffusion
+    from gpuvmc.methods.diffusion.obstacles import refuse_contacts
     from gpuvmc.methods.diffusion.plan import READERS, Plan
 
+    refuse_contacts(grid)
     grid, settings, walk = _prepared("dmc", grid, options, READERS)
     if len(grid.model.species) > 1:  # the variational run must tune a step for each
         walk = Walk.of(grid, settings.sampler, "particle")

@@ -4,7 +4,7 @@ All of it follows from one point's own settings, so a point is the same alone as
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,6 +20,7 @@ _DEFAULT_BATCH = 2**22  # over 512 points share this many walkers
 _DEFAULT_STEPS, _FEWEST_DEFAULT_STEPS = 1000, 256
 _FEWEST_DEFAULT_SAMPLES = 10**6
 _SAMPLES_BEFORE_FIRST_CHECK = 10**5
+_FINAL_SAMPLES = 4 * 10**8  # after a search, at all points together
 _COSTLY_PERIODS = (4, 16)  # each look at all pairs costs a good part of a step
 
 
@@ -75,6 +76,13 @@ class Schedule:
             "tally": max(1, min(max(samples >> 17, tally), 256, longest)),
         }
 
+    def samples(self, survey: Survey) -> Floats:
+        """By point, about as many as the run will take."""
+        planned = np.full(len(survey.tau), self.walkers * float(self.steps))
+        if not self.target_error:
+            return planned
+        return np.fmax(planned, survey.energy_tau * survey.variance / self.target_error**2)
+
     def needed_warmup(self, survey: Survey) -> Floats:
         """Steps for an offset of one standard deviation to decay to a tenth of the error bar."""
         independent_samples = self.walkers * float(self.steps) / survey.tau
@@ -88,6 +96,15 @@ class Schedule:
     def warmup_to_part(self, survey: Survey, superchains: int) -> Floats:
         """Steps until the walkers of a superchain, who start at one place, count as independent."""
         return np.asarray((survey.tau - 1) / 4 * math.log(self.walkers / superchains))
+
+
+def final_schedule(settings: Settings, points: int, effort: Effort) -> Schedule:
+    """For the run that follows a search."""
+    schedule = Schedule.of(settings, points, effort)
+    if settings.steps or settings.target_error:
+        return schedule
+    steps = min(min(_FINAL_SAMPLES, 2 * effort.samples) // (points * schedule.walkers), 10**6)
+    return replace(schedule, steps=max(schedule.steps, steps))
 
 
 def affordable(effort: Effort, walkers: int, steps: int) -> tuple[int, int]:

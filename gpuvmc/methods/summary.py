@@ -14,6 +14,7 @@ from gpuvmc.ensemble.survey import Survey
 from gpuvmc.ensemble.walkers import Layout
 from gpuvmc.options import Settings
 from gpuvmc.results.result import Estimate, Result
+from gpuvmc.sampling.guide import STRENGTH
 from gpuvmc.sampling.vmc import shift_setting
 from gpuvmc.statistics.estimates import Cells, floored, is_constant, only_where
 from gpuvmc.statistics.warnings import FAILURES, warnings_where
@@ -40,7 +41,7 @@ class Summary:
     ) -> None:
         self._record, self._layout, self._survey, self._settings = record, layout, survey, settings
         self._fitted = fitted
-        self._shifts = {name: fitted[shift_setting(name)] for name in record.series.sums}
+        self._shifts = {name: fitted[shift_setting(name)] for name in record.quantities}
         self._cells = record.cells("energy", layout)
         squares, accepted, faults = record.per_sample(layout)
         self._samples = record.series.steps * layout.walkers
@@ -90,7 +91,8 @@ class Summary:
         r_hat = only_where(varying, self._cells.r_hat(self._variance))
         cells = self._all_cells()
         # The general checks speak only where no probe has named the cause already.
-        unexplained = measured & survey.settled & ~survey.kink & ~survey.infinite_variance
+        named = survey.kink | survey.infinite_variance | survey.marginal
+        unexplained = measured & survey.settled & ~named
         resolution = np.maximum(error, self._rounding(cells["kinetic"].mean))
         missed = is_missed(survey.rare_energy, self._samples / survey.energy_tau, resolution)
         missed = {code: unexplained & flags for code, flags in missed.items()}
@@ -103,9 +105,11 @@ class Summary:
             "wrong-symmetry:boson": measured & survey.not_bosons,
             "unbound:psi": _never_had_a_trap(grid, self._failure == "not-normalisable"),
             "unbound:repulsive": measured & survey.repulsive,
-            "kink": measured & survey.kink,
+            "kink": measured & survey.kink & ~survey.slight_step,
+            "kink:slight-step": measured & survey.slight_step,
             "infinite-variance": measured & survey.infinite_variance & ~survey.steep_zero,
             "infinite-variance:zero": measured & survey.steep_zero,
+            "infinite-variance:marginal": measured & survey.marginal & ~survey.infinite_variance,
             **missed,
             "kinetic-mismatch": unexplained & mismatched & ~drifting,
             "drift": unexplained & drifting,
@@ -119,7 +123,7 @@ class Summary:
         failures = {code: self._failure == code for code in FAILURES}
         if grid.model.matrices:
             failures["not-a-number:determinant"] = failures.pop("not-a-number")
-        has_step = measured & (self._settings.sampler != "direct")
+        has_step = measured & (self._settings.sampler != "direct" or STRENGTH.data in survey.special)
         return Result(
             names=grid.names,
             values=grid.values,

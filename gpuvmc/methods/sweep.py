@@ -1,5 +1,6 @@
 """Variational Monte Carlo at every point of a grid."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -8,9 +9,10 @@ from gpuvmc.arrays import Floats, Ints, middle
 from gpuvmc.ensemble import densities
 from gpuvmc.ensemble.blocks import Block, Blocks
 from gpuvmc.ensemble.effort import Effort
+from gpuvmc.ensemble.estimators import choose_estimators, estimator_names, estimator_notes
 from gpuvmc.ensemble.job import Job
 from gpuvmc.ensemble.memory import Overhead, check_memory
-from gpuvmc.ensemble.pilots import Landing, run_pilots
+from gpuvmc.ensemble.pilots import Landing, rerun_pilots, run_pilots
 from gpuvmc.ensemble.record import Record
 from gpuvmc.ensemble.spawning import new_walkers, restored_walkers
 from gpuvmc.ensemble.survey import Survey
@@ -32,33 +34,51 @@ class Sweep(Method):
     name = "run"
 
     def __init__(
-        self, job: Job, grid: Grid, walk: Walk, schedule: Schedule, judges_binding: bool = False
+        self,
+        job: Job,
+        grid: Grid,
+        walk: Walk,
+        schedule: Schedule,
+        judges_binding: bool = False,
+        schedule_for: Callable[[Effort], Schedule] | None = None,
     ) -> None:
+        """With `schedule_for`, which sizes the run anew, it may take up other estimators."""
         super().__init__(job, grid)
-        self.walk, self.schedule = walk, schedule
-        self._layout = Effort.of(walk).layout(schedule.walkers)
         self._histograms = densities.choose_histograms(job, grid, schedule.densities)
         self._observed = vmc.observed_formulas(walk.model, grid.description.observables)
-        self.program = vmc.vmc_program(walk, self._observed, self._histograms)
         self._stages = ["observe", "tally"] if self._histograms else ["observe"]
-        observed = list(self._observed)
-        self._check_memory(len(observed) + 1)
-
-        self._record = Record.empty(observed, len(grid), self._layout, self.schedule.steps)
+        self._schedule_for = schedule_for
+        self._take_up(walk, schedule)
         # A plain run does not ask: the energy of an untuned ψ says little about binding.
         self._judges_binding = judges_binding
         self.survey = Survey.blank(len(grid), len(walk.kinds))
         # What the kernel needs to know of each point, besides its values.
         self._fitted = {
-            vmc.shift_setting(name): self.survey.energy for name in ["energy", *observed]
+            vmc.shift_setting(name): self.survey.energy for name in self._record.quantities
         }
-        self.landing: Landing | None = None
+        self.landing: Landing | None = None  # of the pilots that sampled ψ² itself
         self._walkers: Walkers | None = None
         self._active: Walkers | None = None  # those of the points that are being measured
         self.warmup = self._warmed = 0
         self._step = 0  # of the active walkers, whose sums since the last block are not recorded
         self._finished = np.zeros(len(grid), bool)
         self._measuring_seconds, self._observe_period = 0.0, 1
+
+    def _take_up(self, walk: Walk, schedule: Schedule) -> None:
+        self.walk, self.schedule = walk, schedule
+        self._layout = Effort.of(walk).layout(schedule.walkers)
+        self.program = vmc.vmc_program(walk, self._observed, self._histograms)
+        observed = [*self._observed, *vmc.WEIGHTS * bool(walk.guide)]
+        self._check_memory(len(observed) + 1)
+        self._record = Record.empty(observed, len(self.grid), self._layout, schedule.steps)
+
+    def _adapt_to(self, survey: Survey) -> None:
+        """Take up the estimators that the survey has chosen, and say so."""
+        if survey.special and self._schedule_for:
+            walk = self.walk.adapted(survey.special)
+            self._take_up(walk, self._schedule_for(Effort.of(walk)))
+        notes = estimator_notes(survey, bool(self.grid.model.contact.geometry))
+        self.job.notes += [note for note in notes if note not in self.job.notes]
 
     def _check_memory(self, quantities: int) -> None:
         points, superchains = len(self.grid), self._layout.superchains
@@ -73,21 +93,31 @@ class Sweep(Method):
         )
 
     def blocks(self) -> Blocks[None]:
-        if self._walkers is None:
-            yield from self._start()
+        yield from self.start()
         if self._walkers is not None:
             yield from self._warm_up(self._walkers)
             yield from self._measure(self._walkers)
 
-    def _start(self) -> Blocks[None]:
+    def start(self) -> Blocks[None]:
+        """Unless that has been done."""
+        if self.landing or self._walkers:
+            return
         job, grid = self.job, self.grid
-        self.landing = yield from run_pilots(
+        first = landing = yield from run_pilots(
             job, grid, self.walk, self.program, self._layout.walkers
         )
-        survey, pilots, cloud = self.landing
+        survey, pilots, cloud = first
         if self._judges_binding:
             survey.try_fragments(cloud)
-        self.survey, self._fitted = survey, self._fit(self.landing)
+        if self._schedule_for:
+            choose_estimators(survey, cloud, self.schedule.samples(survey), job.settings.precision)
+        self._adapt_to(survey)
+        if survey.special:
+            landing = yield from rerun_pilots(
+                job, grid, self.walk, self.program, self._layout.walkers, first
+            )
+            survey, pilots, _ = landing
+        self.landing, self.survey, self._fitted = first, survey, self._fit(landing)
         points = np.flatnonzero(survey.failure == "")
         if not len(points):
             return
@@ -98,7 +128,9 @@ class Sweep(Method):
         rows = self.program.rows_for(self._stages)
         self._walkers = new_walkers(job, grid.values, points, self._layout, "walkers", rows, pilots)
         if self._histograms:
-            self._walkers.batch.counts = densities.new_counts(job, self._histograms, len(grid))
+            self._walkers.batch.counts = densities.new_counts(
+                job, self._histograms, len(grid), spare=bool(self.walk.guide)
+            )
 
     def _fit(self, landing: Landing) -> dict[str, Floats]:
         survey, pilots, cloud = landing
@@ -107,7 +139,10 @@ class Sweep(Method):
         fitted[vmc.NODELESS.data] = survey.nodeless.astype(np.float64)
         values = cloud.evaluate([*self._observed.values()], cloud.positions)
         seen = dict(zip(self._observed, values, strict=True))
-        rest = pilots[LOCAL_ENERGY.data] - seen["potential"]
+        energy = pilots[LOCAL_ENERGY.data]
+        if survey.special:  # these pilots have moved on from the cloud
+            energy = seen["kinetic"] + seen["potential"]
+        rest = energy - seen["potential"]
         seen["kinetic"] = np.where(survey.nodeless[:, None], seen["kinetic"], rest)
         shifts = {"energy": survey.energy} | {name: middle(own) for name, own in seen.items()}
         spreads = {name: own.std(axis=1) for name, own in seen.items()}
@@ -120,7 +155,8 @@ class Sweep(Method):
         return fitted
 
     def _table(self) -> Array:
-        return self.job.table(self.program, self.grid.settings | self._fitted, len(self.grid))
+        settings = self.grid.settings | self._fitted | self.survey.special
+        return self.job.table(self.program, settings, len(self.grid))
 
     def _warm_up(self, walkers: Walkers) -> Blocks[None]:
         def on_launch(step: int, seconds: float) -> None:
@@ -210,6 +246,7 @@ class Sweep(Method):
         if not state:
             return
         self.survey, self._fitted = rebuilt(Survey, state["survey"]), state["fitted"]
+        self._adapt_to(self.survey)
         self._record = rebuilt(Record, state["record"])
         self._measuring_seconds = float(state["seconds"])
         self.warmup, self._warmed, self._step, self._observe_period = state["counters"].tolist()
@@ -231,7 +268,12 @@ class Sweep(Method):
         samples = float(record.series.steps.sum()) * self._layout.walkers
         rate = samples / self._measuring_seconds if samples else None
         metadata = self.metadata(self._layout.walkers, rate)
-        metadata["settings"] |= {"walkers": self.schedule.walkers, "steps": self.schedule.steps}
+        # A run that is resumed from before its estimators were chosen must still choose its size.
+        if self.landing or self._walkers:
+            metadata["settings"] |= {"walkers": self.schedule.walkers, "steps": self.schedule.steps}
+        has_contact = bool(self.grid.model.contact.geometry)
+        if self.survey.special or has_contact:
+            metadata["energy_estimators"] = estimator_names(self.survey, has_contact)
         short_warmup = self.warmup < self.schedule.warmup_to_part(
             self.survey, self._layout.superchains
         )

@@ -15,7 +15,7 @@ from gpuvmc.results.files import drafts_of
 from gpuvmc.results.npz import Arrays, arrays_of, write_arrays
 from gpuvmc.results.result import FilePath, Result
 
-CHECKPOINT_VERSION = 4
+CHECKPOINT_VERSION = 5
 
 Tree = dict[str, Any]  # its leaves are arrays and numbers; dataclasses count as dictionaries
 Record = TypeVar("Record")

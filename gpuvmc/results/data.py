@@ -137,6 +137,11 @@ class ResultData:
         return "pure" if self.metadata["settings"].get("estimator") == "pure" else "mixed"
 
     @property
+    def energy_estimators(self) -> list[str]:
+        """How each point's variational energy was found; `local-energy` is the usual way."""
+        return list(self.metadata.get("energy_estimators") or ["local-energy"] * len(self))
+
+    @property
     def forward_time(self) -> Floats:
         """How far pure estimates looked ahead, at every point. It is NaN where there are none."""
         return np.full(len(self), np.array(self.metadata.get("forward_time"), np.float64))

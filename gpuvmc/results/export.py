@@ -75,6 +75,8 @@ def _point(result: ResultData, index: int) -> dict[str, Any]:
             for name, (mean, error) in result.observables.items()
         },
     }
+    if result.time_steps is None:
+        point["energy_estimator"] = result.energy_estimators[index]
     if result.values_error is not None and result.history is not None:
         errors = dict(zip(result.names, result.values_error[index], strict=True))
         point["values_error"] = {name: _plain(errors[name]) for name in result.varied}

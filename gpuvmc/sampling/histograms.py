@@ -10,8 +10,9 @@ from gpuvmc.formula.sums import any_of, lies_in, span_of
 from gpuvmc.graph.lowering import Lowering
 from gpuvmc.graph.program import Stage
 from gpuvmc.graph.trace import Trace
-from gpuvmc.graph.value import Value, floor, select, setting, to_word
+from gpuvmc.graph.value import Kind, Value, constant, floor, select, setting, to_word
 from gpuvmc.graph.vectors import VectorRows
+from gpuvmc.sampling.random import RandomStream
 from gpuvmc.systems.model import Model
 
 LINE_BINS = 100
@@ -109,9 +110,15 @@ def _by_spin(whole: Histogram, model: Model) -> list[Histogram]:
 
 
 def tally_stage(
-    model: Model, histograms: list[Histogram], positions: VectorRows | None = None
+    model: Model,
+    histograms: list[Histogram],
+    positions: VectorRows | None = None,
+    weight: Value | None = None,
 ) -> Stage:
-    """All entries of the same particles share a loop. `positions` stand in for the walker's own."""
+    """All entries of the same particles share a loop. `positions` stand in for the walker's own.
+
+    Tallies are whole, so a `weight` is a walker's chance to count. The others go to one more slot.
+    """
     by_particles, first_slot = defaultdict(list), 0
     for histogram in histograms:
         for particles, variables in histogram.entries:
@@ -121,10 +128,13 @@ def tally_stage(
             )
         first_slot += histogram.slots
     lower = Lowering(code := Trace(), (positions or model.positions).stored(code))
+    counts = None if weight is None else RandomStream(code).uniform() < weight
+    spare = constant(first_slot, Kind.WORD)
     for (first, *second), entries in by_particles.items():
         exprs = [variable for _, variables, _ in entries for variable in variables]
         for own in lower.each_pair(first, second[0], exprs) if second else lower.each(first, exprs):
-            code.tally([to_word(_slot(h, own.all(variables))) + at for h, variables, at in entries])
+            slots = [to_word(_slot(h, own.all(variables))) + at for h, variables, at in entries]
+            code.tally(slots if counts is None else [select(counts, s, spare) for s in slots])
     return code.stage()
 
 

@@ -6,7 +6,9 @@ from gpuvmc.graph.lowering import Lowering
 from gpuvmc.graph.program import Program
 from gpuvmc.graph.trace import Trace
 from gpuvmc.graph.value import Value, constant, exp, is_finite, row, select, setting
+from gpuvmc.graph.vectors import either
 from gpuvmc.sampling.configuration import LOCAL_ENERGY, LOG_PSI, SIGN, drift_rows, drifts_into
+from gpuvmc.sampling.guide import STORED
 from gpuvmc.sampling.inverses import STEPS_UNTIL_FRESH
 from gpuvmc.sampling.vmc import shift_setting
 from gpuvmc.sampling.walk import Walk
@@ -33,9 +35,12 @@ def refreshed(walk: Walk, stepping: Program, lower: Lowering) -> dict[Value, Val
 
 
 def refresh_program(walk: Walk, stepping: Program) -> Program:
-    code = Trace()
-    updates = refreshed(walk, stepping, walk.model.lowering(code))
-    return Program(code.stage(updates))
+    code, model = Trace(), walk.model
+    if walk.guide is None:
+        return Program(code.stage(refreshed(walk, stepping, model.lowering(code))))
+    look = walk.guide.look(model, code, model.positions.stored(code))
+    fresh = either(is_finite(look.score + look.energy), look, [*map(constant, (-math.inf, 0, 0))])
+    return Program(code.stage(dict(zip(STORED, fresh, strict=True))))
 
 
 def reweighting_program(model: Model) -> Program:

@@ -6,10 +6,12 @@ from functools import lru_cache
 from gpuvmc.formula.expr import Expr
 from gpuvmc.graph.program import Program, Stage
 from gpuvmc.graph.trace import Trace
-from gpuvmc.graph.value import Kind, Value, row, select, setting, to_word
+from gpuvmc.graph.value import Kind, Value, log, row, select, setting, sqrt, to_word
 from gpuvmc.sampling.configuration import LOCAL_ENERGY, LOG_PSI, SIGN
+from gpuvmc.sampling.guide import EXCESS, STRENGTH, USUAL_SPREAD, WEIGHT
 from gpuvmc.sampling.histograms import Histogram, tally_stage
 from gpuvmc.sampling.walk import Walk
+from gpuvmc.systems.contacts import split_contacts
 from gpuvmc.systems.grid import SELF_BOUND
 from gpuvmc.systems.model import Model
 
@@ -17,6 +19,7 @@ NEGATIVE = row("count.negative", Kind.WORD)
 NODELESS = setting("is.nodeless")
 
 PROBES = ("energy", "log_psi", "spread", "centre")  # what equilibration is judged on
+WEIGHTS = ("weight", "weight of observations")  # a guided walk's sums, at every step and at some
 
 
 def sum_row(quantity: str) -> str:
@@ -31,9 +34,11 @@ def shift_setting(quantity: str) -> str:
     return f"shift.{quantity}"
 
 
-def summed(quantity: str, value: Value, squares: bool = False) -> dict[Value, Value]:
+def summed(
+    quantity: str, value: Value, squares: bool = False, weight: Value | float = 1
+) -> dict[Value, Value]:
     """Sums are of the distance from a shift near the mean, so that no digits cancel later."""
-    deviation = value - setting(shift_setting(quantity))
+    deviation = (value - setting(shift_setting(quantity))) * weight
     total, square = row(sum_row(quantity)), row(square_row(quantity))
     return {total: total + deviation} | (
         {square: square + deviation * deviation} if squares else {}
@@ -43,13 +48,24 @@ def summed(quantity: str, value: Value, squares: bool = False) -> dict[Value, Va
 @lru_cache(maxsize=4)  # its cost is asked for before it is run
 def step_stage(walk: Walk) -> Stage:
     step = walk.take_step(code := Trace())
-    return code.stage(step.updates | summed("energy", step.updates[LOCAL_ENERGY], squares=True))
+    weight = 1 / (1 + STRENGTH * step.updates[EXCESS]) if walk.guide else 1
+    sums = summed("energy", step.updates[LOCAL_ENERGY], squares=True, weight=weight)
+    return code.stage(step.updates | sums | _weight_sum(WEIGHTS[0], weight))
 
 
-def probe_stage(model: Model) -> Stage:
-    code = Trace()
+def _weight_sum(quantity: str, weight: Value | float) -> dict[Value, Value]:
+    total = row(sum_row(quantity))
+    return {total: total + weight} if isinstance(weight, Value) else {}
+
+
+def probe_stage(walk: Walk) -> Stage:
+    code, model = Trace(), walk.model
     spread, centre, sign = model.lowering(code).all([model.spread, model.centre, model.sign])
-    sign = SIGN if model.matrices else sign
+    if walk.guide:  # its tails may leave these no variance, and nothing asks for its sign
+        centre /= sqrt(spread + USUAL_SPREAD)
+        spread, sign = log(1 + spread / USUAL_SPREAD), STRENGTH
+    elif model.matrices:
+        sign = SIGN
     return code.stage(
         summed("log_psi", LOG_PSI, squares=True)
         | summed("spread", spread, squares=True)
@@ -59,29 +75,30 @@ def probe_stage(model: Model) -> Stage:
 
 
 def observed_formulas(model: Model, observables: Mapping[str, Expr]) -> dict[str, Expr]:
-    own = {f"observable.{name}": formula for name, formula in observables.items()}
-    return {"kinetic": model.kinetic_by_gradient, "potential": model.potential, **own}
+    own = {
+        f"observable.{name}": model.with_contact(*split_contacts(name, formula, model.dimensions))
+        for name, formula in observables.items()
+    }
+    return {"kinetic": model.kinetic_by_gradient, "potential": model.whole_potential, **own}
 
 
-def observe_stage(model: Model, formulas: Mapping[str, Expr]) -> Stage:
-    code = Trace()
+def observe_stage(walk: Walk, formulas: Mapping[str, Expr]) -> Stage:
+    code, model, weight = Trace(), walk.model, WEIGHT if walk.guide else 1
     seen = dict(zip(formulas, model.lowering(code).all([*formulas.values()]), strict=True))
     # Both forms have the same mean. The first has infinite variance at a node, and the second at
     # a Coulomb cusp in two dimensions.
     rest = LOCAL_ENERGY - seen["potential"]
     seen["kinetic"] = rest if model.matrices else select(NODELESS > 0, seen["kinetic"], rest)
-    return code.stage(all_summed(seen))
-
-
-def all_summed(values: Mapping[str, Value]) -> dict[Value, Value]:
-    sums = [summed(quantity, value) for quantity, value in values.items()]
-    return {total: more for updates in sums for total, more in updates.items()}
+    sums = _weight_sum(WEIGHTS[1], weight)
+    for quantity, value in seen.items():
+        sums |= summed(quantity, value, weight=weight)
+    return code.stage(sums)
 
 
 def vmc_program(walk: Walk, observed: Mapping[str, Expr], histograms: list[Histogram]) -> Program:
-    extras = {"probe": probe_stage(walk.model), "observe": observe_stage(walk.model, observed)}
+    extras = {"probe": probe_stage(walk), "observe": observe_stage(walk, observed)}
     if histograms:
-        extras["tally"] = tally_stage(walk.model, histograms)
+        extras["tally"] = tally_stage(walk.model, histograms, weight=WEIGHT if walk.guide else None)
     return Program(step_stage(walk), extras)
 
 

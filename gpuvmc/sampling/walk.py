@@ -1,15 +1,19 @@
 """How a system's walkers move: the one step that every method takes."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 from gpuvmc.arrays import Floats
+from gpuvmc.formula.expr import ONE, name
 from gpuvmc.graph.lowering import Lowering
 from gpuvmc.graph.trace import Trace
 from gpuvmc.graph.value import Kind, Value, constant, row, to_word
 from gpuvmc.sampling.configuration import copy_into, recentre, step_size
 from gpuvmc.sampling.direct import draw_directly
+from gpuvmc.sampling.guide import STRENGTH, Guide
+from gpuvmc.sampling.guided import GuidedMetropolis
 from gpuvmc.sampling.inverses import KeptInverses
 from gpuvmc.sampling.metropolis import SHIFT_SIZE, Metropolis, Transition
 from gpuvmc.sampling.random import RandomStream
@@ -20,6 +24,7 @@ from gpuvmc.systems.model import Model
 
 ACCEPTED = row("count.accepted", Kind.WORD)
 FAULTS = row("count.faults", Kind.WORD)
+BY_GRADIENT = name("by.gradient")  # 1 or 0, by point
 
 _SHIFTS_ACCEPTED = row("count.accepted.shift", Kind.WORD)
 _FEW_PARTICLES = 4  # their own moves carry the centre of mass far enough
@@ -43,6 +48,7 @@ class Walk:
     trapped: bool = True  # at any point
     drift_limit: float = 1
     fixed_node: bool = False
+    guide: Guide | None = None
 
     @classmethod
     def of(cls, grid: Grid, sampler: str, moves: str) -> "Walk":
@@ -53,12 +59,27 @@ class Walk:
             model, chosen, by_particle, bool(grid.self_bound.any()), not grid.self_bound.all()
         )
 
+    def adapted(self, special: Mapping[str, Floats]) -> "Walk":
+        """For the estimators that these settings belong to."""
+        if not special:
+            return self
+        model = self.model.in_form(ONE if special[BY_GRADIENT.data].all() else BY_GRADIENT)
+        walk = replace(self, model=model)
+        return walk.guided_by(Guide()) if STRENGTH.data in special else walk
+
+    def guided_by(self, guide: Guide) -> "Walk":
+        """A guide has no drift, and cannot be sampled directly."""
+        sampler = SAMPLERS["gaussian" if self.sampler is SAMPLERS["gaussian"] else "uniform"]
+        return replace(self, sampler=sampler, by_particle=self.model.particles > 1, guide=guide)
+
     @property
     def moves_per_step(self) -> int:
         return self.model.particles if self.by_particle else 1
 
     @property
     def _shifts(self) -> bool:
+        if self.guide:
+            return self.trapped and self.by_particle
         is_needed = self.trapped and self.model.particles > _FEW_PARTICLES
         # A shift would change every row of a Slater matrix at once.
         return is_needed and self.by_particle and not (self.fixed_node or self.model.matrices)
@@ -97,6 +118,11 @@ class Walk:
         if move is None:
             draw_directly(trial, model, code, random)
             mover.go_to(trial, step := Transition([constant(1, Kind.WORD)]))
+        elif self.guide:
+            guided = GuidedMetropolis(model, self.guide, code, random)
+            accepted = guided.move_each(move)
+            shifted = [guided.shift_all()] if self._shifts else []
+            step = guided.finish(mover.positions, accepted)
         elif self.by_particle:
             copy_into(trial, mover.positions, model, code)
             inverses = KeptInverses(model, code, trial, self.self_bound) if model.matrices else None
@@ -115,7 +141,7 @@ class Walk:
         counts = dict(zip(rows, step.accepted + shifted, strict=True))
         counts |= {
             ACCEPTED: sum(step.accepted, constant(0, Kind.WORD)),
-            FAULTS: to_word(step.fault),
+            FAULTS: step.fault if self.guide else to_word(step.fault),
         }
         counted = {own: own + more for own, more in counts.items()}
         step.updates = mover.positions.updates | step.updates | counted | random.updates

@@ -19,6 +19,22 @@ FAILURES = {
     "not-a-number:determinant": "a determinant is zero or overflows where walkers go, or the "
     "local energy is NaN there; check that each orbital decays, that a sum of determinants does "
     "not cancel, and the roots, logarithms and divisions",
+    "kink:step": "ψ has a step, so its kinetic energy is infinite; make its pieces join, and let it "
+    "fall to zero where it is cut off",
+    "infinite-energy:wall": "ψ is not zero where V is infinite, so the energy is infinite; make ψ "
+    "fall to zero at the wall and stay zero inside it, as where(abs(x) < 1, 1 - x^2, 0) does",
+    "infinite-energy:pole": "the mean of V diverges at a pole, so the energy is infinite, as for "
+    "-1/r in one dimension; give --dimensions 3 if space is meant, or make ψ zero at the pole, or "
+    "soften it, as in 1/sqrt(x^2 + b^2)",
+    "infinite-energy:zero": "ψ goes as a power of 1/2 or less at a zero or a peak, so its kinetic "
+    "energy is infinite; make that power larger than 1/2",
+    "infinite-energy:tail": "ψ decays so slowly that the mean of V diverges, so the energy is "
+    "infinite; give ψ a tail that decays faster",
+    "kink:diffusion": "dmc cannot use a ψ with a kink, since its walkers never land on the kinetic "
+    "energy there; use a smooth ψ, such as sqrt(x^2 + b^2) for abs(x), or use run or optimize",
+    "infinite-variance:diffusion": "dmc cannot use a ψ whose tail is so long that the local energy "
+    "has infinite variance, since its weights would too; multiply ψ by a Gaussian or an "
+    "exponential, or use run or optimize",
 }
 # A code that has several causes has an entry for each, as code:cause.
 DOUBTS = {
@@ -35,14 +51,19 @@ DOUBTS = {
     "unbound": "the energy is not below that of the particles or fragments far apart, so the "
     "system falls apart, or is bound too weakly for this ψ and error bar; check V and the masses, "
     "improve ψ, or add a trap",
-    "kink": "ψ has a kink or a step, whose kinetic energy sampling misses, so this energy is wrong "
-    "and may lie below the ground state; use a smooth ψ, such as sqrt(x^2 + b^2) for abs(x), or "
-    "more digits in constants that should make its pieces join",
+    "kink": "ψ has a kink, whose kinetic energy is missed with so many particles, so this energy is "
+    "wrong and may lie below the ground state; use a smooth ψ, such as sqrt(x^2 + b^2) for abs(x)",
+    "kink:slight-step": "ψ has a small step, so its kinetic energy is strictly infinite, and this "
+    "energy leaves the step out; give more digits to constants that should make its pieces join, "
+    "and let it fall to zero where it is cut off",
     "infinite-variance": "the local energy has infinite variance, so the error bar means little; "
     "give ψ the cusp that cancels a singularity, or a tail that decays faster",
     "infinite-variance:zero": "ψ falls to zero as a fractional power at a node or cut-off, so the "
     "local energy has infinite variance and the error bar means little; make that power 1, or 2 "
     "or more",
+    "infinite-variance:marginal": "the energy is all but infinite, and part of it lies closer to a "
+    "pole or further out than this precision reaches, so it is too small in size; use float64, a "
+    "tail that decays faster, or a higher power where ψ falls to zero",
     "missed-potential": "V is very large in a place that walkers hardly ever visit, such as a "
     "narrow well or a wall in ψ's tail, and this energy misses that part; make ψ zero or smaller "
     "there, or make the well wider and shallower, or use far more --steps",
@@ -98,7 +119,8 @@ DOUBTS = {
     "not-converged": "the search did not converge, so these are not the best values; "
     "start nearer, vary fewer parameters or raise --max-iterations",
     "not-converged:misled": "the search went by energies that are unreliable here, so these are "
-    "not the best values; first mend what the other warning names",
+    "not the best values; first mend what the other warning names, or if a note names another "
+    "estimator, use --objective energy, at most 16 parameters and more --max-iterations",
 }
 # These name the parameters that they are about.
 VERDICTS = {
@@ -106,7 +128,8 @@ VERDICTS = {
     "redundant": "{} can make up for one another, so the energy is right but the values are one "
     "choice of many; hold one fixed with --vary",
     "flat": "the samples show no curvature in {}, so no best value is known; use more --steps",
-    "at-edge": "the minimum is on the edge of the range of {}; widen the bracket or the bounds",
+    "at-edge": "the minimum is on the edge of the range of {}; widen the bracket or the bounds, "
+    "unless a wall of V sets it",
 }
 
 

@@ -1,7 +1,7 @@
 """The physics that follows from a potential and a trial function."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
@@ -10,7 +10,8 @@ from gpuvmc.dag import in_order
 from gpuvmc.formula.derivatives import BRANCHING
 from gpuvmc.formula.determinants import matrices_in
 from gpuvmc.formula.expand import displacements, expand, powered_brackets, separate_terms
-from gpuvmc.formula.expr import Expr, Particle, coordinate, radius, total, weighted_sum
+from gpuvmc.formula.expr import ONE, ZERO, Expr, Particle, coordinate, radius, total, weighted_sum
+from gpuvmc.formula.functions import where
 from gpuvmc.formula.laplacian import Jet, jets_of
 from gpuvmc.formula.orders import Orders
 from gpuvmc.formula.sums import any_of, lies_in, numbered_particles, span_of, sum_over
@@ -41,6 +42,8 @@ class Model:
     log_psi: Expr
     sign: Expr
     written_out: bool  # then no formula has a sum over particles
+    contact: Expr = ZERO  # the U whose Laplacian is V's delta functions, which `potential` lacks
+    by_gradient: Expr = ZERO  # where it is above 0, the kinetic energy is taken as |∇ ln ψ|²/2m
 
     @property
     def particles(self) -> int:
@@ -49,6 +52,14 @@ class Model:
     @property
     def masses(self) -> list[Expr]:
         return [species.mass for species in self.species]
+
+    def in_form(self, by_gradient: Expr) -> "Model":
+        """The same object each time, so that what is derived or compiled for it is kept."""
+        return self._forms.setdefault(by_gradient, replace(self, by_gradient=by_gradient))
+
+    @cached_property
+    def _forms(self) -> dict[Expr, "Model"]:
+        return {}
 
     def species_of(self, particle: Particle) -> int:
         return next(k for k, own in enumerate(self.species) if lies_in(particle, own.span))
@@ -157,9 +168,37 @@ class Model:
         return list(dict.fromkeys(direct.map(form).total() for form in (expanded, plain)))
 
     @cached_property
-    def local_energy(self) -> Expr:
+    def smooth_local_energy(self) -> Expr:
+        """Hψ/ψ away from kinks and delta functions."""
         forms = self.local_energy_forms
         return min(forms, key=self.cost) if len(forms) > 1 else forms[0]
+
+    @cached_property
+    def local_energy(self) -> Expr:
+        """What walkers average. The gradient form holds across kinks too."""
+        if self.by_gradient is ZERO:
+            energy = self.smooth_local_energy
+        else:
+            energy = self.potential + self.kinetic_by_gradient
+            if self.by_gradient is not ONE:
+                energy = where(ZERO, self.by_gradient, energy, self.smooth_local_energy)
+        return self.with_contact(energy, self.contact)
+
+    @cached_property
+    def whole_potential(self) -> Expr:
+        return self.with_contact(self.potential, self.contact)
+
+    def with_contact(self, smooth: Expr, contact: Expr) -> Expr:
+        """A formula with the mean of smooth + ∇²(contact), by parts."""
+        if contact is ZERO:
+            return smooth
+        groups = self.groups_for([self.log_psi, self.sign, contact])
+        shares = [(k, total(factor.share(k) for factor in self.factors)) for k in groups]
+        pairs = zip(jets_of((k, contact) for k in groups), jets_of(shares), strict=True)
+        return smooth - 2 * total(
+            sum_over(own.particle, own.components(1)[0] * psi.components(1)[0])
+            for own, psi in pairs
+        )
 
     def derive(self) -> None:
         """Take the derivatives now, rather than when they are first needed."""
@@ -192,10 +231,16 @@ class Model:
 
     @property
     def has_branches(self) -> bool:
-        """Whether ψ is made of pieces, so that it may have walls or kinks.
+        """Whether ψ is made of pieces, so that it may have walls or kinks."""
+        return bool(self.conditions)
+
+    @cached_property
+    def conditions(self) -> list[Expr]:
+        """The sides of the comparisons that cut ψ into pieces.
 
         The shift that keeps a sum of exponentials in range cancels, so its branches do not count.
         """
         shifts = {part for part in in_order([self.log_psi]) if part.op == "frozen"}
         branching = [p for p in in_order([self.log_psi], shifts) if p.op in (*BRANCHING, "abs")]
-        return any(side.geometry for part in branching for side in part.args[:2])
+        compared = [part.args[:2] for part in branching]
+        return [side for sides in compared if any(s.geometry for s in sides) for side in sides]

@@ -16,6 +16,7 @@ from gpuvmc.formula.scope import Scope
 from gpuvmc.formula.sums import has_sums
 from gpuvmc.formula.syntax import Source, words_in
 from gpuvmc.formula.vocabulary import is_reserved
+from gpuvmc.systems.contacts import refuse_deltas, split_contacts
 from gpuvmc.systems.description import REFERENCE_KINDS, Description, Quantity, Reference
 from gpuvmc.systems.model import Model
 from gpuvmc.systems.orbitals import read_orbitals
@@ -67,7 +68,8 @@ def _is_better_written_out(model: Model) -> bool:
     exponents = [part.args[0] for part in in_order([model.log_psi]) if part.op == "exp"]
     summed = [part for part in in_order(exponents) if is_sum_over(part)]
     adds_products = any(part.op in ("log", "log_abs") for part in in_order(summed))
-    return adds_products or not any(map(has_sums, (model.potential, model.log_psi, model.sign)))
+    formulas = (model.potential, model.contact, model.log_psi, model.sign)
+    return adds_products or not any(map(has_sums, formulas))
 
 
 def dimension_count(given: Any) -> int:
@@ -103,10 +105,14 @@ def _describe(top: Table, integers: Mapping[str, float], written_out: bool | Non
     scope = Scope(kinds, dimensions, names, definitions, written_out, orbitals)
     sources = {key: source_of(key, top[key]) for key in FORMULAS if key in top}
     species = tuple(_species(kind, scope, parameters) for kind in kinds)
-    formulas = _formulas(sources, scope, parameters)
+    potential, log_psi, sign = _formulas(sources, scope, parameters)
+    refuse_deltas("psi", log_psi, sign)
+    potential, contact = split_contacts("the potential", potential, dimensions)
     fillings, open_shells = tuple(scope.determinants.fillings), (*scope.determinants.open_shells,)
     measured = _observables(top)
     observables = {key: scope.read(source) for key, source in measured.items()}
+    for key, observable in observables.items():
+        split_contacts(f"[observables] {key}", observable, dimensions)
     # A reference holds for the counts that the file has as it stands.
     own = names | {key: number(quantity.value) for key, quantity in declared_integers.items()}
     usual_particles = Census(top, own, definitions).usual
@@ -123,7 +129,7 @@ def _describe(top: Table, integers: Mapping[str, float], written_out: bool | Non
     return Description(
         title=label_of("title", top.get("title", "")),
         formulas={key: source.text for key, source in (sources | definitions | of_species).items()},
-        model=Model(species, dimensions, *formulas, written_out),
+        model=Model(species, dimensions, potential, log_psi, sign, written_out, contact),
         constants=constants,
         parameters=parameters,
         integers=chosen,

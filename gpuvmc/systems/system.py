@@ -186,7 +186,7 @@ class System:
         For one particle, (..., dimensions) will do, and in one dimension plain x values.
         """
         system, point = self._at(values)
-        return system._evaluate(system._description.model.local_energy, positions, point)
+        return system._evaluate(system._description.model.smooth_local_energy, positions, point)
 
     def local_energy_formula(self, values: Mapping[str, Values] | None = None) -> str:
         """E_L as text, a term a line, with any `values` put in."""

@@ -31,7 +31,8 @@ def _names_a_position(term: Expr) -> bool:
 def self_bound_points(model: Model, values: Mapping[str, Floats], points: int) -> Flags:
     """x1 - x2 and Σr² - (Σx)²/N name positions, so they are shifted, in boxes of every size."""
     flags = np.full(points, model.particles > 1)
-    formulas = [absolute_part(expr) for expr in (model.potential, model.log_psi, model.sign)]
+    physics = (model.potential, model.log_psi, model.sign, model.contact)
+    formulas = [absolute_part(expr) for expr in physics]
     # A first look at one size spares nearly all systems the rest.
     for sizes in (np.ones(1), _SIZES):
         if flags.any() and any(formula is not ZERO for formula in formulas):

@@ -37,8 +37,15 @@ def _grid(features, spacing, reach, finest):
 
 
 def variational_energy(potential, psi, features=()):
-    """⟨ψ'²/2 + Vψ²⟩, which holds across kinks. It is huge where the true value is infinite."""
-    edges = _grid(features, 1e-4, 1e7, 1e-13)
+    """⟨ψ'²/2 + Vψ²⟩, which holds across kinks. It is infinite if it grows with the grid's range."""
+    fine = _quadrature(potential, psi, features, 1e35, 1e-13)
+    coarse = _quadrature(potential, psi, features, 1e25, 1e-11)
+    return fine if abs(fine - coarse) < 0.01 * (abs(coarse) + 0.1) else np.inf
+
+
+def _quadrature(potential, psi, features, reach, finest):
+    tail = np.exp(np.arange(np.log(1e3), np.log(reach), 1e-3))
+    edges = np.concatenate([-tail[::-1], _grid(features, 1e-4, 999, finest), tail])
     u, widths = (edges[1:] + edges[:-1]) / 2, np.diff(edges)
     weight = psi(u) ** 2 * widths
     kinetic = np.sum(np.diff(psi(edges)) ** 2 / widths) / 2

@@ -23,7 +23,7 @@ from gpuvmc.graph.value import Value
 from gpuvmc.methods.base import Method
 from gpuvmc.methods.diffusion import scales
 from gpuvmc.methods.diffusion.forward import NOTHING_TO_MEASURE, ForwardState, ForwardWalking
-from gpuvmc.methods.diffusion.obstacles import find_obstacles
+from gpuvmc.methods.diffusion.obstacles import fail_what_cannot_diffuse, find_obstacles
 from gpuvmc.methods.diffusion.plan import OBSERVE_PERIOD, Plan
 from gpuvmc.methods.diffusion.pure import PureSummary
 from gpuvmc.methods.diffusion.state import TOTALS, DiffusionState
@@ -113,6 +113,8 @@ class Diffusion(Method):
 
     def _start(self) -> Blocks[None]:
         job, grid, state, model = self.job, self.grid, self._state, self.grid.model
+        yield from self._variational.start()
+        fail_what_cannot_diffuse(self._variational.survey)
         yield from self._variational.blocks()
         trial, landing = self._variational.result(), self._variational.landing
         assert landing is not None

@@ -4,7 +4,11 @@ import numpy as np
 
 from gpuvmc.arrays import Floats
 from gpuvmc.ensemble.job import Job
+from gpuvmc.ensemble.survey import Survey
+from gpuvmc.errors import InputError
 from gpuvmc.formula.expr import names_in
+from gpuvmc.statistics.warnings import FAILURES
+from gpuvmc.systems.contacts import deltas_in
 from gpuvmc.systems.grid import Grid
 from gpuvmc.systems.probes.cloud import Cloud
 from gpuvmc.systems.probes.ground_state import cost_of_poor_coverage, walls_of
@@ -12,6 +16,24 @@ from gpuvmc.systems.probes.poles import Closeup
 from gpuvmc.systems.probes.seams import find_seams
 
 _STARTS = 16  # enough to meet both walls of a box
+
+
+def refuse_contacts(grid: Grid) -> None:
+    if grid.model.contact.geometry or deltas_in(*grid.description.observables.values()):
+        raise InputError(
+            "dmc cannot use a delta function, since its walkers never land on one; put a narrow "
+            "peak of the same area in its place, such as exp(-(x/b)^2)/(b*sqrt(pi)), or use run "
+            "or optimize"
+        )
+
+
+def fail_what_cannot_diffuse(survey: Survey) -> None:
+    """Or refuse the whole run, if that leaves no point."""
+    alive, heavy_tail = survey.failure == "", survey.long_tail & survey.infinite_variance
+    causes = {"kink:diffusion": survey.kink, "infinite-variance:diffusion": heavy_tail}
+    survey.failure[alive] = np.select([*causes.values()], [*causes], "")[alive]
+    if alive.any() and (survey.failure != "").all():
+        raise InputError(FAILURES[survey.failure[alive][0]])
 
 
 def find_obstacles(job: Job, grid: Grid, cloud: Cloud, population: int) -> dict[str, Floats]:

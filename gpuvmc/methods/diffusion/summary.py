@@ -22,7 +22,6 @@ from gpuvmc.systems.probes.rare import is_missed
 _INHERITED = (
     "wrong-symmetry",
     "unbound",
-    "kink",
     "infinite-variance",
     "missed-",
     "kinetic-mismatch",

@@ -4,6 +4,7 @@ The formulas are in sampling/parameter_derivatives.py.
 """
 
 from collections.abc import Mapping
+from typing import Protocol
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from gpuvmc.ensemble.products import Products, device_bytes
 from gpuvmc.ensemble.walkers import Layout
 from gpuvmc.formula.derivatives import Differentiator
 from gpuvmc.formula.expr import Expr, name
+from gpuvmc.graph.program import Stage
 from gpuvmc.methods.optimization.goal import Goal
 from gpuvmc.methods.optimization.sr_step import Derivatives
 from gpuvmc.sampling.parameter_derivatives import (
@@ -39,6 +41,16 @@ _FEWEST_SNAPSHOTS, _MOST_SNAPSHOTS = 32, 128
 _ROUNDING_SAMPLES = 32
 _HOST_COPIES = 5  # of the superchains' matrices that are alive at once while a step is found
 _METRIC, _CROSS, _OWN = ("score", "score"), ("score", "partner"), ("energy", "energy")
+
+
+class Estimator(Protocol):
+    stages: dict[str, Stage]
+
+    def overhead(self, layout: Layout, points: int, ranks: int) -> Overhead: ...
+
+    def measure(
+        self, followers: Followers, steps: int, centres: Floats
+    ) -> Blocks[tuple[Averages, Derivatives]]: ...
 
 
 class DerivativeEstimator:

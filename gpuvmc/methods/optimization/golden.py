@@ -14,7 +14,7 @@ from gpuvmc.ensemble.following import Followers
 from gpuvmc.ensemble.job import Job
 from gpuvmc.methods.optimization.goal import Goal
 from gpuvmc.methods.optimization.golden_section import golden_section
-from gpuvmc.methods.optimization.optimizer import Optimizer
+from gpuvmc.methods.optimization.optimizer import Optimizer, stepping_program
 from gpuvmc.sampling.reweighting import (
     LOG_WEIGHT_SHIFT,
     reweighted_row,
@@ -41,7 +41,7 @@ class _Memory:
 class GoldenSection(Optimizer[_Memory]):
     def __init__(self, job: Job, grid: Grid, walk: Walk, goal: Goal) -> None:
         super().__init__(job, grid, walk, goal)
-        self.program = self.stepping_program({})
+        self.program = stepping_program(walk, {})
         self.reweighting = reweighting_program(grid.model)
         self.rows = list(dict.fromkeys([*self.program.rows_for([]), *self.reweighting.rows]))
         usual = max(_ROAMING_SAMPLES, min(_FINAL_SAMPLES, _FINAL_BATCH // len(grid)))

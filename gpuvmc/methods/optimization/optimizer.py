@@ -1,8 +1,9 @@
 """What the optimisers share: their state, and the values that walkers are at."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -13,11 +14,12 @@ from gpuvmc.ensemble.effort import Effort
 from gpuvmc.ensemble.following import Averages, Followers, Tuning
 from gpuvmc.ensemble.job import Job
 from gpuvmc.ensemble.memory import Overhead
+from gpuvmc.ensemble.pilots import Landing, run_pilots
 from gpuvmc.ensemble.spawning import restored_walkers
 from gpuvmc.graph.program import Program, Stage
 from gpuvmc.graph.value import Value
 from gpuvmc.methods.optimization.goal import Goal
-from gpuvmc.methods.optimization.limits import refuse_what_misleads
+from gpuvmc.methods.optimization.symmetric import way_off_symmetry
 from gpuvmc.results.checkpoint import Tree, rebuilt
 from gpuvmc.sampling import vmc
 from gpuvmc.sampling.walk import Walk
@@ -63,6 +65,10 @@ class OptimizerState:
             self.history[key] = np.concatenate([earlier, new[None]])
 
 
+def stepping_program(walk: Walk, extras: dict[str, Stage]) -> Program:
+    return Program(vmc.step_stage(walk), {"probe": vmc.probe_stage(walk), **extras})
+
+
 class Optimizer(ABC, Generic[Memory]):
     memory: Memory  # a dataclass of whatever else this optimiser carries between iterations
     program: Program
@@ -76,9 +82,8 @@ class Optimizer(ABC, Generic[Memory]):
         self.columns = [grid.names.index(name) for name in goal.vary]
         values = grid.values[:, self.columns]
         inside = (values >= self.low) & (values <= self.high)
-        self.state = OptimizerState.starting_at(
-            np.where(inside, values, (self.low + self.high) / 2)
-        )
+        self.start = np.where(inside, values, (self.low + self.high) / 2)
+        self.state = OptimizerState.starting_at(self.start.copy())
         self.followers: Followers | None = None
 
     @abstractmethod
@@ -88,32 +93,37 @@ class Optimizer(ABC, Generic[Memory]):
     @abstractmethod
     def iterate(self, followers: Followers) -> Blocks[None]: ...
 
-    def stepping_program(self, extras: dict[str, Stage]) -> Program:
-        probe = vmc.probe_stage(self.walk.model)
-        return Program(vmc.step_stage(self.walk), {"probe": probe, **extras})
+    def land_pilots(self, count: int) -> Blocks[Landing]:
+        return (yield from run_pilots(self.job, self.grid(), self.walk, self.program, count))
 
     def grid(self, values: Floats | None = None) -> Grid:
         table = self._start.values.copy()
         table[:, self.columns] = self.state.values if values is None else values
         return Grid(self._start.system, table)
 
-    def take_iteration(self) -> Blocks[None]:
+    def take_iteration(self, gives_way: Callable[[Landing], bool]) -> Blocks[None]:
+        """Unless new pilots find that another optimiser must take over."""
         state, count = self.state, self.walkers(self.state.level)
         if self.followers is None or self.followers.walkers.layout.walkers != count:
             self.followers = None  # frees the old walkers first
-            self.followers = yield from Followers.start(
-                self.job, self.grid(), self.walk, self.program, count, self.rows
+            landing = yield from self.land_pilots(count)
+            if not state.iterations and self._leaves_symmetry(landing):
+                landing = yield from self.land_pilots(count)
+            if gives_way(landing):
+                return
+            self.followers = Followers.start(
+                self.job, self.grid(), self.walk, self.program, count, self.rows, landing
             )
-            if not state.iterations:
-                refuse_what_misleads(self.followers.cloud(self.grid()), self.goal.vary)
         if hopeful := len(self.followers.walkers.points) > 0:
             self.job.pacer.begin(f"optimising, iteration {state.iterations + 1}")
             yield from self.iterate(self.followers)
         state.finished |= state.iterations >= self.goal.max_iterations or not hopeful
-        if state.finished and (followers := self.followers) is not None:
-            refuse_what_misleads(
-                followers.cloud(self.grid()), self.goal.vary, self.alive(followers)
-            )
+
+    def _leaves_symmetry(self, landing: Landing) -> bool:
+        cloud = replace(landing.cloud, positions=landing.cloud.positions[:, :16])
+        changes = way_off_symmetry(cloud, self.goal.vary, *self.goal.bounds(self._start))
+        self.state.values += changes
+        return bool(changes.any())
 
     def saved_state(self) -> Tree:
         return deepcopy(vars(self.state) | {"memory": self.memory})

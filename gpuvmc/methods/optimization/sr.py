@@ -8,9 +8,9 @@ from gpuvmc.arrays import Flags, Floats
 from gpuvmc.ensemble.blocks import Blocks
 from gpuvmc.ensemble.following import Followers
 from gpuvmc.ensemble.job import Job
-from gpuvmc.methods.optimization.estimator import PERIOD, DerivativeEstimator
+from gpuvmc.methods.optimization.estimator import PERIOD, Estimator
 from gpuvmc.methods.optimization.goal import Goal
-from gpuvmc.methods.optimization.optimizer import Optimizer
+from gpuvmc.methods.optimization.optimizer import Optimizer, stepping_program
 from gpuvmc.methods.optimization.sr_step import Derivatives, Step, reconfigure
 from gpuvmc.methods.schedule import Schedule
 from gpuvmc.sampling.parameter_derivatives import derivative_row
@@ -35,10 +35,10 @@ class _Memory:
 
 
 class Reconfiguration(Optimizer[_Memory]):
-    def __init__(self, job: Job, grid: Grid, walk: Walk, goal: Goal, schedule: Schedule) -> None:
+    def __init__(self, job: Job, grid: Grid, walk: Walk, goal: Goal, schedule: Schedule, estimator: Estimator) -> None:
         super().__init__(job, grid, walk, goal)
-        self._estimator = DerivativeEstimator(grid.model, goal, job.settings.precision)
-        self.program = self.stepping_program(self._estimator.stages)
+        self._estimator = estimator
+        self.program = stepping_program(walk, estimator.stages)
         self.rows = self.program.rows_for(self._estimator.stages)
         self._walkers = min(max(schedule.walkers, self.effort.superchains), _MOST_WALKERS)
         layout, ranks = self.effort.layout(self._walkers), job.communicator.size
@@ -69,9 +69,9 @@ class Reconfiguration(Optimizer[_Memory]):
         steps = self._lengths[state.level]
         averages, derivatives = yield from self._estimator.measure(followers, steps, memory.centres)
         state.note(averages)
-        excess = averages.by_superchain[derivative_row("excess")]
         objective, error = averages.energy, averages.error
         if self.goal.objective == "variance":
+            excess = averages.by_superchain[derivative_row("excess")]
             objective, error = averages.variance, excess.std(axis=1) / np.sqrt(excess.shape[1])
         sound = ~averages.faulty & derivatives.are_finite
         eps = float(np.finfo(self.job.settings.precision).eps)

@@ -29,7 +29,7 @@ def may_break_up(energy: Floats, error: Floats, breakup: Floats) -> Flags:
 
 def never_attracts(cloud: Cloud, breakup: Floats) -> Flags:
     """Whether V is nowhere below its value far away, so that no state is bound."""
-    if not np.isfinite(breakup).any():
+    if not np.isfinite(breakup).any() or cloud.model.contact.geometry:
         return np.zeros(len(cloud), bool)
     samples = cloud.positions[:, : max(1, _SAMPLES // cloud.model.particles**2)]
     lowest = [

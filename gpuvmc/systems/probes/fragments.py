@@ -23,7 +23,7 @@ _MOVES_IN_A_ROUND = 6
 def fragments_energy(cloud: Cloud, free_to_part: Flags) -> Floats:
     """By point: the lowest over the ways to split, with three error bars added. NaN if none."""
     lowest = np.full(len(cloud), np.nan)
-    if 2 < cloud.model.particles <= _MOST_PARTICLES:
+    if 2 < cloud.model.particles <= _MOST_PARTICLES and not cloud.model.contact.geometry:
         splits = _splits(cloud.model)
         for points, part in cloud.parts(np.flatnonzero(free_to_part), len(splits) * _CHAINS):
             lowest[points] = np.fmin.reduce(_Fragments(part, splits).upper_bounds())

@@ -11,10 +11,10 @@ import numpy as np
 from gpuvmc.arrays import Flags, Floats
 from gpuvmc.formula.derivatives import Differentiator
 from gpuvmc.formula.determinants import log_det
-from gpuvmc.systems.probes.cloud import Cloud, along, dot, length
-from gpuvmc.systems.probes.seams import Seam
+from gpuvmc.systems.probes.cloud import Cloud, dot, length
+from gpuvmc.systems.probes.seams import NEAR, Seam
 
-_NEAR = np.array([1e-6, 1e-8, 1e-10])  # times the system's size
+_ROUNDING = 1e-9  # terms that cancel at a seam leave less than this share of the energy
 _LOG_OF_A_CLIFF = 12  # a cut-off may be written as ln ψ = -1e10, or leave rounding errors for zero
 
 
@@ -29,11 +29,14 @@ class Poles:
     potential: Flags
 
 
-def find_poles(cloud: Cloud, seams: list[Seam], variance: Floats) -> Poles:
+def closeups_of(cloud: Cloud, seams: list[Seam]) -> list["Closeup"]:
+    return [Closeup(cloud, seam) for seam in seams if seam.reached.any()]
+
+
+def find_poles(cloud: Cloud, closeups: list["Closeup"], variance: Floats) -> Poles:
     found = np.zeros((len(fields(Poles)), len(cloud)), bool)
-    for seam in seams:
-        if seam.reached.any():
-            found |= list(vars(Closeup(cloud, seam).poles(variance)).values())
+    for closeup in closeups:
+        found |= list(vars(closeup.poles(variance)).values())
     return Poles(*found)
 
 
@@ -51,9 +54,8 @@ class Closeup:
     """Arrays are by (side, distance, point, start). The first side faces the start."""
 
     def __init__(self, cloud: Cloud, seam: Seam) -> None:
-        self._cloud, self._seam = cloud, seam
-        offsets = np.multiply.outer(np.outer([1, -1], _NEAR), cloud.size)
-        self._near = along(seam.end, seam.direction, offsets)
+        self._cloud, self.seam = cloud, seam
+        self._near = seam.beside(cloud.size)
         self._usual = cloud.usual(seam.starts)
         self._log_psi = cloud.evaluate([cloud.model.log_psi], self._near)[0] - self._usual[0]
 
@@ -62,18 +64,18 @@ class Closeup:
         """By (point, start): whether ψ is cut off to zero on one side of the seam."""
         sides = self._log_psi[:, 0]
         alike = np.abs(sides[0] - sides[1]) < _LOG_OF_A_CLIFF
-        return np.asarray(self._seam.reached & np.isfinite(sides).any(axis=0) & ~alike)
+        return np.asarray(self.seam.reached & np.isfinite(sides).any(axis=0) & ~alike)
 
     @property
     def power(self) -> Floats:
         """By (point, start): ψ goes as this power of the distance, on a side where it is not 0."""
-        powers = (self._log_psi[:, 0] - self._log_psi[:, 1]) / np.log(_NEAR[0] / _NEAR[1])
+        powers = (self._log_psi[:, 0] - self._log_psi[:, 1]) / np.log(NEAR[0] / NEAR[1])
         return np.asarray(np.fmax(*powers))
 
     @property
     def is_zero(self) -> Flags:
         """By (point, start): whether ψ falls to zero along a surface here."""
-        return np.asarray(self._seam.reached & (self.power > 0.1) & (self._codimension == 1))
+        return np.asarray(self.seam.reached & (self.power > 0.1) & (self._codimension == 1))
 
     @property
     def needless_zero(self) -> Floats:
@@ -83,35 +85,79 @@ class Closeup:
         """
         cloud, model = self._cloud, self._cloud.model
         (energy,) = cloud.evaluate([model.local_energy], self._near[0, :2])
-        mass = cloud.mass_along(self._seam.direction)
-        depth = -energy * mass * (_NEAR[:2, None, None] * cloud.size) ** 2
-        is_needless = self._seam.reached & (self.power > 0.1) & (depth > 0.01).all(axis=0)
-        log_height = self._log_psi[0, 0] - self.power * np.log(_NEAR[0])
+        mass = cloud.mass_along(self.seam.direction)
+        depth = -energy * mass * (NEAR[:2, None, None] * cloud.size) ** 2
+        is_needless = self.seam.reached & (self.power > 0.1) & (depth > 0.01).all(axis=0)
+        log_height = self._log_psi[0, 0] - self.power * np.log(NEAR[0])
         return np.where(is_needless, np.exp(2 * np.fmin(log_height, 0)), 0)
 
     @property
     def changes_sign(self) -> Flags:
-        (sign,) = self._cloud.evaluate([self._cloud.model.sign], self._near[:, 0])
-        return np.asarray(sign[0] * sign[1] < 0)
+        return np.asarray(self._signs[0, 0] * self._signs[1, 0] < 0)
+
+    @cached_property
+    def _signs(self) -> Floats:
+        return self._cloud.evaluate([self._cloud.model.sign], self._near)[0]
 
     @cached_property
     def _codimension(self) -> Floats:
         """The seam's function goes as ρ^power, at a distance ρ from a set of this codimension."""
-        cloud, function, near = self._cloud, self._seam.function, self._near[0]
-        gradient, laplacian = self._seam.derivatives
+        cloud, function, near = self._cloud, self.seam.function, self._near[0]
+        gradient, laplacian = self.seam.derivatives
         height, bend = cloud.evaluate([function, laplacian], near)
         steepness = length(cloud.vectors(gradient, near))
-        power = np.log(np.abs(height[0] / height[1])) / np.log(_NEAR[0] / _NEAR[1])
+        power = np.log(np.abs(height[0] / height[1])) / np.log(NEAR[0] / NEAR[1])
         return np.asarray(np.round(power * (bend * height / steepness**2)[0] - power + 2).clip(1))
 
-    def poles(self, variance: Floats) -> Poles:
-        cloud, model, near = self._cloud, self._cloud.model, self._near
-        _, usual_energy, usual_potential = self._usual
-        energy, potential = cloud.evaluate([model.local_energy, model.potential], near)
-        drift = cloud.vectors(model.drift, near)
-        weight, volume = np.exp(2 * self._log_psi), _NEAR[:, None, None] ** self._codimension
+    @cached_property
+    def _energies(self) -> list[Floats]:
+        """E_L, V and the drift."""
+        cloud, model = self._cloud, self._cloud.model
+        energies = cloud.evaluate([model.local_energy, model.potential], self._near)
+        return [*energies, cloud.vectors(model.drift, self._near)]
 
-        unresolved = _NEAR[2] * cloud.size < 1e-14 * length(self._seam.end)
+    @property
+    def _unresolved(self) -> Flags:
+        """By (point, start): whether rounding blurs the nearest distance."""
+        return np.asarray(NEAR[2] * self._cloud.size < 1e-14 * length(self.seam.end))
+
+    @property
+    def _volume(self) -> Floats:
+        return np.asarray(NEAR[:, None, None] ** self._codimension)
+
+    @cached_property
+    def _jump(self) -> tuple[Floats, Floats]:
+        """Of ψ|ψ| across the seam, and the least that counts."""
+        height = np.nan_to_num(np.exp(2 * self._log_psi))
+        signed = np.nan_to_num(height * self._signs)
+        # A step has infinite kinetic energy, so it counts even far out in ψ's tail.
+        least = 1e-6 * np.maximum(height[:, 1].max(axis=0), 1e-8)
+        return np.abs(signed[0] - signed[1]) * self._volume / NEAR[:, None, None], least
+
+    @property
+    def step(self) -> Floats:
+        """By point: how far ψ² jumps, over its usual value. A steep but smooth rise is no step."""
+        jump, least = self._jump
+        is_step = self._persists(jump, least) & (self._persists(jump[1:], least) | self._unresolved)
+        return np.asarray((jump[1] * is_step).max(axis=1))
+
+    @property
+    def decays(self) -> Floats:
+        """By (V or T, point): the energy within a distance d of the seam goes as d to this power."""
+        (_, potential, drift), weight = self._energies, np.exp(2 * self._log_psi)
+        size, scale = self._cloud.size, np.abs(self._usual[1]) + np.abs(self._usual[2])
+        densities = np.array([np.abs(potential) / scale, dot(drift, drift) * size**2])
+        held = np.nan_to_num(weight * densities, posinf=0).sum(axis=1) * self._volume
+        outer, inner = (np.log(held[:, k] / held[:, k + 1]) / np.log(100) for k in (0, 1))
+        # A narrow but finite spike levels off further in.
+        powers = np.where(self._unresolved, outer, np.maximum(outer, inner))
+        counts = self.seam.reached & (held[:, 1] > _ROUNDING) & np.isfinite(powers)
+        return np.asarray(np.where(counts, powers, np.inf).min(axis=-1))
+
+    def poles(self, variance: Floats) -> Poles:
+        cloud, near, unresolved = self._cloud, self._near, self._unresolved
+        (_, usual_energy, usual_potential), (energy, potential, drift) = self._usual, self._energies
+        weight, volume = np.exp(2 * self._log_psi), self._volume
 
         def diverges(values: Floats, usual: Floats, least: Floats) -> Flags:
             """A pole grows all the way in, where a narrow but finite spike levels off."""
@@ -126,16 +172,11 @@ class Closeup:
             resolved = np.where(cloud.is_rounding(energy, energy, near), 0, energy)
             unbounded = diverges(resolved, usual_energy, least)
         by_potential = diverges(potential, usual_potential, least)
-        one, area = np.ones(1), volume / _NEAR[:, None, None]
-        flux, height = np.nan_to_num(
-            [weight * dot(drift, self._seam.direction) * cloud.size, weight]
-        )
+        one, area = np.ones(1), volume / NEAR[:, None, None]
+        flux = np.nan_to_num(weight * dot(drift, self.seam.direction) * cloud.size)
         kink = self._persists(np.abs(flux[0] - flux[1]) * area, 1e-6 * one)
-        # A step has infinite kinetic energy, so it counts even far out in ψ's tail.
-        least_step = 1e-6 * np.maximum(height[:, 1].max(axis=0), 1e-8)
-        step = self._persists(np.abs(height[0] - height[1]) * area, least_step)
         by_start = (
-            kink | step,
+            kink | self._persists(*self._jump),
             unbounded,
             unbounded & self.is_zero & ~by_potential,
             diverges(dot(drift, drift) * cloud.size**2, one, 1e-8 * one),
@@ -145,4 +186,4 @@ class Closeup:
 
     def _persists(self, share: Floats, least: Floats) -> Flags:
         """Whether something that should vanish on coming a hundred times closer does not."""
-        return np.asarray(self._seam.reached & (share[1] > 0.5 * share[0]) & (share[1] > least))
+        return np.asarray(self.seam.reached & (share[1] > 0.5 * share[0]) & (share[1] > least))

@@ -19,6 +19,7 @@ CHANCES = 10.0 ** -np.arange(3, 15.5, 0.5)  # that one independent sample falls 
 # A region that a run expects to visit only so often may well be missed. What it holds must then be
 # within a few error bars.
 _FEW_VISITS, _TOLERATED = 4, 4
+_UNDERSAMPLED = {4: 2.5, 100: 15}  # visits, and the error bars that they may hold
 _THIN = 1 / 8  # of the system's size
 _ROUGHNESS = 3  # how far a line may overestimate the integral over several coordinates
 
@@ -50,14 +51,17 @@ class _Lines:
     step_size: Floats | None = None  # if they lead out through the tails
 
 
-def rare_energy(cloud: Cloud, seams: list[Seam], variance: Floats, step_size: Floats) -> Floats:
+def rare_energy(
+    cloud: Cloud, seams: list[Seam], variance: Floats, step_size: Floats | None
+) -> Floats:
     """By (point, part, chance): the most energy that regions of that chance can hold.
 
-    The parts are the potential and the kinetic energy.
+    The parts are the potential and the kinetic energy. The tails count if there is a `step_size`.
     """
     worst = np.zeros((len(cloud), 2, len(CHANCES)))
-    for points, part in cloud.parts(np.arange(len(cloud)), 8 * len(_OUTWARDS)):
-        worst[points] = _held_by_rare_nodes(part, _rays(part, step_size[points, None]))
+    if step_size is not None:
+        for points, part in cloud.parts(np.arange(len(cloud)), 8 * len(_OUTWARDS)):
+            worst[points] = _held_by_rare_nodes(part, _rays(part, step_size[points, None]))
     for seam in seams:
         curvature = _curvature(cloud, seam)
         suspects = np.flatnonzero(_stands_out(cloud, seam, curvature, variance))
@@ -71,11 +75,22 @@ def rare_energy(cloud: Cloud, seams: list[Seam], variance: Floats, step_size: Fl
 
 def is_missed(rare: Floats, independent_samples: Floats, error: Floats) -> dict[str, Flags]:
     """For each warning, the points whose `rare_energy` is too much for a run of this size."""
-    chance = np.nan_to_num(_FEW_VISITS / independent_samples, nan=1)
-    parts = rare[np.arange(len(rare)), :, np.abs(np.log(chance[:, None] / CHANCES)).argmin(axis=1)]
+    parts = _held(rare, _FEW_VISITS / independent_samples)
     too_much = np.abs(parts.sum(axis=1)) > _TOLERATED * error
     is_potential = np.abs(parts[:, 0]) > np.abs(parts[:, 1])
     return {"missed-potential": too_much & is_potential, "missed-kinetic": too_much & ~is_potential}
+
+
+def is_undersampled(rare: Floats, independent_samples: Floats, error: Floats) -> Flags:
+    """Whether such a run would miss energy, or owe most of its error to a few lucky visits."""
+    held = [np.abs(_held(rare, n / independent_samples).sum(axis=1)) for n in _UNDERSAMPLED]
+    return np.asarray((np.transpose(held) > np.outer(error, [*_UNDERSAMPLED.values()])).any(axis=1))
+
+
+def _held(rare: Floats, chance: Floats) -> Floats:
+    """By (point, part)."""
+    nearest = np.abs(np.log(np.nan_to_num(chance, nan=1)[:, None] / CHANCES)).argmin(axis=1)
+    return rare[np.arange(len(rare)), :, nearest]
 
 
 def _rays(cloud: Cloud, step_size: Floats) -> _Lines:

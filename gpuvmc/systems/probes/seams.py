@@ -24,9 +24,11 @@ from gpuvmc.formula.expr import (
     terms_of,
     weighted_sum,
 )
-from gpuvmc.formula.sums import numbered_particles, renamed
+from gpuvmc.formula.sums import has_sums, numbered_particles, renamed
 from gpuvmc.systems.model import Derivatives, Field, Model
 from gpuvmc.systems.probes.cloud import Cloud, along, length
+
+NEAR = np.array([1e-6, 1e-8, 1e-10])  # times the system's size
 
 _NEWTON_STEPS, _BISECTIONS = 40, 12
 _STEP_MULTIPLES = np.array([1, 2, 4, 8, 0.25])  # a longer step finds the zero of a power sooner
@@ -50,6 +52,10 @@ class Seam:
     @property
     def starts(self) -> int:
         return int(self.reached.shape[1])
+
+    def beside(self, size: Floats) -> Floats:
+        """Places by (side, distance, point, start). The first side faces the start."""
+        return along(self.end, self.direction, np.multiply.outer(np.outer([1, -1], NEAR), size))
 
     def of_points(self, points: Ints) -> "Seam":
         arrays: dict[str, Any] = {
@@ -84,7 +90,7 @@ def _functions(model: Model) -> list[tuple[Expr, int]]:
     singular: dict[Expr, None] = {}
     steep: dict[Expr, None] = {}
     shifted: set[Expr] = set()  # by log-sum-exp, whose own branches mark where it turns
-    for part in in_order([model.log_psi, model.potential, model.local_energy]):
+    for part in in_order([model.log_psi, model.potential, model.local_energy, *_cuts_of(model.sign)]):
         if part.op == "frozen" or not shifted.isdisjoint(part.args):
             shifted.add(part)
         if part.op in ("radius", "separation"):
@@ -113,6 +119,11 @@ def _functions(model: Model) -> list[tuple[Expr, int]]:
     # Every form gets a turn before any gets a second.
     kept = [function for turn, function in sorted(chosen, key=lambda c: c[0]) if turn <= _ALIKE]
     return [(function, copies[forms[function]]) for function in kept[:_MOST_SEAMS]]
+
+
+def _cuts_of(sign: Expr) -> list[Expr]:
+    """ψ may jump to minus itself, which ln|ψ| does not show."""
+    return [p for p in in_order([sign]) if p.op == "where" and not has_sums(p.args[0])]
 
 
 def _instance(function: Expr, taken: set[int]) -> tuple[Expr, int]:

@@ -1,5 +1,7 @@
 """Whether ψ decays, and whether it decays fast enough for the energy to have an error bar."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from gpuvmc.arrays import Flags, Floats
@@ -12,32 +14,48 @@ _FAR, _TAIL = 1e8, 1e5  # times the system's size
 
 def escapes(cloud: Cloud) -> Flags:
     """Whether |ψ|² fails to decay as a coordinate, a particle or all particles move far away."""
-    return _holds_in_some_direction(_far_weights(cloud, _FAR)[1] > 0)
+    return np.asarray((_far_weights(cloud, _FAR)[1] > 0).all(axis=2).any(axis=0))
 
 
-def has_a_heavy_tail(cloud: Cloud) -> Flags:
-    """Whether ψ decays too slowly for ∫|ψ|² E_L² to converge, as 1/(1 + x²) does in a trap."""
+class Tails(NamedTuple):
+    """By point: beyond a distance R, each integral falls as R to minus this power, or faster."""
+
+    norm: Floats  # ∫|ψ|²
+    energy: Floats  # ∫|ψ|² (|V| + |∇ ln ψ|²/2m)
+    variance: Floats  # ∫|ψ|² E_L²
+
+    @property
+    def heavy(self) -> Flags:
+        """Whether the last one diverges, as it does for 1/(1 + x²) in a trap."""
+        return np.asarray(self.variance < 0.1)
+
+
+def tails_of(cloud: Cloud) -> Tails:
+    """In the direction where each is longest."""
     moved, log_weight = _far_weights(cloud, _TAIL)
-    overflows = np.isinf(cloud.evaluate([cloud.model.potential], moved)[0]).any()
+    is_cut_off = np.isneginf(log_weight)
+    overflows = (np.isinf(cloud.evaluate([cloud.model.potential], moved)[0]) & ~is_cut_off).any()
     if not overflows and not (log_weight > -500).any():
-        return np.zeros(len(cloud), bool)
+        return Tails(*np.full((3, len(cloud)), np.inf))
     # A potential that grows exponentially is judged at the farthest places where it is a number.
     distances = np.geomspace(_TAIL, 3, 30) if overflows else np.array([_TAIL, _TAIL / 100])
-    shares = np.array([_log_share_of_variance(cloud, distance) for distance in distances])
+    shares = np.array([_log_shares(cloud, distance) for distance in distances])
     first = np.isfinite(shares[:-1]).argmax(axis=0)[None]
     outer, inner = (np.take_along_axis(shares, first + k, axis=0)[0] for k in (0, 1))
-    power = (outer - inner) / np.log(distances[0] / distances[1])
-    is_cut_off = np.isneginf(log_weight)
-    return _holds_in_some_direction(np.isfinite(power) & (power > -0.1) & ~is_cut_off)
+    powers = (inner - outer) / np.log(distances[0] / distances[1])
+    powers = np.where(np.isfinite(powers) & ~is_cut_off, powers, np.inf)
+    return Tails(*powers.max(axis=3).min(axis=1))
 
 
-def _log_share_of_variance(cloud: Cloud, distance: float) -> Floats:
-    """The largest at a few places, since a tail may oscillate."""
-    shares = []
+def _log_shares(cloud: Cloud, distance: float) -> Floats:
+    """Of each integral, the largest at a few places, since a tail may oscillate."""
+    model, shares = cloud.model, []
     for stretch in (1, 1.0137, 1.0311, 1.0519):
         moved, log_weight = _far_weights(cloud, stretch * distance)
-        (energy,) = cloud.evaluate([cloud.model.local_energy], moved)
-        shares.append(log_weight + 2 * np.log(np.abs(energy)))
+        terms = [model.potential, model.kinetic_by_gradient, model.local_energy]
+        potential, kinetic, energy = np.abs(cloud.evaluate(terms, moved))
+        logs = [np.zeros(energy.shape), np.log(potential + kinetic), 2 * np.log(energy)]
+        shares.append(log_weight + logs)
     return np.asarray(np.max(shares, axis=0))
 
 
@@ -70,7 +88,3 @@ def _far_weights(cloud: Cloud, distance: float) -> tuple[Floats, Floats]:
         freedom = np.concatenate([freedom, [parting]])
     (here,), (there,) = (cloud.evaluate([cloud.model.log_psi], x) for x in (start, moved))
     return moved, 2 * (there - here) + freedom * np.log(distance)
-
-
-def _holds_in_some_direction(flags: Flags) -> Flags:
-    return np.asarray(flags.all(axis=2).any(axis=0))

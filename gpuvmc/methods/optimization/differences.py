@@ -1,0 +1,166 @@
+"""Stochastic reconfiguration with finite differences, for a ψ that needs another estimator."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from itertools import combinations, compress
+
+import numpy as np
+
+from gpuvmc.arrays import Floats, middle
+from gpuvmc.ensemble.blocks import Blocks
+from gpuvmc.ensemble.effort import Effort
+from gpuvmc.ensemble.estimators import adopt_estimators
+from gpuvmc.ensemble.following import Averages, Followers
+from gpuvmc.ensemble.job import Job
+from gpuvmc.ensemble.memory import Overhead
+from gpuvmc.ensemble.pilots import Landing, rerun_pilots, run_pilots
+from gpuvmc.ensemble.walkers import Layout
+from gpuvmc.formula.expr import ONE, ZERO
+from gpuvmc.formula.sums import substitute
+from gpuvmc.methods.optimization.edges import (
+    log_psi_slopes,
+    moving_parameters,
+    room_between_walls,
+)
+from gpuvmc.methods.optimization.goal import Goal
+from gpuvmc.methods.optimization.optimizer import stepping_program
+from gpuvmc.methods.optimization.sr import Reconfiguration
+from gpuvmc.methods.optimization.sr_step import Derivatives
+from gpuvmc.methods.schedule import final_schedule
+from gpuvmc.sampling.differences import difference_row, differences_stage, stencil
+from gpuvmc.sampling.guide import Guide, Offsets, log_psi_slope, spacing
+from gpuvmc.sampling.walk import Walk
+from gpuvmc.systems.grid import Grid
+from gpuvmc.systems.probes.divergence import WALL
+
+_PERIOD = 2  # steps between measurements
+# Of the change that alters ψ altogether. A moving edge adds noise as one over the root of this.
+_SPACING, _SPACING_OF_EDGES = 0.02, 0.05
+_ENDS = ("lowest", "highest")  # of a parameter's room between V's walls, among the settings
+_LONG_STEP = 0.1  # of ln|ψ|; after it, the guide and the spacing are chosen anew
+
+
+class DifferenceEstimator:
+    """Like `DerivativeEstimator`, from the energies on a stencil."""
+
+    def __init__(self, walk: Walk, goal: Goal, precision: str) -> None:
+        self.stages = {"differences": differences_stage(walk, goal.vary)}
+        self._vary, self._stencil, self._precision = goal.vary, stencil(goal.vary), precision
+
+    def overhead(self, layout: Layout, points: int, ranks: int) -> Overhead:
+        rows = len(self.stages["differences"].updates)
+        return Overhead(host=8 * 6 * points * layout.chunks * rows)
+
+    def measure(
+        self, followers: Followers, steps: int, centres: Floats
+    ) -> Blocks[tuple[Averages, Derivatives]]:
+        shift, special = followers.tuning.energy.copy(), followers.tuning.special
+        averages = yield from followers.sample(steps, {"differences": _PERIOD})
+        means, vary = averages.by_superchain, self._vary
+        h = np.array([special[spacing(key).data] for key in vary])[..., None]
+
+        def energy(offsets: Offsets) -> Floats:
+            """By (point, superchain), linearised about the means of all."""
+            number = self._stencil.index(offsets)
+            norm, weighted = (means[difference_row(own, number)] for own in ("norm", "energy"))
+            mean = _mean(weighted) / _mean(norm)
+            return np.asarray(mean + (weighted - mean * norm) / _mean(norm))
+
+        centre = energy({})
+        along = {n: np.array([energy({key: n}) for key in vary]) for n in (1, -1, 2, -2)}
+        gradient = (8 * (along[1] - along[-1]) - (along[2] - along[-2])) / (12 * h)
+        bends = along[1] + along[-1] - 2 * centre
+        curvature = np.zeros((*centre.shape, len(vary), len(vary)))
+        for k in range(len(vary)):
+            curvature[..., k, k] = bends[k] / h[k] ** 2
+        for j, k in combinations(range(len(vary)), 2):
+            across = sum(energy({vary[j]: n, vary[k]: n}) - centre for n in (1, -1))
+            mixed = (across - bends[j] - bends[k]) / (2 * h[j] * h[k])
+            curvature[..., j, k] = curvature[..., k, j] = mixed
+
+        norm, overlap = _mean(means[difference_row("norm", 0)])[:, 0], self._overlap(means)
+        slopes = np.array([special[log_psi_slope(key).data] for key in vary]).T
+        rounding = 30 * np.finfo(self._precision).eps * np.abs(slopes)
+        averages = replace(
+            averages,
+            energy=shift + centre.mean(axis=1),
+            error=centre.std(axis=1) / np.sqrt(centre.shape[1] - 1),
+            variance=means[difference_row("square")].mean(axis=1) / norm**2,
+        )
+        effective = np.einsum("pkk->pk", overlap) > rounding**2
+        return averages, Derivatives(gradient.swapaxes(0, 1), curvature, overlap, effective)
+
+    def _overlap(self, means: Mapping[str, Floats]) -> Floats:
+        def mean(quantity: str, *numbers: int) -> Floats:
+            own, norm = (means[difference_row(*key)] for key in ((quantity, *numbers), ("norm", 0)))
+            return np.asarray(own.mean(axis=1) / norm.mean(axis=1))
+
+        varied = range(len(self._vary))
+        entries = [
+            [mean("overlap", *sorted((j, k))) - mean("score", j) * mean("score", k) for j in varied]
+            for k in varied
+        ]
+        return np.moveaxis(np.array(entries), -1, 0)
+
+
+def _mean(by_superchain: Floats) -> Floats:
+    return np.asarray(by_superchain.mean(axis=1, keepdims=True))
+
+
+class DifferenceSearch(Reconfiguration):
+    def __init__(self, job: Job, grid: Grid, usual: Walk, goal: Goal, guided: bool) -> None:
+        model, self._moving = usual.model, moving_parameters(usual.model, goal.vary)
+        # The stencil may reach into a wall of V. Bounds keep the parameters themselves out of it.
+        unwalled = replace(model, potential=substitute(model.potential, {WALL: ZERO}))
+        walk = replace(usual, model=unwalled.in_form(ONE))
+        if guided:
+            walk = walk.guided_by(Guide(tuple(compress(goal.vary, self._moving))))
+        schedule = final_schedule(job.settings, len(grid), Effort.of(walk))
+        estimator = DifferenceEstimator(walk, goal, job.settings.precision)
+        super().__init__(job, grid, walk, goal, schedule, estimator)
+        self._usual, self._usual_program = usual, stepping_program(usual, {})
+        self._share = np.where(self._moving, _SPACING_OF_EDGES, _SPACING)
+
+    def land_pilots(self, count: int) -> Blocks[Landing]:
+        job, values, previous = self.job, self.state.values, self.memory.previous
+        while True:
+            grid = self.grid()
+            first = yield from run_pilots(job, grid, self._usual, self._usual_program, count)
+            survey, _, cloud = first
+            # A step that led to an infinite energy is taken back, and the next is shorter.
+            astray = ((survey.failure != "") | survey.marginal) & (values != previous).any(axis=1)
+            if not (astray.any() and self.state.iterations):
+                break
+            values[astray] = previous[astray]
+            self.memory.radius[astray] /= 4
+        alive = survey.failure == ""
+        adopt_estimators(survey, cloud, alive, alive & bool(self.walk.guide), job.settings.precision)
+        slopes = log_psi_slopes(cloud, self.goal.vary)
+        spacings = self._spacings(1 / slopes.std(axis=2).T)
+        for k, key in enumerate(self.goal.vary):
+            room = room_between_walls(cloud, key, 40 * spacings[:, k] * self._moving[k])
+            survey.special |= {spacing(key).data: spacings[:, k]}
+            survey.special |= {log_psi_slope(key).data: job.rounded(middle(slopes[k]))}
+            survey.special |= {f"{end}.{key}": own for end, own in zip(_ENDS, room, strict=True)}
+        return (yield from rerun_pilots(job, grid, self.walk, self.program, count, first))
+
+    def _spacings(self, scale: Floats) -> Floats:
+        """`scale` changes ln|ψ| by one standard deviation. A weak parameter's own size is less."""
+        values, (low, high) = self.state.values, self.goal.bounds(self.grid())
+        size = np.where(self.start == 0, np.inf, np.fmax(np.abs(values), 0.3 * np.abs(self.start)))
+        usual = self._share * np.nan_to_num(np.fmin(scale, size), posinf=1)
+        return np.clip(np.minimum(values - low, high - values) / 2, usual / 20, usual)
+
+    def iterate(self, followers: Followers) -> Blocks[None]:
+        state, special, vary = self.state, followers.tuning.special, self.goal.vary
+        bounds = self.goal.bounds(self.grid())
+        low, high, h = (
+            np.array([special[f"{kind}.{key}"] for key in vary]).T for kind in (*_ENDS, "spacing")
+        )
+        self.low, self.high = np.fmax(bounds[0], low), np.fmin(bounds[1], high)
+        before = state.values.copy()
+        yield from super().iterate(followers)
+        # The stencil's own error goes as the fourth power of its spacing.
+        state.error = np.maximum(state.error, 10 * h * self._share**3)
+        if (np.abs(state.values - before) * self._share / h > _LONG_STEP).any():
+            self.followers = None
