@@ -19,6 +19,7 @@ class Op(StrEnum):
     DIVIDE = auto()
     NEGATIVE = auto()
     ABSOLUTE = auto()
+    COPYSIGN = auto()
     FLOOR = auto()
 
     LESS = auto()

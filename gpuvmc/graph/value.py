@@ -163,6 +163,10 @@ def select(condition: Value, if_true: Value | float, if_false: Value | float) ->
     return yes if yes is no else operation(Op.SELECT, yes.kind, condition, yes, no)
 
 
+def copysign(size: Value, sign: Value) -> Value:
+    return operation(Op.COPYSIGN, size.kind, size, sign)
+
+
 def sqrt(value: Value) -> Value:
     return apply(Op.SQRT, value)
 

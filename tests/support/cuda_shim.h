@@ -7,9 +7,9 @@ static Index threadIdx, blockIdx, blockDim;
 
 extern "C" {
 double sqrt(double), fabs(double), floor(double), exp(double), log(double), sin(double);
-double cos(double), sinh(double), cosh(double), tanh(double);
+double cos(double), sinh(double), cosh(double), tanh(double), copysign(double, double);
 float sqrtf(float), fabsf(float), floorf(float), expf(float), logf(float), sinf(float);
-float cosf(float), sinhf(float), coshf(float), tanhf(float);
+float cosf(float), sinhf(float), coshf(float), tanhf(float), copysignf(float, float);
 }
 inline double sinpi(double x) { return sin(3.14159265358979323846 * x); }
 inline double cospi(double x) { return cos(3.14159265358979323846 * x); }

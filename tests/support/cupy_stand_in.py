@@ -15,7 +15,7 @@ from tests.support.host_kernel import HostKernel
 
 _UFUNCS = """add subtract multiply divide negative absolute sqrt floor exp log sin cos sinh cosh
 tanh minimum less less_equal logical_not bitwise_and bitwise_or bitwise_xor left_shift
-right_shift"""
+right_shift copysign"""
 
 
 class _StatusError(RuntimeError):

@@ -39,6 +39,7 @@ EXPRESSIONS: dict[str, str] = {
     Op.INDEX_TO_REAL: "(real){0}",
     Op.ANY: "(int){0}",
     Op.ABSOLUTE: "fabs{f}({0})",
+    Op.COPYSIGN: "copysign{f}({0}, {1})",
     Op.ROOT: "sqrt{f}({0})",
     Op.LOG_THRESHOLD: "0.5{f} * log{f}(fabs{f}({0}) * 0x1p-31{f})",
     Op.LOG_UNIFORM: "log{f}({0})",

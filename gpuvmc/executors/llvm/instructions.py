@@ -35,6 +35,7 @@ _INTRINSICS: dict[str, str] = {
     Op.SQRT: "sqrt",
     Op.ROOT: "sqrt",
     Op.ABSOLUTE: "fabs",
+    Op.COPYSIGN: "copysign",
     Op.FLOOR: "floor",
 }
 _AVX512: dict[str, tuple[str, str]] = {
@@ -162,7 +163,7 @@ class Instructions:
                 return self._avx512(op, a)
             case LlvmOp.LIBRARY:
                 return self._intrinsic(value.data, value.kind, a)
-        return self._intrinsic(_INTRINSICS[value.op], value.kind, a)
+        return self._intrinsic(_INTRINSICS[value.op], value.kind, *operands)
 
     def _rarely(self, value: Value, names: Names) -> str:
         ir, (needed, usual) = self._ir, (self.operand(v, names) for v in value.args)
