@@ -4,7 +4,8 @@ import math
 
 from gpuvmc.executors.llvm.maths import rarely
 from gpuvmc.executors.llvm.operations import LlvmOp
-from gpuvmc.executors.llvm.polynomials import about_zero, half_log, polynomial
+from gpuvmc.executors.llvm.polynomials import about_zero, half_log
+from gpuvmc.graph.fitting import polynomial
 from gpuvmc.graph.operations import Op
 from gpuvmc.graph.value import Kind, Value, operation
 

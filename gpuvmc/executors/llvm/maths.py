@@ -8,7 +8,8 @@ from fractions import Fraction
 import numpy as np
 
 from gpuvmc.executors.llvm.operations import LlvmOp
-from gpuvmc.executors.llvm.polynomials import about_zero, economised, half_log, polynomial
+from gpuvmc.executors.llvm.polynomials import about_zero, economised, half_log
+from gpuvmc.graph.fitting import polynomial
 from gpuvmc.graph.operations import Op
 from gpuvmc.graph.value import Kind, Value, apply, operation, select
 

@@ -2,8 +2,6 @@
 
 import math
 
-from gpuvmc.graph.value import Value, constant
-
 
 def economised(series: list[float], reach: float, degree: int) -> list[float]:
     """Shorten a power series on [-reach, reach] by subtracting Chebyshev polynomials."""
@@ -16,13 +14,6 @@ def economised(series: list[float], reach: float, degree: int) -> list[float]:
         share = scaled[top] / chebyshev[top][top]
         scaled = [c - share * t for c, t in zip(scaled[:top], chebyshev[top], strict=False)]
     return [c / reach**k for k, c in enumerate(scaled)]
-
-
-def polynomial(x: Value, coefficients: list[float]) -> Value:
-    result = constant(coefficients[-1], x.kind)
-    for coefficient in reversed(coefficients[:-1]):
-        result = result * x + coefficient
-    return result
 
 
 def half_log(low: float, degree: int) -> list[float]:
