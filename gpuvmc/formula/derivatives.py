@@ -16,6 +16,7 @@ from gpuvmc.formula.expr import (
     weighted_sum,
 )
 from gpuvmc.formula.functions import as_branches, call, power, slope, where
+from gpuvmc.formula.primitives import PRIMITIVES, primitive_partial
 from gpuvmc.formula.sums import with_body
 
 BRANCHING = ("where", "min", "max")
@@ -66,7 +67,7 @@ def partial(expr: Expr, index: int) -> Expr:
         if index == 0:
             return exponent_expr * power(base, exponent_expr - 1)
         return expr * call("log_abs", base)
-    return slope(expr)
+    return primitive_partial(expr, index) if expr.op in PRIMITIVES else slope(expr)
 
 
 def _quotient_rule(expr: Expr, inner: list[Expr]) -> Expr | None:

@@ -66,7 +66,7 @@ class Expr:
     | `inverse`    | i, A, B … | k, for the element (k, i) of A⁻¹ B A⁻¹ …      |
     | `sum`        | terms     | (constant, coefficients)                      |
     | `product`    | bases     | exponents                                     |
-    | a function   | arguments | the order for `hermite`, else None            |
+    | a function   | arguments | `hermite`'s order, or as in `primitives.py`   |
 
     `geometry` holds the coordinates, distances, whole sums and matrices that the node depends on,
     and `indices` the indices that it leaves open.

@@ -18,6 +18,7 @@ from gpuvmc.formula.expr import (
     terms_of,
     weighted_sum,
 )
+from gpuvmc.formula.primitives import PRIMITIVES, primitive
 
 _ON_NUMBERS: dict[str, Callable[..., float]] = {
     "exp": np.exp,
@@ -56,6 +57,8 @@ def call(function: str, *arguments: Expr) -> Expr:
         return (_PARITIES[function] if scale < 0 else 1) * node(function, (abs(scale) * rest,))
     if function == "log" and arguments[0].op == "exp":
         return arguments[0].args[0]
+    if function == "log" and arguments[0].op == "erfc":
+        return primitive("log_erfc", *arguments[0].args)
     return node(function, arguments)
 
 
@@ -161,6 +164,8 @@ def rebuilt(expr: Expr, arguments: list[Expr]) -> Expr:
             return power(*arguments)
         case "hermite":
             return hermite(expr.data, arguments[0])
+        case op if op in PRIMITIVES:
+            return primitive(op, *arguments, data=expr.data)
         case op if op in ("delta", "matrix", *OF_A_MATRIX):
             return node(op, tuple(arguments), expr.data)
     return call(expr.op, *arguments)

@@ -55,6 +55,8 @@ def _rule(expr: Expr, scaled: dict[Expr, Scaled]) -> Scaled:
     inner = [scaled[argument] for argument in expr.args]
     if expr.op == "exp":
         return Scaled(ONE, expr.args[0])
+    if expr.op == "erfc":
+        return Scaled(ONE, call("log", expr))
     if expr.op in ("cosh", "sinh"):
         (u,) = expr.args
         far = Scaled(ONE, call("abs", call("frozen", u)))

@@ -1,4 +1,7 @@
-"""A formula as text that a person can read, and that the parser reads back, matrices apart."""
+"""A formula as text that a person can read, and that the parser reads back.
+
+Only matrices and the derivatives of `keldysh` have no formula.
+"""
 
 import math
 from collections import Counter, defaultdict
@@ -8,6 +11,7 @@ from fractions import Fraction
 from gpuvmc.formula.determinants import matrices_in
 from gpuvmc.formula.expr import (
     ONE,
+    ZERO,
     Expr,
     Index,
     Particle,
@@ -21,6 +25,7 @@ from gpuvmc.formula.expr import (
     terms_of,
     weighted_sum,
 )
+from gpuvmc.formula.spelling import in_named_functions
 from gpuvmc.formula.sums import body_at, excluded_from
 from gpuvmc.formula.vocabulary import AXES
 
@@ -32,6 +37,7 @@ _LETTERS = "ijklmn"
 
 def print_formula(label: str, expr: Expr, species: Mapping[range, str]) -> str:
     """label = expr with a term on each line, and then the parts that were given a name."""
+    expr = in_named_functions(expr)
     printer = _Printer(expr, species)
     first, *others = printer.terms(expr)
     lines = [f"{label} = {first}", *(" " * (len(label) + 1) + term for term in others)]
@@ -45,6 +51,7 @@ class _Printer:
         self._named: set[Expr] = set()
         self.definitions: dict[str, str] = {}
         taken = names_in(expr)
+        self._infinity = ("1", "0") if "inf" in taken else ("inf", "1")
         for matrix in matrices_in([expr]):
             self._name(matrix, "A", taken)
         parts = list(outside_sums([expr]))
@@ -121,6 +128,15 @@ class _Printer:
                 return "({})^({})".format(*arguments)
             case "hermite":
                 return f"hermite({expr.data}, {arguments[0]})"
+            case "laguerre":
+                given = arguments[1:] if expr.args[0] is ZERO else arguments
+                return f"laguerre({expr.data}, {', '.join(given)})"
+            case "gegenbauer":
+                return f"legendre({expr.data[0]}, {arguments[0]})"
+            case "keldysh" if any(expr.data):
+                return "keldysh_integral({}, {}, {}, {})".format(*expr.data, *arguments)
+            case "log_erfc":
+                return f"log(erfc({arguments[0]}))"
             case "log_abs":
                 return f"log(abs({arguments[0]}))"
             case "frozen" | "bracket":
@@ -148,7 +164,8 @@ class _Printer:
         return f"sum_{letter}({body})"
 
     def _term(self, weight: float, factors: list[tuple[Expr, float]]) -> tuple[str, str]:
-        above, below = ([] if number == "1" else [number] for number in _ratio(abs(weight)))
+        ratio = self._infinity if math.isinf(weight) else _ratio(abs(weight))
+        above, below = ([] if number == "1" else [number] for number in ratio)
         for base, exponent in sorted(factors, key=self._place_in_term):
             text = self._text(base)
             bracketed = base.op in ("sum", "product", "power", "number") and base not in self._named
@@ -173,8 +190,8 @@ def _label(particle: Particle) -> str:
 
 
 def _ratio(number: float) -> tuple[str, str]:
-    if not math.isfinite(number):
-        return "1" if number > 0 else "sqrt(-1)", "0"
+    if math.isnan(number):
+        return "sqrt(-1)", "0"
     fraction = Fraction(number).limit_denominator(64)
     if float(fraction) == number and number < 1e15:
         return str(fraction.numerator), str(fraction.denominator)

@@ -22,7 +22,9 @@ from gpuvmc.formula.expr import (
     terms_of,
 )
 from gpuvmc.formula.functions import as_branches
+from gpuvmc.formula.primitives import PRIMITIVES
 from gpuvmc.graph.operations import Op
+from gpuvmc.graph.special import hermite, special_value
 from gpuvmc.graph.trace import Position
 from gpuvmc.graph.value import (
     TINY,
@@ -95,7 +97,9 @@ class TermLowering(ABC):
             case "power":
                 return _general_power(*arguments)
             case "hermite":
-                return _hermite(expr.data, arguments[0])
+                return hermite(expr.data, arguments[0])
+            case op if op in PRIMITIVES:
+                return special_value(op, expr.data, arguments)
             case "abs":
                 return abs(arguments[0])
             case "log_abs":
@@ -200,10 +204,3 @@ def _general_power(base: Value, exponent: Value) -> Value:
     whole = floor(exponent) >= exponent
     even = floor(exponent * 0.5) >= exponent * 0.5
     return select(base < 0, size * select(even, 1, select(whole, -1, math.nan)), size)
-
-
-def _hermite(order: int, y: Value) -> Value:
-    previous, current = constant(1), 2 * y
-    for n in range(1, order):
-        previous, current = current, 2 * y * current - 2 * n * previous
-    return current

@@ -126,7 +126,10 @@ def test_the_other_kernels_and_every_function_compile(cupy, architecture):
     for dtype in C_TYPES:
         assert "0 bytes spill stores" in nvrtc(cupy, render_chunk_sums(dtype), architecture)[0]
     psi = "max(0, cos(x)) * (2 + sin(x))^x * exp(-sinh(x)^2 - tanh(x)) * hermite(5, x)"
-    program = program_of(system_of("where(x < 2, log(1 + abs(x)), 1/0)", psi))
+    special = '[define]\nspecial = "atan2(erfc(x), asin(x)) + keldysh(r, 2) + legendre(3, 1, x)"'
+    program = program_of(
+        system_of("where(x < 2, log(1 + abs(x)), 1/0) + special", psi, more=special)
+    )
     for precision in ("float64", "float32"):
         assert ".entry advance" in nvrtc(cupy, render(program, precision), architecture)[1]
 

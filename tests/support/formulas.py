@@ -29,6 +29,15 @@ _UNARY = {
     "(1 + ({})^2)^-1.5": lambda u: (1 + u**2) ** -1.5,
     "(1 + ({})^2)^0.3": lambda u: (1 + u**2) ** 0.3,
     "hermite(3, tanh({}))": lambda u: mpmath.hermite(3, mpmath.tanh(u)),
+    "tan(sin({}))": lambda u: mpmath.tan(mpmath.sin(u)),
+    "atan({})": mpmath.atan,
+    "asin(0.75 * sin({}))": lambda u: mpmath.asin(0.75 * mpmath.sin(u)),
+    "acos(0.75 * cos({}))": lambda u: mpmath.acos(0.75 * mpmath.cos(u)),
+    "erf({})": mpmath.erf,
+    "erfc(2 * sin({}))": lambda u: mpmath.erfc(2 * mpmath.sin(u)),
+    "sign({} - 0.123)": lambda u: mpmath.sign(u - mpmath.mpf(0.123)),
+    "laguerre(3, 0.5, tanh({}))": lambda u: mpmath.laguerre(3, 0.5, mpmath.tanh(u)),
+    "legendre(4, sin({}))": lambda u: mpmath.legendre(4, mpmath.sin(u)),
 }
 _BINARY = {
     "({} + {})": lambda u, v: u + v,
@@ -36,6 +45,7 @@ _BINARY = {
     "({} * {})": lambda u, v: u * v,
     "({} / (3 + sin({})))": lambda u, v: u / (3 + mpmath.sin(v)),
     "(2 + sin({}))^cos({})": lambda u, v: (2 + mpmath.sin(u)) ** mpmath.cos(v),
+    "atan2({}, cos({}) + 1.5)": lambda u, v: mpmath.atan2(u, mpmath.cos(v) + 1.5),
     "max({}, {} + 0.017)": lambda u, v: max(u, v + mpmath.mpf(0.017)),
     "min({}, {} + 0.017)": lambda u, v: min(u, v + mpmath.mpf(0.017)),
 }

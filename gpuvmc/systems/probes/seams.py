@@ -98,6 +98,19 @@ def _functions(model: Model) -> list[tuple[Expr, int]]:
             singular |= {base: None for base, power in factors_of(part) if power < 0 or power % 1}
         elif part.op in ("exp", "tanh", "cosh", "sinh") and part not in shifted:
             steep[part.args[0]] = None
+        elif part.op in ("asin", "acos"):
+            singular |= {_without_denominators(part.args[0] + end): None for end in (-1, 1)}
+        elif part.op == "keldysh":
+            singular[_without_denominators(part.args[0])] = None
+        elif part.op == "atan2":
+            y, x = part.args
+            singular[_without_denominators(y)] = None  # the cut
+            if x.geometry and y.geometry:
+                singular[x**2 + y**2] = None  # where the cut ends
+            else:
+                steep[x] = None
+        elif part.op in ("atan", "erf", "erfc", "log_erfc"):
+            steep[part.args[0]] = None
     taken = numbered_particles([model.log_psi, model.potential])
     # A determinant's node is a simple zero, where nothing breaks.
     candidates = [f for f in singular | steep if f.geometry and not matrices_in([f])]
