@@ -120,7 +120,7 @@ def test_a_value_used_twice_does_not_double_the_text():
     [
         (lambda x: math.exp(x), "numpy.exp"),
         (lambda x: x if x > 0 else 0, "numpy.where"),
-        (lambda x: np.arctan(x), "arctan"),
+        (lambda x: np.arctanh(x), "arctanh"),
         (lambda x, beta: x * beta, "unknown name 'beta'"),
         (lambda x, a: a * x, "variational parameter a"),
         (lambda x: None, "not one real number"),
