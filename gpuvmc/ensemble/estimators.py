@@ -90,7 +90,7 @@ def adopt_estimators(
     survey: Survey, cloud: Cloud, by_gradient: Flags, guided: Flags, precision: str
 ) -> None:
     if by_gradient.any():
-        survey.special = {BY_GRADIENT.data: 1.0 * by_gradient}
+        survey.special = {BY_GRADIENT.data: by_gradient.astype(np.float64)}
     missed = np.zeros(survey.rare_energy.shape)
     if guided.any():
         anchors, loose = find_anchors(cloud, precision)

@@ -55,7 +55,14 @@ class Followers:
 
     @classmethod
     def start(
-        cls, job: Job, grid: Grid, walk: Walk, program: Program, count: int, rows: list[Value], landing: Landing
+        cls,
+        job: Job,
+        grid: Grid,
+        walk: Walk,
+        program: Program,
+        count: int,
+        rows: list[Value],
+        landing: Landing,
     ) -> "Followers":
         survey, starts, cloud = landing
         points, layout = np.flatnonzero(survey.failure == ""), Effort.of(walk).layout(count)

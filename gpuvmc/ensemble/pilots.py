@@ -107,7 +107,9 @@ class _Window:
 
 
 class _Pilots:
-    def __init__(self, job: Job, grid: Grid, walk: Walk, program: Program, survey: Survey, positions: Floats) -> None:
+    def __init__(
+        self, job: Job, grid: Grid, walk: Walk, program: Program, survey: Survey, positions: Floats
+    ) -> None:
         self._job, self._grid, self._walk, self._program = job, grid, walk, program
         self.survey = survey
         self._means = np.zeros((len(vmc.PROBES), len(grid)))
@@ -119,9 +121,7 @@ class _Pilots:
             self._windows = [steps for steps in _SHORT_WINDOWS + _WINDOWS if steps <= longest]
             self._rounds = _SHORT_TUNING_ROUNDS if walk.by_particle else _TUNING_ROUNDS
         # With ψ = 0 on record, the first move is accepted and fills in what walkers carry.
-        starts = grid.model.positions.split(positions) | {
-            LOG_PSI.data: np.full(shape, -np.inf)
-        }
+        starts = grid.model.positions.split(positions) | {LOG_PSI.data: np.full(shape, -np.inf)}
         points, rows = np.flatnonzero(survey.failure == ""), program.rows_for(["probe"])
         self.all = self._active = new_walkers(
             job, grid.values, points, Layout(shape[1], shape[1]), _STREAM, rows, starts
@@ -195,9 +195,12 @@ class _Pilots:
                 & (missed[: walk.kinds_of_particle_moves] > 0.04).any(axis=0)
             )
             survey.step_size[:, points[mistuned]] = self._retuned(points, window)[:, mistuned]
-            if walk.guide and steps < 4096:
-                is_guided = survey.special[STRENGTH.data][points] > 0
-                mistuned = is_guided & (np.abs(window.weight - 0.5) > 0.25)
+            if walk.guide:
+                imbalance = np.abs(window.weight - 0.5) * (
+                    survey.special[STRENGTH.data][points] > 0
+                )
+                survey.settled[points[imbalance > 0.45]] = False
+                mistuned = (imbalance > 0.25) & (steps < 4096)
                 self._reguide(points[mistuned], window.weight[mistuned], 30)
 
             going = points[~(window.faulty | runaway | stuck | (settled & ~mistuned))]

@@ -60,9 +60,10 @@ class Survey:
 
     def probe(self, cloud: Cloud, precision: str) -> None:
         """Look for what the pilots cannot see, starting from where they ended."""
-        seams = find_seams(cloud)
+        seams = find_seams(cloud, 16 if cloud.model.has_branches and cloud.model.written_out else 6)
+        variance = np.fmin(self.variance, 100 * cloud.variance)
         closeups, tails = closeups_of(cloud, seams), tails_of(cloud)
-        poles, heavy_tail = find_poles(cloud, closeups, self.variance), tails.heavy
+        poles, heavy_tail = find_poles(cloud, closeups, variance), tails.heavy
         self.long_tail = heavy_tail | (tails.norm < _SHORTEST_LONG_TAIL)
         causes, self.slight_step, self.marginal = find_divergence(cloud, closeups, tails, precision)
         # Pilots that wander off into a long tail seem to run away.
@@ -73,7 +74,7 @@ class Survey:
         self.not_bosons, self.not_fermions = wrong_symmetry(cloud).values()
         self.singular_potential = poles.potential | heavy_tail
         self.nodeless = self.one_sign & ~poles.gradient & (not cloud.model.matrices)
-        self.rare_energy = rare_energy(cloud, seams, self.variance, self.step_size[0])
+        self.rare_energy = rare_energy(cloud, seams, variance, self.step_size[0])
         self.breakup_energy = breakup_energy(cloud)
         self.repulsive = never_attracts(cloud, self.breakup_energy)
         grain = np.finfo(precision).eps * np.abs(cloud.positions).mean(axis=1)

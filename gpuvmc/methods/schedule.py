@@ -81,7 +81,8 @@ class Schedule:
         planned = np.full(len(survey.tau), self.walkers * float(self.steps))
         if not self.target_error:
             return planned
-        return np.fmax(planned, survey.energy_tau * survey.variance / self.target_error**2)
+        needed = survey.energy_tau * survey.variance / self.target_error**2
+        return np.asarray(np.fmax(planned, needed))
 
     def needed_warmup(self, survey: Survey) -> Floats:
         """Steps for an offset of one standard deviation to decay to a tenth of the error bar."""

@@ -123,7 +123,9 @@ class Summary:
         failures = {code: self._failure == code for code in FAILURES}
         if grid.model.matrices:
             failures["not-a-number:determinant"] = failures.pop("not-a-number")
-        has_step = measured & (self._settings.sampler != "direct" or STRENGTH.data in survey.special)
+        has_step = measured & (
+            self._settings.sampler != "direct" or STRENGTH.data in survey.special
+        )
         return Result(
             names=grid.names,
             values=grid.values,

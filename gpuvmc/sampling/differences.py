@@ -38,7 +38,10 @@ def differences_stage(walk: Walk, varied: Sequence[str]) -> Stage:
     for turn in code.each(range(len(neighbours))):
         own = look_beside(model, code, model.positions.stored(code), neighbours, turn)
         is_zero = (own.log_psi <= -math.inf) | (sampled <= -math.inf)
-        norm, deviation = exp(2 * (own.log_psi - sampled)), own.energy - setting(shift_setting("energy"))
+        norm, deviation = (
+            exp(2 * (own.log_psi - sampled)),
+            own.energy - setting(shift_setting("energy")),
+        )
         code.store(norms, turn, select(is_zero, 0, norm))
         code.store(energies, turn, select(is_zero, 0, norm * deviation))
 

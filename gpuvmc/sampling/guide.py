@@ -47,7 +47,9 @@ class Look(NamedTuple):
     @property
     def score(self) -> Value:
         """½ ln g."""
-        return self.log_psi + select(self.log_psi > -math.inf, log(1 + STRENGTH * self.excess), 0) / 2
+        return (
+            self.log_psi + select(self.log_psi > -math.inf, log(1 + STRENGTH * self.excess), 0) / 2
+        )
 
 
 STORED = Look(LOG_PSI, EXCESS, LOCAL_ENERGY)

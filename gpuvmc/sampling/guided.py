@@ -3,8 +3,6 @@
 The guide is no product of factors, so each move looks at the whole system afresh.
 """
 
-import math
-
 from gpuvmc.graph.trace import Position, Trace
 from gpuvmc.graph.value import (
     Kind,

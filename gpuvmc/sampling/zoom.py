@@ -43,7 +43,11 @@ def zoomed(position: Vector, partner: Vector | None, random: RandomStream) -> Zo
     fields = [setting(_key(0, k)) for k in range(3 + 2 * dimensions)]
     for slot in range(1, MOST_ANCHORS):
         fields = either(choice > slot, [setting(_key(slot, k)) for k in range(len(fields))], fields)
-    (radius, of_a_pair, depth), centre, axes = fields[:3], fields[3:-dimensions], fields[-dimensions:]
+    (radius, of_a_pair, depth), centre, axes = (
+        fields[:3],
+        fields[3:-dimensions],
+        fields[-dimensions:],
+    )
     if partner is not None:
         centre = [c + of_a_pair * x for c, x in zip(centre, partner, strict=True)]
 

@@ -19,8 +19,8 @@ FAILURES = {
     "not-a-number:determinant": "a determinant is zero or overflows where walkers go, or the "
     "local energy is NaN there; check that each orbital decays, that a sum of determinants does "
     "not cancel, and the roots, logarithms and divisions",
-    "kink:step": "ψ has a step, so its kinetic energy is infinite; make its pieces join, and let it "
-    "fall to zero where it is cut off",
+    "kink:step": "ψ has a step, so its kinetic energy is infinite; make its pieces join, and let "
+    "it fall to zero where it is cut off",
     "infinite-energy:wall": "ψ is not zero where V is infinite, so the energy is infinite; make ψ "
     "fall to zero at the wall and stay zero inside it, as where(abs(x) < 1, 1 - x^2, 0) does",
     "infinite-energy:pole": "the mean of V diverges at a pole, so the energy is infinite, as for "
@@ -51,8 +51,9 @@ DOUBTS = {
     "unbound": "the energy is not below that of the particles or fragments far apart, so the "
     "system falls apart, or is bound too weakly for this ψ and error bar; check V and the masses, "
     "improve ψ, or add a trap",
-    "kink": "ψ has a kink, whose kinetic energy is missed with so many particles, so this energy is "
-    "wrong and may lie below the ground state; use a smooth ψ, such as sqrt(x^2 + b^2) for abs(x)",
+    "kink": "ψ has a kink, whose kinetic energy is missed with so many particles, so this energy "
+    "is wrong and may lie below the ground state; use a smooth ψ, such as sqrt(x^2 + b^2) for "
+    "abs(x)",
     "kink:slight-step": "ψ has a small step, so its kinetic energy is strictly infinite, and this "
     "energy leaves the step out; give more digits to constants that should make its pieces join, "
     "and let it fall to zero where it is cut off",

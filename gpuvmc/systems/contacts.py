@@ -107,7 +107,9 @@ def _squared_gradient(expr: Expr) -> Expr | None:
         return None
     slopes = [Differentiator(leaf)(expr) for leaf in expr.geometry]
     is_linear = not any(part.op in BRANCHING and part.geometry for part in in_order([expr]))
-    return total(s**2 for s in slopes) if is_linear and not any(s.geometry for s in slopes) else None
+    return (
+        total(s**2 for s in slopes) if is_linear and not any(s.geometry for s in slopes) else None
+    )
 
 
 def _at_the_root(what: str, strength: Expr, argument: Expr) -> Expr:

@@ -15,6 +15,8 @@ from tests.support.checks import system_of
 
 _NUMPY = {name: getattr(np, name) for name in ("exp", "sqrt", "cos", "cosh", "tanh", "where", "pi")}
 _NUMPY |= {"abs": np.abs, "max": np.maximum, "min": np.minimum, "sech": lambda u: 1 / np.cosh(u)}
+# A peak that the quadrature's grid resolves, as it closes in on a feature.
+_NUMPY |= {"inf": np.inf, "delta": lambda u: np.exp(-((u / 1e-8) ** 2)) / (1e-8 * np.sqrt(np.pi))}
 
 
 def function_of(text):
@@ -30,25 +32,27 @@ def function_of(text):
 def _grid(features, spacing, reach, finest):
     """Even around the origin, wider far out, and closing in on each feature from both sides."""
     even = 6 * np.sinh(np.arange(-(end := np.arcsinh(reach / 6)), end, spacing / 6))
-    near = np.exp(np.arange(np.log(finest), np.log(50 * spacing), 0.02 if finest < 1e-8 else 0.1))
+    near = np.exp(np.arange(np.log(finest), np.log(50 * spacing), 0.005 if finest < 1e-8 else 0.1))
     nodes = np.unique(np.concatenate([even, *(at + s * near for at in features for s in (1, -1))]))
     nodes = nodes[np.append(True, np.diff(nodes) > 0.01 * finest)]
     return np.unique(np.concatenate([nodes, features]))
 
 
-def variational_energy(potential, psi, features=()):
+def variational_energy(potential, psi, features=(), dimensions=1):
     """⟨ψ'²/2 + Vψ²⟩, which holds across kinks. It is infinite if it grows with the grid's range."""
-    fine = _quadrature(potential, psi, features, 1e35, 1e-13)
-    coarse = _quadrature(potential, psi, features, 1e25, 1e-11)
+    fine = _quadrature(potential, psi, features, 1e35, 1e-13, dimensions)
+    coarse = _quadrature(potential, psi, features, 1e25, 1e-11, dimensions)
     return fine if abs(fine - coarse) < 0.01 * (abs(coarse) + 0.1) else np.inf
 
 
-def _quadrature(potential, psi, features, reach, finest):
+def _quadrature(potential, psi, features, reach, finest, dimensions):
     tail = np.exp(np.arange(np.log(1e3), np.log(reach), 1e-3))
     edges = np.concatenate([-tail[::-1], _grid(features, 1e-4, 999, finest), tail])
     u, widths = (edges[1:] + edges[:-1]) / 2, np.diff(edges)
-    weight = psi(u) ** 2 * widths
-    kinetic = np.sum(np.diff(psi(edges)) ** 2 / widths) / 2
+    shell = np.abs(u) ** (dimensions - 1)
+    inside, at_edges = np.nan_to_num(psi(u)), np.nan_to_num(psi(edges))  # 0 × an overflow is 0
+    weight = inside**2 * widths * shell
+    kinetic = np.sum(np.diff(at_edges) ** 2 / widths * shell) / 2
     return (kinetic + weight[weight > 0] @ potential(u[weight > 0])) / weight.sum()
 
 

@@ -92,7 +92,7 @@ class DifferenceEstimator:
 
     def _overlap(self, means: Mapping[str, Floats]) -> Floats:
         def mean(quantity: str, *numbers: int) -> Floats:
-            own, norm = (means[difference_row(*key)] for key in ((quantity, *numbers), ("norm", 0)))
+            own, norm = means[difference_row(quantity, *numbers)], means[difference_row("norm", 0)]
             return np.asarray(own.mean(axis=1) / norm.mean(axis=1))
 
         varied = range(len(self._vary))
@@ -134,7 +134,9 @@ class DifferenceSearch(Reconfiguration):
             values[astray] = previous[astray]
             self.memory.radius[astray] /= 4
         alive = survey.failure == ""
-        adopt_estimators(survey, cloud, alive, alive & bool(self.walk.guide), job.settings.precision)
+        adopt_estimators(
+            survey, cloud, alive, alive & bool(self.walk.guide), job.settings.precision
+        )
         slopes = log_psi_slopes(cloud, self.goal.vary)
         spacings = self._spacings(1 / slopes.std(axis=2).T)
         for k, key in enumerate(self.goal.vary):

@@ -34,7 +34,7 @@ def with_value(cloud: Cloud, key: str, value: Floats) -> Cloud:
 
 
 def unseen_by_derivatives(cloud: Cloud, vary: Sequence[str]) -> str | None:
-    """What the parameters do that misleads a search, if they do. ψ is compared with a nudged one."""
+    """What the parameters do that would mislead a search, as a nudge to them shows."""
     closeups = closeups_of(cloud, find_seams(cloud))
     for here in closeups:
         for key in vary if (here.is_edge | here.is_zero).any() else ():
@@ -45,9 +45,9 @@ def unseen_by_derivatives(cloud: Cloud, vary: Sequence[str]) -> str | None:
                 return f"{key} sets the power with which ψ falls to zero"
     # A start may be smooth by chance, as exp(-b|x|) is with b = 0.
     if cloud.model.has_branches or (closeups and cloud.model.dimensions == 1):
-        nudged = _nudged(cloud, vary)
-        closeups = closeups_of(nudged, find_seams(nudged))
-        if find_poles(nudged, closeups, np.ones(len(cloud))).kink.any():
+        nearby = _nudged(cloud, vary)
+        closeups = closeups_of(nearby, find_seams(nearby))
+        if find_poles(nearby, closeups, np.ones(len(cloud))).kink.any():
             return "ψ has a kink"
     return None
 

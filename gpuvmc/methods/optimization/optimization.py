@@ -10,7 +10,12 @@ import numpy as np
 from gpuvmc.arrays import Floats
 from gpuvmc.ensemble.blocks import Blocks
 from gpuvmc.ensemble.effort import Effort
-from gpuvmc.ensemble.estimators import MOST_GUIDED, causes_for_another, in_gradient_form, needs_a_guide
+from gpuvmc.ensemble.estimators import (
+    MOST_GUIDED,
+    causes_for_another,
+    in_gradient_form,
+    needs_a_guide,
+)
 from gpuvmc.ensemble.job import Job
 from gpuvmc.ensemble.memory import check_memory
 from gpuvmc.ensemble.pilots import Landing
@@ -110,7 +115,9 @@ class Optimization(Method):
         guided = cloud.model.particles <= _ALWAYS_GUIDED or bool(
             needs_a_guide(survey, in_gradient_form(cloud), samples, precision)[alive].any()
         )
-        if (refusal := self._why_no_differences(guided)) and (unseen or cloud.model.contact.geometry):
+        if (refusal := self._why_no_differences(guided)) and (
+            unseen or cloud.model.contact.geometry
+        ):
             raise InputError(f"{unseen or 'V has a delta function'}, {refusal}", "vary")
         return self._switches(guided)
 

@@ -35,7 +35,9 @@ class _Memory:
 
 
 class Reconfiguration(Optimizer[_Memory]):
-    def __init__(self, job: Job, grid: Grid, walk: Walk, goal: Goal, schedule: Schedule, estimator: Estimator) -> None:
+    def __init__(
+        self, job: Job, grid: Grid, walk: Walk, goal: Goal, schedule: Schedule, estimator: Estimator
+    ) -> None:
         super().__init__(job, grid, walk, goal)
         self._estimator = estimator
         self.program = stepping_program(walk, estimator.stages)

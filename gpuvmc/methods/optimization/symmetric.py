@@ -20,7 +20,7 @@ def way_off_symmetry(cloud: Cloud, vary: Sequence[str], low: Floats, high: Float
     plain, shaken = (log_psi_slopes(cloud, vary, own) for own in (False, True))
     is_idle = (shaken - plain).std(axis=-1) >= 0.1 * plain.std(axis=-1)
     changes = np.zeros((len(cloud), len(vary)))
-    for k in np.flatnonzero(is_idle.any(axis=1)):
+    for k in np.flatnonzero(is_idle.any(axis=1)).tolist():
         value = cloud.values[vary[k]]
         tried = np.where(value + _CHANGES <= high[k], _CHANGES, -_CHANGES)
         samples = cloud.positions.shape[1]

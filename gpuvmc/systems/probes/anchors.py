@@ -17,7 +17,7 @@ from gpuvmc.systems.probes.seams import Seam, find_seams
 MOST_ANCHORS = 6
 
 _STARTS = 16
-_DEPTHS = np.arange(0.0, 32)  # in e-foldings of the distance, from the system's size
+_DEPTHS = np.arange(0.0, 26)  # e-foldings below the system's size; seams are found no more finely
 _TAIL_DEPTH = 2.5
 _STANDS_OUT = 10  # times the usual share of the energy's square
 _LEAST_HELD = 1e-6  # of the usual energy
@@ -55,7 +55,7 @@ def find_anchors(cloud: Cloud, precision: str) -> Anchoring:
     seams = [(seam, *_depths(spread_out, seam)) for seam in find_seams(spread_out, _STARTS)]
     for seam, depth, rank in sorted(seams, key=lambda found: -found[2].max()):
         is_loose = rank > _STANDS_OUT
-        for point in np.flatnonzero(is_loose):
+        for point in np.flatnonzero(is_loose).tolist():
             width = cloud.size[point, 0] * np.exp(-depth[point])
             found = _anchors_of(seam, point, 3 * width, depth[point])
             if found and _is_resolved(seam.end[point][seam.neared[point]], width, precision):
@@ -78,7 +78,9 @@ def _is_resolved(ends: Floats, width: float, precision: str) -> bool:
 def _add(anchors: list[Anchor], found: list[Anchor], width: float) -> bool:
     """Whether there was room for them."""
     for new in found:
-        if not any(new.distance_to(a) < 3 * width and abs(new.depth - a.depth) < 3 for a in anchors):
+        if not any(
+            new.distance_to(a) < 3 * width and abs(new.depth - a.depth) < 3 for a in anchors
+        ):
             if len(anchors) == MOST_ANCHORS:
                 return False
             anchors.append(new)
@@ -99,9 +101,12 @@ def _depths(cloud: Cloud, seam: Seam) -> tuple[Floats, Floats]:
     counts = seam.neared & (held > _LEAST_HELD)
     squares = np.where(counts, held * excess, 0)
     # A narrow feature holds most at its own width. A pole has no width, and small leaps suit it.
-    peaks = (squares[:, 1:-1] * (held[:, 1:-1] > np.fmax(held[:, :-2], held[:, 2:]))).max(axis=(0, 3))
+    peaks = (squares[:, 1:-1] * (held[:, 1:-1] > np.fmax(held[:, :-2], held[:, 2:]))).max(
+        axis=(0, 3)
+    )
     depth = np.fmax(_DEPTHS[1:-1][peaks.argmax(axis=0)], _TAIL_DEPTH)
-    return depth, squares.max(axis=(0, 1, 3))
+    is_deeper = (counts[:, -1] & (held[:, -1] > held[:, -2])).any(axis=(0, 2))
+    return np.where(is_deeper, np.inf, depth), squares.max(axis=(0, 1, 3))
 
 
 def _anchors_of(seam: Seam, point: int, tolerance: float, depth: float) -> list[Anchor]:

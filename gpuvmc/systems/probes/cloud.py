@@ -49,6 +49,11 @@ class Cloud:
         exprs = [model.log_psi, model.local_energy, model.potential]
         return self.evaluate(exprs, self.positions[:, :16])
 
+    @property
+    def variance(self) -> Floats:
+        """Of E_L, by point. It is rough, but unlike the pilots' it owes nothing to a lucky visit."""
+        return np.asarray(self._sampled[1].var(axis=1))
+
     def usual(self, starts: int = 1) -> list[Floats]:
         """ln|ψ|, E_L and V to compare with, near each of the first samples: by (point, start).
 

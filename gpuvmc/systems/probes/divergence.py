@@ -30,7 +30,9 @@ class Divergence(NamedTuple):
     marginal: Flags  # finite, but too much of it lies closer in or further out than floats reach
 
 
-def find_divergence(cloud: Cloud, closeups: list[Closeup], tails: Tails, precision: str) -> Divergence:
+def find_divergence(
+    cloud: Cloud, closeups: list[Closeup], tails: Tails, precision: str
+) -> Divergence:
     step, decays = np.zeros(len(cloud)), np.full((2, len(cloud)), np.inf)
     for closeup in closeups:
         step, decays = np.fmax(step, closeup.step), np.fmin(decays, closeup.decays)

@@ -143,7 +143,7 @@ class Closeup:
 
     @property
     def decays(self) -> Floats:
-        """By (V or T, point): the energy within a distance d of the seam goes as d to this power."""
+        """By (V or T, point): the energy within d of the seam goes as d to this power."""
         (_, potential, drift), weight = self._energies, np.exp(2 * self._log_psi)
         size, scale = self._cloud.size, np.abs(self._usual[1]) + np.abs(self._usual[2])
         densities = np.array([np.abs(potential) / scale, dot(drift, drift) * size**2])

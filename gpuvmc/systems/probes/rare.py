@@ -12,6 +12,7 @@ import numpy as np
 
 from gpuvmc.arrays import Flags, Floats
 from gpuvmc.systems.probes.cloud import Cloud, along, cell_widths, dot, length
+from gpuvmc.systems.probes.divergence import has_walls
 from gpuvmc.systems.probes.seams import Seam
 
 CHANCES = 10.0 ** -np.arange(3, 15.5, 0.5)  # that one independent sample falls into a region
@@ -163,6 +164,8 @@ def _held_by_rare_nodes(cloud: Cloud, lines: _Lines) -> Floats:
     places = along(lines.origin, lines.direction, lines.nodes)
     exprs = [model.log_psi, model.local_energy, model.potential]
     log_psi, energy, potential = cloud.evaluate(exprs, places)
+    if has_walls(model):  # rounding leaves ψ a sliver inside; more than that is a failure
+        log_psi[np.isposinf(potential)] = -np.inf
     log_density = np.nan_to_num(2 * log_psi + np.log(lines.volume), nan=-np.inf, neginf=-np.inf)
     share = np.nan_to_num(np.exp(log_density - log_density.max(axis=0))) * cell_widths(lines.nodes)
     share = np.nan_to_num(share * lines.copies / share.sum(axis=0))

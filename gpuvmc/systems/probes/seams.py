@@ -20,11 +20,13 @@ from gpuvmc.formula.expr import (
     Expr,
     Particle,
     factors_of,
+    is_collective,
     power_product,
     terms_of,
     weighted_sum,
 )
-from gpuvmc.formula.sums import has_sums, numbered_particles, renamed
+from gpuvmc.formula.functions import as_branches
+from gpuvmc.formula.sums import has_sums, numbered_particles, renamed, substitute
 from gpuvmc.systems.model import Derivatives, Field, Model
 from gpuvmc.systems.probes.cloud import Cloud, along, length
 
@@ -33,7 +35,7 @@ NEAR = np.array([1e-6, 1e-8, 1e-10])  # times the system's size
 _NEWTON_STEPS, _BISECTIONS = 40, 12
 _STEP_MULTIPLES = np.array([1, 2, 4, 8, 0.25])  # a longer step finds the zero of a power sooner
 _ALIKE = 3  # seams of one form that are looked at, such as three of a crowd's pairs
-_MOST_SEAMS = 30
+_MOST_SEAMS, _MOST_PIECES = 30, 8
 
 
 @dataclass(frozen=True)
@@ -90,7 +92,9 @@ def _functions(model: Model) -> list[tuple[Expr, int]]:
     singular: dict[Expr, None] = {}
     steep: dict[Expr, None] = {}
     shifted: set[Expr] = set()  # by log-sum-exp, whose own branches mark where it turns
-    for part in in_order([model.log_psi, model.potential, model.local_energy, *_cuts_of(model.sign)]):
+    for part in in_order(
+        [model.log_psi, model.potential, model.local_energy, *_cuts_of(model.sign)]
+    ):
         if part.op == "frozen" or not shifted.isdisjoint(part.args):
             shifted.add(part)
         if part.op in ("radius", "separation"):
@@ -119,7 +123,8 @@ def _functions(model: Model) -> list[tuple[Expr, int]]:
             steep[part.args[0]] = None
     taken = numbered_particles([model.log_psi, model.potential])
     # A determinant's node is a simple zero, where nothing breaks.
-    candidates = [f for f in singular | steep if f.geometry and not matrices_in([f])]
+    pieces = [piece for function in singular for piece in _pieces_of(function)]
+    candidates = [f for f in [*pieces, *steep] if f.geometry and not matrices_in([f])]
     functions = dict(_instance(f, taken) for f in candidates if f.op != "exp")
     forms, chosen = _forms(list(functions)), []
     copies: Counter[int] = Counter()
@@ -132,6 +137,20 @@ def _functions(model: Model) -> list[tuple[Expr, int]]:
     # Every form gets a turn before any gets a second.
     kept = [function for turn, function in sorted(chosen, key=lambda c: c[0]) if turn <= _ALIKE]
     return [(function, copies[forms[function]]) for function in kept[:_MOST_SEAMS]]
+
+
+def _pieces_of(function: Expr) -> list[Expr]:
+    """f and g for max(f, g). Newton's method would be lost where a piece is flat."""
+    pieces, waiting = [], [function]
+    while waiting and len(pieces) + len(waiting) <= _MOST_PIECES:
+        own = waiting.pop()
+        parts = in_order([own], is_leaf=lambda part: part.op == "frozen" or is_collective(part))
+        if branching := [part for part in parts if part.op in BRANCHING and part.geometry]:
+            outermost = branching[-1]
+            waiting += [substitute(own, {outermost: side}) for side in as_branches(outermost)[2:]]
+        else:
+            pieces.append(own if own is function else _without_denominators(own))
+    return [function] if waiting else pieces
 
 
 def _cuts_of(sign: Expr) -> list[Expr]:
