@@ -120,8 +120,11 @@ class _Pilots:
             longest = max(1024, _COSTLIEST_WINDOW / (effort.cost * shape[1]))
             self._windows = [steps for steps in _SHORT_WINDOWS + _WINDOWS if steps <= longest]
             self._rounds = _SHORT_TUNING_ROUNDS if walk.by_particle else _TUNING_ROUNDS
-        # With ψ = 0 on record, the first move is accepted and fills in what walkers carry.
-        starts = grid.model.positions.split(positions) | {LOG_PSI.data: np.full(shape, -np.inf)}
+        # With a tiny ψ on record, the first move is accepted and fills in what walkers carry. Zero
+        # would let it cross a cut-off that is written as ln ψ = -1e10.
+        (log_psi,) = job.cloud(grid, positions).evaluate([grid.model.log_psi], positions)
+        tiny = np.nan_to_num(log_psi - 1e8, nan=-np.inf, neginf=-np.inf)
+        starts = grid.model.positions.split(positions) | {LOG_PSI.data: tiny}
         points, rows = np.flatnonzero(survey.failure == ""), program.rows_for(["probe"])
         self.all = self._active = new_walkers(
             job, grid.values, points, Layout(shape[1], shape[1]), _STREAM, rows, starts
@@ -196,9 +199,8 @@ class _Pilots:
             )
             survey.step_size[:, points[mistuned]] = self._retuned(points, window)[:, mistuned]
             if walk.guide:
-                imbalance = np.abs(window.weight - 0.5) * (
-                    survey.special[STRENGTH.data][points] > 0
-                )
+                is_guided = survey.special[STRENGTH.data][points] > 0
+                imbalance = is_guided * np.abs(window.weight - 0.5)
                 survey.settled[points[imbalance > 0.45]] = False
                 mistuned = (imbalance > 0.25) & (steps < 4096)
                 self._reguide(points[mistuned], window.weight[mistuned], 30)

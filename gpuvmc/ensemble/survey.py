@@ -68,6 +68,8 @@ class Survey:
         causes, self.slight_step, self.marginal = find_divergence(cloud, closeups, tails, precision)
         # Pilots that wander off into a long tail seem to run away.
         self.failure[self.long_tail & (self.failure == "not-normalisable")] = ""
+        for key in ("kink:step", "infinite-energy:zero"):  # as ψ seems to have where it turns NaN
+            causes[key] &= self.failure != "not-a-number"
         self.failure[:] = np.select([*causes.values()], [*causes], self.failure)
         self.kink, self.steep_zero = poles.kink, poles.at_a_zero | has_steep_nodes(cloud)
         self.infinite_variance = poles.local_energy | heavy_tail | self.steep_zero

@@ -95,7 +95,9 @@ class Summary:
         unexplained = measured & survey.settled & ~named
         resolution = np.maximum(error, self._rounding(cells["kinetic"].mean))
         missed = is_missed(survey.rare_energy, self._samples / survey.energy_tau, resolution)
-        missed = {code: unexplained & flags for code, flags in missed.items()}
+        # Guided walkers that do stumble on such a place stay there, and so do not settle either.
+        suspect = unexplained | (measured & ~named & (STRENGTH.data in survey.special))
+        missed = {code: suspect & flags for code, flags in missed.items()}
         unexplained &= ~np.any([self._too_short, *missed.values()], axis=0)
         mismatch = cells["energy"] - cells["potential"] - cells["kinetic"]
         mismatched = self._is_not_zero(mismatch, cells) & survey.nodeless

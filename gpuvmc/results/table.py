@@ -212,6 +212,8 @@ def _heading(result: ResultData) -> list[str]:
         search = [f"{method}, extrapolated to zero time step;", "on average, at each time step:"]
     if settings.get("moves") == "particle":
         sampler += ", by particle"
+    if "guided" in result.energy_estimators:
+        sampler = "guided sampler"
     if result.history is not None:
         iterations = counted(len(result.history.energy), "iteration")
         goal = f"lowest {settings.get('objective')} by {settings.get('method')}"

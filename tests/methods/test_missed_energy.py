@@ -1,4 +1,4 @@
-"""Energy that sampling misses is named, and a problem that follows the cure comes out right."""
+"""Energy that |ψ|² hardly ever visits is found by another estimator, or else named."""
 
 import numpy as np
 import pytest
@@ -7,6 +7,7 @@ import gpuvmc
 from gpuvmc.ensemble.pilots import run_pilots
 from gpuvmc.sampling.configuration import LOG_PSI
 from tests.support.checks import assert_agrees, codes, system_of
+from tests.support.exercises import one_body
 from tests.support.random_problems import function_of, variational_energy
 
 pytestmark = pytest.mark.statistical
@@ -23,79 +24,88 @@ def quadrature(potential, psi, *features):
     return variational_energy(function_of(potential), function_of(psi), features)
 
 
-def assert_right_and_quiet(potential, psi, *features):
+def slow(*case):
+    return pytest.param(*case, marks=pytest.mark.slow)
+
+
+def assert_right_and_quiet(potential, psi, *features, estimator="local-energy"):
     result = run(potential, psi)
     assert_agrees(result.energy, result.error, quadrature(potential, psi, *features), 6e-3)
-    assert codes(result) == [[]]
-
-
-def assert_wrong_and_warned(code, potential, psi, *features):
-    result = run(potential, psi)
-    assert abs(result.energy[0] - quadrature(potential, psi, *features)) > 5 * result.error[0]
-    assert codes(result) == [[code]]
+    assert (result.energy_estimators, codes(result)) == ([estimator], [[]])
 
 
 @pytest.mark.parametrize(
-    ("psi", "sharp", "wide", "place", "code"),
+    ("psi", "sharp", "wide", "place"),
     [
-        ("exp(-x^2/2 - sqrt(x^2 + {}))", 1e-14, 1e-2, 0, "missed-kinetic"),
-        ("exp(-x^2/2 - 0.3 * ((x - 0.7)^4 + {})^0.25)", 1e-30, 1e-2, 0.7, "missed-kinetic"),
-        ("exp(-x^2/2 - 0.5 * x * tanh(x / {}))", 1e-8, 0.5, 0, "kink"),
+        ("exp(-x^2/2 - sqrt(x^2 + {}))", 1e-14, 1e-2, 0),
+        ("exp(-x^2/2 - 0.3 * ((x - 0.7)^4 + {})^0.25)", 1e-30, 1e-2, 0.7),
+        ("exp(-x^2/2 - 0.5 * x * tanh(x / {}))", 1e-8, 0.5, 0),
     ],
 )
-def test_a_bend_of_psi_that_is_all_but_a_kink(psi, sharp, wide, place, code):
-    assert_wrong_and_warned(code, TRAP, psi.format(sharp), place)
+def test_a_bend_of_psi_that_is_all_but_a_kink(psi, sharp, wide, place):
+    assert_right_and_quiet(TRAP, psi.format(sharp), place, estimator="gradient")
     assert_right_and_quiet(TRAP, psi.format(wide), place)
 
 
 @pytest.mark.parametrize(
-    ("faulty", "cured", "features"),
+    ("potential", "psi", "features", "dimensions"),
     [
-        (
-            ("where(abs(x) < 1, 0, 1e10)", "exp(-10 * x^2)"),
-            ("where(abs(x) < 1, 0, 1e10)", "max(0, 1 - x^2)"),
-            (-1, 1),
-        ),
-        (
-            ("where(abs(x) < 5e-9, -1e8, 0)", "exp(-x^2)"),
-            ("where(abs(x) < 0.05, -10, 0)", "exp(-x^2)"),
-            (-0.05, -5e-9, 5e-9, 0.05),
-        ),
-        (
-            ("x^2/2 + 1e7 * exp(-((x - 0.3) / 1e-8)^2)", "exp(-0.4 * x^2)"),
-            ("x^2/2 + exp(-((x - 0.3) / 0.1)^2)", "exp(-0.4 * x^2)"),
-            (0.3,),
-        ),
-        (("x^2/2 + (x / 2)^160", "exp(-3 * x^2)"), ("x^2/2 + (x / 2)^160", "exp(-6 * x^2)"), ()),
+        ("where(abs(x) < 1, 0, 1e10)", "exp(-10 * x^2)", [1], 1),
+        ("where(abs(x) < 5e-9, -1e8, 0)", "exp(-x^2)", [5e-9], 1),
+        ("x^2/2 + 1e7 * exp(-((x - 0.3) / 1e-8)^2)", "exp(-0.4 * x^2)", [0.3], 1),
+        slow("x^2/2 + (x / 2)^160", "exp(-3 * x^2)", [], 1),
+        slow("cosh(x)", "sech(x)^0.8", [], 1),
+        slow("exp(x^2)", "exp(-0.6 * x^2)", [], 1),
+        slow("where(r < 1, 0, 1e12)", "exp(-12 * r^2)", [1], 3),
+        ("where(abs(r - 1) < 1e-7, 1e7, 0)", "exp(-r^2)", [1 - 1e-7, 1 + 1e-7], 3),
     ],
-    ids=["wall", "well", "barrier", "steep power"],
 )
-def test_a_potential_that_is_huge_where_walkers_never_go(faulty, cured, features):
-    assert_wrong_and_warned("missed-potential", *faulty, *features)
-    assert_right_and_quiet(*cured, *features)
+def test_a_potential_that_is_huge_where_psi_squared_never_goes(
+    potential, psi, features, dimensions
+):
+    result, truth = (
+        run(potential, psi, 1, dimensions),
+        one_body(potential, psi, features, dimensions),
+    )
+    assert_agrees(result.energy, result.error, truth, 0.02 * abs(truth))
+    assert (result.energy_estimators, codes(result)) == (["guided"], [[]])
+
+
+@pytest.mark.slow
+def test_a_tiny_hard_core_between_two_particles():
+    """The distance is √2 r, and the centre has the energy 9/4."""
+    result = run("r1^2 + r2^2 + where(r12 < 1e-3, 1e10, 0)", "exp(-r1^2 - r2^2)", 2, 3)
+    core = 1e-3 / 2**0.5
+    truth = 2.25 + one_body(f"r^2 + where(r < {core}, 1e10, 0)", "exp(-r^2)", [core], 3)
+    assert_agrees(result.energy, result.error, truth, 0.1)
+    assert codes(result) == [[]]
 
 
 @pytest.mark.parametrize(
-    ("potential", "psi", "shape", "code"),
+    ("potential", "psi", "shape", "options", "code"),
     [
-        ("where(r < 1, 0, 1e12)", "exp(-12 * r^2)", (1, 3), "missed-potential"),
+        ("where(abs(sin(3*x)) < 1e-8, 1e8, 0)", BELL, (1, 1), {}, "missed-potential"),
+        ("where(abs(x - 1) < 1e-13, 1e13, 0)", BELL, (1, 1), {}, "missed-potential"),
         (
-            "r1^2 + r2^2 + where(r12 < 1e-3, 1e10, 0)",
-            "exp(-r1^2 - r2^2)",
-            (2, 3),
+            "where(abs(x - 1) < 1e-7, 1e7, 0)",
+            BELL,
+            (1, 1),
+            {"precision": "float32"},
             "missed-potential",
         ),
-        ("r^2/2", "exp(-r^2/2 - sqrt(y^2 + 1e-16))", (1, 2), "missed-kinetic"),
-        ("exp(x^2)", "exp(-0.6 * x^2)", (1, 1), "infinite-variance"),
-        ("cosh(x)", "sech(x)^0.8", (1, 1), "infinite-variance"),
+        ("0", "exp(-r^2) * (2 + tanh((x + y) / 1e-7))", (1, 2), {}, "missed-kinetic"),
+        ("0", "max(0, 1 - x^2)^0.55", (1, 1), {}, "infinite-variance"),
+        slow(
+            "sum_ij(1 / r_ij)", "exp(-sum_i(r_i^2))", (9, 2), {"walkers": 256}, "infinite-variance"
+        ),
     ],
 )
-def test_the_same_in_more_dimensions_and_in_the_tails(potential, psi, shape, code):
-    assert codes(run(potential, psi, *shape)) == [[code]]
+def test_what_no_estimator_reaches_is_named(potential, psi, shape, options, code):
+    assert codes(run(potential, psi, *shape, **options))[0][0] == code
 
 
 def test_the_two_kinetic_energies_catch_what_the_probes_miss(monkeypatch):
-    monkeypatch.setattr("gpuvmc.ensemble.survey.find_seams", lambda cloud: [])
+    monkeypatch.setattr("gpuvmc.ensemble.survey.find_seams", lambda cloud, starts: [])
     assert codes(run(TRAP, "exp(-x^2/2 - sqrt(x^2 + 1e-18))")) == [["kinetic-mismatch"]]
     assert_right_and_quiet(TRAP, "exp(-x^2/2 - sqrt(x^2 + 1))")
 

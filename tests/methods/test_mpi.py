@@ -68,7 +68,9 @@ from functools import partial
 dot = {"alpha": [0.2, 0.4], "omega": [0, 1]}
 square = gpuvmc.System(gpuvmc.System.load("oscillator").text + "[observables]\\nsquare = 'x^2'")
 pure = {"estimator": "pure", "forward_time": 1, "time_steps": "0.1,0.05"}
+edge = gpuvmc.System.from_formulas("-delta(x)", "max(0, a - abs(x))", parameters={"a": 2})
 RUNS = [
+    partial(gpuvmc.optimize, edge, walkers=300, steps=50, max_iterations=3),
     partial(gpuvmc.run, "quantum-dot", dot, walkers=1009, steps=50),
     partial(gpuvmc.run, "oscillator", {"alpha": 0.4}, walkers=1, steps=64),
     partial(gpuvmc.run, "oscillator", {"alpha": [0.3, 0.49]}, walkers=5000, target_error=1.5e-3),

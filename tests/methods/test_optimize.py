@@ -238,7 +238,7 @@ def test_a_start_that_cannot_be_sampled_fails_alone():
 
 
 @pytest.mark.statistical
-def test_a_sweep_finds_the_edge_that_a_search_cannot():
+def test_a_sweep_finds_the_best_edge():
     """E(a) = 5/(4a²) + a²/14."""
     system = system_of("x^2 / 2", "1 - min(x^2 / a^2, 1)", more="[parameters]\na = 1")
     (minimum,) = gpuvmc.run(system, {"a": "1.5:2.6:0.1"}, **QUICK).fitted_minima
@@ -271,20 +271,9 @@ def test_the_history_is_saved(tmp_path):
     ("arguments", "words"),
     [
         ("helium --method golden", "--vary alpha"),
-        ("--potential x^2 --psi 'max(0, a^2 - x^2)^2' a=1", "moves the edge"),
-        ("--potential x^2 --psi 'where(abs(x) < a, cos(pi*x/(2*a)), 0)' a=1", "moves the edge"),
-        ("--potential x^2/2 --psi '1-min(x^2/a^2,1)' a=1", "moves the edge"),
-        (
-            "--potential x^2/2 --log-psi 'where(abs(x)<a,log(1-x^2/a^2),log(0))' a=1",
-            "moves the edge",
-        ),
-        (
-            "--potential x^2/2 --log-psi 'where(abs(x)<a,log(1-x^2/a^2),-1e30)' a=1",
-            "moves the edge",
-        ),
-        ("--potential x^2/2 --psi 'a-x^2+abs(a-x^2)' a=2", "moves the edge"),
-        ("--potential=-1/r --psi 'max(a-r,0)^2' --dimensions 3 a=4", "moves the edge"),
-        ("--potential x^2/2 --psi 'max(0,1-x^2)^p' p=2 --walkers 4096", "sets the power"),
+        ("--potential x^2 --psi 'max(0, a^2 - x^2)^2' a=1 --objective variance", "moves the edge"),
+        ("--potential x^2/2 --psi 'max(0,1-x^2)^p' p=2 --objective variance", "sets the power"),
+        ("--potential 'delta(x)' --psi 'exp(-a*x^2)' a=1 --objective variance", "delta function"),
         ("helium --vary Z", "Hamiltonian"),
         ("helium --vary alpah", "did you mean 'alpha'"),
         ("helium alpha=0.1,0.2", "one value"),

@@ -29,11 +29,20 @@ def test_none_is_wrong_in_silence_and_none_cries_wolf(solve, size):
     silent, wolves, smooth, tally = [], [], [], Counter()
     for number in range(count):
         problem = draw(number)
-        result, truth = solve(problem, number)
+        try:
+            result, truth = solve(problem, number)
+        except gpuvmc.InputError as refusal:
+            assert "dmc cannot use" in str(refusal) and not problem.well_behaved
+            tally["refused"] += 1
+            continue
         (found,), energy, error = codes(result), result.energy[0], result.error[0]
         # The grids are good to a few millionths of the energy scale.
-        is_right = abs(energy - truth) <= 5 * error + 3e-6 * (abs(truth) + problem.unit**-2)
-        tally["right" if is_right else "wrong", "warned" if found else "quiet"] += 1
+        tolerance = 5 * error + 3e-6 * (abs(truth) + problem.unit**-2)
+        is_right = abs(energy - truth) <= tolerance < np.inf
+        verdict = "infinite" if np.isinf(truth) else "right" if is_right else "wrong"
+        tally[verdict, "warned" if found else "quiet"] += 1
+        is_said = any("infinite" in warning.message for warning in result.warnings[0])
+        assert is_said or np.isfinite(truth), (number, problem, found)
         if not found and not is_right:
             silent.append((number, problem, energy, error, truth))
         if problem.well_behaved:
@@ -44,7 +53,12 @@ def test_none_is_wrong_in_silence_and_none_cries_wolf(solve, size):
     assert len(wolves) < 0.01 * len(smooth), wolves
     assert_calibrated(*np.transpose(smooth))
     assert np.median(smooth, axis=0)[1] < (1e-3 if solve is by_run else 3e-3)
-    assert tally["wrong", "warned"] > 0.05 * count  # the hard problems are hard
+    if solve is by_run:
+        assert tally["right", "quiet"] >= 0.95 * (count - tally["infinite", "warned"])
+    else:
+        assert (
+            tally["wrong", "warned"] + tally["refused"] > 0.05 * count
+        )  # the hard problems are hard
 
 
 def test_the_references_on_problems_with_closed_forms():

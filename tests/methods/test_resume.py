@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import gpuvmc
-from tests.support.checks import assert_agrees, assert_identical, codes
+from tests.support.checks import assert_agrees, assert_identical, codes, system_of
 from tests.support.commands import GPUVMC, run_process, run_python
 from tests.support.pure import coupled
 from tests.support.waiting import started, wait_for_steps
@@ -78,9 +78,21 @@ RUNS = {
             "target_error": 0.1,
         },
     ),
+    "guided": (
+        gpuvmc.run,
+        system_of("sum_i(x_i^2)/2 + delta(x1 - x2)", "prod_i(1/(1 + x_i^2))", 2),
+        {},
+        {"walkers": 300, "steps": 400},
+    ),
+    "moving edge": (
+        gpuvmc.optimize,
+        system_of("x^2/2", "max(0, a - abs(x))", more="[parameters]\na = 2"),
+        {},
+        {"walkers": 300, "steps": 300},
+    ),
     "sizes of its own": (gpuvmc.dmc, "trapped-bosons", {"particles": 9}, {}),
 }
-SLOW = ("self-bound", "fermions", "orbitals", "pure", "sizes of its own")
+SLOW = ("self-bound", "fermions", "orbitals", "pure", "guided", "moving edge", "sizes of its own")
 LONG = [
     "run",
     "hydrogen",

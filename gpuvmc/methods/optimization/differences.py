@@ -34,10 +34,14 @@ from gpuvmc.systems.grid import Grid
 from gpuvmc.systems.probes.divergence import WALL
 
 _PERIOD = 2  # steps between measurements
-# Of the change that alters ψ altogether. A moving edge adds noise as one over the root of this.
-_SPACING, _SPACING_OF_EDGES = 0.02, 0.05
-_ENDS = ("lowest", "highest")  # of a parameter's room between V's walls, among the settings
-_LONG_STEP = 0.1  # of ln|ψ|; after it, the guide and the spacing are chosen anew
+# A parameter's scale is the change that alters ψ altogether, or its own size if that is less.
+# V's hard walls leave it the room from lowest to highest.
+_MEASURED = ("scale", "lowest", "highest")
+# In units of that scale. The stencil's own error goes as the fourth power of its spacing, but a
+# moving edge adds noise as one over the root, so short iterations take a wider one.
+_SPACING, _SPACING_OF_EDGES, _WIDEST_SPACING = 0.02, 0.06, 0.12
+_AMPLE_SAMPLES = 5e7
+_LONG_STEP = 0.1  # after it, the guide and the scales are chosen anew
 
 
 class DifferenceEstimator:
@@ -72,7 +76,7 @@ class DifferenceEstimator:
         bends = along[1] + along[-1] - 2 * centre
         curvature = np.zeros((*centre.shape, len(vary), len(vary)))
         for k in range(len(vary)):
-            curvature[..., k, k] = bends[k] / h[k] ** 2
+            curvature[..., k, k] = (along[2][k] + along[-2][k] - 2 * centre) / (2 * h[k]) ** 2
         for j, k in combinations(range(len(vary)), 2):
             across = sum(energy({vary[j]: n, vary[k]: n}) - centre for n in (1, -1))
             mixed = (across - bends[j] - bends[k]) / (2 * h[j] * h[k])
@@ -119,7 +123,6 @@ class DifferenceSearch(Reconfiguration):
         estimator = DifferenceEstimator(walk, goal, job.settings.precision)
         super().__init__(job, grid, walk, goal, schedule, estimator)
         self._usual, self._usual_program = usual, stepping_program(usual, {})
-        self._share = np.where(self._moving, _SPACING_OF_EDGES, _SPACING)
 
     def land_pilots(self, count: int) -> Blocks[Landing]:
         job, values, previous = self.job, self.state.values, self.memory.previous
@@ -138,31 +141,41 @@ class DifferenceSearch(Reconfiguration):
             survey, cloud, alive, alive & bool(self.walk.guide), job.settings.precision
         )
         slopes = log_psi_slopes(cloud, self.goal.vary)
-        spacings = self._spacings(1 / slopes.std(axis=2).T)
+        size = np.fmax(np.abs(values), 0.3 * np.abs(self.start)) + np.where(self.start, 0, np.inf)
+        scales = np.nan_to_num(np.fmin(1 / slopes.std(axis=2).T, size), posinf=1)
         for k, key in enumerate(self.goal.vary):
-            room = room_between_walls(cloud, key, 40 * spacings[:, k] * self._moving[k])
-            survey.special |= {spacing(key).data: spacings[:, k]}
-            survey.special |= {log_psi_slope(key).data: job.rounded(middle(slopes[k]))}
-            survey.special |= {f"{end}.{key}": own for end, own in zip(_ENDS, room, strict=True)}
+            room = room_between_walls(cloud, key, 2 * scales[:, k] * self._moving[k])
+            measured = zip(_MEASURED, [scales[:, k], *room], strict=True)
+            survey.special |= {f"{kind}.{key}": own for kind, own in measured}
+            survey.special[log_psi_slope(key).data] = job.rounded(middle(slopes[k]))
+        self._space(survey.special)
         return (yield from rerun_pilots(job, grid, self.walk, self.program, count, first))
 
-    def _spacings(self, scale: Floats) -> Floats:
-        """`scale` changes ln|ψ| by one standard deviation. A weak parameter's own size is less."""
+    def _measured(self, special: Mapping[str, Floats]) -> list[Floats]:
+        """Each of `_MEASURED`, by (point, parameter)."""
+        vary = self.goal.vary
+        return [np.array([special[f"{kind}.{key}"] for key in vary]).T for kind in _MEASURED]
+
+    def _space(self, special: dict[str, Floats]) -> Floats:
+        """Sets the stencil's spacing for the next iteration, and returns the error that it leaves."""
         values, (low, high) = self.state.values, self.goal.bounds(self.grid())
-        size = np.where(self.start == 0, np.inf, np.fmax(np.abs(values), 0.3 * np.abs(self.start)))
-        usual = self._share * np.nan_to_num(np.fmin(scale, size), posinf=1)
-        return np.clip(np.minimum(values - low, high - values) / 2, usual / 20, usual)
+        samples = self.walkers(self.state.level) * self.steps
+        of_edges = min(_SPACING_OF_EDGES * (_AMPLE_SAMPLES / samples) ** (1 / 6), _WIDEST_SPACING)
+        share = np.where(self._moving, of_edges, _SPACING)
+        usual = share * self._measured(special)[0]
+        spacings = np.clip(np.minimum(values - low, high - values) / 2, usual / 20, usual)
+        special |= {spacing(key).data: spacings[:, k] for k, key in enumerate(self.goal.vary)}
+        return np.asarray(5 * spacings * share**3)
 
     def iterate(self, followers: Followers) -> Blocks[None]:
-        state, special, vary = self.state, followers.tuning.special, self.goal.vary
-        bounds = self.goal.bounds(self.grid())
-        low, high, h = (
-            np.array([special[f"{kind}.{key}"] for key in vary]).T for kind in (*_ENDS, "spacing")
+        state, special = self.state, followers.tuning.special
+        (scales, lowest, highest), (low, high) = (
+            self._measured(special),
+            self.goal.bounds(self.grid()),
         )
-        self.low, self.high = np.fmax(bounds[0], low), np.fmin(bounds[1], high)
-        before = state.values.copy()
+        self.low, self.high = np.fmax(low, lowest), np.fmin(high, highest)
+        before, is_open, truncation = state.values.copy(), ~state.converged, self._space(special)
         yield from super().iterate(followers)
-        # The stencil's own error goes as the fourth power of its spacing.
-        state.error = np.maximum(state.error, 10 * h * self._share**3)
-        if (np.abs(state.values - before) * self._share / h > _LONG_STEP).any():
+        state.error[is_open] = np.hypot(state.error, truncation)[is_open]
+        if (np.abs(state.values - before) > _LONG_STEP * scales).any():
             self.followers = None

@@ -65,11 +65,17 @@ class Reconfiguration(Optimizer[_Memory]):
     def walkers(self, level: int) -> int:
         return self._walkers
 
+    @property
+    def steps(self) -> int:
+        """Of the next iteration."""
+        return self._lengths[self.state.level]
+
     def iterate(self, followers: Followers) -> Blocks[None]:
         state, memory = self.state, self.memory
         yield from followers.move_to(self.grid())
-        steps = self._lengths[state.level]
-        averages, derivatives = yield from self._estimator.measure(followers, steps, memory.centres)
+        averages, derivatives = yield from self._estimator.measure(
+            followers, self.steps, memory.centres
+        )
         state.note(averages)
         objective, error = averages.energy, averages.error
         if self.goal.objective == "variance":

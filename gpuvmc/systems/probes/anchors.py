@@ -42,7 +42,7 @@ class Anchor:
 
 class Anchoring(NamedTuple):
     anchors: list[list[Anchor]]  # by point; the first is the system's centre, for its tails
-    loose: list[Seam]  # each `neared` at the points where it stands out and has no anchor
+    loose: list[Seam]  # each `neared` at the points where it has no anchor
 
 
 def find_anchors(cloud: Cloud, precision: str) -> Anchoring:
@@ -54,8 +54,8 @@ def find_anchors(cloud: Cloud, precision: str) -> Anchoring:
     anchors, loose = [[_at_the_centre(cloud, k)] for k in range(len(cloud))], []
     seams = [(seam, *_depths(spread_out, seam)) for seam in find_seams(spread_out, _STARTS)]
     for seam, depth, rank in sorted(seams, key=lambda found: -found[2].max()):
-        is_loose = rank > _STANDS_OUT
-        for point in np.flatnonzero(is_loose).tolist():
+        is_loose = np.ones(len(cloud), bool)
+        for point in np.flatnonzero(rank > _STANDS_OUT).tolist():
             width = cloud.size[point, 0] * np.exp(-depth[point])
             found = _anchors_of(seam, point, 3 * width, depth[point])
             if found and _is_resolved(seam.end[point][seam.neared[point]], width, precision):

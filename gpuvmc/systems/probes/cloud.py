@@ -51,7 +51,7 @@ class Cloud:
 
     @property
     def variance(self) -> Floats:
-        """Of E_L, by point. It is rough, but unlike the pilots' it owes nothing to a lucky visit."""
+        """Of E_L, by point. It is rough, but the pilots' own may owe all to one lucky visit."""
         return np.asarray(self._sampled[1].var(axis=1))
 
     def usual(self, starts: int = 1) -> list[Floats]:

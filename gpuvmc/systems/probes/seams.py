@@ -227,7 +227,8 @@ def _newton(cloud: Cloud, function: Expr, gradient: Field, start: Floats) -> tup
     for _ in range(_NEWTON_STEPS):
         (height,) = cloud.evaluate([function], x)
         slope = cloud.vectors(gradient, x)
-        found |= going & ((height == 0) | (np.abs(height) < 1e-12 * cloud.size * length(slope)))
+        steepness = 1 if function.op in GEOMETRY else length(slope)  # a distance has none at zero
+        found |= going & ((height == 0) | (np.abs(height) < 1e-12 * cloud.size * steepness))
         tries = along(x, slope, np.multiply.outer(_STEP_MULTIPLES, -height / length(slope) ** 2))
         heights = np.nan_to_num(np.abs(cloud.evaluate([function], tries)[0]), nan=np.inf)
         going &= ~found & (heights.min(axis=0) < 0.9 * np.abs(height))
