@@ -195,7 +195,8 @@ class System:
         model = system._description.model
         forms = [substitute(form, numbers) for form in model.local_energy_forms]
         species = {own.span: own.name for own in model.species}
-        return min((print_formula("E_L", form, species) for form in forms), key=len)
+        text = min((print_formula("E_L", form, species) for form in forms), key=len)
+        return text + "\napart from the delta functions" * bool(model.contact.geometry)
 
     def log_psi(
         self, positions: ArrayLike, values: Mapping[str, Values] | None = None
