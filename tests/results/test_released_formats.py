@@ -60,6 +60,19 @@ def test_checkpoints_with_fermions_go_on(tmp_path, name, energy):
     assert_agrees(*result.observables["square"], 2.5 if name == "dmc" else 2.5 / 0.8, 0.1)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["run", "search"])
+def test_checkpoints_with_a_guide_go_on(tmp_path, name):
+    """A triangle of half-width a in a delta well has the energy 3/(2a²) - 3/(2a)."""
+    shutil.copy(FIXTURES / f"format-5/guided-checkpoint-{name}.npz", tmp_path / "c.npz")
+    assert gpuvmc.load(tmp_path / "c.npz").status[0] == "partial"
+    result = gpuvmc.resume(tmp_path / "c.npz")
+    (a,) = result.values[0]
+    assert (result.status[0], result.energy_estimators) == ("ok", ["guided"])
+    assert a == pytest.approx(2, abs=0.1)
+    assert_agrees(result.energy, result.error, 1.5 / a**2 - 1.5 / a, 1e-3)
+
+
 def test_a_system_file_with_every_key():
     system = gpuvmc.System.load(FIXTURES / "format-1/system.toml")
     result = gpuvmc.run(system, walkers=1000, steps=200, seed=1)
