@@ -19,7 +19,8 @@ def exercises(rounds: int) -> None:
     for name, own in tomllib.loads(_EXERCISES.read_text("utf-8")).items():
         words = [*GPUVMC, "run", "--json", f"--target-error={_RELATIVE_ERROR * abs(own['energy'])}"]
         words += [
-            f"--{key}={own[key]}" for key in own.keys() & {"potential", "psi", "particles", "dimensions"}
+            f"--{key}={own[key]}"
+            for key in own.keys() & {"potential", "psi", "particles", "dimensions"}
         ]
         seconds = []
         for seed in range(rounds):
@@ -29,7 +30,14 @@ def exercises(rounds: int) -> None:
         estimator = json.loads(done.stdout)["points"][0]["energy_estimator"]
         by_estimator.setdefault(estimator, []).append((statistics.median(seconds), name))
     rows = [
-        [key, str(len(own)), f"{statistics.median(t for t, _ in own):.1f}", "{:.1f}, {}".format(*max(own))]
+        [
+            key,
+            str(len(own)),
+            f"{statistics.median(t for t, _ in own):.1f}",
+            "{:.1f}, {}".format(*max(own)),
+        ]
         for key, own in by_estimator.items()
     ]
-    print_table("Seconds to a relative error of 1e-3", ["estimator", "exercises", "median", "slowest"], rows)
+    print_table(
+        "Seconds to a relative error of 1e-3", ["estimator", "exercises", "median", "slowest"], rows
+    )

@@ -17,13 +17,14 @@ from gpuvmc.formula.expr import ONE
 from gpuvmc.sampling import guide
 from gpuvmc.sampling.walk import BY_GRADIENT
 from gpuvmc.sampling.zoom import anchor_settings
+from gpuvmc.systems.model import Model
 from gpuvmc.systems.probes.anchors import find_anchors
 from gpuvmc.systems.probes.cloud import Cloud
 from gpuvmc.systems.probes.rare import is_undersampled, rare_energy
 
-# A guided step costs 2N looks at the whole system. Poles and rare regions spoil mostly the error
-# bar, so they are worth that for fewer particles than kinks and tails, which spoil the energy.
-MOST_GUIDED, _MOST_GUIDED_FOR_NOISE = 40, 8
+_COSTLIEST_GUIDE = 1e7  # operations in a step; the pilots then take about a minute
+# Poles and rare regions spoil mostly the error bar, so they are worth a guide only for a few.
+_MOST_GUIDED_FOR_NOISE = 8
 
 _CAUSES = {
     "kink": "ψ has a kink",
@@ -64,10 +65,15 @@ def choose_estimators(survey: Survey, cloud: Cloud, samples: Floats, precision: 
         return
     weak = in_gradient_form(cloud)
     guided = wanted & needs_a_guide(survey, weak, samples, precision)
-    if cloud.model.particles > MOST_GUIDED:
+    if guided.any() and not can_afford_a_guide(cloud.model):
         wanted, guided = wanted & ~guided, np.zeros(len(cloud), bool)
     survey.causes = {key: flags & wanted for key, flags in causes.items()}
     adopt_estimators(survey, cloud, wanted, guided, precision)
+
+
+def can_afford_a_guide(model: Model) -> bool:
+    """A guided step looks at the whole system twice for each particle."""
+    return 2 * model.particles * model.cost(model.in_form(ONE).local_energy) <= _COSTLIEST_GUIDE
 
 
 def in_gradient_form(cloud: Cloud) -> Cloud:
@@ -83,7 +89,10 @@ def needs_a_guide(survey: Survey, weak: Cloud, samples: Floats, precision: str) 
     independent = samples / survey.tau
     error = np.fmax(np.sqrt(trial.variance / independent), 1e-10 * np.abs(trial.energy))
     undersampled = is_undersampled(trial.rare_energy, independent, error)
-    return np.asarray(~trial.nodeless | trial.infinite_variance | trial.long_tail | undersampled)
+    faults = [~trial.nodeless, trial.infinite_variance, trial.long_tail, undersampled]
+    # Zooms also carry walkers between distant peaks.
+    is_stuck = ~survey.settled & (weak.model.particles <= _MOST_GUIDED_FOR_NOISE)
+    return np.asarray(np.any([*faults, is_stuck], axis=0))
 
 
 def adopt_estimators(

@@ -91,7 +91,7 @@ class Summary:
         r_hat = only_where(varying, self._cells.r_hat(self._variance))
         cells = self._all_cells()
         # The general checks speak only where no probe has named the cause already.
-        named = survey.kink | survey.infinite_variance | survey.marginal
+        named = survey.kink | survey.slight_step | survey.infinite_variance | survey.marginal
         unexplained = measured & survey.settled & ~named
         resolution = np.maximum(error, self._rounding(cells["kinetic"].mean))
         missed = is_missed(survey.rare_energy, self._samples / survey.energy_tau, resolution)

@@ -170,6 +170,7 @@ def test_every_method_says_when_the_energy_is_infinite(method, potential, psi, w
         ("-1/r^2", "exp(-r^2)", (1, 2), "diverges"),
         ("0", "max(0, 1 - x^2)^0.5", (1, 1), "power of 1/2"),
         ("x^4", "1/(1 + x^2)", (1, 1), "decays so slowly"),
+        ("r1^2 + r2^2", "1/(1 + r1^2 + r2^2)^2", (2, 3), "decays so slowly"),
         ("abs(x)^3", "1/(1 + x^2)", (1, 1), "decays so slowly"),
         ("exp(x^2)", "exp(-0.4*x^2)", (1, 1), "decays so slowly"),
     ],
@@ -183,6 +184,19 @@ def assert_infinite(method, system, words):
     ((warning,),) = result.warnings
     assert words in warning.message and "energy is infinite" in warning.message
     assert np.isnan(result.energy[0]) and result.status[0] == "failed"
+
+
+def test_a_long_tail_along_a_diagonal_has_a_finite_energy():
+    result = gpuvmc.run(system_of("r^2/2", "exp(-(x - y)^2/4)/((x + y)^2/2 + 0.7)", 1, 2), **SMALL)
+    assert_agrees(result.energy, result.error, 0.5 + 0.7071429, 4e-3)
+    assert codes(result) == [[]]
+
+
+def test_walkers_cross_between_distant_kinked_peaks():
+    potential, psi = "-delta(x - 6) - 0.9*delta(x + 6)", "exp(-abs(x - 6)) + 0.5*exp(-abs(x + 6))"
+    result = gpuvmc.run(system_of(potential, psi), **SMALL)
+    assert_agrees(result.energy, result.error, one_body(potential, psi, [6]), 4e-3)
+    assert codes(result) == [[]]
 
 
 def test_a_pole_is_harmless_where_psi_is_zero():

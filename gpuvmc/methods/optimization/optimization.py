@@ -11,7 +11,7 @@ from gpuvmc.arrays import Floats
 from gpuvmc.ensemble.blocks import Blocks
 from gpuvmc.ensemble.effort import Effort
 from gpuvmc.ensemble.estimators import (
-    MOST_GUIDED,
+    can_afford_a_guide,
     causes_for_another,
     in_gradient_form,
     needs_a_guide,
@@ -127,9 +127,9 @@ class Optimization(Method):
         if len(self._goal.vary) > _MOST_BY_DIFFERENCES:
             cure = "choose some with --vary"
             return f"which allows {_MOST_BY_DIFFERENCES} parameters in one search; {cure}"
-        if guided and self.grid.model.particles > MOST_GUIDED:
+        if guided and not can_afford_a_guide(self.grid.model):
             cure = "use fewer, or sweep the parameter with gpuvmc run"
-            return f"which a search can follow for at most {MOST_GUIDED} particles; {cure}"
+            return f"which a search cannot follow for so many particles; {cure}"
         return None
 
     def _switches(self, guided: bool) -> bool:

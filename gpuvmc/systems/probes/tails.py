@@ -10,6 +10,7 @@ from gpuvmc.systems.grid import SELF_BOUND
 from gpuvmc.systems.probes.cloud import Cloud
 
 _FAR, _TAIL = 1e8, 1e5  # times the system's size
+_ASKEW = np.array([1, 0.77, 0.53])
 
 
 def escapes(cloud: Cloud) -> Flags:
@@ -65,10 +66,10 @@ def _far_weights(cloud: Cloud, distance: float) -> tuple[Floats, Floats]:
     particles, dimensions = positions.shape[2:]
     start, axes = positions[:, :2], np.eye(dimensions)
     chosen = [np.arange(particles) == span_of(k).start for k in cloud.model.groups]
-    moves = [(np.outer(who, axis), 1) for who in [*chosen, np.ones(particles)] for axis in axes]
-    moves += [
-        (np.outer(who, axes.sum(axis=0)), dimensions) for who in [*chosen, np.ones(particles)]
-    ]
+    # Only a direction of no special kind stands for all of a particle's.
+    ways = [(axis, 1) for axis in axes]
+    ways += [(np.ones(dimensions), 1), (_ASKEW[:dimensions], dimensions)] * (dimensions > 1)
+    moves = [(np.outer(who, way), n) for who in [*chosen, np.ones(particles)] for way, n in ways]
     shifts = np.array([side * shift for shift, _ in moves for side in (1, -1)])
     freedom = np.repeat([count for _, count in moves], 2)[:, None, None] + np.zeros(start.shape[:2])
     far = distance * cloud.radius[:, None, None, None]
@@ -77,7 +78,7 @@ def _far_weights(cloud: Cloud, distance: float) -> tuple[Floats, Floats]:
     self_bound = cloud.values[SELF_BOUND.data] > 0
     as_a_whole = np.abs(shifts).sum(axis=2).all(axis=1)
     freedom[np.outer(as_a_whole, self_bound)] = -np.inf
-    if self_bound.any() or not cloud.model.written_out:
+    if particles > 1:
         moved = np.concatenate([moved, [distance * start]])
         growing = np.broadcast_to((particles - self_bound) * dimensions, start.shape[:2])
         freedom = np.concatenate([freedom, [growing]])
