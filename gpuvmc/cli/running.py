@@ -17,7 +17,7 @@ from gpuvmc.errors import InputError, quoted
 from gpuvmc.launcher import launched_as
 from gpuvmc.methods.recipes import CHANGEABLE_ON_RESUMING
 from gpuvmc.options import OPTIONS, flag
-from gpuvmc.systems.writer import sort_names
+from gpuvmc.systems.writer import plainly, sort_names
 
 # For each group of the help: the option, what its value is called, and what it does.
 # Its choices and its default are added from `OPTIONS`, where that has them.
@@ -144,12 +144,11 @@ def system_and_values(
         raise InputError(
             'give --potential and --psi, as in --potential "x^4" --psi "exp(-a*x^2)" a=0.8'
         )
-    keys: dict[str, Any] = {
-        "title": ", ".join(f"{_SYMBOLS[key]} = {text}" for key, text in formulas.items()),
-        "particles": values.pop("particles", 1),
-    }
+    keys: dict[str, Any] = {"particles": values.pop("particles", 1)}
     keys |= {"dimensions": arguments.dimensions or None}
     keys |= {**formulas, **sort_names(formulas, values)}
+    shown = plainly(formulas, values)
+    keys["title"] = ", ".join(f"{_SYMBOLS[key]} = {text}" for key, text in shown.items())
     return gpuvmc.System.from_formulas(**keys), values
 
 

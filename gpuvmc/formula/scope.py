@@ -1,14 +1,13 @@
 """What the names in a system's formulas mean: syntax trees become formula nodes here."""
 
 import math
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import reduce
 
 from gpuvmc.dag import in_order
 from gpuvmc.errors import InputError, quoted, suggestion
-from gpuvmc.formula import functions, special
+from gpuvmc.formula import functions, logic, special
 from gpuvmc.formula.expr import (
     ONE,
     Expr,
@@ -24,18 +23,20 @@ from gpuvmc.formula.expr import (
     total,
 )
 from gpuvmc.formula.loops import Stretch, stretches
+from gpuvmc.formula.notation.lexicon import Lexicon
+from gpuvmc.formula.notation.reading import Readings
 from gpuvmc.formula.orbitals import Determinants, Occupants, Orbitals
 from gpuvmc.formula.references import Kind, Place, References
-from gpuvmc.formula.sums import lies_in, unless_equal
-from gpuvmc.formula.syntax import Source, Tree, parse
+from gpuvmc.formula.sums import lies_in
+from gpuvmc.formula.syntax import CONDITIONS, Source, Tree
+from gpuvmc.formula.unknown import unknown_function, unknown_name
 from gpuvmc.formula.vocabulary import (
     ARGUMENT_COUNTS,
     AXES,
     LOOPS,
     OFFSET,
     POSITION,
-    PROPERTY,
-    is_reserved,
+    takes,
 )
 
 HIGHEST_HERMITE_ORDER = 40
@@ -64,38 +65,71 @@ class Scope:
         definitions: Mapping[str, Source],
         written_out: bool,
         orbitals: Mapping[str, Orbitals] | None = None,
+        readings: Readings | None = None,
     ) -> None:
         self._orbitals, self._read_orbitals = orbitals or {}, set[Source]()
         self.determinants = Determinants(dimensions, self._orbital)
         self._species, self._dimensions, self._written_out = species, dimensions, written_out
         self._particles, self._refer = species[-1].span.stop, References(species, dimensions)
         self._names = {"pi": number(math.pi), "particles": number(self._particles), **names}
-        self._definitions = {key: (source, parse(source)) for key, source in definitions.items()}
+        self.readings = readings or Readings(Lexicon(names, definitions=definitions))
+        self._definitions, self._steps = definitions, logic.Steps()
+        for source in definitions.values():  # now, while Python's stack is still shallow
+            self.readings.of(source)
         self._defined: dict[tuple[str, Particle | None, Particle | None, bool], Expr] = {}
+        self._with_steps: set[str] = set()
         self._parts = self._depth = 0
 
     def read(self, source: Source) -> Expr:
-        return self._build(parse(source), Place(source))
+        depth = self._depth
+        try:
+            return self._build(self._tree(Place(source)), Place(source))
+        except RecursionError:
+            raise source.too_deep(0) from None
+        finally:
+            self._depth = depth
+
+    def _tree(self, place: Place) -> Tree:
+        """x(…) is a particle's coordinate wherever it can be, and only otherwise a product."""
+        source = place.source
+        reading = self.readings.of(source)
+        if reading.multiplied_a_position and (numbered := self.readings.numbered(source)):
+            depth = self._depth
+            try:
+                self._build(numbered.tree, place)
+            except InputError:
+                self._depth = depth
+                if self._particles == 1 or place.in_orbital:
+                    if reading.refusal:
+                        raise self.readings.corrected(reading.refusal, source) from None
+                    numbered = reading
+            except _NeedsNumbersError:
+                self._depth = depth
+            self.readings.settle(source, numbered)
+            return numbered.tree
+        return reading.tree
 
     def check_unused_definitions(self) -> None:
         """A misspelt name is an error even in a definition or orbital that no formula uses."""
         for orbitals in self._orbitals.values():
             for source in orbitals.sources:
                 if source not in self._read_orbitals:
-                    self._try_on_any_pair(parse(source), Place(source, in_orbital=True))
+                    place = Place(source, in_orbital=True)
+                    self._try_on_any_pair(None, place)
         used = {key for key, *_ in self._defined}
-        for key, (source, tree) in self._definitions.items():
+        for key, source in self._definitions.items():
             if key not in used:
-                self._try_on_any_pair(tree, Place(source, defining=(key,)))
+                self._try_on_any_pair(None, Place(source, defining=(key,)))
 
-    def _try_on_any_pair(self, tree: Tree, place: Place) -> None:
+    def _try_on_any_pair(self, part: Tree | None, place: Place) -> None:
         """It need make sense for one choice of species only, since properties differ."""
         errors, depth = [], self._depth
         for first in self._species:
             for second in self._species:
                 i, j = first.span[0], second.span[min(1, len(second.span) - 1)]
                 try:
-                    self._build(tree, replace(place, i=i, j=j))
+                    own = replace(place, i=i, j=j)
+                    self._build(part or self._tree(own), own)
                     return
                 except InputError as error:
                     errors.append(error)
@@ -127,20 +161,28 @@ class Scope:
                 return self._name(tree, place)
             case "call":
                 return self._call(tree, place)
-            case "comparison":
-                problem = "a comparison belongs in where(a < b, p, q)"
-                raise place.source.error(tree.position, problem)
+            case "product":
+                return self._product(tree, place)
+            case kind if kind in CONDITIONS:
+                return self._steps.step(self._test(tree, place))
         parts = [self._build(child, place) for child in tree.children]
         match tree.kind:
             case "negative":
                 return -parts[0]
             case "power":
                 return functions.power(*parts)
-            case "sum":
-                terms = (p if s == "+" else -p for p, s in zip(parts, tree.text, strict=True))
-                return functions.as_ramp(total(terms))
-        exponents = [1.0 if symbol == "*" else -1.0 for symbol in tree.text]
-        return power_product(zip(parts, exponents, strict=True))
+        terms = (p if s == "+" else -p for p, s in zip(parts, tree.text, strict=True))
+        return functions.as_ramp(total(terms))
+
+    def _product(self, tree: Tree, place: Place) -> Expr:
+        stepped, others = [], []
+        for child, symbol in zip(tree.children, tree.text, strict=True):
+            met, factor = self._steps.met, self._build(child, place)
+            if symbol == "*" and self._steps.met > met:
+                stepped.append(factor)
+            else:
+                others.append((factor, 1.0 if symbol == "*" else -1.0))
+        return self._steps.product(stepped, others) if stepped else power_product(others)
 
     def _name(self, tree: Tree, place: Place) -> Expr:
         word = tree.text
@@ -161,31 +203,25 @@ class Scope:
             return functions.call("exp", ONE)
         if word == "inf":
             return number(math.inf)
-        if word in ARGUMENT_COUNTS:
-            raise place.source.error(tree.position, f"{word} is a function; write {word}(…)")
-        properties = {f"{key}_{n}" for s in self._species for key in s.properties for n in "ij"}
-        if word in properties:
+        key, _, letter = word.rpartition("_")
+        if letter in ("i", "j") and any(key in kind.properties for kind in self._species):
             return self._property(tree, place)
-        if f"{word}_i" in properties and self._species[0].name:
-            problem = f"{word} of which particle? Write {word}_i inside sum_i(…)"
-            raise place.source.error(tree.position, problem)
-        if word.endswith("_ji") and word[:-3] in ("r", "dx", "dy", "dz"):
-            cure = "r_ij" if word == "r_ji" else f"(-{word[:2]}_ij)"
-            raise place.source.error(tree.position, f"there is no {word}; write {cure}")
-        letters = [*AXES[: self._dimensions], "r"]
-        positions = letters if self._particles == 1 else [f"{c}_i" for c in letters] + ["r_ij"]
-        cure = suggestion(word, [*self._names, *self._definitions, *positions, *sorted(properties)])
-        if not cure.startswith("did"):
-            cure = "declare it among the constants or parameters"
-            if (found := PROPERTY.fullmatch(word)) and self._species[0].name:
-                cure = f"no species has the property {found[1]}, so add it under [species.NAME]"
-        raise place.source.error(tree.position, f"unknown name {quoted(word)}; {cure}")
+        declared = [*self._names, *self._definitions]
+        problem = unknown_name(word, declared, self._species, self._dimensions)
+        raise self._curable(tree, place, problem)
+
+    def _curable(self, tree: Tree, place: Place, problem: str) -> InputError:
+        return self.readings.corrected(place.source.error(tree.position, problem), place.source)
 
     def _definition(self, tree: Tree, place: Place) -> Expr:
         key = (tree.text, place.i, place.j, place.in_orbital)
         if key not in self._defined:
-            source, body = self._definitions[tree.text]
-            self._defined[key] = self._build(body, place.entering(tree.text, source, tree))
+            met = self._steps.met
+            inner = place.entering(tree.text, self._definitions[tree.text], tree)
+            self._defined[key] = self._build(self._tree(inner), inner)
+            if self._steps.met > met:
+                self._with_steps.add(tree.text)
+        self._steps.met += tree.text in self._with_steps
         return self._defined[key]
 
     def _property(self, tree: Tree, place: Place) -> Expr:
@@ -199,34 +235,23 @@ class Scope:
             raise place.source.error(tree.position, f"{kind.name} has no {key}; {cure}")
         source = kind.properties[key]
         inner = replace(place.entering(source.label, source, tree), i=None, j=None)
-        return self._build(parse(source), inner)
+        return self._build(self._tree(inner), inner)
 
     def _call(self, tree: Tree, place: Place) -> Expr:
         word, given = tree.text, len(tree.children)
         if word in (*AXES, "r") and given <= (2 if word == "r" else 1):
             particles = [self._numbered(child, place) for child in tree.children]
             return self._refer.position(word, particles, tree, place)
-        declared = word in self._names or word in self._definitions
-        if word not in ARGUMENT_COUNTS or declared:
-            if declared or is_reserved(word):
-                problem = f"{word} is not a function; write {word} * (…) to multiply"
-            elif re.fullmatch(r"(sum|prod)_(i?j)?k", word):
-                cure = "for three bodies, square a sum, as in sum_i(sum_j(f)^2 - sum_j(f^2))"
-                problem = f"there is no index k; {cure}"
-            else:
-                problem = f"unknown function {quoted(word)}; {suggestion(word, ARGUMENT_COUNTS)}"
-            raise place.source.error(tree.position, problem)
+        if word not in ARGUMENT_COUNTS:
+            raise self._curable(tree, place, unknown_function(word, self._names))
         if word in LOOPS:
             return self._loop(tree, place)
         if word == "slater":
             return self._slater(tree, place)
-        wanted = ARGUMENT_COUNTS[word]
-        is_associated = word in special.POLYNOMIALS and given == wanted + 1
-        if given != wanted and not (is_associated or (word in ("min", "max") and given > wanted)):
+        if not takes(word, given):
+            wanted = ARGUMENT_COUNTS[word]
             problem = f"{word} takes {wanted} argument{'s' * (wanted > 1)}, not {given}"
-            raise place.source.error(
-                tree.position, problem + "; write decimals as 0.5" * (given > wanted)
-            )
+            raise self._curable(tree, place, problem + "; write decimals as 0.5" * (given > wanted))
         if word == "where":
             return self._where(tree, place)
         if word == "hermite":
@@ -236,6 +261,8 @@ class Scope:
         arguments = [self._build(child, place) for child in tree.children]
         if word in special.FUNCTIONS:
             return special.FUNCTIONS[word](*arguments)
+        if word == "heaviside":
+            return self._steps.heaviside(*arguments)
         if word == "delta":
             return node("delta", (arguments[0],))
         if word in ("min", "max"):
@@ -251,7 +278,7 @@ class Scope:
         if len(named) > LOOPS[tree.text]:
             problem = f"{tree.text} takes a formula and at most {LOOPS[tree.text]} species"
             cure = "use one for each" if named[-1].kind == "name" else "write decimals as 0.5"
-            raise place.source.error(tree.position, f"{problem}; {cure}")
+            raise self._curable(tree, place, f"{problem}; {cure}")
         if kind == "j":
             self._refer.particles("i", tree, place)
         spans = [self._refer.kind(name, place).groups for name in named]
@@ -305,27 +332,18 @@ class Scope:
 
     def _orbital(self, source: Source, particle: Index) -> Expr:
         self._read_orbitals.add(source)
+        place = Place(source, particle, in_orbital=True)
         try:
-            return self._build(parse(source), Place(source, particle, in_orbital=True))
+            return self._build(self._tree(place), place)
         except _NeedsNumbersError:
             return ordinal(particle)  # which is refused, like any use of a particle's number
 
     def _where(self, tree: Tree, place: Place) -> Expr:
-        condition, *branches = tree.children
-        if condition.kind != "comparison":
-            problem = "where needs a comparison first, as in where(x < 0, p, q)"
-            raise place.source.error(condition.position, problem)
-        left, right, yes, no = (self._build(t, place) for t in (*condition.children, *branches))
-        if condition.text in (">", "<="):
-            left, right = right, left
-        if condition.text in (">=", "<=", "=="):
-            yes, no = no, yes
-        if condition.text not in ("==", "!="):
-            return functions.where(left, right, yes, no)
-        if left.geometry or right.geometry:
-            problem = "a position is never exactly equal to anything; compare it with < or >"
-            raise place.source.error(condition.position, problem)
-        return unless_equal(left, right, yes, no)
+        test = self._test(tree.children[0], place)
+        return logic.select(test, *(self._build(branch, place) for branch in tree.children[1:]))
+
+    def _test(self, tree: Tree, place: Place) -> logic.Test:
+        return self._steps.test(tree, place.source, lambda part: self._build(part, place))
 
     def _hermite(self, tree: Tree, place: Place) -> Expr:
         order = self._whole_number(tree.children[0], place, "a Hermite order")

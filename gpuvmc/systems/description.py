@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 from gpuvmc.errors import InputError
 from gpuvmc.formula.expr import Expr, names_in
+from gpuvmc.formula.notation.reading import Readings
 from gpuvmc.formula.orbitals import Filling, Orbitals
-from gpuvmc.formula.syntax import Source, words_in
+from gpuvmc.formula.syntax import Source
 from gpuvmc.systems.model import Model
 
 REFERENCE_KINDS = ("analytic", "exact", "estimate")
@@ -57,13 +58,16 @@ class Description:
     orbitals: Mapping[str, Orbitals]
     fillings: tuple[Filling, ...]  # of ψ's determinants
     open_shells: tuple[str, ...]  # a note on each
+    readings: Readings
+    reading_notes: tuple[str, ...]  # on the formulas that are not in gpuvmc's own syntax
 
     @property
     def words(self) -> set[str]:
         """In all that was typed of the physics."""
         sources = [source for own in self.orbitals.values() for source in own.sources]
         sources += self.observable_sources
-        return words_in(*self.formulas.values(), *(source.text for source in sources))
+        sources += [Source(key, text) for key, text in self.formulas.items()]
+        return self.readings.words(*sources)
 
     @property
     def unused_constants(self) -> list[str]:

@@ -8,8 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from gpuvmc.arrays import Floats
+from gpuvmc.dag import in_order
+from gpuvmc.formula.expr import Expr, factors_of, terms_of
 from gpuvmc.formula.sums import leaves_in
-from gpuvmc.formula.syntax import Source, Tree, parse
+from gpuvmc.formula.syntax import CONDITIONS, Source, Tree
 from gpuvmc.formula.vocabulary import LOOPS
 from gpuvmc.systems.description import Description
 from gpuvmc.systems.exchange import statistics_of
@@ -31,11 +33,13 @@ _KEEP_A_FACTOR = ("abs", "sqrt", "where", "min", "max", "sum_i", "sum_j", "sum_i
 def notes_on(grid: Grid, optimizing: bool = False) -> list[str]:
     description = grid.description
     notes = [
+        *description.reading_notes,
         _unused_constants(description),
         _idle_property(description),
         _euler_number(grid),
         _mass(grid, optimizing),
         _one_dimension(description),
+        _difference_of_radii(description),
         _bosons(grid),
         _unused_orbitals(description),
         *description.open_shells,
@@ -77,7 +81,7 @@ def _within(tree: Tree, index: int, use: _Use) -> _Use:
         return use
     if tree.kind == "sum" and {child.kind for child in tree.children} == {"name", "number"}:
         return use._replace(role="count")
-    if tree.kind in ("sum", "comparison"):
+    if tree.kind in ("sum", *CONDITIONS):
         return use._replace(role="term")
     if tree.kind == "product":
         return use._replace(role="factor")
@@ -97,7 +101,8 @@ def _uses_in(description: Description, *keys: str) -> list[_Use]:
         around = waiting.pop()
         if (state := (around.name, around.role, around.inside)) not in followed:
             followed.add(state)
-            found = {use: None for own in sources[around.name] for use in _uses(parse(own), around)}
+            trees = [description.readings.of(own).tree for own in sources[around.name]]
+            found = {use: None for tree in trees for use in _uses(tree, around)}
             waiting += [use for use in found if use.name in sources]
             uses |= found
     return list(uses)
@@ -146,7 +151,8 @@ def _idle_property(description: Description) -> str | None:
 def _euler_number(grid: Grid) -> str | None:
     description = grid.description
     uses = _uses_in(description, "potential", "psi", "log_psi", "mass")
-    uses += [use for s in description.observable_sources for use in _uses(parse(s), _Use(""))]
+    for source in description.observable_sources:
+        uses += _uses(description.readings.of(source).tree, _Use(""))
     roles = {use.role for use in uses if use.name == "e" and use.inside not in ("log", "ln")}
     if "e" in grid.names or "e" in description.formulas:
         own = _named_values(grid, re.compile("e")).get("e", math.e)
@@ -167,6 +173,7 @@ def _mass(grid: Grid, optimizing: bool) -> str | None:
     """One note for both the mass and ħ, since the cure for either is a formula for the mass."""
     description = grid.description
     given = description.formulas.get("mass")
+    given = given and (description.readings.of(Source("mass", given)).plain or given)
     keys = [key for key in description.formulas if key.rpartition(".")[2] == "mass"]
     masses = [] if keys else _forgotten_masses(grid, optimizing)
     in_mass = {use.name for use in _uses_in(description, *keys)}
@@ -254,6 +261,34 @@ def _one_dimension(description: Description) -> str | None:
         "this is one dimension, the default, where a distance r is |x|; give --dimensions 3 with "
         "--potential, or dimensions = 3 in the system (2 for a plane, and 1 if a line is meant)"
     )
+
+
+def _difference_of_radii(description: Description) -> str | None:
+    """Books write |r₁ - r₂| of two vectors. Hylleraas' (r1 - r2)^2 in ψ is meant as it stands."""
+    model = description.model
+    if model.dimensions == 1:
+        return None
+    in_potential, in_psi = (list(in_order([own])) for own in (model.potential, model.log_psi))
+    lengths = [
+        base for part in in_potential if part.op == "product" for base, _ in factors_of(part)
+    ]
+    if any(part.op == "separation" for part in in_psi):
+        in_psi = []  # its author knows the difference
+    lengths += [part.args[0] for part in in_potential + in_psi if part.op == "abs"]
+    lengths += [base for part in in_psi for base, power in factors_of(part) if power % 1]
+    if not any(map(_is_difference_of_radii, lengths)):
+        return None
+    return (
+        "r1 - r2 is the difference of two distances from the origin; for the distance between two "
+        "particles, write r12, or r_ij inside sum_ij(…)"
+    )
+
+
+def _is_difference_of_radii(expr: Expr) -> bool:
+    if expr.op == "product" and len(expr.args) == 1:  # as in sqrt((r1 - r2)^2)
+        expr = expr.args[0]
+    terms = terms_of(expr)
+    return [term.op for _, term in terms] == ["radius"] * 2 and terms[0][0] == -terms[1][0]
 
 
 def _bosons(grid: Grid) -> str | None:

@@ -14,7 +14,7 @@ from gpuvmc.formula.logarithm import pull_out_exponentials
 from gpuvmc.formula.references import Kind
 from gpuvmc.formula.scope import Scope
 from gpuvmc.formula.sums import has_sums
-from gpuvmc.formula.syntax import Source, words_in
+from gpuvmc.formula.syntax import Source
 from gpuvmc.formula.vocabulary import is_reserved
 from gpuvmc.systems.description import REFERENCE_KINDS, Description, Quantity, Reference
 from gpuvmc.systems.model import Model
@@ -100,7 +100,7 @@ def _describe(top: Table, integers: Mapping[str, float], written_out: bool | Non
     if orbitals and any(len(span) > 1 for kind in kinds for span in kind.spins.values()):
         written_out = False  # a matrix is filled by a loop
 
-    scope = Scope(kinds, dimensions, names, definitions, written_out, orbitals)
+    scope = Scope(kinds, dimensions, names, definitions, written_out, orbitals, census.readings)
     sources = {key: source_of(key, top[key]) for key in FORMULAS if key in top}
     species = tuple(_species(kind, scope, parameters) for kind in kinds)
     formulas = _formulas(sources, scope, parameters)
@@ -109,7 +109,7 @@ def _describe(top: Table, integers: Mapping[str, float], written_out: bool | Non
     observables = {key: scope.read(source) for key, source in measured.items()}
     # A reference holds for the counts that the file has as it stands.
     own = names | {key: number(quantity.value) for key, quantity in declared_integers.items()}
-    usual_particles = Census(top, own, definitions).usual
+    usual_particles = Census(top, own, definitions, census.readings).usual
     settled = {"particles": particles} | {key: quantity.value for key, quantity in chosen.items()}
     counts = {key: q.value for key, q in declared_integers.items() if census.counts_by(key)}
     references = _references(
@@ -138,6 +138,8 @@ def _describe(top: Table, integers: Mapping[str, float], written_out: bool | Non
         orbitals=orbitals,
         fillings=fillings,
         open_shells=open_shells,
+        readings=census.readings,
+        reading_notes=tuple(census.readings.notes()),
     )
 
 
@@ -273,7 +275,8 @@ def _references(
             raise InputError("a [[reference]] depends on position; use constants and parameters")
         given = fields_of(table_of(fields, "when"), [*names, *settled], "[[reference]] when: ")
         when = {key: number_of(f"[[reference]] when: {key}", value) for key, value in given.items()}
-        if "particles" not in (named := words_in(str(fields["energy"])) | when.keys()):
+        named = scope.readings.words(source_of("[[reference]] energy", fields["energy"]))
+        if "particles" not in (named := named | when.keys()):
             when |= {key: count for key, count in counts.items() if key not in named}
         if all(when.pop(key, value) == value for key, value in settled.items()):
             source = label_of("[[reference]] source", fields.get("source", ""))

@@ -6,10 +6,12 @@ from typing import Any
 
 from gpuvmc.errors import InputError, quoted, suggestion
 from gpuvmc.formula.expr import ZERO, Expr, names_in
+from gpuvmc.formula.notation.lexicon import Lexicon
+from gpuvmc.formula.notation.reading import Readings
 from gpuvmc.formula.orbitals import SPINS
 from gpuvmc.formula.references import Kind
 from gpuvmc.formula.scope import Scope
-from gpuvmc.formula.syntax import Source, words_in
+from gpuvmc.formula.syntax import Source
 from gpuvmc.formula.vocabulary import is_reserved
 from gpuvmc.systems.tables import Table, named_entries, source_of, whole
 
@@ -58,7 +60,11 @@ class Census:
     """What a file says of its particles, before its formulas are read."""
 
     def __init__(
-        self, top: Table, names: Mapping[str, Expr], definitions: Mapping[str, Source]
+        self,
+        top: Table,
+        names: Mapping[str, Expr],
+        definitions: Mapping[str, Source],
+        readings: Readings | None = None,
     ) -> None:
         shared = {"mass": source_of("mass", top.get("mass", 1)), "spin": _NO_SPIN}
         if isinstance(top.get("species"), list):
@@ -71,8 +77,13 @@ class Census:
         self._properties = {name: shared | own for name, own in self.sources.items()} or {
             "": shared
         }
-        scope = Scope([Kind("", range(1), {})], 1, names, definitions, True)
-        self._counts = [_count(scope, own["count"]) for own in self.sources.values()]
+        integers = [key for key, expr in names.items() if expr.op == "number"]
+        properties = {key for own in self._properties.values() for key in own} - {"count"}
+        self.readings = readings or Readings(
+            Lexicon(names, integers, definitions, properties, list(tables))
+        )
+        scope = self._scope(1)
+        self._counts = [_count(scope, own["count"], self.readings) for own in self.sources.values()]
         if sum(self._counts) > MOST_PARTICLES:
             cure = f"use at most {MOST_PARTICLES}"
             raise InputError(f"the species have {sum(self._counts)} particles in all; {cure}")
@@ -81,9 +92,13 @@ class Census:
             cause = f"particles is {self.usual}, but the species have {sum(self._counts)} in all"
             raise InputError(f"{cause}; remove the line with particles")
 
+    def _scope(self, particles: int) -> Scope:
+        everyone = [Kind("", range(particles), {})]
+        return Scope(everyone, 1, self._names, self._definitions, True, readings=self.readings)
+
     def counts_by(self, integer: str) -> bool:
         sources = [own[key] for own in self.sources.values() for key in own.keys() & _COUNTS]
-        return integer in words_in(*(source.text for source in sources))
+        return integer in self.readings.words(*sources)
 
     def kinds(self, particles: int) -> list[Kind]:
         if len(self._counts) > 1 and particles != self.usual:
@@ -107,7 +122,7 @@ class Census:
     def _spins(self, name: str, span: range, particles: int) -> dict[str, range]:
         """Spin up comes first. Without a `spin`, as many as can are paired."""
         source, count = self.sources.get(name, {}).get("spin"), len(span)
-        scope = Scope([Kind("", range(particles), {})], 1, self._names, self._definitions, True)
+        scope = self._scope(particles)
         if source is not None and name not in self._fermions and scope.read(source) is not ZERO:
             cure = 'add statistics = "fermion", or remove that line'
             raise InputError(f"{source.label} is for fermions; {cure}")
@@ -170,9 +185,9 @@ def _spin(scope: Scope, source: Source, count: int) -> int:
     return int(spin.data)
 
 
-def _count(scope: Scope, source: Source) -> int:
+def _count(scope: Scope, source: Source, readings: Readings) -> int:
     count = scope.read(source)
-    if "particles" in words_in(source.text):
+    if "particles" in readings.words(source):
         raise InputError(
             f"{source.label} cannot use particles, which adds up the counts; use [integers]"
         )

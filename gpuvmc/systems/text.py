@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from gpuvmc.errors import InputError, quoted
+from gpuvmc.formula.notation.latex import COMMANDS
 
 LARGEST_FILE = 100_000  # characters
 
@@ -29,6 +30,11 @@ _STRING_COMMENT_OR_WORD = re.compile(
         ]
     )
 )
+_ESCAPE = re.compile(
+    r'\\(?:[btnfr"\\]|u[0-9A-Fa-f]{4}|U[0-9A-Fa-f]{8}|[ \t]*\n|(?P<invalid>[\s\S]))'
+)
+_LETTERS = re.compile("[A-Za-z]+")
+_FENCE = re.compile(r"^[ \t]*(?:```|~~~)[`~]*[ \t]*\w*[ \t]*$", re.MULTILINE)
 
 
 def read_text(path: Path) -> str:
@@ -67,8 +73,10 @@ def tidy(text: str) -> str:
 
 def parse_toml(text: str) -> dict[str, Any]:
     try:
-        return tomllib.loads(_STRING_COMMENT_OR_WORD.sub(_quote_key, text))
+        return tomllib.loads(_STRING_COMMENT_OR_WORD.sub(_as_toml, text))
     except (ValueError, RecursionError) as error:
+        if (fenced := _within_fence(text)) is not None:
+            return parse_toml(fenced)
         found = re.search(r"line (\d+)", str(error))
         lines = text.split("\n")
         line = (lines[int(found[1]) - 1] if found else text.rstrip().rpartition("\n")[2]).strip()
@@ -76,17 +84,42 @@ def parse_toml(text: str) -> dict[str, Any]:
         raise InputError(f"not valid TOML: {cause}, in {quoted(line)}; {_cure(line)}") from None
 
 
-def _quote_key(found: re.Match[str]) -> str:
-    """TOML wants quotes around a key such as α, which nobody types."""
-    word = found["word"]
-    return f'"{word}"' if word and not word.isascii() else found[0]
+def _within_fence(text: str) -> str | None:
+    """What is in the one Markdown code block, on the lines that it had."""
+    fences = list(_FENCE.finditer(text))
+    if not 1 <= len(fences) <= 2:
+        return None
+    before, after = text[: fences[0].start()], text[fences[-1].end() :]
+    outside = before + after if len(fences) == 2 else ""
+    if re.search(r"^[ \t]*(\w+[ \t]*=|\[[\w.]+\][ \t]*$)", outside, re.MULTILINE):
+        return None  # no key is ever ignored
+    if len(fences) == 1:
+        return before + after
+    return "\n" * before.count("\n") + text[fences[0].end() : fences[1].start()]
+
+
+def _as_toml(found: re.Match[str]) -> str:
+    """TOML wants quotes around a key such as α, and LaTeX's backslashes doubled."""
+    text, word = found[0], found["word"]
+    if text[0] == '"' and any(escape["invalid"] for escape in _ESCAPE.finditer(text)):
+        return _ESCAPE.sub(_as_latex, text)
+    return f'"{word}"' if word and not word.isascii() else text
+
+
+def _as_latex(escape: re.Match[str]) -> str:
+    """In a string that TOML would refuse. The formula reader mends a valid one, such as "\\tau"."""
+    text, letters = escape[0], _LETTERS.match(escape.string, escape.end())
+    rest = letters[0] if letters else ""
+    if text == "\\\\":  # a new row, unless it is the careful spelling of a command
+        return text if rest in COMMANDS else text * 2
+    return "\\" + text if escape["invalid"] or text[1:] + rest in COMMANDS else text
 
 
 def _cure(line: str) -> str:
     if re.search("[“”‘’]", line):
         return 'use straight quotes (")'
     if line.startswith("```"):
-        return "remove the lines of ``` around the text"
+        return "keep one block of ```, with every key inside it"
     if not re.split("[=#]", line)[0].isascii():
         return "write key = value, and if the key looks garbled, save the file as UTF-8"
     if re.search(r"= *-?\d+,\d", line):

@@ -34,6 +34,7 @@ def is_finite_number(given: Any) -> bool:
 def read_values(name: str, given: Any) -> list[float]:
     if isinstance(given, str):
         values = []
+        _refuse_decimal_commas(name, given)
         for part in given.split(","):
             values += _read_part(name, part, given)
             _check_count(name, len(values))
@@ -52,6 +53,18 @@ def read_values(name: str, given: Any) -> list[float]:
 
 def may_be_decimal_comma(text: str) -> bool:
     return re.fullmatch(r"[-+−]?0,\d+", text.strip()) is not None
+
+
+def _refuse_decimal_commas(name: str, text: str) -> None:
+    """As in 0,2:0,8:0,1 or 0,2;0,4. A list that holds a range, such as 0,1:3:1, is left alone."""
+    is_a_list = ";" not in text and all(part.count(":") in (0, 2) for part in text.split(","))
+    if is_a_list or "," not in text or len(text) > 200:
+        return
+    pointed = re.sub(r"(?<=\d),(?=\d)", ".", text).replace(";", ",").replace(" ", "")
+    parts = [part.split(":") for part in pointed.split(",")]
+    if all(len(part) in (1, 3) and None not in map(read_number, part) for part in parts):
+        cure = f"write decimals with a point, as in {name}={pointed}"
+        raise InputError(f"{name}: {quoted(text)} has decimal commas; {cure}", name)
 
 
 def may_be_a_count(text: str) -> bool:

@@ -1,13 +1,16 @@
 """The text of a system file, from formulas that were given some other way."""
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from numbers import Real
 from typing import Any
 
 from gpuvmc.errors import InputError, quoted, suggestion
-from gpuvmc.formula.syntax import Source, Tree, parse, spell_out, words_in
-from gpuvmc.formula.vocabulary import needs_no_declaration
+from gpuvmc.formula.notation.lexicon import Lexicon
+from gpuvmc.formula.notation.reading import Readings
+from gpuvmc.formula.syntax import Source, Tree, spell_out
+from gpuvmc.formula.unknown import factor_in, nearest, unknown_function
+from gpuvmc.formula.vocabulary import ARGUMENT_COUNTS, AXES, needs_no_declaration
 from gpuvmc.systems.values import read_values
 
 
@@ -53,25 +56,27 @@ def sort_names(
 ) -> dict[str, dict[str, float]]:
     """The tables for formulas that come without any, each name with the middle one of its values.
 
-    A name in the potential or the mass is a constant, a Hermite order an integer, and any other a
-    parameter.
+    A name in the potential or the mass is a constant, the order of a polynomial an integer, and any
+    other a parameter.
     """
     given = {spell_out(key): entry for key, entry in values.items() if key != "particles"}
     tables: dict[str, dict[str, float]] = {"integers": {}, "constants": {}, "parameters": {}}
     roles: dict[str, str] = {}
+    readings = Readings(Lexicon(given))
     for label in sorted(formulas, key=lambda label: label.endswith("psi")):
         source = Source(f"--{label.replace('_', '-')}", formulas[label])
-        if "slater" in words_in(source.text) and "slater" not in given:
+        if "slater" in readings.words(source) and "slater" not in given:
             cure = "`gpuvmc systems electron-dot > mine.toml` starts one"
             raise InputError(f"slater needs the fermions and orbitals of a system file; {cure}")
-        for token, is_order in _names_in(parse(source), False):
+        tree = readings.of(source).tree
+        _check_functions(tree, source, readings)
+        for token, is_order in _names_in(tree):
             if token.text in given:
                 role = "parameters" if label.endswith("psi") else "constants"
                 roles[token.text] = "integers" if is_order else roles.get(token.text, role)
             elif not needs_no_declaration(token.text):
-                near = suggestion(token.text, given)
-                cure = near if near.startswith("did") else f"add {token.text}=VALUES"
-                raise source.error(token.position, f"{quoted(token.text)} has no value; {cure}")
+                problem = f"{quoted(token.text)} has no value; {_cure(token.text, given)}"
+                raise readings.corrected(source.error(token.position, problem), source)
     for name, entry in given.items():
         if name == "mass":
             raise InputError("mass cannot be a name; call it m, and add --mass m", name)
@@ -84,8 +89,33 @@ def sort_names(
     return tables
 
 
-def _names_in(tree: Tree, is_order: bool) -> Iterable[tuple[Tree, bool]]:
-    if tree.kind == "name":
-        yield tree, is_order
-    for index, child in enumerate(tree.children):
-        yield from _names_in(child, is_order or (tree.text == "hermite" and index == 0))
+def plainly(formulas: Mapping[str, str], names: Collection[str]) -> dict[str, str]:
+    """Each formula in gpuvmc's own syntax, and as typed if it was in that already."""
+    readings = Readings(Lexicon([spell_out(name) for name in names]))
+    return {key: readings.of(Source(key, text)).plain or text for key, text in formulas.items()}
+
+
+def _cure(word: str, given: Collection[str]) -> str:
+    cure = f"add {word}=VALUES"
+    if factor := factor_in(word):
+        cure += f", or {factor}=VALUES if it is {factor}*{word[len(factor) :]}"
+    return nearest(word, given) or cure
+
+
+def _check_functions(tree: Tree, source: Source, readings: Readings) -> None:
+    """A misspelt name before a bracket would otherwise be reported as one that is not used."""
+    for part in tree.walk():
+        if part.kind == "call" and part.text not in (*ARGUMENT_COUNTS, *AXES, "r"):
+            problem = unknown_function(part.text, readings.lexicon.declared)
+            raise readings.corrected(source.error(part.position, problem), source)
+
+
+def _names_in(tree: Tree) -> Iterable[tuple[Tree, bool]]:
+    """Each name, and whether it is in the order of a polynomial."""
+    waiting = [(tree, False)]
+    while waiting:
+        tree, is_order = waiting.pop()
+        if tree.kind == "name":
+            yield tree, is_order
+        orders = {"hermite": 1, "laguerre": 1, "legendre": len(tree.children) - 1}.get(tree.text, 0)
+        waiting += reversed([(own, is_order or k < orders) for k, own in enumerate(tree.children)])

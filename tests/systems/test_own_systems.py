@@ -44,7 +44,7 @@ def test_a_one_liner_sorts_its_names(cli):
         ("--potential x^2 --psi 'exp(-alpah*x^2)' alpha=1", "did you mean 'alpha'"),
         ("--potential x^2 --psi 'exp(-x^2)' b=1", "no formula uses 'b'"),
         ("--potential y^2 --psi 'exp(-x^2)'", "no y"),
-        ("--potential 2x --psi 'exp(-x^2)'", "write *"),
+        ("--potential 1/2x --psi 'exp(-x^2)'", '"(1/2)*x" or "1/(2*x)"'),
         ("--potential x --psi 'exp(-x^2)' --particles 1001", "at most 1000"),
         ("--potential 'x\"\n[a]' --psi 1", "no meaning"),
         ("helium --potential x", "cannot change"),

@@ -59,7 +59,7 @@ def test_any_text_from_python_reads_back(title):
 
 
 @pytest.mark.parametrize(
-    ("text", "cure"), [('title = "the \\alpha well"', "single quotes"), ("¥á = 1", "as UTF-8")]
+    ("text", "cure"), [('title = "the \\ud800 well"', "single quotes"), ("¥á = 1", "as UTF-8")]
 )
 def test_text_that_is_not_toml_has_a_cure(text, cure):
     with pytest.raises(InputError, match=cure):

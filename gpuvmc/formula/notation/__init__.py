@@ -1,0 +1,1 @@
+"""From text, as NumPy, Mathematica, LaTeX or a person writes it, to one kind of syntax tree."""
