@@ -87,9 +87,6 @@ class References:
 
     def kind(self, name: Tree, place: Place) -> Kind:
         kinds = {kind.name: kind for kind in self._species if kind.name}
-        if name.kind != "name":
-            problem = "only the name of a species may follow the formula; write decimals as 0.5"
-            raise place.source.error(name.position, problem)
         if name.text not in kinds:
             cure = suggestion(name.text, kinds) if kinds else f"declare it as [species.{name.text}]"
             raise place.source.error(name.position, f"unknown species {quoted(name.text)}; {cure}")

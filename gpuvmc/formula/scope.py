@@ -279,6 +279,9 @@ class Scope:
             problem = f"{tree.text} takes a formula and at most {LOOPS[tree.text]} species"
             cure = "use one for each" if named[-1].kind == "name" else "write decimals as 0.5"
             raise self._curable(tree, place, f"{problem}; {cure}")
+        if others := [own for own in named if own.kind != "name"]:
+            problem = "only the name of a species may follow the formula; write decimals as 0.5"
+            raise self._curable(others[0], place, problem)
         if kind == "j":
             self._refer.particles("i", tree, place)
         spans = [self._refer.kind(name, place).groups for name in named]

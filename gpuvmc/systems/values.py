@@ -33,14 +33,13 @@ def is_finite_number(given: Any) -> bool:
 
 def read_values(name: str, given: Any) -> list[float]:
     if isinstance(given, str):
-        values = []
-        _refuse_decimal_commas(name, given)
-        for part in given.split(","):
-            values += _read_part(name, part, given)
-            _check_count(name, len(values))
-        return values
+        try:
+            return _read_text(name, given)
+        except InputError:
+            _refuse_decimal_commas(name, given)
+            raise
     given = given.tolist() if hasattr(given, "tolist") else given
-    values = []
+    values: list[float] = []
     for item in given if isinstance(given, Iterable) else [given]:
         if not is_finite_number(item):
             raise InputError(f"{name}: {quoted(item)} is not a finite number; give numbers", name)
@@ -55,10 +54,17 @@ def may_be_decimal_comma(text: str) -> bool:
     return re.fullmatch(r"[-+−]?0,\d+", text.strip()) is not None
 
 
+def _read_text(name: str, text: str) -> list[float]:
+    values = []
+    for part in text.split(","):
+        values += _read_part(name, part, text)
+        _check_count(name, len(values))
+    return values
+
+
 def _refuse_decimal_commas(name: str, text: str) -> None:
-    """As in 0,2:0,8:0,1 or 0,2;0,4. A list that holds a range, such as 0,1:3:1, is left alone."""
-    is_a_list = ";" not in text and all(part.count(":") in (0, 2) for part in text.split(","))
-    if is_a_list or "," not in text or len(text) > 200:
+    """As in 0,2:0,8:0,1 or 0,2;0,4, once that has failed as a list."""
+    if not re.search(r"\d,\d", text) or len(text) > 200:
         return
     pointed = re.sub(r"(?<=\d),(?=\d)", ".", text).replace(";", ",").replace(" ", "")
     parts = [part.split(":") for part in pointed.split(",")]

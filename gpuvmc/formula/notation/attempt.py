@@ -22,6 +22,7 @@ class Attempt:
     doubts: dict[int, str] = field(default_factory=dict)  # the cause at each position
     is_plain: bool = True  # nothing but gpuvmc's own syntax was met
     relied_on_precedence: bool = False
+    compared_outside_brackets: bool = False
     multiplied_a_position: bool = False  # as in x(1 - x)
 
     def choose(self, position: int, cause: str, likely: bool = True) -> bool:

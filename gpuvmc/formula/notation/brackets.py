@@ -68,7 +68,7 @@ class Bracketed:
                 raise source.error(first, problem)
             end = self.tokens[self.partner.get(level[-1], level[-1]) + 1].position
             problem = "a '|' has no partner; add one, or write abs(…)"
-            raise source.error(first, problem, source.edited(end, end, "|"))
+            raise source.error(first, problem, *[source.edited(end, end, "|")] * (len(bars) % 2))
         is_tied = len(ends) > 1 and ends[0].cost == ends[1].cost
         cause = "these bars pair up in more than one way"
         path = ends[1] if is_tied and not self._attempt.choose(first, cause) else ends[0]

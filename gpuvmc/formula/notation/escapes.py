@@ -5,10 +5,11 @@ from dataclasses import replace
 
 from gpuvmc.formula.notation.latex import COMMANDS
 from gpuvmc.formula.notation.lexicon import Lexicon
+from gpuvmc.formula.notation.words import RAISED_DIGITS
 from gpuvmc.formula.syntax import Source, spell_out
 
 _LETTERS = {"\a": "a", "\b": "b", "\f": "f", "\n": "n", "\r": "r", "\t": "t", "\v": "v"}
-_ESCAPED = re.compile(f"([{''.join(_LETTERS)}])(?=([A-Za-z]+)(\\w*))")
+_ESCAPED = re.compile(f"([{''.join(_LETTERS)}])(?=([A-Za-z]+)([^\\W{RAISED_DIGITS}]*))")
 _UNEQUAL = re.compile(r"(?<=[\w)}|]) *\ne *[\w\\]")
 
 

@@ -108,6 +108,7 @@ class _Parser:
             symbols.append(symbol)
         if not symbols:
             return sides[0]
+        self._attempt.compared_outside_brackets |= self._depth == 0
         text = " ".join(symbol.text for symbol in symbols)
         return Tree("comparison", text, symbols[0].position, tuple(sides))
 

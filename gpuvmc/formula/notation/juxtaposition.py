@@ -172,8 +172,8 @@ class Juxtaposition:
         if cursor.next.text == "(" and (attempt.always_numbered or cursor.has_comma()):
             return True
         inside = cursor.inside()
-        is_real = any(own.kind == "name" and self._lexicon.is_real(own.text) for own in inside)
-        if is_real and len(inside) > 1:
+        looks_like_function = len(inside) == 1 and self._lexicon.varies(inside[0].text)  # y(x)
+        if any(map(self._is_real, inside)) and not looks_like_function:
             attempt.multiplied_a_position = True
             return False
         if cursor.next.text == "[":
@@ -182,6 +182,12 @@ class Juxtaposition:
             )
             raise attempt.source.error(name.position, problem)
         return cursor.next.text == "("
+
+    def _is_real(self, token: Token) -> bool:
+        if token.kind == "name":
+            return self._lexicon.is_real(token.text)
+        is_decimal = token.kind == "number" and "." in token.text
+        return is_decimal or token.kind in ("constant", "fraction", "frac")
 
     def name(self, token: Token) -> Tree:
         """A name that is not called. With a bracket after it, it may look as if it were."""

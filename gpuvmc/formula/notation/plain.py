@@ -43,7 +43,7 @@ def plain_text(tree: Tree, declared: Container[str]) -> str:
         binding = _BINDING["negative" if is_signed else kind]
         return f"({own})" if binding < _BINDING[within] else own
 
-    return text(tree)
+    return text(tree, "sum")
 
 
 def _joined(parts: list[str], signs: list[str]) -> str:

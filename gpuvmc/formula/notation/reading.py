@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from gpuvmc.errors import InputError
+from gpuvmc.formula.logic import MOST_COMPARISONS
 from gpuvmc.formula.notation.attempt import Attempt
 from gpuvmc.formula.notation.corrections import corrections_of, with_corrections
 from gpuvmc.formula.notation.escapes import with_backslashes
@@ -107,7 +108,8 @@ class Readings:
             ):
                 return own._replace(multiplied_a_position=True, refusal=error)
             raise error
-        self._refuse_lost_brackets(source, tree)
+        if attempt.compared_outside_brackets:
+            self._refuse_lost_brackets(source, tree)
         plain = None if attempt.is_plain else plain_text(tree, declared)
         return Reading(tree, plain, longer, attempt.multiplied_a_position)
 
@@ -115,28 +117,15 @@ class Readings:
         """As a potential, 1e10*abs(x) > 1 would be 1 or 0, and is surely meant as a wall."""
         if source.key not in ("potential", "psi", "log_psi") or tree.kind != "comparison":
             return
-        is_bracketed = source.text.strip().startswith("(") and _closes_last(source.text.strip())
-        if is_bracketed or tree.children[0].kind not in ("sum", "product"):
+        first, *others = tree.children
+        if first.kind not in ("sum", "product") or len(others) > MOST_COMPARISONS:
             return
 
         def around_last(side: Tree) -> Tree:
             if side.kind not in ("sum", "product"):
-                return tree._replace(children=(side, *tree.children[1:]))
+                return tree._replace(children=(side, *others))
             return side._replace(children=(*side.children[:-1], around_last(side.children[-1])))
 
-        likely, whole = (
-            plain_text(own, self.lexicon.declared) for own in (around_last(tree.children[0]), tree)
-        )
-        cause = "a comparison needs brackets here"
-        raise InputError(
-            str(source.error(tree.position, f'{cause}; write "{likely}" or "({whole})"'))
-        )
-
-
-def _closes_last(text: str) -> bool:
-    depth = 0
-    for character in text[:-1]:
-        depth += (character == "(") - (character == ")")
-        if depth == 0:
-            return False
-    return True
+        both = [plain_text(own, self.lexicon.declared) for own in (around_last(first), tree)]
+        error = source.error(tree.position, "a comparison needs brackets here")
+        raise InputError(with_corrections(str(error), both))

@@ -76,6 +76,7 @@ class _Scanner:
         self._words = Words(attempt)
         self._tokens: list[Token] = []
         self._spaced, self._is_latex = False, re.search(r"\\[a-z]", self._text) is not None
+        self._has_cases_in_words = "for" in self._text or "if" in self._text
         self._depth = self._open_cases = 0
         self._arguments: list[int] = []  # the depth of each that a \frac still waits for
 
@@ -199,7 +200,7 @@ class _Scanner:
             self._attempt.is_plain = False
         elif text in "$`\u2061" or (text == "~" and self._is_latex):
             self._attempt.is_plain, self._spaced = False, True
-        elif text == ";" and any(word in self._text for word in ("for", "if")):
+        elif text == ";" and self._has_cases_in_words:
             self._add("symbol", ",", start)
             self._attempt.is_plain = False
         elif in_cases and text in "&.;:":
