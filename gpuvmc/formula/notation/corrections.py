@@ -14,7 +14,7 @@ from gpuvmc.formula.syntax import LONGEST_FORMULA, FormulaError, Source, Tree, c
 from gpuvmc.formula.vocabulary import ARGUMENT_COUNTS, LOOPS, takes
 
 _MOST_SHOWN = 4
-_MOST_CHARACTERS_TRIED = 4 * LONGEST_FORMULA
+_MOST_CHARACTERS_TRIED = 3 * LONGEST_FORMULA
 _MOST_TRIES = 40
 _DECIMAL_COMMA = re.compile(r"(?<![\w.])\d+(,)\d")
 

@@ -35,6 +35,7 @@ class Lexicon:
         self._values = self.declared | {f"{key}_{n}" for key in properties for n in "ij"}
         self._whole = {*integers, *_COUNTING}
         self._is_formula: dict[str, bool] = {}
+        self._splits: dict[tuple[tuple[str, ...], str], list[list[tuple[int, str]]]] = {}
 
     def is_value(self, word: str) -> bool:
         return word in self._values or word in _OWN_VALUES or is_position(word)
@@ -84,6 +85,11 @@ class Lexicon:
         """
         if len(letters) > LONGEST_RUN:
             return []
+        if (key := (tuple(letters), following)) not in self._splits:
+            self._splits[key] = self._ways(letters, following)
+        return self._splits[key]
+
+    def _ways(self, letters: Sequence[str], following: str) -> list[list[tuple[int, str]]]:
         ways: dict[int, list[list[tuple[int, str]]]] = {len(letters): [[]]}
         for start in reversed(range(len(letters))):
             found, piece = [], ""

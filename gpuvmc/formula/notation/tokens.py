@@ -157,12 +157,16 @@ class _Scanner:
         return end
 
     def _typed(self, start: int, end: int) -> int:
+        typed, following = self._text[start:end], self._text[end : end + 1]
+        if typed.isascii() and following not in "^{\\" and self._attempt.lexicon.is_value(typed):
+            self._add("name", typed, start)  # the usual case, which needs none of what follows
+            return end
         if self._text[start] in RAISED_LETTERS and self._after(*_ENDS_OPERAND, "function"):
             run = _RAISED.match(self._text, start)
             assert run is not None
             self._raised(run[0], start)
             return run.end()
-        name, before = spell_out(self._text[start:end]), [own.text for own in self._tokens[-2:]]
+        name, before = spell_out(typed), [own.text for own in self._tokens[-2:]]
         if before == ["slater", "("] or (
             before[1:] == [","]
             and name in self._attempt.lexicon.species
