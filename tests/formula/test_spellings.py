@@ -186,6 +186,12 @@ def test_a_refusal_offers_whole_formulas_that_parse(row):
     assert all(described(formula).reading_notes == () for formula in meant)
 
 
+def test_a_reading_that_would_be_too_deep_to_paste_is_refused():
+    assert_read_as("√" * 20 + "r", "sqrt(" * 20 + "r" + ")" * 20)
+    with pytest.raises(InputError, match="nested more than 50 deep"):
+        described("√" + "e^-" * 20 + "x")
+
+
 def test_letters_that_split_in_two_ways():
     with pytest.raises(InputError, match=r'more than one way; write "ab\*x" or "a\*b\*x"'):
         described("abx", "a b ab")

@@ -1,5 +1,6 @@
 """How each formula of a system was read, whichever way it was written."""
 
+from itertools import accumulate
 from typing import NamedTuple
 
 from gpuvmc.errors import InputError
@@ -10,7 +11,7 @@ from gpuvmc.formula.notation.escapes import with_backslashes
 from gpuvmc.formula.notation.grammar import parse
 from gpuvmc.formula.notation.lexicon import Lexicon
 from gpuvmc.formula.notation.plain import plain_text
-from gpuvmc.formula.syntax import LONGEST_FORMULA, FormulaError, Source, Tree
+from gpuvmc.formula.syntax import DEEPEST_NESTING, LONGEST_FORMULA, FormulaError, Source, Tree
 
 
 class Reading(NamedTuple):
@@ -111,6 +112,11 @@ class Readings:
         if attempt.compared_outside_brackets:
             self._refuse_lost_brackets(source, tree)
         plain = None if attempt.is_plain else plain_text(tree, declared)
+        if plain and _nests_deeply(plain):  # brackets that were added count towards the limit
+            try:
+                parse(Attempt(Source(source.label, plain), self.lexicon))
+            except FormulaError:
+                raise source.too_deep(0) from None
         return Reading(tree, plain, longer, attempt.multiplied_a_position)
 
     def _refuse_lost_brackets(self, source: Source, tree: Tree) -> None:
@@ -129,3 +135,9 @@ class Readings:
         both = [plain_text(own, self.lexicon.declared) for own in (around_last(first), tree)]
         error = source.error(tree.position, "a comparison needs brackets here")
         raise InputError(with_corrections(str(error), both))
+
+
+def _nests_deeply(plain: str) -> bool:
+    """A bracket adds at most four levels, with the signs and the power before it."""
+    depths = accumulate((character == "(") - (character == ")") for character in plain)
+    return 4 * (max(depths) + 1) > DEEPEST_NESTING
