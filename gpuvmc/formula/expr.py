@@ -277,7 +277,7 @@ def power_product(factors: Iterable[tuple[Expr, float]]) -> Expr:
         parts = factors_of(rest)
         # (ab)^½ is a^½ b^½ only when neither is negative.
         if exponent.is_integer() or (scale >= 0 and all(is_nonnegative(b) for b, _ in parts)):
-            coefficient *= scale if exponent == 1 else _real_power(scale, exponent)
+            coefficient *= scale if 1 in (scale, exponent) else _real_power(scale, exponent)
         else:
             parts = [(expr, 1.0)]
         for base, inner in parts:
