@@ -25,7 +25,7 @@ from gpuvmc.formula.expr import (
     terms_of,
     weighted_sum,
 )
-from gpuvmc.formula.spelling import in_named_functions
+from gpuvmc.formula.named import in_named_functions
 from gpuvmc.formula.sums import body_at, excluded_from
 from gpuvmc.formula.vocabulary import AXES
 

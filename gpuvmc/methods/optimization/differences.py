@@ -157,7 +157,7 @@ class DifferenceSearch(Reconfiguration):
         return [np.array([special[f"{kind}.{key}"] for key in vary]).T for kind in _MEASURED]
 
     def _space(self, special: dict[str, Floats]) -> Floats:
-        """Sets the stencil's spacing for the next iteration, and returns the error that it leaves."""
+        """Sets the spacing for the next iteration, and returns the error that it leaves."""
         values, (low, high) = self.state.values, self.goal.bounds(self.grid())
         samples = self.walkers(self.state.level) * self.steps
         of_edges = min(_SPACING_OF_EDGES * (_AMPLE_SAMPLES / samples) ** (1 / 6), _WIDEST_SPACING)
