@@ -141,7 +141,7 @@ def _functions(model: Model) -> list[tuple[Expr, int]]:
 
 def _pieces_of(function: Expr) -> list[Expr]:
     """f and g for max(f, g). Newton's method would be lost where a piece is flat."""
-    pieces, waiting = [], [function]
+    pieces, waiting = list[Expr](), [function]
     while waiting and len(pieces) + len(waiting) <= _MOST_PIECES:
         own = waiting.pop()
         parts = in_order([own], is_leaf=lambda part: part.op == "frozen" or is_collective(part))
