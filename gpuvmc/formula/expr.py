@@ -10,6 +10,7 @@ import hashlib
 import math
 import weakref
 from collections.abc import Container, Iterable, Iterator
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -147,6 +148,7 @@ def particles_of(leaf: Expr) -> tuple[Particle, ...]:
     return (leaf.data,) if leaf.op == "ordinal" else ()
 
 
+@lru_cache(maxsize=256)  # derivatives ask for the same few again and again
 def number(value: float) -> Expr:
     return node("number", data=float(value) + 0.0)  # adding zero turns -0.0 into 0.0
 

@@ -23,6 +23,7 @@ from gpuvmc.formula.functions import call, where
 from gpuvmc.formula.sums import substitute
 
 _STAND_IN = name("#delta")
+_MOST_DELTAS = 200
 
 
 def deltas_in(*exprs: Expr) -> list[Expr]:
@@ -44,6 +45,8 @@ def split_contacts(what: str, expr: Expr, dimensions: int) -> tuple[Expr, Expr]:
             "has no lowest energy and a repulsive one has no effect; use one dimension, or a "
             "narrow well or shell such as where(r < b, -V0, 0)"
         )
+    if len(deltas) > _MOST_DELTAS:
+        raise InputError(f"{what} has over {_MOST_DELTAS} delta functions; use sum_i or sum_ij")
     # ψ is zero inside a wall, so a delta may as well go on through it.
     open_expr, parts, uniform = _without_walls(expr), [], {}
     conditions = [side for p in in_order([expr]) if p.op in BRANCHING for side in p.args[:2]]
