@@ -51,8 +51,8 @@ DOUBTS = {
     "unbound": "the energy is not below that of the particles or fragments far apart, so the "
     "system falls apart, or is bound too weakly for this ψ and error bar; check V and the masses, "
     "improve ψ, or add a trap",
-    "kink": "ψ has a kink, whose kinetic energy is missed with so many particles, so this energy "
-    "is wrong and may lie below the ground state; use a smooth ψ, such as sqrt(x^2 + b^2) for "
+    "kink": "ψ has a kink, whose kinetic energy was not sampled, so this energy is wrong and may "
+    "lie below the ground state; use fewer particles, or a smooth ψ, such as sqrt(x^2 + b^2) for "
     "abs(x)",
     "kink:slight-step": "ψ has a small step, so its kinetic energy is strictly infinite, and this "
     "energy leaves the step out; give more digits to constants that should make its pieces join, "

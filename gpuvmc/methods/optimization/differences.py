@@ -169,10 +169,8 @@ class DifferenceSearch(Reconfiguration):
 
     def iterate(self, followers: Followers) -> Blocks[None]:
         state, special = self.state, followers.tuning.special
-        (scales, lowest, highest), (low, high) = (
-            self._measured(special),
-            self.goal.bounds(self.grid()),
-        )
+        scales, lowest, highest = self._measured(special)
+        low, high = self.goal.bounds(self.grid())
         self.low, self.high = np.fmax(low, lowest), np.fmin(high, highest)
         before, is_open, truncation = state.values.copy(), ~state.converged, self._space(special)
         yield from super().iterate(followers)

@@ -43,6 +43,7 @@ _BY_DIFFERENCES = (
     "the usual derivatives by the parameters do not hold for this ψ or V, so the search compared "
     "the energies of nearby values on the same samples"
 )
+_HAS_CONTACT = "V has a delta function"
 _NOT_GOLDEN = ", by sr and not by golden section"
 # Faults of ψ that bias the energy itself, and so the place of its minimum.
 _MISLEADING = (
@@ -71,7 +72,7 @@ class Optimization(Method):
             estimator = DerivativeEstimator(grid.model, goal, job.settings.precision)
             self._take_up(Reconfiguration(job, grid, walk, goal, self._schedule, estimator))
         if grid.model.contact.geometry and (refusal := self._why_no_differences(guided=False)):
-            raise InputError(f"V has a delta function, {refusal}", "vary")
+            raise InputError(f"{_HAS_CONTACT}, {refusal}", "vary")
 
     def _take_up(self, optimizer: Optimizer[Any]) -> None:
         job, grid = self.job, self.grid
@@ -110,15 +111,14 @@ class Optimization(Method):
         # A poor start may have poles and rare regions that the search soon leaves behind.
         is_needed = any(causes[key].any() for key in (("kink", "tail") if is_start else causes))
         unseen = unseen_by_derivatives(cloud, self._goal.vary) if is_start else None
-        if not (is_needed or unseen or cloud.model.contact.geometry):
+        unseen = _HAS_CONTACT if cloud.model.contact.geometry else unseen
+        if not (is_needed or unseen):
             return False
         guided = cloud.model.particles <= _ALWAYS_GUIDED or bool(
             needs_a_guide(survey, in_gradient_form(cloud), samples, precision)[alive].any()
         )
-        if (refusal := self._why_no_differences(guided)) and (
-            unseen or cloud.model.contact.geometry
-        ):
-            raise InputError(f"{unseen or 'V has a delta function'}, {refusal}", "vary")
+        if unseen and (refusal := self._why_no_differences(guided)):
+            raise InputError(f"{unseen}, {refusal}", "vary")
         return self._switches(guided)
 
     def _why_no_differences(self, guided: bool) -> str | None:
