@@ -21,6 +21,7 @@ from gpuvmc.systems.model import Model
 from gpuvmc.systems.probes.anchors import find_anchors
 from gpuvmc.systems.probes.cloud import Cloud
 from gpuvmc.systems.probes.rare import is_undersampled, rare_energy
+from gpuvmc.systems.probes.tails import is_cut_off
 
 _COSTLIEST_GUIDE = 1e7  # operations in a step; the pilots then take about a minute
 # Poles and rare regions spoil mostly the error bar, so they are worth a guide only for a few.
@@ -90,6 +91,7 @@ def needs_a_guide(survey: Survey, weak: Cloud, samples: Floats, precision: str) 
     error = np.fmax(np.sqrt(trial.variance / independent), 1e-10 * np.abs(trial.energy))
     undersampled = is_undersampled(trial.rare_energy, independent, error)
     faults = [~trial.nodeless, trial.infinite_variance, trial.long_tail, undersampled]
+    faults.append(is_cut_off(weak))
     # Zooms also carry walkers between distant peaks.
     is_stuck = ~survey.settled & (weak.model.particles <= _MOST_GUIDED_FOR_NOISE)
     return np.asarray(np.any([*faults, is_stuck], axis=0))

@@ -60,7 +60,9 @@ class Survey:
 
     def probe(self, cloud: Cloud, precision: str) -> None:
         """Look for what the pilots cannot see, starting from where they ended."""
-        seams = find_seams(cloud, 16 if cloud.model.has_branches and cloud.model.written_out else 6)
+        # A kink may be within reach from only a small part of the cloud.
+        is_in_pieces = cloud.model.has_branches and cloud.model.written_out
+        seams = find_seams(cloud, min(16 * cloud.coordinates, 32) if is_in_pieces else 6)
         variance = np.fmin(self.variance, 100 * cloud.variance)
         closeups, tails = closeups_of(cloud, seams), tails_of(cloud)
         poles, heavy_tail = find_poles(cloud, closeups, variance), tails.heavy

@@ -31,7 +31,14 @@ def unknown_name(
         cure += f", or declare {factor} if it is {factor}*{word[len(factor) :]}"
     elif (found := PROPERTY.fullmatch(word)) and species[0].name:
         cure = f"no species has the property {found[1]}, so add it under [species.NAME]"
-    return f"unknown name {quoted(word)}; {cure}"
+    return f"unknown name {quoted(word)}; {cure}{caveat_on(word)}"
+
+
+def caveat_on(word: str) -> str:
+    """For a name that a book may mean otherwise, so that giving it a value would go wrong."""
+    if word in ("theta", "phi"):
+        return "; if it is an angle of the position, write z/r for cos θ, or atan2(y, x) for φ"
+    return "; if i is √-1, ψ must be real, so take its real part" * (factor_in(word) == "i")
 
 
 def nearest(word: str, known: Collection[str]) -> str | None:

@@ -23,9 +23,9 @@ FAILURES = {
     "it fall to zero where it is cut off",
     "infinite-energy:wall": "ψ is not zero where V is infinite, so the energy is infinite; make ψ "
     "fall to zero at the wall and stay zero inside it, as where(abs(x) < 1, 1 - x^2, 0) does",
-    "infinite-energy:pole": "the mean of V diverges at a pole, so the energy is infinite, as for "
-    "-1/r in one dimension; give --dimensions 3 if space is meant, or make ψ zero at the pole, or "
-    "soften it, as in 1/sqrt(x^2 + b^2)",
+    "infinite-energy:pole": "the mean of V diverges at a pole, so the energy is infinite; make ψ "
+    "zero there, or soften it, as in 1/sqrt(x^2 + b^2); if it is -1/r in one dimension and space "
+    "is meant, give --dimensions 3",
     "infinite-energy:zero": "ψ goes as a power of 1/2 or less at a zero or a peak, so its kinetic "
     "energy is infinite; make that power larger than 1/2",
     "infinite-energy:tail": "ψ decays so slowly that the mean of V diverges, so the energy is "
@@ -62,9 +62,9 @@ DOUBTS = {
     "infinite-variance:zero": "ψ falls to zero as a fractional power at a node or cut-off, so the "
     "local energy has infinite variance and the error bar means little; make that power 1, or 2 "
     "or more",
-    "infinite-variance:marginal": "the energy is all but infinite, and part of it lies closer to a "
-    "pole or further out than this precision reaches, so it is too small in size; use float64, a "
-    "tail that decays faster, or a higher power where ψ falls to zero",
+    "infinite-variance:marginal": "part of the energy lies closer to a pole or further out than "
+    "floats can reach, and is missed; use a tail that decays faster or a higher power where ψ "
+    "falls to zero, and not float32",
     "missed-potential": "V is very large in a place that walkers hardly ever visit, such as a "
     "narrow well or a wall in ψ's tail, and this energy misses that part; make ψ zero or smaller "
     "there, or make the well wider and shallower, or use far more --steps",
@@ -125,7 +125,8 @@ DOUBTS = {
 }
 # These name the parameters that they are about.
 VERDICTS = {
-    "no-effect": "ψ does not depend on {} here, so there is no best value; the start is kept",
+    "no-effect": "ψ does not depend on {} here, or only its norm does, so there is no best value; "
+    "the start is kept",
     "redundant": "{} can make up for one another, so the energy is right but the values are one "
     "choice of many; hold one fixed with --vary",
     "flat": "the samples show no curvature in {}, so no best value is known; use more --steps",

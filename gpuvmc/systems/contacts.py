@@ -42,8 +42,9 @@ def split_contacts(what: str, expr: Expr, dimensions: int) -> tuple[Expr, Expr]:
     if dimensions > 1:
         raise InputError(
             f"{what} has a delta function in {dimensions} dimensions, where an attractive point "
-            "has no lowest energy and a repulsive one has no effect; use one dimension, or a "
-            "narrow well or shell such as where(r < b, -V0, 0)"
+            "has no lowest energy, a repulsive one has no effect, and sheets are not supported; "
+            "use a narrow well such as where(r < b, -V0, 0), or one dimension, where a shell is "
+            "delta(x - a) with u = rψ for x > 0"
         )
     if len(deltas) > _MOST_DELTAS:
         raise InputError(f"{what} has over {_MOST_DELTAS} delta functions; use sum_i or sum_ij")

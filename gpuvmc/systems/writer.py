@@ -9,7 +9,7 @@ from gpuvmc.errors import InputError, quoted, suggestion
 from gpuvmc.formula.notation.lexicon import Lexicon
 from gpuvmc.formula.notation.reading import Readings
 from gpuvmc.formula.syntax import Source, Tree, spell_out
-from gpuvmc.formula.unknown import factor_in, nearest, unknown_function
+from gpuvmc.formula.unknown import caveat_on, factor_in, nearest, unknown_function
 from gpuvmc.formula.vocabulary import ARGUMENT_COUNTS, AXES, needs_no_declaration
 from gpuvmc.systems.values import read_values
 
@@ -99,7 +99,7 @@ def _cure(word: str, given: Collection[str]) -> str:
     cure = f"add {word}=VALUES"
     if factor := factor_in(word):
         cure += f", or {factor}=VALUES if it is {factor}*{word[len(factor) :]}"
-    return nearest(word, given) or cure
+    return nearest(word, given) or cure + caveat_on(word)
 
 
 def _check_functions(tree: Tree, source: Source, readings: Readings) -> None:

@@ -87,6 +87,7 @@ e⁻ˣ² + xⁿ → e^(-x^2) + x^n
 sin 2πx + sin²x + ln r → sin(2*pi*x) + sin(x)^2 + ln(r)
 |x| - a|y| + ||x|-1| + |x||y| → abs(x) - a*abs(y) + abs(abs(x) - 1) + abs(x)*abs(y)
 (|x|>1 | |y|>1)*V₀ → (abs(x) > 1 or abs(y) > 1)*V_0
+sin(πx)/a (0<x<1) + (a-|x|)/a θ(a-|x|) → sin(pi*x)/a*(0 < x < 1) + (a - abs(x))/a*heaviside(a - abs(x))
 V(x) = [2x > 1] → (2*x > 1)
 V(x) = 0 for |x| < a, ∞ otherwise → where(abs(x) < a, 0, inf)
 """  # noqa: E501
@@ -153,6 +154,9 @@ sin 2x cos x → sin(2*x)*cos(x) → sin(2*x*cos(x))
 \sin \pi x/L → sin(pi*x/L) → sin(pi*x)/L
 √2x → sqrt(2*x) → sqrt(2)*x
 |a|x|y| → abs(a*abs(x)*y) → abs(a)*x*abs(y)
+sin πx/a (0<x<a) → sin(pi*x/a)*(0 < x < a) → sin(pi*x)/a*(0 < x < a)
+x(1-x) for 0<x<1 → where(0 < x < 1, x*(1 - x), 0)
+x(1-x), 0<x<1 → where(0 < x < 1, x*(1 - x), 0)
 2 3 → 2*3 → 23
 (x+1)2 → (x + 1)^2 → (x + 1)*2
 2½ → 2 + 1/2 → 2*(1/2)
@@ -217,7 +221,9 @@ def test_a_definition_is_not_a_function():
         \psi(x) = x → give it as psi
         x^2 = 1 → right-hand side
         x > 0 and 2 → must be a comparison
-        1 if x < 0 → needs an else
+        δ'(x) → no derivatives
+        r cos(theta) → z/r
+        x + iy → must be real
         Piecewise[{x}] → values and conditions
     """),
 )

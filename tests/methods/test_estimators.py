@@ -199,6 +199,21 @@ def test_walkers_cross_between_distant_kinked_peaks():
     assert codes(result) == [[]]
 
 
+@pytest.mark.slow
+def test_the_cross_shaped_dot_gets_its_guide_at_every_point():
+    psi = (
+        "(1 - |xy|)e^{-α} for |x| ≤ 1 and |y| ≤ 1, (1 - |x|)e^{-α|y|} for |x| ≤ 1, "
+        "(1 - |y|)e^{-α|x|} for |y| ≤ 1, 0 otherwise"
+    )
+    system = system_of("where(|x| < 1 or |y| < 1, 0, inf)", psi, 1, 2, "[parameters]\nalpha = 1")
+    alpha = np.linspace(1, 6, 41)
+    result = gpuvmc.run(system, {"alpha": alpha}, **SMALL | {"walkers": 1024})
+    assert set(result.energy_estimators) == {"guided"} and not any(codes(result))
+    truth = 3 * (alpha**2 + 2 * alpha + 3) / (6 + 11 * alpha)
+    assert_calibrated(result.energy, result.error, truth)
+    assert result.error.max() < 0.02
+
+
 def test_a_pole_is_harmless_where_psi_is_zero():
     result = gpuvmc.run(system_of("-1/abs(x)", "x*exp(-0.8*abs(x))"), **SMALL)
     assert_agrees(result.energy, result.error, 0.32 - 0.8, 1e-3)

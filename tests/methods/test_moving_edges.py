@@ -41,6 +41,7 @@ def slow(*case):
         slow(TRAP, "1/(x^2 + a)", 2, (0.5**0.5, 0.5**0.5)),
         ("-delta(x)", "exp(-a*x^2)", 2, (2 / np.pi, -1 / np.pi)),
         slow("0", "max(0, 1 - x^2)^a", 2, ((2 + 6**0.5) / 4, (5 + 2 * 6**0.5) / 8)),
+        slow("0", "(1 - abs(x)^a)*(abs(x) < 1)", 4, ((1 + 6**0.5) / 2, (5 + 2 * 6**0.5) / 8)),
         slow("-1/r", {"psi": "max(0, a - r)^2", "dimensions": 3}, 1, (4, -7 / 16)),
         slow("-1/r", {"psi": "exp(-a*r^2)", "dimensions": 2}, 1, (np.pi / 2, -np.pi / 2)),
         slow(

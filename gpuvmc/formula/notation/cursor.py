@@ -2,9 +2,10 @@
 
 from gpuvmc.formula.notation.attempt import Attempt
 from gpuvmc.formula.notation.brackets import STARTS_OPERAND, Bracketed
+from gpuvmc.formula.notation.spellings import RENAMED
 from gpuvmc.formula.notation.tokens import tokens_of
 from gpuvmc.formula.notation.words import Token
-from gpuvmc.formula.syntax import FormulaError
+from gpuvmc.formula.syntax import COMPARISONS, FormulaError
 
 OPERAND = "a number, a name or '('"
 
@@ -49,6 +50,12 @@ class Cursor:
     def at_condition(self, steps: int) -> bool:
         return self._bracketed.compares(self._index + steps)
 
+    def at_switch(self) -> bool:
+        """A condition or a step switches a whole product on, so it is never part of a divisor."""
+        token = self.next
+        is_step = token.kind == "function" and RENAMED.get(token.text, token.text) == "heaviside"
+        return is_step or (self.at_bracket() and self.at_condition(0))
+
     def inside(self) -> list[Token]:
         """All that is within the bracket that opens next."""
         return self._tokens[self._index + 1 : self._bracketed.partner[self._index]]
@@ -65,10 +72,17 @@ class Cursor:
             raise self.unexpected("an operator")
         self.pop()
 
+    def _stray_comma(self) -> FormulaError:
+        at, source = self.next.position, self._source
+        if not any(token.text in COMPARISONS for token in self._tokens[self._index :]):
+            return source.error(at, "stray comma; write decimals as 0.5")
+        cure = "write decimals as 0.5, cases as where(x < 0, p, q), and join conditions with and"
+        return source.error(at, f"stray comma; {cure}", source.edited(at, at + 1, " if "))
+
     def unexpected(self, wanted: str) -> FormulaError:
         token, source = self.next, self._source
         if self.at(",") and wanted != OPERAND:
-            return source.error(token.position, "stray comma; write decimals as 0.5")
+            return self._stray_comma()
         if self.at("!") and wanted != OPERAND:
             problem = "there is no factorial; write its value, or leave it out of ψ"
             return source.error(token.position, problem)

@@ -74,8 +74,11 @@ class _Parser:
             if rows[-1][1] is None or not cursor.at(",", "else"):
                 return cases_of(self._source, tree.position, rows)
         if not cursor.take("else"):
-            problem = "if needs an else, as in p if x < 0 else q"
-            raise self._source.error(cursor.next.position, problem)
+            at, problem = (
+                cursor.next.position,
+                "a list of cases needs an else, for all other places",
+            )
+            raise self._source.error(at, problem, self._source.edited(at, at, " else 0"))
         self._descend()
         rows.append((self._expression(), None))
         self._depth -= 1

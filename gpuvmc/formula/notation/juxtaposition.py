@@ -25,7 +25,7 @@ class Juxtaposition:
         if token.kind in ("number", "fraction") and (joined := self._with_number(last, token)):
             factors[-1] = joined
             return
-        if operators[-1] == "/":
+        if operators[-1] == "/" and not self._cursor.at_switch():
             is_fraction = last.kind == _unsigned(factors[-2]).kind == "number"
             is_apart = is_fraction or self._cursor.at_function()
             if attempt.choose(token.position, _DIVISOR, not is_apart):
@@ -59,6 +59,8 @@ class Juxtaposition:
         cursor, groups, operators = self._cursor, [[first]], "*"
         while True:
             is_first = len(groups) == len(groups[0]) == 1
+            if cursor.at_switch():
+                break
             if cursor.at_operand() and (is_first or not cursor.at_function()):
                 groups[-1].append(self._factor())
             elif with_operators and cursor.at("*", "/") and (is_first or self._goes_on()):
@@ -108,6 +110,8 @@ class Juxtaposition:
     def _ends_exponent(self, base: Tree, exponent: Tree, is_euler: bool, is_signed: bool) -> bool:
         """Whether the factor that comes next is surely not a part of an exponent without braces."""
         cursor, token = self._cursor, self._cursor.next
+        if cursor.at_switch():
+            return True
         if is_euler:
             return token.spaced and cursor.at_function() and self._varies(exponent)
         if _unsigned(exponent).kind != "number":
@@ -140,7 +144,7 @@ class Juxtaposition:
             factors.append(self._factor())
         argument = chain_of("product", "*" * len(factors), *factors)
         if cursor.at_operand():
-            if is_root and (cursor.next.spaced or cursor.at_function()):
+            if cursor.at_switch() or (is_root and (cursor.next.spaced or cursor.at_function())):
                 return argument
             likely = not cursor.at_function() and not self._varies(argument)
         elif function.text != "√" and cursor.at(*("/" if self._varies(argument) else "*/")):

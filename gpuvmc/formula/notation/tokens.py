@@ -59,6 +59,7 @@ _RAISED = re.compile(f"[⁻⁺⁽⁾ᐟ{RAISED_DIGITS}{RAISED_LETTERS}]+")
 _END_OF_SENTENCE = re.compile(r"[.,;](?:[\s$}`]|\\[,;!\])]|\\end\{equation\*?\}){0,20}\Z")
 _CURES = {
     "%": "write hundredths as 0.01; there is no remainder",
+    **dict.fromkeys("'′", "there are no derivatives, so write the function out"),
     ".": "write decimals as 0.5, and * to multiply",
     ":": "write cases as where(x < 0, p, q)",
     "?": "write cases as where(x < 0, p, q)",

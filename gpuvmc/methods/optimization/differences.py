@@ -39,7 +39,8 @@ _PERIOD = 2  # steps between measurements
 _MEASURED = ("scale", "lowest", "highest")
 # In units of that scale. The stencil's own error goes as the fourth power of its spacing, but a
 # moving edge adds noise as one over the root, so short iterations take a wider one.
-_SPACING, _SPACING_OF_EDGES, _WIDEST_SPACING = 0.02, 0.06, 0.12
+_SPACING = {"float64": 0.005, "float32": 0.02}
+_SPACING_OF_EDGES, _WIDEST_SPACING, _FINEST_RESOLUTION = 0.06, 0.12, 1e-6
 _AMPLE_SAMPLES = 5e7
 _LONG_STEP = 0.1  # after it, the guide and the scales are chosen anew
 
@@ -161,19 +162,23 @@ class DifferenceSearch(Reconfiguration):
         values, (low, high) = self.state.values, self.goal.bounds(self.grid())
         samples = self.walkers(self.state.level) * self.steps
         of_edges = min(_SPACING_OF_EDGES * (_AMPLE_SAMPLES / samples) ** (1 / 6), _WIDEST_SPACING)
-        share = np.where(self._moving, of_edges, _SPACING)
+        share = np.where(self._moving, of_edges, _SPACING[self.job.settings.precision])
         usual = share * self._measured(special)[0]
         spacings = np.clip(np.minimum(values - low, high - values) / 2, usual / 20, usual)
         special |= {spacing(key).data: spacings[:, k] for k, key in enumerate(self.goal.vary)}
-        return np.asarray(5 * spacings * share**3)
+        return np.asarray(spacings * np.maximum(5 * share**3, _FINEST_RESOLUTION / share))
 
     def iterate(self, followers: Followers) -> Blocks[None]:
         state, special = self.state, followers.tuning.special
         scales, lowest, highest = self._measured(special)
         low, high = self.goal.bounds(self.grid())
         self.low, self.high = np.fmax(low, lowest), np.fmin(high, highest)
-        before, is_open, truncation = state.values.copy(), ~state.converged, self._space(special)
+        before, is_open, self.resolution = (
+            state.values.copy(),
+            ~state.converged,
+            self._space(special),
+        )
         yield from super().iterate(followers)
-        state.error[is_open] = np.hypot(state.error, truncation)[is_open]
+        state.error[is_open] = np.hypot(state.error, self.resolution)[is_open]
         if (np.abs(state.values - before) > _LONG_STEP * scales).any():
             self.followers = None

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gpuvmc.arrays import Floats
+from gpuvmc.arrays import Flags, Floats
 from gpuvmc.ensemble.blocks import Blocks
 from gpuvmc.ensemble.effort import Effort
 from gpuvmc.ensemble.estimators import (
@@ -97,7 +97,10 @@ class Optimization(Method):
             self._final.grid = self._optimizer.grid()
             yield from self._final.start()
             # The search may have led to values that its own estimator does not hold for.
-            if not (self._final.survey.special and self._switches(guided=True)):
+            survey, values = self._final.survey, self._optimizer.state.values
+            astray = (survey.failure != "") & (values != self._optimizer.start).any(axis=1)
+            astray &= self.grid.model.has_branches | np.char.startswith(survey.failure, "infinite")
+            if not ((survey.special or astray.any()) and self._switches(True, astray)):
                 break
         yield from self._final.blocks()
 
@@ -132,12 +135,14 @@ class Optimization(Method):
             return f"which a search cannot follow for so many particles; {cure}"
         return None
 
-    def _switches(self, guided: bool) -> bool:
-        """To differences, from the present values, if they are possible and not yet in use."""
+    def _switches(self, guided: bool, astray: Flags | None = None) -> bool:
+        """To differences, if they are possible and not yet in use. Points `astray` start again."""
         state = self._optimizer.state
         is_spent = state.iterations >= self._goal.max_iterations
         if self._kind_of_search or is_spent or self._why_no_differences(guided):
             return False
+        if astray is not None:
+            state.values[astray] = self._optimizer.start[astray]
         self._search_by_differences(guided)
         fresh = OptimizerState.starting_at(state.values)
         self._optimizer.state = replace(fresh, history=state.history)

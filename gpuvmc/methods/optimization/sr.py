@@ -35,6 +35,8 @@ class _Memory:
 
 
 class Reconfiguration(Optimizer[_Memory]):
+    resolution: Floats | float = 0  # of the parameters, if the estimator has an error of its own
+
     def __init__(
         self, job: Job, grid: Grid, walk: Walk, goal: Goal, schedule: Schedule, estimator: Estimator
     ) -> None:
@@ -115,7 +117,8 @@ class Reconfiguration(Optimizer[_Memory]):
             flags[stepping] = new[stepping]
         if setback.any():  # the walkers may have gone far astray, and new ones are back sooner
             self.followers = None
-        self._judge(going, stepping & ((step.is_noise & ~parted) | vanishing), stepping & vanishing)
+        is_noise = step.is_noise | (np.abs(step.change) < self.resolution).all(axis=1)
+        self._judge(going, stepping & ((is_noise & ~parted) | vanishing), stepping & vanishing)
 
     def _parting(self, step: Step, derivatives: Derivatives) -> Floats:
         """Equal starts, as in e^(-a r₁ - b r₂) + e^(-b r₁ - a r₂), only seem redundant.

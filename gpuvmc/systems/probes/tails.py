@@ -18,6 +18,16 @@ def escapes(cloud: Cloud) -> Flags:
     return np.asarray((_far_weights(cloud, _FAR)[1] > 0).all(axis=2).any(axis=0))
 
 
+def is_cut_off(cloud: Cloud) -> Flags:
+    """Whether ψ is zero somewhere near the samples. Unlike a seam, that takes no search."""
+    if not cloud.model.has_branches:
+        return np.zeros(len(cloud), bool)
+    centre = cloud.positions.mean(axis=1, keepdims=True)
+    stretched = [centre + factor * (cloud.positions[:, :64] - centre) for factor in (1.5, 3)]
+    (log_psi,) = cloud.evaluate([cloud.model.log_psi], np.array(stretched))
+    return np.asarray(np.isneginf(log_psi).any(axis=(0, 2)))
+
+
 class Tails(NamedTuple):
     """By point: beyond a distance R, each integral falls as R to minus this power, or faster."""
 
@@ -34,8 +44,8 @@ class Tails(NamedTuple):
 def tails_of(cloud: Cloud) -> Tails:
     """In the direction where each is longest."""
     moved, log_weight = _far_weights(cloud, _TAIL)
-    is_cut_off = np.isneginf(log_weight)
-    overflows = (np.isinf(cloud.evaluate([cloud.model.potential], moved)[0]) & ~is_cut_off).any()
+    is_zero = np.isneginf(log_weight)
+    overflows = (np.isinf(cloud.evaluate([cloud.model.potential], moved)[0]) & ~is_zero).any()
     if not overflows and not (log_weight > -500).any():
         return Tails(*np.full((3, len(cloud)), np.inf))
     # A potential that grows exponentially is judged at the farthest places where it is a number.
@@ -44,7 +54,7 @@ def tails_of(cloud: Cloud) -> Tails:
     first = np.isfinite(shares[:-1]).argmax(axis=0)[None]
     outer, inner = (np.take_along_axis(shares, first + k, axis=0)[0] for k in (0, 1))
     powers = (inner - outer) / np.log(distances[0] / distances[1])
-    powers = np.where(np.isfinite(powers) & ~is_cut_off, powers, np.inf)
+    powers = np.where(np.isfinite(powers) & ~is_zero, powers, np.inf)
     return Tails(*powers.max(axis=3).min(axis=1))
 
 
