@@ -42,9 +42,11 @@ def variational_energy(potential, psi, features=(), dimensions=1):
     """⟨ψ'²/2 + Vψ²⟩, which holds across kinks. It is infinite if it grows with the grid's range."""
     fine = _quadrature(potential, psi, features, 1e35, 1e-13, dimensions)
     coarse = _quadrature(potential, psi, features, 1e25, 1e-11, dimensions)
-    return fine if abs(fine - coarse) < 0.01 * (abs(coarse) + 0.1) else np.inf
+    is_finite = np.isfinite(fine) and abs(fine - coarse) < 0.01 * (abs(coarse) + 0.1)
+    return fine if is_finite else np.inf
 
 
+@np.errstate(all="ignore")
 def _quadrature(potential, psi, features, reach, finest, dimensions):
     tail = np.exp(np.arange(np.log(1e3), np.log(reach), 1e-3))
     edges = np.concatenate([-tail[::-1], _grid(features, 1e-4, 999, finest), tail])

@@ -40,7 +40,7 @@ _MEASURED = ("scale", "lowest", "highest")
 # In units of that scale. The stencil's own error goes as the fourth power of its spacing, but a
 # moving edge adds noise as one over the root, so short iterations take a wider one.
 _SPACING = {"float64": 0.005, "float32": 0.02}
-_SPACING_OF_EDGES, _WIDEST_SPACING, _FINEST_RESOLUTION = 0.06, 0.12, 1e-6
+_SPACING_OF_EDGES, _WIDEST_SPACING, _FINEST_RESOLUTION = 0.035, 0.12, 1e-6
 _AMPLE_SAMPLES = 5e7
 _LONG_STEP = 0.1  # after it, the guide and the scales are chosen anew
 
