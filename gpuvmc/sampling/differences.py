@@ -14,15 +14,18 @@ from gpuvmc.graph.program import Stage
 from gpuvmc.graph.trace import Trace
 from gpuvmc.graph.value import exp, row, select, setting
 from gpuvmc.sampling.configuration import LOG_PSI
-from gpuvmc.sampling.guide import STORED, Offsets, log_psi_slope, look_beside
+from gpuvmc.sampling.guide import OFFSETS, STORED, Offsets, log_psi_slope, look_beside
 from gpuvmc.sampling.vmc import shift_setting, sum_row
 from gpuvmc.sampling.walk import Walk
 
 
 def stencil(varied: Sequence[str]) -> list[Offsets]:
-    """The centre, four points along each parameter, and two on the diagonal of each pair."""
-    along = [{key: offset} for key in varied for offset in (1, -1, 2, -2)]
-    across = [{j: side, k: side} for j, k in combinations(varied, 2) for side in (1, -1)]
+    """The centre, six points along each parameter, and two on the diagonal of each pair.
+
+    The gradient comes from the nearest, and the curvature, which is noisier, from the farthest.
+    """
+    along = [{key: offset} for key in varied for offset in OFFSETS]
+    across = [{j: side, k: side} for j, k in combinations(varied, 2) for side in (2, -2)]
     return [{}, *along, *across]
 
 

@@ -26,6 +26,7 @@ EXCESS = row("guide.excess")
 WEIGHT = 1 / (1 + STRENGTH * EXCESS)
 
 Offsets = Mapping[str, int]  # of some parameters, in units of their `spacing`
+OFFSETS = (1, -1, 2, -2, 4, -4)  # those that a search looks at, along each parameter
 
 
 def spacing(parameter: str) -> Value:
@@ -64,7 +65,7 @@ class Guide:
     def look(self, model: Model, code: Trace, positions: Vectors) -> Look:
         if not self.covered:
             return look_at(model, Lowering(code, positions))
-        neighbours = [{key: side} for key in self.covered for side in (2, -2)]
+        neighbours = [{key: side} for key in self.covered for side in OFFSETS[-2:]]
         largest, norm, excess, energy = map(code.variable, (-math.inf, 0, 0, 0))
         for turn in code.each(range(len(neighbours))):
             own = look_beside(model, code, positions, neighbours, turn)

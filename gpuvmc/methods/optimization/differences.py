@@ -28,7 +28,7 @@ from gpuvmc.methods.optimization.sr import Reconfiguration
 from gpuvmc.methods.optimization.sr_step import Derivatives
 from gpuvmc.methods.schedule import final_schedule
 from gpuvmc.sampling.differences import difference_row, differences_stage, stencil
-from gpuvmc.sampling.guide import Guide, Offsets, log_psi_slope, spacing
+from gpuvmc.sampling.guide import OFFSETS, Guide, Offsets, log_psi_slope, spacing
 from gpuvmc.sampling.walk import Walk
 from gpuvmc.systems.grid import Grid
 from gpuvmc.systems.probes.divergence import WALL
@@ -40,7 +40,7 @@ _MEASURED = ("scale", "lowest", "highest")
 # In units of that scale. The stencil's own error goes as the fourth power of its spacing, but a
 # moving edge adds noise as one over the root, so short iterations take a wider one.
 _SPACING = {"float64": 0.005, "float32": 0.02}
-_SPACING_OF_EDGES, _WIDEST_SPACING, _FINEST_RESOLUTION = 0.035, 0.12, 1e-6
+_SPACING_OF_EDGES, _WIDEST_SPACING, _FINEST_RESOLUTION = 0.035, 0.07, 1e-6
 _AMPLE_SAMPLES = 5e7
 _LONG_STEP = 0.1  # after it, the guide and the scales are chosen anew
 
@@ -72,15 +72,15 @@ class DifferenceEstimator:
             return np.asarray(mean + (weighted - mean * norm) / _mean(norm))
 
         centre = energy({})
-        along = {n: np.array([energy({key: n}) for key in vary]) for n in (1, -1, 2, -2)}
+        along = {n: np.array([energy({key: n}) for key in vary]) for n in OFFSETS}
         gradient = (8 * (along[1] - along[-1]) - (along[2] - along[-2])) / (12 * h)
-        bends = along[1] + along[-1] - 2 * centre
+        bends = along[2] + along[-2] - 2 * centre
         curvature = np.zeros((*centre.shape, len(vary), len(vary)))
         for k in range(len(vary)):
-            curvature[..., k, k] = (along[2][k] + along[-2][k] - 2 * centre) / (2 * h[k]) ** 2
+            curvature[..., k, k] = (along[4][k] + along[-4][k] - 2 * centre) / (4 * h[k]) ** 2
         for j, k in combinations(range(len(vary)), 2):
-            across = sum(energy({vary[j]: n, vary[k]: n}) - centre for n in (1, -1))
-            mixed = (across - bends[j] - bends[k]) / (2 * h[j] * h[k])
+            across = sum(energy({vary[j]: n, vary[k]: n}) - centre for n in (2, -2))
+            mixed = (across - bends[j] - bends[k]) / (8 * h[j] * h[k])
             curvature[..., j, k] = curvature[..., k, j] = mixed
 
         norm, overlap = _mean(means[difference_row("norm", 0)])[:, 0], self._overlap(means)
@@ -164,7 +164,7 @@ class DifferenceSearch(Reconfiguration):
         of_edges = min(_SPACING_OF_EDGES * (_AMPLE_SAMPLES / samples) ** (1 / 6), _WIDEST_SPACING)
         share = np.where(self._moving, of_edges, _SPACING[self.job.settings.precision])
         usual = share * self._measured(special)[0]
-        spacings = np.clip(np.minimum(values - low, high - values) / 2, usual / 20, usual)
+        spacings = np.clip(np.minimum(values - low, high - values) / 4, usual / 20, usual)
         special |= {spacing(key).data: spacings[:, k] for k, key in enumerate(self.goal.vary)}
         return np.asarray(spacings * np.maximum(5 * share**3, _FINEST_RESOLUTION / share))
 
