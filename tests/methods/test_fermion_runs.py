@@ -157,9 +157,15 @@ def test_wrong_symmetry(psi, species, more, flagged):
     assert codes(gpuvmc.run(trapped(psi, species, more), **SMALL)) == [["wrong-symmetry"] * flagged]
 
 
-def test_a_fractional_power_of_a_determinant_is_flagged():
-    system = trapped("slater(s) * abs(slater(s))^0.2", f"{FERMIONS}3", SHELLS)
-    assert codes(gpuvmc.run(system, **SMALL)) == [["infinite-variance"]]
+def test_a_fractional_power_of_a_determinant_is_right_or_flagged():
+    """The two of spin up are in Calogero's state: ⟨Σx²⟩ = (3 + 2g)/2w, ⟨1/x₁₂²⟩ = w/(2g - 1)."""
+    g, w = 1.2, 1.2 * 0.8
+    result = gpuvmc.run(trapped("slater(s) * abs(slater(s))^0.2", f"{FERMIONS}3", SHELLS), **SMALL)
+    truth = (3 + 2 * g) * (w + 1 / w) / 4 - g * (g - 1) * w / (2 * g - 1)
+    assert_agrees(result.energy, result.error, truth, 0.03)
+    assert (result.energy_estimators, codes(result)) == (["guided"], [[]])
+    steep = trapped("slater(s) * abs(slater(s))^-0.4", f"{FERMIONS}3", SHELLS)
+    assert "infinite-variance" in codes(gpuvmc.run(steep, **SMALL))[0]
 
 
 def test_spin_densities_and_pair_distributions():

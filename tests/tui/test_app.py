@@ -204,7 +204,8 @@ async def test_export_open_and_quit():
 @pytest.mark.slow
 async def test_failures_are_messages_and_the_results_stay():
     more = 'title = "[bold]x[/red]"\n[parameters]\na = 1\n[constants]\nb = 100'
-    Path("[b].toml").write_text(system_of("sqrt(x + b)", "exp(-a * abs(x))", more=more).text)
+    psi = "exp(-a * abs(x)) * where(x < 3, 1, 0.9)"
+    Path("[b].toml").write_text(system_of("sqrt(x + b)", psi, more=more).text)
     app = app_for("helium")
     async with app.run_test(size=(80, 24)) as pilot:
         await pilot.press("o")

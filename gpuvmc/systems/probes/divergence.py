@@ -10,7 +10,7 @@ from gpuvmc.dag import in_order
 from gpuvmc.formula.expr import number
 from gpuvmc.systems.model import Model
 from gpuvmc.systems.probes.cloud import Cloud
-from gpuvmc.systems.probes.poles import Closeup
+from gpuvmc.systems.probes.poles import Closeup, has_steep_nodes
 from gpuvmc.systems.probes.seams import Seam
 from gpuvmc.systems.probes.tails import Tails
 
@@ -19,6 +19,7 @@ WALL = number(math.inf)
 _LOG_OF_ZERO = -1e9  # a cut-off may be written as ln ψ = -1e10
 _LEAST_DECAY = 0.02  # rounding could pass for a smaller power
 _SLIGHT_STEP = 1e-2  # of the usual ψ²; such a step comes from constants with too few digits
+_STEEPEST_UNANCHORED = 0.75  # a power at a determinant's node, which no zoom move finds
 _UNREACHED = 1e-4  # the share of the energy that may lie beyond what floats can hold
 
 
@@ -47,7 +48,8 @@ def find_divergence(
     }
     farthest = float(floats.max) ** (1 / 8)  # where x⁸ overflows
     unreached = np.fmax(float(floats.eps) ** decays.min(axis=0), farthest**-tail)
-    return Divergence(causes, step > 0, unreached > _UNREACHED)
+    marginal = (unreached > _UNREACHED) | has_steep_nodes(cloud, _STEEPEST_UNANCHORED)
+    return Divergence(causes, step > 0, marginal)
 
 
 def has_walls(model: Model) -> bool:

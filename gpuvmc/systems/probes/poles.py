@@ -40,13 +40,13 @@ def find_poles(cloud: Cloud, closeups: list["Closeup"], variance: Floats) -> Pol
     return Poles(*found)
 
 
-def has_steep_nodes(cloud: Cloud) -> Flags:
-    """Whether a determinant has a power p of 3/2 or less in ψ. E_L then goes as p(p - 1)/d²."""
+def has_steep_nodes(cloud: Cloud, highest: float = 1.5) -> Flags:
+    """Whether a determinant has a power p up to `highest` in ψ. E_L then goes as p(p - 1)/d²."""
     steep = np.zeros(len(cloud), bool)
     for matrix in cloud.model.matrices:
         if not (exponent := Differentiator(log_det(matrix))(cloud.model.log_psi)).geometry:
             power = cloud.evaluate([exponent], cloud.positions[:, :1])[0][:, 0]
-            steep |= (power <= 1.5) & (power != 0) & (power != 1)
+            steep |= (power <= highest) & (power != 0) & (power != 1)
     return steep
 
 
