@@ -7,7 +7,7 @@ from gpuvmc.errors import BackendError, GpuvmcError, InputError, OutputError
 from gpuvmc.version import __version__
 
 _HOMES = {
-    "api": ["check", "dmc", "optimize", "plot", "resume", "run"],
+    "api": ["check", "dmc", "optimize", "plot", "resume", "run", "solve"],
     "results.density": ["Density"],
     "options": ["CHOICES", "OPTIONS", "Option"],
     "results.table": ["Table"],
@@ -18,7 +18,7 @@ _HOMES = {
 }
 
 if TYPE_CHECKING:
-    from gpuvmc.api import check, dmc, optimize, plot, resume, run
+    from gpuvmc.api import check, dmc, optimize, plot, resume, run, solve
     from gpuvmc.methods.driver import Progress
     from gpuvmc.options import CHOICES, OPTIONS, Option
     from gpuvmc.results.density import Density
@@ -66,4 +66,5 @@ __all__ = [
     "plot",
     "resume",
     "run",
+    "solve",
 ]

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
     from gpuvmc.methods.diffusion.plan import DiffusionOptions
     from gpuvmc.methods.optimization.goal import OptimizeOptions
+    from gpuvmc.methods.solving.plan import SolveOptions
     from gpuvmc.options import Options
 
 
@@ -73,13 +74,28 @@ def dmc(
     return _carry_out(partial(_recipe, "dmc", system, values, options), options, progress)
 
 
+def solve(
+    system: System | FilePath,
+    values: Mapping[str, Values] | None = None,
+    *,
+    progress: Watcher | None = None,
+    **options: Unpack[SolveOptions],
+) -> Result:
+    """The ground-state energy at every value of the constants. The system needs no ψ.
+
+    A flexible trial function is written and optimised, and diffusion projects the ground state
+    from it. The result's `vmc` is that trial function's energy, and `save_system` writes its file.
+    """
+    return _carry_out(partial(_recipe, "solve", system, values, options), options, progress)
+
+
 def check(
     method: str,
     system: System | FilePath,
     values: Mapping[str, Values] | None = None,
     options: Mapping[str, Any] | None = None,
 ) -> int:
-    """The number of points that `run`, `optimize` or `dmc` would have, or their `InputError`.
+    """The number of points that a method such as `run` would have, or its `InputError`.
 
     What depends on the machine, such as its memory, is only found by running.
     """

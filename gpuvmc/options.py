@@ -22,6 +22,7 @@ CHOICES = {
 # These shape a Metropolis move. Diffusion has its own, so `dmc` does not take them.
 MOVE_OPTIONS = ("sampler", "step_size", "target_acceptance")
 
+_DIFFUSING = ("dmc", "solve")
 _MOST_MOVED_TOGETHER = 4  # particles, when `moves` is auto
 
 
@@ -85,7 +86,7 @@ class Option(NamedTuple):
 OPTIONS: Mapping[str, Option] = {
     **{
         setting.name: Option(
-            ("run", "optimize") if setting.name in MOVE_OPTIONS else ("run", "optimize", "dmc"),
+            ("run", "optimize") + _DIFFUSING * (setting.name not in MOVE_OPTIONS),
             setting.default,
             CHOICES.get(setting.name, ()),
         )
@@ -96,10 +97,11 @@ OPTIONS: Mapping[str, Option] = {
     "vary": Option(("optimize",)),
     "bracket": Option(("optimize",)),
     "max_iterations": Option(("optimize",), 100),
-    "time_steps": Option(("dmc",)),
-    "population": Option(("dmc",)),
-    "estimator": Option(("dmc",), "mixed", ("mixed", "pure")),
-    "forward_time": Option(("dmc",)),
+    "time_steps": Option(_DIFFUSING),
+    "population": Option(_DIFFUSING),
+    "estimator": Option(_DIFFUSING, "mixed", ("mixed", "pure")),  # `solve` takes pure
+    "forward_time": Option(_DIFFUSING),
+    "no_dmc": Option(("solve",), False),
 }
 
 
@@ -114,7 +116,7 @@ def chosen_moves(
     """
     if moves != "auto":
         return moves
-    needs_own_steps = species > 1 and method != "dmc"
+    needs_own_steps = species > 1 and method not in _DIFFUSING
     are_many = particles > _MOST_MOVED_TOGETHER
     return "particle" if are_many or needs_own_steps or fermions else "all"
 

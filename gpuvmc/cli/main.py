@@ -18,6 +18,7 @@ from gpuvmc.version import __version__
 
 # Each command is the function of its name in that module, which is imported only when it is used.
 _COMMANDS = {
+    "solve": ("running", "the ground state, from the potential alone"),
     "run": ("running", "the energy at every point of a grid"),
     "optimize": ("running", "the best parameters, for every value of the constants"),
     "dmc": ("running", "the lowest energy that ψ's nodes allow, by diffusion"),
@@ -29,6 +30,7 @@ _COMMANDS = {
     "doctor": ("doctor", "what this machine can use, and a self-test"),
 }
 _EXAMPLES = """\
+  gpuvmc solve --particles 2 --dimensions 3 --potential "-2/r1 - 2/r2 + 1/r12"
   gpuvmc tui
   gpuvmc run quantum-dot alpha=0.1:1.0:0.05 lambda=1,2,8 -o dot.npz --plot dot.png
   gpuvmc run --potential "x^4" --psi "exp(-a*x^2)" a=0.3:1.5:0.1

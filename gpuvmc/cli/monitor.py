@@ -15,6 +15,7 @@ class Monitor:
 
     def __init__(self) -> None:
         self._notes_shown: set[str] = set()
+        self._stages_shown = 0
         self._bar: Any = None
         self._exits = ExitStack()
 
@@ -48,6 +49,9 @@ class Monitor:
             signals.cursor_hidden = True
             self._bar = self._exits.enter_context(_new_bar())
             self._bar.add_task("", figures="")
+        for line in progress.stages[self._stages_shown :]:
+            self._bar.console.print(line, markup=False, highlight=False)
+        self._stages_shown = len(progress.stages)
         (task,) = self._bar.tasks
         task.total = None if progress.fraction is None else 1.0001
         self._bar.update(

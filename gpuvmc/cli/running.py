@@ -81,6 +81,9 @@ DIFFUSION_OPTIONS: OptionGroups = {
 }
 
 
+SOLVING_OPTIONS: OptionGroups = {"stages": {"no_dmc": ("", "stop at the variational energy")}}
+
+
 _SYMBOLS = {"potential": "V", "mass": "m", "psi": "ψ", "log_psi": "ln ψ"}
 
 
@@ -111,7 +114,11 @@ def add_options(parser: Parser, groups: OptionGroups) -> None:
         group = parser.add_argument_group(title)
         for name, (value, text) in options.items():
             option = OPTIONS[name]
-            default = "" if option.default is None else f" (default: {option.default})"
+            if option.default is False:
+                group.add_argument(flag(name), action="store_const", const=True, help=text)
+                continue
+            usual = "pure" if (name, parser.prog) == ("estimator", "gpuvmc solve") else option.default
+            default = "" if usual is None else f" (default: {usual})"
             group.add_argument(
                 flag(name), metavar=value or "|".join(option.choices), help=text + default
             )
@@ -123,7 +130,7 @@ def given_options(arguments: argparse.Namespace, groups: OptionGroups) -> dict[s
 
 
 def system_and_values(
-    arguments: argparse.Namespace,
+    arguments: argparse.Namespace, needs_psi: bool = True
 ) -> tuple[str | gpuvmc.System | None, dict[str, str]]:
     words, given = list(arguments.words), vars(arguments)
     source = words.pop(0) if words and is_path(words[0]) else None
@@ -140,9 +147,13 @@ def system_and_values(
         raise InputError(
             f"formulas and --dimensions cannot change the system {quoted(source)}; {cure}"
         )
-    if "potential" not in formulas or ("psi" in formulas) == ("log_psi" in formulas):
+    trials = len(formulas.keys() & {"psi", "log_psi"})
+    if not needs_psi and "potential" not in formulas:
+        raise InputError('give --potential, as in --potential "x^4"')
+    if "potential" not in formulas or trials > 1 or (needs_psi and not trials):
         raise InputError(
             'give --potential and --psi, as in --potential "x^4" --psi "exp(-a*x^2)" a=0.8'
+            + ", or use gpuvmc solve, which needs no ψ" * (not trials)
         )
     keys: dict[str, Any] = {"particles": values.pop("particles", 1)}
     keys |= {"dimensions": arguments.dimensions or None}
@@ -165,6 +176,16 @@ def dmc(words: Sequence[str]) -> int:
     description = "Diffusion Monte Carlo. SYSTEM may also be a result, such as one from optimize."
     usual = _only(SAMPLING_OPTIONS, lambda option: "dmc" in OPTIONS[option].methods)
     return _sample(gpuvmc.dmc, description, DIFFUSION_OPTIONS | usual, words)
+
+
+def solve(words: Sequence[str]) -> int:
+    description = (
+        "The ground state from the potential alone. A flexible trial function is built, on the "
+        "system's own if it has one, and optimised. Diffusion Monte Carlo follows, which the sizes "
+        "below are for. --target-error and --max-time hold for the whole job."
+    )
+    usual = _only(SAMPLING_OPTIONS, lambda option: "solve" in OPTIONS[option].methods)
+    return _sample(gpuvmc.solve, description, SOLVING_OPTIONS | DIFFUSION_OPTIONS | usual, words)
 
 
 def resume(words: Sequence[str]) -> int:
@@ -203,7 +224,7 @@ def _sample(
     parser = Parser(method.__name__, "SYSTEM [NAME=VALUES ...] [options]", description)
     add_system_arguments(parser)
     arguments = _read(parser, groups, words)
-    system, values = system_and_values(arguments)
+    system, values = system_and_values(arguments, needs_psi=method is not gpuvmc.solve)
     if system is None:
         raise InputError("name a system first, such as helium; `gpuvmc systems` lists them")
     start = partial(method, system, values, **given_options(arguments, groups))

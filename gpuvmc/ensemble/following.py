@@ -7,11 +7,10 @@ import numpy as np
 
 from gpuvmc.arrays import Flags, Floats
 from gpuvmc.ensemble.blocks import Blocks, Snapshots, add_up
-from gpuvmc.ensemble.effort import Effort
 from gpuvmc.ensemble.job import Job
 from gpuvmc.ensemble.pilots import Landing, acceptances, too_faulty, tuned_steps
 from gpuvmc.ensemble.spawning import new_walkers
-from gpuvmc.ensemble.walkers import Walkers
+from gpuvmc.ensemble.walkers import Layout, Walkers
 from gpuvmc.graph.interpreter import Array
 from gpuvmc.graph.program import Program
 from gpuvmc.graph.value import Value
@@ -60,12 +59,12 @@ class Followers:
         grid: Grid,
         walk: Walk,
         program: Program,
-        count: int,
+        layout: Layout,
         rows: list[Value],
         landing: Landing,
     ) -> "Followers":
         survey, starts, cloud = landing
-        points, layout = np.flatnonzero(survey.failure == ""), Effort.of(walk).layout(count)
+        points = np.flatnonzero(survey.failure == "")
         walkers = new_walkers(job, grid.values, points, layout, "followers", rows, starts)
         tau = np.where(survey.settled, survey.tau, np.nan)
         places = cloud.positions[:, :8].copy()

@@ -64,6 +64,14 @@ def locate_psi(job: Job, grid: Grid, walk: Walk, pilots: int) -> Blocks[Finding]
     return Finding(found.positions, found.reach, failure)
 
 
+def known_places(job: Job, grid: Grid, places: Floats, pilots: int) -> Finding:
+    """With no search. `places` are by (point, sample, particle, axis)."""
+    cloud = job.cloud(grid, places[:, np.arange(pilots) % places.shape[1]])
+    (log_psi,) = cloud.evaluate([grid.model.log_psi], cloud.positions)
+    failure = np.where(np.isfinite(log_psi).any(axis=1), "", "not-found")
+    return Finding(cloud.positions, cloud.size[:, 0], failure)
+
+
 def _search(job: Job, grid: Grid, walk: Walk, pilots: int, on_lattice: bool) -> Blocks[_Search]:
     model, shape = grid.model, (len(grid), pilots)
     climbers = (np.arange(pilots) % 4 == 3) & (not on_lattice)

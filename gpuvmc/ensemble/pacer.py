@@ -32,6 +32,7 @@ class Pace:
     fraction: float | None
     samples_per_second: float | None
     seconds_left: float | None
+    stages: tuple[str, ...]
 
 
 class Pacer:
@@ -46,12 +47,21 @@ class Pacer:
         self._last_save = -math.inf
         self._last_launch: dict[Kernel, tuple[int, int, float]] = {}
         self._stop_requested = False
+        self.stage = ""  # of a method that has several; it heads each phase
+        self._stages: list[str] = []
         self.begin("starting")
 
     @property
     def seconds(self) -> float:
         """Time on the job, without what went to reports. A pause is a long report."""
         return time.perf_counter() - self._origin
+
+    def has_passed(self, seconds: float) -> bool:
+        """The ranks decide as one."""
+        return seconds < math.inf and bool(self._communicator.largest([self.seconds > seconds])[0])
+
+    def finish_stage(self, outcome: str) -> None:
+        self._stages.append(outcome)
 
     def request_stop(self) -> None:
         self._stop_requested = True
@@ -129,8 +139,9 @@ class Pacer:
 
     def _pace(self, now: float) -> Pace:
         rate = self._done / (now - self._phase_start) if self._done else None
+        phase, stages = ": ".join(filter(None, [self.stage, self._phase])), tuple(self._stages)
         if self._left is None:
-            return Pace(self._phase, None, rate, None)
+            return Pace(phase, None, rate, None, stages)
         done = self._done_before + self._done
         left = None if rate is None else min(self._left / rate, max(0, self._max_time - now))
-        return Pace(self._phase, done / max(1, done + self._left), rate, left)
+        return Pace(phase, done / max(1, done + self._left), rate, left, stages)

@@ -15,7 +15,7 @@ from gpuvmc.arrays import Flags, Floats, Ints
 from gpuvmc.ensemble.blocks import Blocks, add_up
 from gpuvmc.ensemble.effort import Effort
 from gpuvmc.ensemble.job import Job
-from gpuvmc.ensemble.locating import locate_psi
+from gpuvmc.ensemble.locating import known_places, locate_psi
 from gpuvmc.ensemble.spawning import new_walkers
 from gpuvmc.ensemble.survey import Survey
 from gpuvmc.ensemble.walkers import Layout
@@ -49,14 +49,27 @@ class Landing(NamedTuple):
     cloud: Cloud
 
 
-def run_pilots(job: Job, grid: Grid, walk: Walk, program: Program, walkers: int) -> Blocks[Landing]:
-    """For a run that will have so many walkers at each point."""
+def run_pilots(
+    job: Job,
+    grid: Grid,
+    walk: Walk,
+    program: Program,
+    walkers: int,
+    starts: Floats | None = None,
+    probes: bool = True,
+) -> Blocks[Landing]:
+    """For a run that will have so many walkers at each point. `starts` are samples of a like ψ."""
     job.pacer.begin("finding ψ")
-    found = yield from locate_psi(job, grid, walk, Effort.of(walk).pilots(walkers))
+    pilots = Effort.of(walk).pilots(walkers)
+    if starts is None:
+        found = yield from locate_psi(job, grid, walk, pilots)
+    else:
+        found = known_places(job, grid, starts, pilots)
     survey = Survey.blank(len(grid), len(walk.kinds))
     survey.failure[:], survey.step_size[:] = found.failure, found.reach / 2
     landing = yield from _Pilots(job, grid, walk, program, survey, found.positions).run()
-    survey.probe(landing.cloud, job.settings.precision)
+    if probes:
+        survey.probe(landing.cloud, job.settings.precision)
     return landing
 
 

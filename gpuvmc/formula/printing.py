@@ -44,8 +44,14 @@ def print_formula(label: str, expr: Expr, species: Mapping[range, str]) -> str:
     return "\n".join(lines + [f"{name} = {text}" for name, text in printer.definitions.items()])
 
 
+def in_one_line(expr: Expr, particles: int = 1) -> str:
+    """A formula without sums or matrices, as a system file could have it."""
+    expr = in_named_functions(expr)
+    return " ".join(_Printer(expr, {range(particles): ""}, names_parts=False).terms(expr))
+
+
 class _Printer:
-    def __init__(self, expr: Expr, species: Mapping[range, str]) -> None:
+    def __init__(self, expr: Expr, species: Mapping[range, str], names_parts: bool = True) -> None:
         self._species, self._particles = species, max(span.stop for span in species)
         self._texts: dict[Expr, str] = {}
         self._named: set[Expr] = set()
@@ -56,7 +62,7 @@ class _Printer:
             self._name(matrix, "A", taken)
         parts = list(outside_sums([expr]))
         uses = Counter(argument for part in parts for argument in part.args)
-        for part in parts[:-1]:
+        for part in parts[:-1] if names_parts else ():
             text = self._text(part)
             # A product is printed by its factors, so a name for it would never be used.
             if uses[part] > 1 and len(text) > _LONGEST_REPEAT and part.op != "product":

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -15,13 +16,18 @@ Array = Any  # a NumPy or CuPy array
 ArrayFunction = Callable[..., object]  # takes the arguments, then the array to write into
 
 
+@cache
 def dtype_of(kind: Kind, precision: str) -> np.dtype[Any]:
     return np.dtype({Kind.REAL: precision, Kind.WORD: "uint32", Kind.FLAG: "bool"}[kind])
 
 
 def array_function(xp: Any, value: Value) -> ArrayFunction:
     """The function that computes `value`. Most operations are the ufunc of the same name."""
+    return _function_of(xp, value.op)
 
+
+@lru_cache(maxsize=256)
+def _function_of(xp: Any, op: str) -> ArrayFunction:
     def log_threshold(x: Array, out: Array) -> None:
         """½ ln |x/2³¹| of an odd number, needed only as finely as the steps between those."""
         xp.multiply(xp.absolute(x, out), out.dtype.type(2.0**-31), out)
@@ -41,7 +47,7 @@ def array_function(xp: Any, value: Value) -> ArrayFunction:
         Op.SIN_TURNS: lambda x, out: xp.sin(xp.multiply(x, out.dtype.type(math.tau), out), out),
         Op.COS_TURNS: lambda x, out: xp.cos(xp.multiply(x, out.dtype.type(math.tau), out), out),
     }
-    function: ArrayFunction = special.get(value.op) or getattr(xp, value.op)
+    function: ArrayFunction = special.get(op) or getattr(xp, op)
     return function
 
 

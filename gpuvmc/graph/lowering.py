@@ -47,6 +47,11 @@ class Lowering(TermLowering):
         self._arrays: dict[Expr, Value] = {}
         self._inverses: dict[tuple[Expr, ...], Inverse] = {}  # by (A,), or (A, B) for A⁻¹ B A⁻¹
 
+    def sharing(self, values: dict[Expr, Value]) -> Self:
+        """With what other lowerings at the same positions found. That holds only without loops."""
+        self._values = values
+        return self
+
     def __call__(self, expr: Expr) -> Value:
         return self.all([expr])[0]
 

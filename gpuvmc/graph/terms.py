@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from functools import reduce
+from functools import lru_cache, reduce
 from itertools import groupby
 from operator import mul
 
@@ -65,6 +65,8 @@ class TermLowering(ABC):
     def _of_a_matrix(self, expr: Expr) -> Value: ...
 
     def _value(self, expr: Expr) -> Value:
+        if (known := self._values.get(expr)) is not None:
+            return known
         for part in outside_sums([expr], known=self._values):
             if is_sum_over(part):
                 self._values[part] = self._sum_over(part)
@@ -180,10 +182,13 @@ def _add_terms(terms: list[tuple[Value, Value]]) -> Value:
 
 
 def _particles_in(factors: Factors) -> list[tuple[int, ...]]:
-    leaves = (leaf for base, _ in factors for leaf in base.geometry)
-    return sorted(
-        {rank(particle) for leaf in leaves for particle in particles_of(leaf)}, reverse=True
-    )
+    return _ranks_in(frozenset[Expr]().union(*(base.geometry for base, _ in factors)))
+
+
+@lru_cache(maxsize=256)
+def _ranks_in(leaves: frozenset[Expr]) -> list[tuple[int, ...]]:
+    ranks = {rank(particle) for leaf in leaves for particle in particles_of(leaf)}
+    return sorted(ranks, reverse=True)
 
 
 def _squared_length(vector: Sequence[Value]) -> Value:

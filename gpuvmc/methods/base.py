@@ -27,8 +27,9 @@ class Method(ABC):
         self.job, self.grid = job, grid
         # A method may hold another, and is made again after a fall back to the CPU.
         job.task = job.task or self.name
-        notes = notes_on(grid, optimizing=job.task == "optimize")
-        job.notes += [note for note in notes if note not in job.notes]
+        if job.task == self.name:
+            notes = notes_on(grid, optimizing=job.task in ("optimize", "solve"))
+            job.notes += [note for note in notes if note not in job.notes]
 
     @abstractmethod
     def blocks(self) -> Blocks[None]:
@@ -46,8 +47,11 @@ class Method(ABC):
     def restore(self, state: Tree, extended: bool) -> None:
         """`extended` says that the run's length or schedule may have changed since."""
 
-    def metadata(self, walkers: int, samples_per_second: float | None) -> dict[str, Any]:
-        job, grid, system = self.job, self.grid, self.grid.system
+    def metadata(
+        self, walkers: int, samples_per_second: float | None, grid: Grid | None = None
+    ) -> dict[str, Any]:
+        job, grid = self.job, grid or self.grid
+        system = grid.system
         sources: dict[str, dict[str, None]] = {}
         for reference in grid.description.references:
             if reference.source and grid.applicable(reference).any():

@@ -38,6 +38,7 @@ class Progress:
     notes: tuple[str, ...]
     result: Callable[[], Result] = field(repr=False)  # what has been measured so far
     stop: Callable[[], None] = field(repr=False)  # end now, and return that
+    stages: tuple[str, ...] = ()  # a line on each stage of `solve` that has ended
 
     @property
     def figures(self) -> dict[str, str]:

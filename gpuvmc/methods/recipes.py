@@ -45,6 +45,9 @@ def _prepared(
 ) -> tuple[Grid, Settings, Walk]:
     """With the choices made that depend on the system."""
     settings, model = read_settings(options, others), grid.model
+    if method != "solve" and not grid.description.has_psi:
+        cure = 'use gpuvmc solve, which needs none, or add a line such as psi = "exp(-a * x^2)"'
+        raise InputError(f"the system has no trial function; {cure}", "system")
     refuse_dependent_orbitals(grid)
     if model.matrices and settings.precision == "float32":
         cause = "float32 has too few digits for the inverse of a Slater matrix near its nodes"
@@ -93,7 +96,22 @@ def diffusion_recipe(grid: Grid, options: Mapping[str, Any]) -> Recipe:
     return Recipe(lambda job: Diffusion(job, grid, walk, plan), settings, walk, len(grid), walkers)
 
 
-RECIPES = {"run": sweep_recipe, "optimize": optimization_recipe, "dmc": diffusion_recipe}
+def solving_recipe(grid: Grid, options: Mapping[str, Any]) -> Recipe:
+    from gpuvmc.methods.solving.plan import READERS, read_own_options
+    from gpuvmc.methods.solving.solve import Solve, landscape_of
+
+    _, settings, walk = _prepared("solve", grid, options, READERS)
+    own, landscape = read_own_options(options, settings), landscape_of(grid, settings)
+    walkers = settings.walkers or SMALLEST_GPU_BATCH
+    return Recipe(lambda job: Solve(job, landscape, own), settings, walk, len(grid), walkers)
+
+
+RECIPES = {
+    "run": sweep_recipe,
+    "optimize": optimization_recipe,
+    "dmc": diffusion_recipe,
+    "solve": solving_recipe,
+}
 
 
 def resuming_recipe(path: FilePath, options: Mapping[str, Any]) -> Recipe:
@@ -104,9 +122,7 @@ def resuming_recipe(path: FilePath, options: Mapping[str, Any]) -> Recipe:
         )
     with reading(path) as arrays:
         earlier, state = result_from(arrays), state_from(arrays, path)
-        metadata, grid = earlier.metadata, Grid(earlier.system, earlier.values.copy())
-        for name, value in metadata.get("start", {}).items():
-            grid.values[:, grid.names.index(name)] = value
+        metadata, grid = earlier.metadata, earlier.request
         make_recipe = RECIPES[metadata["method"]]
         version = int(arrays["checkpoint_version"])
     # Where a run goes on is a choice for each day, but it keeps to the kernel that it had.

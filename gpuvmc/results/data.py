@@ -13,12 +13,14 @@ from gpuvmc.arrays import Floats, Ints
 from gpuvmc.errors import InputError, quoted, suggestion
 from gpuvmc.results.density import Density
 from gpuvmc.statistics.warnings import PointWarning
+from gpuvmc.systems.grid import Grid
 from gpuvmc.systems.system import System
 
 REAL_COLUMNS = ("energy", "error", "variance", "acceptance", "step_size", "tau", "r_hat")
 COUNT_COLUMNS = ("steps", "warmup", "samples")
 COLUMNS = (*REAL_COLUMNS, *COUNT_COLUMNS, "status")
 FEWEST_FOR_PER_PARTICLE = 3  # from so many particles, tables give the energy per particle too
+_MOST_SHOWN = 16  # parameters
 
 
 class Estimate(NamedTuple):
@@ -96,7 +98,16 @@ class ResultData:
     @property
     def swept(self) -> list[str]:
         """The names that take more than one value."""
-        return list(compress(self.names, np.ptp(self.values, axis=0) > 0))
+        swept = compress(self.names, np.ptp(self.values, axis=0) > 0)
+        return [name for name in swept if name not in self.coefficients]
+
+    @property
+    def coefficients(self) -> list[str]:
+        """The parameters, if they only follow the constants and are too many to show."""
+        method, parameters = self.metadata["method"], self.metadata["parameters"]
+        if method == "solve" or (method == "dmc" and len(parameters) > _MOST_SHOWN):
+            return list(parameters) if len(self.curves) == len(self) or method == "solve" else []
+        return []
 
     @property
     def varied(self) -> list[str]:
@@ -131,8 +142,8 @@ class ResultData:
 
     @property
     def estimator(self) -> str | None:
-        """From `dmc`: whether the observables and densities are `mixed` or `pure`."""
-        if self.metadata["method"] != "dmc":
+        """After diffusion: whether the observables and densities are `mixed` or `pure`."""
+        if self.time_steps is None:
             return None
         return "pure" if self.metadata["settings"].get("estimator") == "pure" else "mixed"
 
@@ -167,6 +178,19 @@ class ResultData:
             metadata["integers"],
             metadata.get("system_path"),
         )
+
+    @property
+    def request(self) -> Grid:
+        """The system and the values that the run was given."""
+        metadata = self.metadata
+        if source := metadata.get("source"):
+            names = (metadata["system"], metadata["integers"], metadata.get("system_path"))
+            values = np.array(source["values"], np.float64).reshape(len(self), -1)
+            return Grid(System(source["system_file"], *names), values)
+        values = self.values.copy()
+        for name, start in metadata.get("start", {}).items():
+            values[:, self.names.index(name)] = start
+        return Grid(self.system, values)
 
 
 def lowest_points(result: ResultData, fitted: Sequence[Minimum]) -> list[int]:

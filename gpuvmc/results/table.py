@@ -15,6 +15,7 @@ from gpuvmc.statistics.warnings import PointWarning
 GAP = 2
 
 _MOST_LABELS = 6
+_MOST_IN_THE_TITLE = 16  # parameters
 
 
 @dataclass(frozen=True)
@@ -51,11 +52,12 @@ class Table:
 def table_of(result: ResultData, fitted: Sequence[Minimum], notes: bool = True) -> Table:
     distinct = list(dict.fromkeys(warning for point in result.warnings for warning in point))
     minima = set(lowest_points(result, fitted)) - {m.point for m in fitted if m.status == "flat"}
+    is_diffused = result.vmc is not None and result.time_steps is not None
     columns = [
         *name_columns(result),
-        *([Column("VMC", _aligned(map(with_error, *result.vmc)))] if result.vmc else []),
+        *([Column("VMC", _aligned(map(with_error, *result.vmc)))] if is_diffused else []),
         Column(
-            "DMC" if result.vmc else "energy",
+            "DMC" if is_diffused else "VMC" if result.vmc else "energy",
             _aligned(map(with_error, result.energy, result.error)),
         ),
         *_per_particle_columns(result),
@@ -161,7 +163,7 @@ def name_columns(result: ResultData) -> list[Column]:
 
 def _shown_names(result: ResultData) -> list[str]:
     swept = [name for name in reversed(result.swept) if name not in result.varied]
-    return swept + result.varied or list(result.metadata["parameters"][:1])
+    return swept + result.varied or list(result.metadata["parameters"][: not result.coefficients])
 
 
 def _value(value: float) -> str:
@@ -195,9 +197,10 @@ def _marks(result: ResultData, point: int, is_minimum: bool, distinct: list[Poin
 def _heading(result: ResultData) -> list[str]:
     metadata, settings = result.metadata, result.metadata["settings"]
     shown = _shown_names(result)
-    fixed = [
-        f"{name}={_value(result.column(name)[0])}" for name in result.names if name not in shown
-    ]
+    unseen = [name for name in result.names if name not in {*shown, *result.coefficients}]
+    if len(parameters := set(unseen) & set(metadata["parameters"])) > _MOST_IN_THE_TITLE:
+        unseen = [name for name in unseen if name not in parameters]
+    fixed = [f"{name}={_value(result.column(name)[0])}" for name in unseen]
     if unit := metadata["units"].get("energy"):
         fixed.append(f"energies in {unit}")
     ran = result.steps[result.steps > 0]
@@ -218,11 +221,16 @@ def _heading(result: ResultData) -> list[str]:
         iterations = counted(len(result.history.energy), "iteration")
         goal = f"lowest {settings.get('objective')} by {settings.get('method')}"
         search = [f"{goal} in {iterations}, then fresh samples:"]
+    sampling = f"{size}, {sampler}, "
+    if shaped := metadata.get("search"):
+        parameters = counted(len(shaped["varied"]), "parameter")
+        search.insert(0, f"ψ has {parameters}, optimised in {counted(shaped['iterations'], 'iteration')}")
+        sampling = sampling * bool(most) if result.time_steps else f"{size}, " * bool(most)
     return [
         metadata["title"] + (f" ({', '.join(fixed)})" if fixed else ""),
         what_was_solved(result),
         *search,
-        f"{size}, {sampler}, seed {metadata['seed']}",
+        f"{sampling}seed {metadata['seed']}",
     ]
 
 

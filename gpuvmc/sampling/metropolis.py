@@ -61,8 +61,9 @@ class Metropolis:
         drift = drift_rows(model).stored(code)
         trial, kicks, new_drift = (model.positions.temporary(code) for _ in range(3))
         offered, bias = code.variable(0), code.variable(0)
+        stretch = move.stretch(self._random)
         for particle, k in model.each_particle(code):
-            step = self._step(particle)
+            step = self._step(particle) * stretch
             kicks[k] = kick = [move.kick(self._random, step) for _ in range(model.dimensions)]
             shift = displacement(kick, drift[k] if move.drifts else None, step)
             trial[k] = [x + dx for x, dx in zip(self.positions[k], shift, strict=True)]
@@ -114,7 +115,7 @@ class Metropolis:
         self, move: Move, trial: Vectors, particle: Particle, k: Position, memories: list[Memory]
     ) -> tuple[Value, Value]:
         """Whether it was accepted, and (displacement/step size)²."""
-        code, step = self._code, self._step(particle)
+        code, step = self._code, self._step(particle) * move.stretch(self._random)
         before = Lowering(code, trial).with_index(particle, k)
         for memory in memories:
             memory.recall(before)

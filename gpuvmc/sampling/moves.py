@@ -8,11 +8,18 @@ from gpuvmc.graph.vectors import Vector
 from gpuvmc.sampling.configuration import squared_length
 from gpuvmc.sampling.random import RandomStream
 
+_LONGEST_STRETCH = 48
+
 
 @dataclass(frozen=True)
 class Move:
     kick: Callable[[RandomStream, Value], Value]  # from the step size; it must be symmetric
     drifts: bool = False  # for a time of step size², which needs a Gaussian kick
+    stretches: bool = False
+
+    def stretch(self, random: RandomStream) -> Value | float:
+        """One move in k is over k times as long, to cross a barrier or a thin halo in one go."""
+        return 1 / (abs(random.displacement(1)) + 1 / _LONGEST_STRETCH) if self.stretches else 1
 
 
 def uniform_kick(random: RandomStream, step: Value) -> Value:

@@ -30,6 +30,13 @@ FAILURES = {
     "energy is infinite; make that power larger than 1/2",
     "infinite-energy:tail": "ψ decays so slowly that the mean of V diverges, so the energy is "
     "infinite; give ψ a tail that decays faster",
+    "not-bounded-below": "V is not bounded below: it falls without limit far away, so there is no "
+    "ground state; check its signs, or add a term that rises faster",
+    "not-bounded-below:pole": "the energy is not bounded below: V has an attractive pole that a "
+    "particle falls into, so there is no ground state; soften it, as in -1/sqrt(x^2 + b^2), or if "
+    "it is -1/r in one dimension and space is meant, give --dimensions 3",
+    "unbound:no-state": "V has no bound state: a particle can drift away, since no well is deep "
+    "enough to hold it; check the signs in V and the masses, deepen the well, or add a trap",
     "kink:diffusion": "dmc cannot use a ψ with a kink, since its walkers never land on the kinetic "
     "energy there; use a smooth ψ, such as sqrt(x^2 + b^2) for abs(x), or use run or optimize",
     "infinite-variance:diffusion": "dmc cannot use a ψ whose tail is so long that the local energy "
@@ -51,6 +58,9 @@ DOUBTS = {
     "unbound": "the energy is not below that of the particles or fragments far apart, so the "
     "system falls apart, or is bound too weakly for this ψ and error bar; check V and the masses, "
     "improve ψ, or add a trap",
+    "unbound:fragments": "the energy is not below that of the system's fragments far apart, so it "
+    "sheds a particle and this is no ground state, or it is bound by less than three error bars; "
+    "check V and the masses, lower --target-error, or add a trap",
     "kink": "ψ has a kink, whose kinetic energy was not sampled, so this energy is wrong and may "
     "lie below the ground state; use fewer particles, or a smooth ψ, such as sqrt(x^2 + b^2) for "
     "abs(x)",
@@ -87,6 +97,10 @@ DOUBTS = {
     "places, which widens the error bar; leave out --warmup",
     "r-hat": "groups of walkers disagree (R-hat is above 1.05); use more --steps",
     "stopped": "the run was stopped early; give it more time",
+    "stopped:variational": "the run was stopped before diffusion had an energy, so this is the "
+    "variational energy of the best ψ so far, an upper bound; give it more time",
+    "stopped:search": "the run was stopped during the search, so this is the variational energy of "
+    "the best ψ so far, an upper bound; give it more time",
     "short-equilibration": "the warm-up is too short to project out the excited states, so the "
     "energy is too high; leave out --warmup",
     "short-equilibration:automatic": "the time steps are so short for this system that the warm-up "

@@ -62,6 +62,10 @@ class Description:
     reading_notes: tuple[str, ...]  # on the formulas that are not in gpuvmc's own syntax
 
     @property
+    def has_psi(self) -> bool:
+        return "psi" in self.formulas or "log_psi" in self.formulas
+
+    @property
     def words(self) -> set[str]:
         """In all that was typed of the physics."""
         sources = [source for own in self.orbitals.values() for source in own.sources]

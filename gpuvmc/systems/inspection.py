@@ -31,7 +31,9 @@ def evaluate(
     shaken: bool = False,
 ) -> list[Floats]:
     """`positions` has the shape (..., particles, dimensions). `shaken` enlarges rounding errors."""
-    return evaluate_at(model.positions, exprs, positions, values, runner, shaken)
+    stage = _formulas_stage(model, tuple(exprs), shaken)
+    rows = _run(model.positions, stage, positions, values, runner)
+    return [rows[own.data] for own in stage.updates]
 
 
 def evaluate_at(
@@ -56,10 +58,10 @@ def evaluate_field(
 
 
 @lru_cache(maxsize=128)
-def _formulas_stage(positions: VectorRows, exprs: tuple[Expr, ...], shaken: bool) -> Stage:
-    code = Trace()
-    values = (ShakenLowering if shaken else Lowering)(code, positions.stored(code)).all(exprs)
-    return code.stage({row(f"out.{k}"): value for k, value in enumerate(values)})
+def _formulas_stage(source: Model | VectorRows, exprs: tuple[Expr, ...], shaken: bool) -> Stage:
+    code, kind = Trace(), ShakenLowering if shaken else Lowering
+    lower = source.lowering(code, kind) if isinstance(source, Model) else kind(code, source.stored(code))
+    return code.stage({row(f"out.{k}"): value for k, value in enumerate(lower.all(exprs))})
 
 
 @lru_cache(maxsize=64)

@@ -17,7 +17,7 @@ from gpuvmc.formula.orders import Orders
 from gpuvmc.formula.sums import any_of, lies_in, numbered_particles, span_of, sum_over
 from gpuvmc.graph.lowering import Lowering
 from gpuvmc.graph.trace import Position, Trace
-from gpuvmc.graph.value import row
+from gpuvmc.graph.value import Value, row
 from gpuvmc.graph.vectors import VectorRows
 from gpuvmc.systems.factors import Factor, factorise
 from gpuvmc.systems.species import Species
@@ -100,9 +100,15 @@ class Model:
             for place in self.positions.each(code, span_of(particle)):
                 yield particle, place
 
-    def lowering(self, code: Trace) -> Lowering:
+    def lowering(self, code: Trace, kind: type[Lowering] = Lowering) -> Lowering:
         """Gives a formula's value where a walker stands."""
-        return Lowering(code, self.positions.stored(code))
+        lower = kind(code, self.positions.stored(code))
+        return lower.sharing(self._lowered.setdefault(kind, {})) if self.written_out else lower
+
+    @cached_property
+    def _lowered(self) -> dict[type[Lowering], dict[Expr, Value]]:
+        """A long local energy is asked for by a dozen probes and programs."""
+        return {}
 
     @cached_property
     def factors(self) -> list[Factor]:

@@ -125,7 +125,8 @@ def _unused_constants(description: Description) -> str | None:
 
 def _unused_orbitals(description: Description) -> str | None:
     used = {use.name for use in _uses_in(description, "psi", "log_psi")}
-    if description.orbitals and used.isdisjoint(f"slater({key})" for key in description.orbitals):
+    unused = used.isdisjoint(f"slater({key})" for key in description.orbitals)
+    if description.orbitals and description.has_psi and unused:
         first = next(iter(description.orbitals))
         return f"ψ uses none of the [orbitals]; multiply it by slater({first})"
     return None

@@ -208,18 +208,18 @@ def _quantity(word: str, entry: Any, table: str) -> Quantity:
 def _formulas(
     sources: Mapping[str, Source], scope: Scope, parameters: Collection[str]
 ) -> tuple[Expr, Expr, Expr]:
-    """V, ln|ψ| and the sign of ψ."""
+    """V, ln|ψ| and the sign of ψ. Without a trial function, ψ is 1."""
     if "potential" not in sources:
         raise InputError('there is no potential; add a line such as potential = "x^2 / 2"')
-    if ("psi" in sources) == ("log_psi" in sources):
+    if "psi" in sources and "log_psi" in sources:
         raise InputError('give one of psi and log_psi, as in psi = "exp(-alpha * x^2)"')
     formulas = {key: scope.read(source) for key, source in sources.items()}
     _refuse_parameters("the potential", formulas["potential"], parameters)
     if "log_psi" in formulas:
         return formulas["potential"], formulas["log_psi"], ONE
-    if formulas["psi"] is ZERO:
+    if formulas.get("psi") is ZERO:
         raise InputError("psi is zero everywhere; give another trial function")
-    psi = pull_out_exponentials(formulas["psi"])
+    psi = pull_out_exponentials(formulas.get("psi", ONE))
     return formulas["potential"], psi.log_abs(), psi.sign()
 
 

@@ -14,7 +14,11 @@ from gpuvmc.formula.vocabulary import ARGUMENT_COUNTS, AXES, needs_no_declaratio
 from gpuvmc.systems.values import read_values
 
 
-def system_text(keys: Mapping[str, Any], tables: Mapping[str, Mapping[str, Any] | None]) -> str:
+def system_text(
+    keys: Mapping[str, Any],
+    tables: Mapping[str, Mapping[str, Any] | None],
+    references: Iterable[Mapping[str, Any]] = (),
+) -> str:
     lines = [f"{key} = {_toml(value)}" for key, value in keys.items() if value is not None]
     for title, table in tables.items():
         if not isinstance(table, Mapping | None):
@@ -26,6 +30,8 @@ def system_text(keys: Mapping[str, Any], tables: Mapping[str, Mapping[str, Any] 
                 value, Real | Mapping
             )
             lines.append(f"{_key(key)} = {_toml(_swept(key, value) if is_swept else value)}")
+    for reference in references:
+        lines += ["", "[[reference]]", *(f"{k} = {_toml(v)}" for k, v in reference.items() if v)]
     return "\n".join(lines) + "\n"
 
 

@@ -53,10 +53,11 @@ _UPPER_BOUND = (
 class Diffusion(Method):
     name = "dmc"
 
-    def __init__(self, job: Job, grid: Grid, variational: Walk, plan: Plan) -> None:
+    def __init__(self, job: Job, grid: Grid, variational: Walk, plan: Plan, threshold: Floats | None = None) -> None:
+        """`threshold` is the energy of the fragments by point, if that is known already."""
         super().__init__(job, grid)
         model = grid.model
-        self._plan = plan
+        self._plan, self._threshold = plan, threshold
         self._runs = Grid(grid.system, self._for_each_run(grid.values))
         self._masses = self._runs.masses
         self._histograms = densities.choose_histograms(job, self._runs, job.settings.densities)
@@ -83,7 +84,7 @@ class Diffusion(Method):
         self._walkers: list[Walkers] = []  # for each time step, longest first
         sizes = affordable(Effort.of(variational), *_VARIATIONAL_RUN)
         schedule = Schedule(*sizes, densities="none")
-        self._variational = Sweep(job, grid, variational, schedule, judges_binding=True)
+        self._variational = Sweep(job, grid, variational, schedule, judges_binding=threshold is None)
 
     @property
     def _layout(self) -> Layout:
@@ -130,6 +131,8 @@ class Diffusion(Method):
         state.biases = find_obstacles(job, grid, cloud, self._plan.population)
         state.flags["has-nodes"] = alive & (~survey.one_sign | model.has_exchange_nodes)
         state.rare_energy, state.breakup_energy = survey.rare_energy, survey.breakup_energy
+        if self._threshold is not None:
+            state.breakup_energy = np.fmin(state.breakup_energy, self._threshold)
         by_point = densities.fit_ranges(cloud, self._histograms) | {
             diffusion.REFERENCE_ENERGY.data: job.rounded(trial.energy),
             "energy.scale": scale * scales.extent(grid),  # so the cut-off is size-consistent

@@ -75,6 +75,15 @@ READERS: Readers = {
 }
 
 
+def check_options(own: Mapping[str, Any], settings: Settings, how_it_moves: str) -> None:
+    for option in MOVE_OPTIONS:
+        if getattr(settings, option) != getattr(Settings, option):
+            raise InputError(f"{how_it_moves}; leave out {flag(option)}", option)
+    if "forward_time" in own and own.get("estimator") != "pure":
+        message = "--forward-time is for pure estimates; add --estimator pure, or leave it out"
+        raise InputError(message, "forward_time")
+
+
 @dataclass(frozen=True)
 class Plan:
     walk: Walk
@@ -90,16 +99,9 @@ class Plan:
 
     @classmethod
     def read(cls, options: Mapping[str, Any], settings: Settings, grid: Grid) -> "Plan":
-        for option in MOVE_OPTIONS:
-            if getattr(settings, option) != getattr(Settings, option):
-                raise InputError(
-                    f"dmc moves by drift and diffusion; leave out {flag(option)}", option
-                )
         own = read_options(options, READERS)
+        check_options(own, settings, "dmc moves by drift and diffusion")
         estimator = own.get("estimator", OPTIONS["estimator"].default)
-        if "forward_time" in own and estimator != "pure":
-            message = "--forward-time is for pure estimates; add --estimator pure, or leave it out"
-            raise InputError(message, "forward_time")
         walk, particles = diffusion_walk(grid, settings.moves), grid.model.particles
         runs = next(runs for most, runs in _RUNS.items() if particles <= most)
         work = _USUAL_WORK * max(_LEAST_SHARE, 1 / len(grid)) / runs
@@ -119,7 +121,7 @@ class Plan:
         sizes = (population, populations, steps, samples, bool(is_given))
         return cls(walk, own.get("time_steps"), runs, *sizes, estimator, own.get("forward_time"))
 
-    def after_warmup(self, warmup: int) -> "Plan":
+    def after_warmup(self, warmup: int, time_steps: Floats, variance: Floats) -> "Plan":
         """With as many walkers as can measure for as long as they warm up.
 
         Fewer walkers for more steps would gain little precision, and lose to the population bias.

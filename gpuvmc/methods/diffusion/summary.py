@@ -85,7 +85,10 @@ class DiffusionSummary:
     def shortfall(self, target: float) -> float:
         """How many times as many steps the target needs. They do nothing against the bend."""
         allowed = np.maximum(target**2 - self._fit.bend**2, target**2 / (1 + _MOST_BEND**2))
-        return float(np.nan_to_num(self._fit.error**2 / allowed)[~self._failed].max(initial=0))
+        # A system that falls apart has no energy to be precise about.
+        is_lost = self._fit.intercept - 3 * self._fit.total_error > self._state.breakup_energy
+        wanted = np.nan_to_num(self._fit.error**2 / allowed)
+        return float(wanted[~self._failed & ~is_lost].max(initial=0))
 
     def _drifts(self) -> Flags:
         change, error = pooled(*self._by_time_step(self._cells.drift()))

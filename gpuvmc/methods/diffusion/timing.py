@@ -35,7 +35,8 @@ def choose_timing(
 
     coarse, fine = planning.equilibration(state.time_steps, relaxation_time)
     needed = np.where(alive, coarse + fine, 0)
-    plan, slowest = plan.after_warmup(int(needed.max())), needed.argmax()
+    plan = plan.after_warmup(int(needed.max()), state.time_steps[alive], variance[alive])
+    slowest = needed.argmax()
     state.usual_warmup = int(min(needed[slowest], _longest_warmup(plan)))
     state.warmup = state.usual_warmup if settings.warmup is None else settings.warmup
     state.coarse_steps = int(state.warmup * coarse[slowest] // needed[slowest])

@@ -38,6 +38,7 @@ PERIOD = 4  # steps between measurements, since neighbours are alike
 # snapshots an iteration made the search for helium's parameters a third slower.
 _MATRIX_SAMPLES = 2**18
 _FEWEST_SNAPSHOTS, _MOST_SNAPSHOTS = 32, 128
+_MOST_PRODUCTS, _FEWEST_LINEAR = 2**31, 16  # a third of a second, but at least so many snapshots
 _ROUNDING_SAMPLES = 32
 _HOST_COPIES = 5  # of the superchains' matrices that are alive at once while a step is found
 _METRIC, _CROSS, _OWN = ("score", "score"), ("score", "partner"), ("energy", "energy")
@@ -45,6 +46,7 @@ _METRIC, _CROSS, _OWN = ("score", "score"), ("score", "partner"), ("energy", "en
 
 class Estimator(Protocol):
     stages: dict[str, Stage]
+    is_linear: bool
 
     def overhead(self, layout: Layout, points: int, ranks: int) -> Overhead: ...
 
@@ -54,7 +56,10 @@ class Estimator(Protocol):
 
 
 class DerivativeEstimator:
-    def __init__(self, model: Model, goal: Goal, precision: str) -> None:
+    """If `is_linear`, it measures for `linear_step`: all on the same samples, and as they fall."""
+
+    def __init__(self, model: Model, goal: Goal, precision: str, is_linear: bool = False) -> None:
+        self.is_linear = is_linear
         stages = derivative_stages(model, goal.vary, goal.objective)
         self.stages = {"derivatives": stages.sums, "snapshot": stages.snapshot}
         self._second, self._precision = stages.second, precision
@@ -85,9 +90,8 @@ class DerivativeEstimator:
         short = PERIOD * (followers.relaxation // PERIOD + 1)
         first = yield from self._sample(followers, short, centres, None, None)
         products = Products(followers.walkers, self._factors, self._pairs)
-        snapshots = Snapshots(
-            "snapshot", _snapshot_period(steps, followers.walkers.layout), products.add
-        )
+        period = self._snapshot_period(steps, followers.walkers.layout)
+        snapshots = Snapshots("snapshot", period, products.add)
         averages = yield from self._sample(followers, steps, centres, first, snapshots)
 
         def matrix(pair: tuple[str, str]) -> Floats:
@@ -99,10 +103,11 @@ class DerivativeEstimator:
         score = self._vector(means, "score").mean(axis=2)
         overlap = (matrix(_METRIC).mean(axis=1) - _outer(score)) / 4
         gradient, curvature = self._covariance(means, "energy", "deviation"), matrix(_CROSS)
-        curvature = (curvature + curvature.swapaxes(2, 3)) / 2
+        if not self.is_linear:
+            curvature = (curvature + curvature.swapaxes(2, 3)) / 2
         for j, k in self._second:
-            curvature[..., j, k] += means[derivative_row("second", j, k)]
-            curvature[..., k, j] = curvature[..., j, k]
+            for ends in {(j, k), (k, j)}:
+                curvature[..., ends[0], ends[1]] += means[derivative_row("second", j, k)]
         if self._of_variance:  # the energy that it is measured from moves too
             of_energy = gradient.mean(axis=2)
             moved = 2 * means[derivative_row("deviation")][:, None, :] * of_energy[..., None]
@@ -133,10 +138,18 @@ class DerivativeEstimator:
             )
         if self._node_slopes:
             settings[NEAR_A_NODE.data] = _near_a_node(followers, steps)
-        averages = yield from followers.sample(steps, {"derivatives": PERIOD}, settings, snapshots)
+        period = snapshots.period if snapshots and self.is_linear else PERIOD
+        averages = yield from followers.sample(steps, {"derivatives": period}, settings, snapshots)
         offsets = self._vector(averages.by_superchain, "score").mean(axis=2)
         centres += np.nan_to_num(offsets, posinf=0, neginf=0)
         return averages
+
+    def _snapshot_period(self, steps: int, layout: Layout) -> int:
+        count = min(max(_MATRIX_SAMPLES // layout.walkers, _FEWEST_SNAPSHOTS), _MOST_SNAPSHOTS)
+        if self.is_linear:  # the gradient has no other samples
+            affordable = _MOST_PRODUCTS // (layout.walkers * len(self._parameters) ** 2)
+            count = min(max(affordable, _FEWEST_LINEAR), 2 * _MOST_SNAPSHOTS)
+        return PERIOD * -(-steps // (PERIOD * count))
 
     def _vector(self, means: Mapping[str, Floats], quantity: str) -> Floats:
         """By (point, parameter, superchain)."""
@@ -168,11 +181,6 @@ def _are_rounding(cloud: Cloud, slopes: list[Expr]) -> Flags:
     plain = np.array(cloud.evaluate(slopes, here))
     shaken = np.array(cloud.evaluate(slopes, here, shaken=True))
     return np.asarray((shaken - plain).std(axis=-1) > 0.1 * plain.std(axis=-1)).T
-
-
-def _snapshot_period(steps: int, layout: Layout) -> int:
-    count = min(max(_MATRIX_SAMPLES // layout.walkers, _FEWEST_SNAPSHOTS), _MOST_SNAPSHOTS)
-    return PERIOD * -(-steps // (PERIOD * count))
 
 
 def _outer(vectors: Floats) -> Floats:

@@ -38,6 +38,7 @@ from gpuvmc.systems.grid import Grid
 from gpuvmc.systems.probes.binding import may_break_up
 
 _MOST_BY_DIFFERENCES = 16  # parameters; the stencil grows as their square
+_MOST_WITH_OWN_ERRORS = 16  # parameters; with more, a search takes linear steps
 _ALWAYS_GUIDED = 2  # particles; a guide costs them little, and holds wherever the search leads
 _BY_DIFFERENCES = (
     "the usual derivatives by the parameters do not hold for this ψ or V, so the search compared "
@@ -69,7 +70,8 @@ class Optimization(Method):
         if goal.method == "golden":
             self._take_up(GoldenSection(job, grid, walk, goal))
         else:
-            estimator = DerivativeEstimator(grid.model, goal, job.settings.precision)
+            is_linear = len(goal.vary) > _MOST_WITH_OWN_ERRORS and goal.objective == "energy"
+            estimator = DerivativeEstimator(grid.model, goal, job.settings.precision, is_linear)
             self._take_up(Reconfiguration(job, grid, walk, goal, self._schedule, estimator))
         if grid.model.contact.geometry and (refusal := self._why_no_differences(guided=False)):
             raise InputError(f"{_HAS_CONTACT}, {refusal}", "vary")

@@ -1,5 +1,6 @@
 """What the optimisers share: their state, and the values that walkers are at."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from copy import deepcopy
@@ -16,6 +17,7 @@ from gpuvmc.ensemble.job import Job
 from gpuvmc.ensemble.memory import Overhead
 from gpuvmc.ensemble.pilots import Landing, run_pilots
 from gpuvmc.ensemble.spawning import restored_walkers
+from gpuvmc.ensemble.walkers import MOST_SUPERCHAINS, Layout
 from gpuvmc.graph.program import Program, Stage
 from gpuvmc.graph.value import Value
 from gpuvmc.methods.optimization.goal import Goal
@@ -26,6 +28,9 @@ from gpuvmc.sampling.walk import Walk
 from gpuvmc.systems.grid import Grid
 
 VERDICTS = ("no-effect", "redundant", "flat", "at-edge")
+
+# For up to so many parameters. Each superchain has matrices of its own.
+_SUPERCHAINS = ((16, MOST_SUPERCHAINS), (40, 64), (math.inf, 32))
 
 Memory = TypeVar("Memory")
 
@@ -93,6 +98,10 @@ class Optimizer(ABC, Generic[Memory]):
     @abstractmethod
     def iterate(self, followers: Followers) -> Blocks[None]: ...
 
+    def layout(self, walkers: int) -> Layout:
+        most = next(count for limit, count in _SUPERCHAINS if len(self.goal.vary) <= limit)
+        return Layout(walkers, min(self.effort.layout(walkers).superchains, most))
+
     def land_pilots(self, count: int) -> Blocks[Landing]:
         return (yield from run_pilots(self.job, self.grid(), self.walk, self.program, count))
 
@@ -107,19 +116,19 @@ class Optimizer(ABC, Generic[Memory]):
         if self.followers is None or self.followers.walkers.layout.walkers != count:
             self.followers = None  # frees the old walkers first
             landing = yield from self.land_pilots(count)
-            if not state.iterations and self._leaves_symmetry(landing):
+            if not state.iterations and self.leaves_symmetry(landing):
                 landing = yield from self.land_pilots(count)
             if gives_way(landing):
                 return
             self.followers = Followers.start(
-                self.job, self.grid(), self.walk, self.program, count, self.rows, landing
+                self.job, self.grid(), self.walk, self.program, self.layout(count), self.rows, landing
             )
         if hopeful := len(self.followers.walkers.points) > 0:
-            self.job.pacer.begin(f"optimising, iteration {state.iterations + 1}")
+            self.job.pacer.begin("optimising, " * (not self.job.pacer.stage) + f"iteration {state.iterations + 1}")
             yield from self.iterate(self.followers)
         state.finished |= state.iterations >= self.goal.max_iterations or not hopeful
 
-    def _leaves_symmetry(self, landing: Landing) -> bool:
+    def leaves_symmetry(self, landing: Landing) -> bool:
         cloud = replace(landing.cloud, positions=landing.cloud.positions[:, :16])
         changes = way_off_symmetry(cloud, self.goal.vary, *self.goal.bounds(self._start))
         self.state.values += changes
@@ -140,7 +149,7 @@ class Optimizer(ABC, Generic[Memory]):
         self.memory = rebuilt(type(self.memory), snapshot["search"]["memory"])
         if "walkers" in snapshot:
             # All other rows start afresh in each iteration, and differ between versions.
-            layout, carried = self.effort.layout(int(snapshot["count"])), self.program.step.rows
+            layout, carried = self.layout(int(snapshot["count"])), self.program.step.rows
             walkers = restored_walkers(self.job, snapshot["walkers"], layout, carried)
             walkers.batch.keep_rows(self.rows)
             tuning = rebuilt(Tuning, snapshot["tuning"])

@@ -1,15 +1,16 @@
 """Stochastic reconfiguration. Iterations grow longer each time that the gradient is only noise."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gpuvmc.arrays import Flags, Floats
 from gpuvmc.ensemble.blocks import Blocks
-from gpuvmc.ensemble.following import Followers
+from gpuvmc.ensemble.following import Averages, Followers
 from gpuvmc.ensemble.job import Job
 from gpuvmc.methods.optimization.estimator import PERIOD, Estimator
 from gpuvmc.methods.optimization.goal import Goal
+from gpuvmc.methods.optimization.linear_step import linear_step
 from gpuvmc.methods.optimization.optimizer import Optimizer, stepping_program
 from gpuvmc.methods.optimization.sr_step import Derivatives, Step, reconfigure
 from gpuvmc.methods.schedule import Schedule
@@ -20,6 +21,7 @@ from gpuvmc.systems.grid import Grid
 _RADIUS = 0.25  # of the trust region: the standard deviation of one step's change in ln|ψ|
 _SHORTEST_ITERATION = 32
 _MOST_WALKERS = 2**16
+_LEAST_ROOM = 0.4  # a parameter is held if a bound leaves it less than this share of its step
 _PATIENCE = 6  # iterations at a costly level, before the points that have not settled are left
 
 
@@ -45,7 +47,7 @@ class Reconfiguration(Optimizer[_Memory]):
         self.program = stepping_program(walk, estimator.stages)
         self.rows = self.program.rows_for(self._estimator.stages)
         self._walkers = min(max(schedule.walkers, self.effort.superchains), _MOST_WALKERS)
-        layout, ranks = self.effort.layout(self._walkers), job.communicator.size
+        layout, ranks = self.layout(self._walkers), job.communicator.size
         self.overhead = self._estimator.overhead(layout, len(grid), ranks)
         # The longest iteration is an eighth of the final run, and each a quarter of the next.
         self._lengths = [
@@ -72,12 +74,13 @@ class Reconfiguration(Optimizer[_Memory]):
         """Of the next iteration."""
         return self._lengths[self.state.level]
 
+    def measure(self, followers: Followers) -> Blocks[tuple[Averages, Derivatives]]:
+        return (yield from self._estimator.measure(followers, self.steps, self.memory.centres))
+
     def iterate(self, followers: Followers) -> Blocks[None]:
         state, memory = self.state, self.memory
         yield from followers.move_to(self.grid())
-        averages, derivatives = yield from self._estimator.measure(
-            followers, self.steps, memory.centres
-        )
+        averages, derivatives = yield from self.measure(followers)
         state.note(averages)
         objective, error = averages.energy, averages.error
         if self.goal.objective == "variance":
@@ -92,7 +95,7 @@ class Reconfiguration(Optimizer[_Memory]):
 
         derivatives = derivatives.zeroed_unless(sound)
         step, held = self._step(derivatives)
-        parting = self._parting(step, derivatives)
+        parting = self.parting(step, derivatives)
         proposed = self._within_bounds(state.values + step.change + parting, derivatives)
         for _ in range(8):
             if not (unbound := stepping & followers.would_escape(self.grid(proposed))).any():
@@ -118,21 +121,28 @@ class Reconfiguration(Optimizer[_Memory]):
         if setback.any():  # the walkers may have gone far astray, and new ones are back sooner
             self.followers = None
         is_noise = step.is_noise | (np.abs(step.change) < self.resolution).all(axis=1)
-        self._judge(going, stepping & ((is_noise & ~parted) | vanishing), stepping & vanishing)
+        self.judge(going, stepping & ((is_noise & ~parted) | vanishing), stepping & vanishing)
 
-    def _parting(self, step: Step, derivatives: Derivatives) -> Floats:
+    def parting(self, step: Step, derivatives: Derivatives) -> Floats:
         """Equal starts, as in e^(-a r₁ - b r₂) + e^(-b r₁ - a r₂), only seem redundant.
 
         They would stay equal for good, perhaps on a saddle, so the first step pulls them apart.
         """
         if self.state.iterations > 1:
             return np.zeros(step.change.shape)
-        rank, count = step.redundant.cumsum(axis=1), step.redundant.sum(axis=1, keepdims=True)
+        stuck, values = step.redundant, self.state.values
+        if self._estimator.is_linear:  # the terms of a long series are redundant, and stay so
+            stuck = stuck & (values != 0) & ((values[:, :, None] == values[:, None]).sum(axis=2) > 1)
+        rank, count = stuck.cumsum(axis=1), stuck.sum(axis=1, keepdims=True)
         spread = np.sqrt(np.einsum("pkk->pk", derivatives.overlap))
-        return np.where(step.redundant, _RADIUS * (2 * rank - count - 1) / (count * spread), 0)
+        return np.where(stuck, _RADIUS * (2 * rank - count - 1) / (count * spread), 0)
 
-    def _judge(self, going: Flags, settled: Flags, exact: Flags) -> None:
+    def judge(self, going: Flags, settled: Flags, exact: Flags) -> None:
         state, last = self.state, len(self._lengths) - 1
+        if self._estimator.is_linear and state.level == last:
+            # It ends where it has measured, after a step at this level, and not one step further.
+            settled = exact | (settled & (state.iterations > self.memory.level_began + 1))
+            state.values[settled] = self.memory.previous[settled]
         state.converged |= settled if state.level == last else exact
         patience = _PATIENCE if state.level else 0.6 * self.goal.max_iterations
         if (settled | ~going).all() or state.iterations - self.memory.level_began >= patience:
@@ -145,11 +155,25 @@ class Reconfiguration(Optimizer[_Memory]):
         values, radius = self.state.values, self.memory.radius
         outwards = 1.0 * (values >= self.high) - (values <= self.low)
         held = (outwards * derivatives.gradient.mean(axis=2) < 0) | (self.low == self.high)
+        if self._estimator.is_linear:
+            return self._linear_step(derivatives, held)
         step = reconfigure(derivatives, ~held, radius, self.job.settings.precision)
         if (leaving := outwards * step.change > 0).any():
             held |= leaving
             step = reconfigure(derivatives, ~held, radius, self.job.settings.precision)
         return step, held
+
+    def _linear_step(self, derivatives: Derivatives, held: Flags) -> tuple[Step, Flags]:
+        """Many parameters make up for one another, so a bound must shorten the step as a whole."""
+        values, precision = self.state.values, self.job.settings.precision
+        while True:
+            step = linear_step(derivatives, ~held, self.memory.radius, precision)
+            room = (np.where(step.change > 0, self.high, self.low) - values) / step.change
+            room = np.where(step.change != 0, room, np.inf)
+            if not (is_near := room < _LEAST_ROOM).any():
+                share = np.minimum(1, 0.75 * room.min(axis=1, keepdims=True))
+                return replace(step, change=share * step.change), held
+            held = held | is_near
 
     def _within_bounds(self, proposed: Floats, derivatives: Derivatives) -> Floats:
         """ψ may not exist on a bound, so go only part of the way unless it is nearly there."""

@@ -13,7 +13,7 @@ import numpy as np
 
 from gpuvmc.arrays import Flags, Floats
 
-_REGULARISER = 1e-4  # added to S, so that nearly redundant parameters cannot drift far apart
+REGULARISER = 1e-4  # added to S, so that nearly redundant parameters cannot drift far apart
 _NOISE = 4  # error bars
 
 
@@ -49,7 +49,7 @@ class Step:
 
 
 def reconfigure(derivatives: Derivatives, free: Flags, radius: Floats, precision: str) -> Step:
-    basis, redundant = _orthonormal_basis(derivatives, free & derivatives.effective, precision)
+    basis, redundant = orthonormal_basis(derivatives, free & derivatives.effective, precision)
     mean_curvature = basis.swapaxes(1, 2) @ derivatives.curvature.mean(axis=1) @ basis
     curvature, rotation = np.linalg.eigh(mean_curvature)
     basis = basis @ rotation
@@ -58,8 +58,8 @@ def reconfigure(derivatives: Derivatives, free: Flags, radius: Floats, precision
     curvatures = basis.swapaxes(1, 2)[:, None] @ derivatives.curvature @ basis[:, None]
     gradient = gradients.mean(axis=-1)
 
-    is_noise = np.abs(gradient) <= _NOISE * _error(gradients)
-    measured = np.abs(curvature) > _NOISE * _error(np.einsum("pfii->pif", curvatures))
+    is_noise = np.abs(gradient) <= _NOISE * error_of(gradients)
+    measured = np.abs(curvature) > _NOISE * error_of(np.einsum("pfii->pif", curvatures))
     flat = used & is_noise & ~measured
     on_a_ridge = used & is_noise & measured & (curvature < 0)
     stiffness = np.where(used & ~flat, np.abs(curvature), np.inf)
@@ -68,7 +68,7 @@ def reconfigure(derivatives: Derivatives, free: Flags, radius: Floats, precision
 
     # Each superchain would have sent the step somewhere else, by its gradient and by its curvature.
     scatter = (gradients + np.einsum("pfij,pj->pif", curvatures, step)) / stiffness[..., None]
-    error = _error(np.einsum("pki,pif->pkf", basis, scatter))
+    error = error_of(np.einsum("pki,pif->pkf", basis, scatter))
     share = basis**2 / (basis**2).sum(axis=2, keepdims=True)
     in_flat = (share * flat[:, None, :]).sum(axis=2) > 0.01
     length = np.linalg.norm(step, axis=1)
@@ -82,11 +82,11 @@ def reconfigure(derivatives: Derivatives, free: Flags, radius: Floats, precision
     )
 
 
-def _error(by_superchain: Floats) -> Floats:
+def error_of(by_superchain: Floats) -> Floats:
     return np.asarray(by_superchain.std(axis=-1, ddof=1) / np.sqrt(by_superchain.shape[-1]))
 
 
-def _orthonormal_basis(
+def orthonormal_basis(
     derivatives: Derivatives, active: Flags, precision: str
 ) -> tuple[Floats, Flags]:
     """Columns are changes of the parameters that each change ln|ψ| by one standard deviation.
@@ -98,7 +98,7 @@ def _orthonormal_basis(
     weights, directions = np.linalg.eigh(correlation)
     real = weights > np.finfo(precision).eps ** 0.65
     redundant = active & ((directions**2 * ~real[:, None, :]).sum(axis=2) > 1e-4)
-    lengths = np.where(real, (np.abs(weights) + _REGULARISER) ** -0.5, 0)
+    lengths = np.where(real, (np.abs(weights) + REGULARISER) ** -0.5, 0)
     return inverse_scale[:, :, None] * directions * lengths[:, None, :], redundant
 
 

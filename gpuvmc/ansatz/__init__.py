@@ -1,0 +1,1 @@
+"""Flexible trial functions, written as system files from what V shows."""

@@ -1,0 +1,1 @@
+"""What can be read from V alone: its centres, poles, walls, wells and scales."""

@@ -1,0 +1,152 @@
+"""From a landscape to its best trial function: a rough one sets the scales of a flexible one."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gpuvmc.ansatz.start import fit_to
+from gpuvmc.ansatz.trial import Composer, Trial
+from gpuvmc.arrays import Flags, Floats
+from gpuvmc.ensemble.blocks import Blocks
+from gpuvmc.ensemble.job import Job
+from gpuvmc.ensemble.memory import check_memory
+from gpuvmc.landscape.landscape import Landscape
+from gpuvmc.methods.solving.refinement import Refinement
+from gpuvmc.options import chosen_moves
+from gpuvmc.results.checkpoint import Tree
+from gpuvmc.results.numbers import with_error
+from gpuvmc.sampling.walk import Walk
+from gpuvmc.systems.grid import Grid
+from gpuvmc.systems.system import System
+
+_ROUGH_ITERATIONS, _ITERATIONS = 25, 80
+_PILOTS = 256
+_LISTS = ("vary", "coefficients", "held")
+
+
+@dataclass(frozen=True)
+class Allowance:
+    work: float  # operations for the longest iteration
+    deadline: float = np.inf  # on the job's clock
+
+
+def variational_walk(grid: Grid) -> Walk:
+    model = grid.model
+    moves = chosen_moves("auto", "run", model.particles, len(model.species), model.has_fermions)
+    return Walk.of(grid, "mixed", moves)
+
+
+class Shaping:
+    """`sound` says which points have a ground state. No walker moves at the others."""
+
+    def __init__(self, job: Job, landscape: Landscape, sound: Flags, allowance: Allowance) -> None:
+        self._job, self._landscape, self._sound, self._allowance = job, landscape, sound, allowance
+        self._composer = Composer(landscape, sound)
+        self.notes = self._composer.notes
+        self.is_finished = self._is_flexible = False
+        self._trial: Trial | None = None  # as its search began, or at last as that ended
+        self._figures = np.full((3, len(sound)), np.nan)  # of the last search that has ended
+        self._iterations = 0  # likewise
+        self._search: Refinement | None = None
+        self._places: Floats | None = None
+        self._last_iteration: Tree = {}
+
+    def blocks(self, title: str) -> Blocks[None]:
+        job = self._job
+        job.pacer.stage = title
+        if self._trial is None:
+            self._take_up(*self._first_trial())
+        if not self._is_flexible:
+            search = yield from self._optimise(f"{title} roughly", 0, _ROUGH_ITERATIONS)
+            places = (yield from search.land_pilots(_PILOTS)).cloud.positions
+            self._widen(places)
+        if not self.is_finished:
+            yield from self._optimise(title, self._allowance.work, _ITERATIONS)
+            self._trial, self._figures = self.best()
+            self._iterations, self._search, self.is_finished = self.iterations, None, True
+
+    @property
+    def iterations(self) -> int:
+        return self._iterations + (self._search.state.iterations if self._search else 0)
+
+    def best(self) -> tuple[Trial | None, Floats]:
+        """So far. The figures are its energy, the error of that and its variance, by point."""
+        search, trial = self._search, self._trial
+        if not (trial and search and search.state.iterations):
+            return trial, self._figures
+        values, figures = search.best()
+        # The last step of a search that has converged is small, and gains the most precise data.
+        values = np.where(search.state.converged[:, None], search.state.values, values)
+        return replace(trial, grid=search.grid(values)), figures
+
+    def _first_trial(self) -> tuple[Trial, bool]:
+        """A single vector needs no rough trial function, since its mesh gives a far better one."""
+        fields = self._landscape.only_field or []
+        states = [own.states for own, ok in zip(fields, self._sound, strict=False) if ok]
+        if not states or not all(states) or self._landscape.grid.description.has_psi:
+            rough = self._composer.rough()
+            return (rough, False) if rough.vary else (self._composer.flexible(None), True)
+        trial = self._composer.flexible(None)
+        fit_to(trial, dict(zip(np.flatnonzero(self._sound).tolist(), states, strict=True)))
+        return trial, True
+
+    def _widen(self, places: Floats) -> None:
+        """The flexible trial function starts as the rough one ended, and on its samples' scales."""
+        rough, self._figures = self.best()
+        assert rough is not None
+        self._iterations, found = self.iterations, np.isfinite(places).all(axis=(1, 2, 3))
+        self._places = np.where(found[:, None, None, None], places, places[found.argmax()])
+        trial = self._composer.flexible(self._places if found.any() else None)
+        for key in set(rough.vary) & set(trial.grid.names):
+            trial.grid.values[:, trial.grid.names.index(key)] = rough.grid.columns[key]
+        self._take_up(trial, is_flexible=True)
+
+    def _take_up(self, trial: Trial, is_flexible: bool) -> None:
+        """Ranks on unlike processors might round a number differently, so the first one decides."""
+        trial.grid.values[~self._sound, : len(trial.grid.system.parameters)] = np.nan
+        self._trial = self._job.communicator.from_first(trial)
+        self._is_flexible, self._search, self._last_iteration = is_flexible, None, {}
+
+    def _optimise(self, title: str, work: float, iterations: int) -> Blocks[Refinement]:
+        job, pacer, trial = self._job, self._job.pacer, self._trial
+        assert trial is not None
+        pacer.stage = title
+        search = Refinement(job, trial, variational_walk(trial.grid), work, iterations)
+        points, walkers = len(trial.grid), search.walkers(level=1)
+        check_memory(job, points, walkers, search.rows, search.program, search.overhead)
+        if self._last_iteration:
+            search.restore(self._last_iteration)
+        search.places, self._search = self._places, search
+        while not search.state.finished:
+            if job.settings.checkpoint is not None:
+                self._last_iteration = search.snapshot()
+            if search.state.iterations and pacer.has_passed(self._allowance.deadline):
+                break
+            yield from search.take_iteration(lambda landing: False)
+            if points == 1:
+                pacer.stage = f"{title}, E = {with_error(*search.best()[1][:2, 0])}"
+        search.followers = None
+        return search
+
+    def state(self) -> Tree:
+        """It holds the trial function's text, which another version might write differently."""
+        if (trial := self._trial) is None:
+            return {}
+        names = {key: np.array(getattr(trial, key), str) for key in _LISTS}
+        return names | {
+            "text": trial.grid.system.text,
+            "values": trial.grid.values,
+            "figures": self._figures,
+            "counters": np.array([self._is_flexible, self.is_finished, self._iterations]),
+            **({} if self.is_finished else {"iteration": self._last_iteration}),
+            **({} if self._places is None else {"places": self._places}),
+        }
+
+    def restore(self, state: Tree) -> None:
+        if state:
+            system = System(str(state["text"]), self._landscape.grid.system.name)
+            lists = (state[key].tolist() for key in _LISTS)
+            self._trial = Trial(Grid(system, state["values"]), *lists)
+            self._figures, self._places = state["figures"], state.get("places")
+            self._is_flexible, self.is_finished, self._iterations = state["counters"].tolist()
+            self._last_iteration = state.get("iteration", {})
