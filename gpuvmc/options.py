@@ -99,10 +99,15 @@ OPTIONS: Mapping[str, Option] = {
     "max_iterations": Option(("optimize",), 100),
     "time_steps": Option(_DIFFUSING),
     "population": Option(_DIFFUSING),
-    "estimator": Option(_DIFFUSING, "mixed", ("mixed", "pure")),  # `solve` takes pure
+    "estimator": Option(_DIFFUSING, "mixed", ("mixed", "pure")),
     "forward_time": Option(_DIFFUSING),
     "no_dmc": Option(("solve",), False),
 }
+
+
+def default_of(option: str, method: str) -> Any:
+    """The ground state's own observables are what `solve` is for."""
+    return "pure" if (option, method) == ("estimator", "solve") else OPTIONS[option].default
 
 
 def chosen_moves(

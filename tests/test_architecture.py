@@ -11,6 +11,8 @@ STAGES = [
     "formula",
     "graph",
     "systems",
+    "landscape",
+    "ansatz",
     "sampling",
     "options",
     "executors",

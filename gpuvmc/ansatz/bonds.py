@@ -98,7 +98,7 @@ class Bond:
         if self.is_pair:
             vectors = vectors[:, :, :, None] - positions[:, :, None, self.families[1].span[:16]]
         flat = vectors.reshape(len(positions), -1, self.dimensions)
-        return [Spread(own, 1.0 * own.any(axis=1)) for own in flat]
+        return [Spread(own, own.any(axis=1).astype(float)) for own in flat]
 
 
 def bonds_of(landscape: Landscape, sheet: Sheet, sound: Flags) -> list[Bond]:

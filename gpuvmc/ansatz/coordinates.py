@@ -13,6 +13,7 @@ from gpuvmc.landscape.poles import Pole
 from gpuvmc.landscape.reading import Spread
 
 PLACE_DIGITS = 15  # a cusp must sit on its pole
+_ENDS = (0.005, 0.995)  # of a cloud, as quantiles
 _LEAST_SLANT = 0.1  # the correlation of two coordinates at which the axes are turned
 
 
@@ -98,7 +99,11 @@ class Squeezed:
 
     def _t(self, index: str) -> str:
         r, length = self.hub.distance(index), self._length
-        formula = f"{r} / sqrt({r}^2 + {length}^2)" if self._is_trapped else f"1 - {length} / ({length} + {r})"
+        formula = (
+            f"{r} / sqrt({r}^2 + {length}^2)"
+            if self._is_trapped
+            else f"1 - {length} / ({length} + {r})"
+        )
         return self._sheet.define(("t", *self.hub.words, index), formula)
 
     def _polynomial(self, degree: int, index: str) -> str:
@@ -125,6 +130,9 @@ class Frame:
             ]
         )
         self.axes = np.array([self._principal_axes(point) for point in range(len(spreads))])
+        for point, own in enumerate(spreads):  # a faint second well needs as much room as the first
+            ends = [[own.quantile(x, share) for share in _ENDS] for x in self.offsets(point).T]
+            self.centres[point] += ~fixed * (np.mean(ends, axis=1) @ self.axes[point])
         self.rims = np.array(
             [
                 [own.quantile(np.abs(along), 0.99) for along in self.offsets(point).T]

@@ -7,7 +7,7 @@ import numpy as np
 
 from gpuvmc.ansatz.bonds import Channel
 from gpuvmc.ansatz.coordinates import Hub
-from gpuvmc.arrays import Floats
+from gpuvmc.arrays import Flags, Floats
 from gpuvmc.landscape.field import directions
 from gpuvmc.systems.grid import Grid
 from gpuvmc.systems.inspection import evaluate
@@ -29,7 +29,12 @@ def pole_power(hub: Hub) -> float:
 
 
 def remainder_at(
-    hub: Hub, channel: Channel, base: Grid, places: Floats, radii: Floats, values: Mapping[str, Floats]
+    hub: Hub,
+    channel: Channel,
+    base: Grid,
+    places: Floats,
+    radii: Floats,
+    values: Mapping[str, Floats],
 ) -> Remainder:
     """With the trial function of `base`, and all other particles at `places`."""
     strength = np.array([pole.strength if pole else 0 for pole in hub.poles])
@@ -43,17 +48,23 @@ def remainder_at(
     moved[..., mover, :] = start + near[..., None] * ways
     exprs = [base.model.log_psi, base.model.local_energy]
     log_psi, energy = evaluate(base.model, exprs, moved, values)
-    is_sound = np.isfinite(log_psi + energy).all(axis=0)
+    is_sound = np.asarray(np.isfinite(log_psi + energy).all(axis=0))
     # r^n E_L is the strength, and terms that vanish as r, r² and r³ if n is 1.
     powers = np.unique([0, power, 1, 2, 3])[:4]
-    found = np.einsum("k,k...->...", np.linalg.inv(_NEAR[:, None] ** powers)[0], energy * near**power)
-    found, order = _typical(found, is_sound), _typical(np.log2(np.e) * np.diff(log_psi, axis=0)[0], is_sound)
+    found = np.einsum(
+        "k,k...->...", np.linalg.inv(_NEAR[:, None] ** powers)[0], energy * near**power
+    )
+    found, order = (
+        _typical(found, is_sound),
+        _typical(np.log2(np.e) * np.diff(log_psi, axis=0)[0], is_sound),
+    )
     # What is left of a cusp that ψ has, or lacks altogether, is rounding error.
     found = np.where(np.abs(found - strength) < 1e-6 * np.abs(strength), strength, found)
-    return Remainder(np.where(np.abs(found) > 1e-6 * np.abs(strength), found, 0), np.round(order, 2))
+    is_left = (np.abs(found) > 1e-6 * np.abs(strength)) & (strength != 0)
+    return Remainder(np.where(is_left, found, 0), np.round(order, 2))
 
 
-def _typical(values: Floats, is_sound: Floats) -> Floats:
+def _typical(values: Floats, is_sound: Flags) -> Floats:
     """By point, from (side, point, sample): the median of the means over both sides, or 0."""
     means = np.where(is_sound, values, 0).sum(axis=0) / is_sound.sum(axis=0)
     known = [own[np.isfinite(own)] for own in means]

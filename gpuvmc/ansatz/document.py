@@ -61,7 +61,7 @@ def _rewritten(
         "particles": None if species else system.particles,
         "dimensions": system.dimensions,
         **{key: top.get(key) for key in ("mass", "potential")},
-        "psi": psi or top["psi"],
+        **({"psi": psi} if psi else {key: top.get(key) for key in ("psi", "log_psi")}),
     }
     tables = {
         "species": species,
@@ -75,9 +75,15 @@ def _rewritten(
     }
     # The other kinds of reference belong to the trial function as it was.
     references = [
-        {"kind": own.kind, "energy": in_one_line(own.energy), "when": own.when, "source": own.source}
+        {
+            "kind": own.kind,
+            "energy": in_one_line(own.energy),
+            "when": own.when,
+            "source": own.source,
+        }
         for own in description.references
-        if own.kind == "exact" and system.parameters.keys().isdisjoint({*own.when, *names_in(own.energy)})
+        if own.kind == "exact"
+        and system.parameters.keys().isdisjoint({*own.when, *names_in(own.energy)})
     ]
     return system_text(keys, tables, references)
 

@@ -47,7 +47,9 @@ def radial_envelope(hub: Hub, spreads: Sequence[Spread], role: Role, share: floa
         terms.append(f"-{_rate(hub, rates, role)} * {r}^2 / ({size} + {r})")
         role = SPARE if attracts else role
     if (powers > 1).any():
-        stretch = [p * u**2 * (1 + u**2) ** (p / 2 - 1) for p, u in zip(powers, distances, strict=True)]
+        stretch = [
+            p * u**2 * (1 + u**2) ** (p / 2 - 1) for p, u in zip(powers, distances, strict=True)
+        ]
         heights = share * _by_virial(bond.dimensions, spreads, stretch)
         height = _amplitude(bond, ("trap", *hub.words), heights, role)
         power = sheet.literal(("power", *hub.words), powers / 2)

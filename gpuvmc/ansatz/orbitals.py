@@ -117,7 +117,9 @@ def _of_an_atom(bond: Bond, pairs: Sequence[Bond], species: Species) -> tuple[li
     for shell, part in _ATOMIC[: max(map(len, species.groups))]:
         radial = f"exp(-{nucleus} * {r})"
         if shell != "1s":
-            seen = np.maximum(charge - repulsion * _screening(shell, filled), 0.15 * charge / int(shell[0]))
+            seen = np.maximum(
+                charge - repulsion * _screening(shell, filled), 0.15 * charge / int(shell[0])
+            )
             radial = _radial(bond, shell, r, nucleus, charge, seen)
         orbitals.append(multiplied(_HARMONICS[shell[1]][part].format(**place), radial))
     return orbitals, "hydrogen-like ones, " + _taken(species, [s + part for s, part in _ATOMIC])

@@ -67,7 +67,9 @@ def step_series(bond: Bond, sizes: Floats, is_even: bool, degree: int) -> list[s
             formula = f"1 - {length} / ({length} + max(0, {sign}{depth}))"
             t = sheet.define(("t", f"{side}{number}", bond.label), formula)
             series = (
-                multiplied(sheet.coefficient("d", *words, str(k + 1)), legendre(bond, k, f"2 * {t} - 1"))
+                multiplied(
+                    sheet.coefficient("d", *words, str(k + 1)), legendre(bond, k, f"2 * {t} - 1")
+                )
                 for k in range(degree)
             )
             terms.append(f"{t}^2 * ({added(series)})")

@@ -83,7 +83,7 @@ class Sheet:
 
     def _by_point(self, values: ArrayLike, digits: int) -> Floats:
         spread = np.broadcast_to(np.asarray(values, float), len(self.source))
-        return np.array([float(f"{value:.{digits}g}") for value in spread]) + 0.0
+        return np.array([float(f"{value:.{digits}g}") + 0.0 for value in spread])
 
 
 def added(terms: Iterable[str]) -> str:

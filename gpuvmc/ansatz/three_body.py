@@ -28,10 +28,12 @@ def pair_and_field(pair: Bond, spins: str, bases: Mapping[Bond, Basis], degree: 
         return []
     sheet, between, is_one = pair.sheet, bases[pair].distances[0], ends[0] is ends[1]
     terms = []
-    for label, degrees, products in _products(*ends, degree, is_one):
+    for label, degrees, products in _products(ends[0], ends[1], degree, is_one):
         lowest = int(0 in degrees)  # or else it would be a term of one particle
         series = [
-            multiplied(sheet.coefficient("c", pair.label, spins, label, str(k)), between.term(k, "ij"))
+            multiplied(
+                sheet.coefficient("c", pair.label, spins, label, str(k)), between.term(k, "ij")
+            )
             for k in range(lowest, degree - sum(degrees) + 1)
         ]
         terms += [f"({added(dict.fromkeys(products))}) * ({added(series)})"] * bool(series)
@@ -76,18 +78,20 @@ def _along_axes(
 
 def particle_and_two_centres(bond: Bond, basis: Basis, degree: int) -> list[str]:
     """Σ c f(r_iA) g(r_iB). Pairs of centres that are alike and as far apart share c."""
-    shared: dict[object, list[tuple[Squeezed, Squeezed]]] = defaultdict(list)
+    shared: dict[tuple[str, ...], list[tuple[Squeezed, Squeezed]]] = defaultdict(list)
     centres = sorted(zip(basis.kinds, basis.distances, strict=True), key=lambda own: own[0])
     for (kind, one), (other_kind, other) in combinations(centres, 2):
         apart = np.linalg.norm(one.hub.centres - other.hub.centres, axis=1)
-        shared[kind == other_kind, kind, other_kind, *(f"{d:.6g}" for d in apart)].append((one, other))
+        shared[kind, other_kind, *(f"{d:.6g}" for d in apart)].append((one, other))
     terms = []
     for number, (key, pairs) in enumerate(shared.items(), 1):
-        are_alike = bool(key[0])  # type: ignore[index]
+        are_alike = key[0] == key[1]
         for a, b in _degrees(2, degree):
             if b > 0 and (a >= b if are_alike else a > 0):
                 orders = [(a, b), (b, a)][: 1 + are_alike]
-                both = [multiplied(f.term(m, "i"), g.term(n, "i")) for f, g in pairs for m, n in orders]
+                both = [
+                    multiplied(f.term(m, "i"), g.term(n, "i")) for f, g in pairs for m, n in orders
+                ]
                 name = bond.sheet.coefficient("c", bond.label, f"bond{number}", f"{a}{b}")
                 terms.append(f"{name} * ({added(dict.fromkeys(both))})")
     return terms
@@ -134,19 +138,28 @@ def neighbours(pair: Bond, between: Squeezed, degree: int) -> list[str]:
         return sheet.define((*words, pair.label, channel.label), summed)
 
     kinds = {f"{c.label[:1]}{k}": (c, k) for k in range(1, degree + 1) for c in pair.channels}
-    near = {key: over_others(c, f"near{k}", body=between.term(k, "ij")) for key, (c, k) in kinds.items()}
+    near = {
+        key: over_others(c, f"near{k}", body=between.term(k, "ij")) for key, (c, k) in kinds.items()
+    }
     push = {
-        key: [over_others(c, f"push{k}", x[1], body=between.push(k, x)) for x in pair.components("ij")]
+        key: [
+            over_others(c, f"push{k}", x[1], body=between.push(k, x)) for x in pair.components("ij")
+        ]
         for key, (c, k) in kinds.items()
     }
     first, terms = [key for key, (_, k) in kinds.items() if k == 1 < degree], []
     for a, b in combinations_with_replacement(kinds, 2):
-        products = {"g": f"{near[a]} * {near[b]}", "h": f"({added(map(multiplied, push[a], push[b]))})"}
+        products = {
+            "g": f"{near[a]} * {near[b]}",
+            "h": f"({added(map(multiplied, push[a], push[b]))})",
+        }
         for letter, both in products.items():
             # For six electrons in a dot, a third factor is worth more than any other term tried.
             thirds = first[first.index(b) * (letter == "g") :] if b in first else []
             series = [sheet.coefficient(letter, pair.label, a + b)]
-            series += [f"{sheet.coefficient(letter, pair.label, a + b + c)} * {near[c]}" for c in thirds]
+            series += [
+                f"{sheet.coefficient(letter, pair.label, a + b + c)} * {near[c]}" for c in thirds
+            ]
             terms.append(f"{both} * ({added(series)})")
     return [f"sum_i({sheet.define(('crowd', pair.label), added(terms))}{named})"] if terms else []
 

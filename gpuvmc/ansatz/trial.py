@@ -39,7 +39,7 @@ class Trial:
 
 class Degrees(NamedTuple):
     radial: int
-    cartesian: tuple[int, int, int]  # in one, two and three dimensions
+    cartesian: tuple[int, ...]  # in one, two and three dimensions
     step: int
     with_a_centre: int
     triangle: int = 0
@@ -47,8 +47,8 @@ class Degrees(NamedTuple):
 
     def lowered(self) -> "Degrees":
         cartesian = tuple(max(2, own - 2) for own in self.cartesian)
-        others = (max(0, own - 1) for own in self[3:])
-        return Degrees(max(2, self.radial - 1), cartesian, max(1, self.step - 1), *others)  # type: ignore[arg-type]
+        others = [max(0, own - 1) for own in self[3:]]
+        return Degrees(max(2, self.radial - 1), cartesian, max(1, self.step - 1), *others)
 
 
 # For up to so many vectors: the particles, less one if the system is self-bound.
@@ -100,7 +100,7 @@ class Composer:
             count = sum(own.is_coefficient for own in sheet.parameters.values())
             if count <= _MOST_COEFFICIENTS or degrees == (degrees := degrees.lowered()):
                 return self._trial(psi)
-            sheet.definitions, sheet.parameters = map(dict, written)  # type: ignore[assignment]
+            sheet.definitions, sheet.parameters = dict(written[0]), dict(written[1])
 
     def _own_psi(self) -> list[str]:
         description = self._source.description
@@ -108,7 +108,9 @@ class Composer:
             return []
         key = "psi" if "psi" in description.formulas else "log_psi"
         typed = description.formulas[key]
-        name = self._sheet.define(("own", key), description.readings.of(Source(key, typed)).plain or typed)
+        name = self._sheet.define(
+            ("own", key), description.readings.of(Source(key, typed)).plain or typed
+        )
         return [name if key == "psi" else f"exp({name})"]
 
     def _walls(self) -> list[str]:
@@ -273,7 +275,10 @@ class Composer:
         if self._base.model.written_out and model.particles <= 4:
             return terms + three_body.triangles(sheet, families, bases, degrees.triangle)
         for bond in pairs if model.particles > 2 else ():
-            if bond.families[0] is bond.families[1] and bond.families[0].span == bond.families[0].species.span:
+            if (
+                bond.families[0] is bond.families[1]
+                and bond.families[0].span == bond.families[0].species.span
+            ):
                 terms += three_body.neighbours(bond, bases[bond].distances[0], degrees.neighbours)
         return terms
 
@@ -294,6 +299,9 @@ class Composer:
         is_flat = not any(own.field.potential.geometry for own in bond.readings)
         if self._is_radial(bond) or self._has_only_centres(bond) or is_flat:
             return Basis(distances, kinds, None)
+        if positions is None and all(own.states for own in bond.readings):  # as wide as a fit sees
+            meshes = [own.states for own in bond.readings if own.states]
+            spreads = [Spread(own.places, own.psi**1.2 * own.volumes) for own in meshes]
         frame = Frame(bond, spreads, "")
         for point, own in enumerate(forces):
             reach = [own.quantile(np.abs(x), 0.9) for x in frame.offsets(point, own.places).T]

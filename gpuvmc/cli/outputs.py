@@ -23,18 +23,22 @@ from gpuvmc.results.text import as_text
 
 _OTHER_OPTIONS = {".csv": "--csv", ".json": "--json and >", ".txt": ">", ".dat": "--columns"}
 _OTHER_OPTIONS |= dict.fromkeys((".png", ".pdf", ".svg"), "--plot")
-_FILES = ("output", "csv", "plot", "columns")
+_FILES = ("output", "csv", "plot", "columns", "save_system")
 _NOT_PRINTABLE = {
     "output": "an NPZ file cannot go to standard output; name a file, or use --csv - or --json",
     "plot": "a figure cannot go to standard output; name a .png, .pdf or .svg file",
+    "save_system": "a system file cannot go to standard output; name a .toml file",
     "checkpoint": "a checkpoint cannot go to standard output, as it is rewritten; name a file",
 }
 
 
-def add_output_options(parser: Parser) -> None:
+def add_output_options(parser: Parser, saves_systems: bool = False) -> None:
     group = parser.add_argument_group("output")
     group.add_argument("-o", "--output", metavar="FILE.npz", help="save everything")
     group.add_argument("--csv", metavar="FILE", help="save the table; - prints it as CSV")
+    if saves_systems:
+        text = "save the optimised trial function; a sweep has a file for each point"
+        group.add_argument("--save-system", metavar="FILE.toml", help=text)
     group.add_argument("--json", action="store_true", help="print JSON in place of the table")
     group.add_argument(
         "--observables", action="store_true", help="also print kinetic and potential energy"
@@ -110,7 +114,7 @@ def write_file(
     arguments: argparse.Namespace,
     values: dict[str, str] | None = None,
 ) -> None:
-    if (path := getattr(arguments, key)) is None:
+    if (path := vars(arguments).get(key)) is None:
         return
     if key == "plot":
         plot(results, path, values, draw=arguments.draw, band=arguments.band)
@@ -120,6 +124,10 @@ def write_file(
             print(as_columns(select(results, values), names), end="", flush=True)
         else:
             save_columns(select(results, values), names, path)
+    elif key == "save_system":
+        if len(paths := results[0].save_system(path)) > 1:
+            first, last = quoted(paths[0], 200), quoted(paths[-1], 200)
+            note(f"each point has a system file, from {first} to {last}")
     elif key == "csv" and path == STANDARD_STREAM:
         print(as_csv(results[0]), end="", flush=True)
     elif key == "csv":

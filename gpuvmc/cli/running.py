@@ -16,7 +16,7 @@ from gpuvmc.ensemble.communicator import Communicator, join_ranks
 from gpuvmc.errors import InputError, quoted
 from gpuvmc.launcher import launched_as
 from gpuvmc.methods.recipes import CHANGEABLE_ON_RESUMING
-from gpuvmc.options import OPTIONS, flag
+from gpuvmc.options import OPTIONS, default_of, flag
 from gpuvmc.systems.writer import plainly, sort_names
 
 # For each group of the help: the option, what its value is called, and what it does.
@@ -117,7 +117,7 @@ def add_options(parser: Parser, groups: OptionGroups) -> None:
             if option.default is False:
                 group.add_argument(flag(name), action="store_const", const=True, help=text)
                 continue
-            usual = "pure" if (name, parser.prog) == ("estimator", "gpuvmc solve") else option.default
+            usual = default_of(name, parser.prog.split()[-1])
             default = "" if usual is None else f" (default: {usual})"
             group.add_argument(
                 flag(name), metavar=value or "|".join(option.choices), help=text + default
@@ -207,7 +207,7 @@ def _read(parser: Parser, groups: OptionGroups, words: Sequence[str]) -> argpars
         action=argparse.BooleanOptionalAction,
         help="share the run among the ranks of mpiexec; with --no-mpi, each runs its own",
     )
-    add_output_options(parser)
+    add_output_options(parser, saves_systems=parser.prog.split()[-1] in ("solve", "resume"))
     arguments = parser.read(words)
     if arguments.mpi is None and (ranks := launched_as()[1]) > 1:
         cause = f"{ranks} ranks were started, and each would do the whole run"

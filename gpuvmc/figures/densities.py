@@ -91,7 +91,7 @@ def _whose(name: str, selection: Selection) -> str:
 
 def _label(selection: Selection, point: int) -> str:
     names = [n for n in selection.result.names if n in selection.result.swept][::-1]
-    parameters = selection.result.metadata["parameters"]
+    parameters = [] if selection.result.coefficients else selection.result.metadata["parameters"]
     return point_label(selection, point, names or ([] if selection.label else parameters[:3]))
 
 

@@ -57,7 +57,9 @@ def energy_sections(selections: list[Selection], band: bool) -> list[Section]:
     sheets = []
     for selection in selections:
         metadata = selection.result.metadata
-        names = _axis_names(selection) or metadata["parameters"][:1]
+        names = (
+            _axis_names(selection) or metadata["parameters"][: not selection.result.coefficients]
+        )
         if not names:
             raise InputError("there is no parameter to draw the energy against; use --draw density")
         follow = metadata["parameters"] if metadata["method"] != "run" else []
@@ -114,7 +116,7 @@ def _draw_curve(
             axes.plot(fine, analytic[key], color=colour, linewidth=1, alpha=0.6, label="analytic")
         else:
             axes.plot(x, getattr(result, key)[points], color=colour, linewidth=0.6, alpha=0.4)
-    label = ("DMC" if result.metadata["method"] == "dmc" else "VMC") if alone else curve.label
+    label = ("DMC" if result.time_steps else "VMC") if alone else curve.label
     top.errorbar(
         x, energy, error, fmt="o", color=colour, markersize=size, capsize=size / 2, label=label
     )

@@ -44,9 +44,12 @@ def _usual_words(selections: list[Selection]) -> list[str]:
     few = sum(len(selection.points) for selection in selections) <= 4
     if few and all(selection.result.history for selection in selections):
         return ["history"]
-    if few and all(selection.result.time_steps for selection in selections):
-        return ["time-steps"]
     swept = any(map(has_energy_axis, selections))
+    is_solved = all(s.result.metadata["method"] == "solve" for s in selections)
+    if few and not (is_solved and swept) and all(s.result.time_steps for s in selections):
+        return ["time-steps"] + ["density"] * (
+            is_solved and all(s.result.densities for s in selections)
+        )
     return ["energy" if swept or not any(s.result.densities for s in selections) else "density"]
 
 

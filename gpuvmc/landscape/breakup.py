@@ -47,23 +47,26 @@ class Breakup:
         self._constant = self._grid.evaluate(landscape.parts.constant)
 
     def channels(self) -> list[Channel]:
-        """None where the parts of V, or a wall that only ψ has, do not tell the fragments' energy."""
+        """There are none unless V's parts tell all, as they do not of a wall that only ψ has."""
         landscape, model = self._landscape, self._grid.model
         if landscape.only_field or not landscape.parts.is_whole or model.has_branches:
             return []
         everyone = self._fragment([count for _, count in self._groups], not landscape.is_self_bound)
-        found = {(): Channel((), self._constant + self.scattered(everyone))}
+        found = {tuple[Fragment, ...](): self._constant + self.scattered(everyone)}
         for leaving in self._departures() if model.particles <= _MOST_WITH_FRAGMENTS else ():
             staying = [count - gone for (_, count), gone in zip(self._groups, leaving, strict=True)]
             rest, away = self._fragment(staying, everyone.is_in_the_field), self._fragment(leaving)
-            across = [landscape.pairs[min(a, b), max(a, b)] for a in away.families for b in rest.families]
+            across = [
+                landscape.pairs[min(a, b), max(a, b)] for a in away.families for b in rest.families
+            ]
             across += [landscape.external[a] for a in away.families if rest.is_in_the_field]
             level, charge = np.sum([[own.outskirts for own in field] for field in across], axis=0).T
-            size = np.max([[abs(own.outskirts.charge) for own in field] for field in across], axis=0)
+            size = np.max(
+                [[abs(own.outskirts.charge) for own in field] for field in across], axis=0
+            )
             # An attraction as long as Coulomb's binds whatever feels it (Zhislin 1960).
-            between = np.where(charge < -1e-3 * size, np.inf, self._constant + level)
-            found[rest, away] = Channel((rest, away), between)  # type: ignore[index]
-        return [channel for channel in found.values() if (channel.between < np.inf).any()]
+            found[rest, away] = np.where(charge < -1e-3 * size, np.inf, self._constant + level)
+        return [Channel(*own) for own in found.items() if (own[1] < np.inf).any()]
 
     def _departures(self) -> Iterator[list[int]]:
         """How many of each group leave: one particle, or a pair that is bound."""
@@ -86,7 +89,9 @@ class Breakup:
     def _fields(self, fragment: Fragment) -> list[list[Reading]]:
         landscape, families = self._landscape, fragment.families
         fields = [landscape.external[k] for k in families if fragment.is_in_the_field]
-        return fields + [landscape.pairs[a, b] for k, a in enumerate(families) for b in families[k + 1 :]]
+        return fields + [
+            landscape.pairs[a, b] for k, a in enumerate(families) for b in families[k + 1 :]
+        ]
 
     def scattered(self, fragment: Fragment) -> Floats:
         """Its energy with all its particles far apart."""
@@ -100,10 +105,14 @@ class Breakup:
     def known_energy(self, fragment: Fragment) -> Floats | None:
         """If it has at most one vector, and the mesh of that has a single axis."""
         fields, families = self._fields(fragment), self._landscape.families
-        are_alike = any(own[0] > 1 for k, own in enumerate(fragment.counts) if families[k].species.spins)
+        are_alike = any(
+            own[0] > 1 for k, own in enumerate(fragment.counts) if families[k].species.spins
+        )
         if are_alike or len(fields) > 1 or not all(own.is_precise for f in fields for own in f):
             return None
-        bound = [[own.states.energy if own.states else np.inf for own in f] for f in fields]
+        bound = [
+            np.array([own.states.energy if own.states else np.inf for own in f]) for f in fields
+        ]
         return np.asarray(np.min([self.scattered(fragment), *bound], axis=0))
 
     def grid_of(self, fragment: Fragment) -> Grid:
@@ -122,10 +131,10 @@ class Breakup:
             for k, name in names.items()
             if fragment.is_in_the_field
         ]
-        for (a, b), own in parts.pairs.items():
+        for (a, b), part in parts.pairs.items():
             if a in names and b in names:
                 among = ", ".join(dict.fromkeys([names[a], names[b]]))
-                terms.append(f"sum_ij({spelled(own, dimensions, True)}, {among})")
+                terms.append(f"sum_ij({spelled(part, dimensions, True)}, {among})")
         constants = {key: grid.columns[key] for key in grid.system.constants}
         keys = {"dimensions": dimensions, "potential": " + ".join(terms)}
         first = {key: column[0] for key, column in constants.items()}

@@ -30,8 +30,10 @@ def outskirts_of(field: Field, centre: Floats, length: float) -> Outskirts:
     if not last - middle <= 0.5 * abs(middle - near) or last == np.inf:
         is_rounding = abs(last - middle) <= 1e-9 * abs(last) + 1e-6 * field.kinetic(length)
         return Outskirts(float(last) if is_rounding and last < np.inf else np.inf, 0)
-    charge = (near - last) * far
-    return Outskirts(float(last), float(charge * (abs(charge) > 1e-5 * length * field.kinetic(length))))
+    charge = (field(centre + far * ways).min() - last) * far
+    return Outskirts(
+        float(last), float(charge * (abs(charge) > 1e-5 * length * field.kinetic(length)))
+    )
 
 
 def decay_powers(field: Field, centre: Floats, length: float, ways: Floats) -> Floats:

@@ -69,7 +69,7 @@ class Field:
             shift = np.where(np.abs(bend) > 1e-13 * size, -slope / bend, -here / slope)
             vertex = np.where(fits & np.isfinite(shift), start + step * shift, np.nan)
             step = float(np.nan_to_num(np.abs(vertex)).max()) or 1.0
-        return np.array([float(f"{x:.15g}") * (not abs(x) < 1e-14 * step) for x in vertex]) + 0.0
+        return np.array([0.0 if abs(x) < 1e-14 * step else float(f"{x:.15g}") for x in vertex])
 
 
 def directions(dimensions: int, count: int = 24) -> Floats:

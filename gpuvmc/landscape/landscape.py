@@ -51,9 +51,13 @@ class Landscape:
     def failures(self) -> NDArray[np.str_]:
         """By point: the code of what leaves V without a ground state, or ""."""
         fields, points = [*self.external, *self.pairs.values()], range(len(self.grid))
+        is_bare = not self.grid.model.has_branches  # or else ψ may keep out of where V is no number
         causes = {
             "not-bounded-below:pole": [any(own[k].collapses for own in fields) for k in points],
             "not-bounded-below": self._falls,
+            "not-a-number:potential": [
+                is_bare and any(f[k].has_holes for f in fields) for k in points
+            ],
             "unbound:no-state": [not self._may_bind(k) for k in points],
         }
         return np.select([np.array(own) for own in causes.values()], [*causes], "")

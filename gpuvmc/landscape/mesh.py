@@ -8,7 +8,7 @@ from functools import reduce
 
 import numpy as np
 
-from gpuvmc.arrays import Floats
+from gpuvmc.arrays import Flags, Floats
 from gpuvmc.landscape.field import Field, directions
 from gpuvmc.landscape.wells import Well
 
@@ -45,7 +45,7 @@ def lowest_states(
     extent = EXTENTS[len(marks)] * marks[:, 1].max()
     ends = [(0 if is_radial else at.min() - extent, at.max() + extent) for at, _ in marks]
     for is_first in (True, False):
-        faces = [_faces(*own, *end, _NODES[len(marks)]) for own, end in zip(marks, ends, strict=True)]
+        faces = [_faces(own, end, _NODES[len(marks)]) for own, end in zip(marks, ends, strict=True)]
         mesh = _Mesh(field, faces, centre, float(marks[:, 1].min()))
         energies, states = mesh.solve(count, level)
         psi = np.abs(states[:, 0]) / np.abs(states[:, 0]).max()
@@ -61,8 +61,9 @@ def lowest_states(
     )
 
 
-def _faces(centres: Floats, widths: Floats, low: float, high: float, cells: int) -> Floats:
+def _faces(wells: Floats, ends: tuple[float, float], cells: int) -> Floats:
     """Cells are even within each well, and grow in proportion to the distance from it."""
+    (centres, widths), (low, high) = wells, ends
     stretch = np.sinh(np.linspace(-14, 14, 4001))
     samples = np.unique(np.clip(centres + np.outer(stretch, widths), low, high))
     spacing = np.hypot(samples[:, None] - centres, widths).min(axis=1)
@@ -77,7 +78,9 @@ class _Mesh:
         self._field, self._faces, self._is_radial = field, faces, centre is not None
         self._middles = [(own[1:] + own[:-1]) / 2 for own in faces]
         self._shape = [len(own) for own in self._middles]
-        self.nodes = np.stack(np.meshgrid(*self._middles, indexing="ij"), -1).reshape(-1, len(faces))
+        self.nodes = np.stack(np.meshgrid(*self._middles, indexing="ij"), -1).reshape(
+            -1, len(faces)
+        )
         self._power = field.dimensions if self._is_radial else 1
         self._sizes = [np.diff(own**self._power) / self._power for own in faces]
         self.volumes = reduce(np.multiply.outer, self._sizes).ravel()
@@ -132,7 +135,7 @@ class _Mesh:
         ]
 
 
-def _of_a_chain(diagonal: Floats, hops: Floats, kept: Floats, count: int) -> tuple[Floats, Floats]:
+def _of_a_chain(diagonal: Floats, hops: Floats, kept: Flags, count: int) -> tuple[Floats, Floats]:
     from scipy.linalg import eigh_tridiagonal
 
     energies, vectors = eigh_tridiagonal(
@@ -142,7 +145,7 @@ def _of_a_chain(diagonal: Floats, hops: Floats, kept: Floats, count: int) -> tup
 
 
 def _of_a_lattice(
-    diagonal: Floats, hops: Floats, kept: Floats, count: int, floor: float
+    diagonal: Floats, hops: Floats, kept: Flags, count: int, floor: float
 ) -> tuple[Floats, Floats]:
     from scipy import sparse
     from scipy.sparse.linalg import LinearOperator, eigsh, splu

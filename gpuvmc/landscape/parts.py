@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -111,7 +111,9 @@ class Parts:
             for particle in span[1:]:
                 order = np.arange(self._model.particles)
                 order[[particle - 1, particle]] = particle, particle - 1
-                if not self._is_kept(self._model.potential, lambda x, k=order: x[..., k, :]):  # type: ignore[misc]
+                if not self._is_kept(
+                    self._model.potential, partial(np.take, indices=order, axis=-2)
+                ):
                     yield range(start, particle)
                     start = particle
         yield range(start, span.stop)
@@ -183,7 +185,9 @@ def spelled(part: Expr, dimensions: int, is_pair: bool) -> str:
     distance: Callable[..., Expr] = separation if is_pair else radius
     component: Callable[..., Expr] = offset if is_pair else coordinate
     own = {coordinate(0, axis): component(*ends, axis) for axis in range(dimensions)}
-    return in_one_line(substitute(part, own | {radius(0, dimensions): distance(*ends, dimensions)}), 2)
+    return in_one_line(
+        substitute(part, own | {radius(0, dimensions): distance(*ends, dimensions)}), 2
+    )
 
 
 def _share_of(summed: Expr, particle: int) -> Expr:

@@ -47,6 +47,7 @@ class Reading:
     edges: list[Edge]
     core: Core | None
     states: States | None  # if it has wells
+    has_holes: bool = False  # V is not a number near them
 
     @property
     def binds(self) -> bool:
@@ -72,7 +73,7 @@ class Reading:
         wells = self.wells or [Well(self.symmetry.centre, np.array(self.length), 0)]
         scatter = random.normal(size=(256, self.field.dimensions))
         places = np.concatenate([well.centre + 2 * well.widths * scatter for well in wells])
-        around = Spread(places, 1e-9 + (self.field(places) < np.inf))
+        around = Spread(places, np.where(self.field(places) < np.inf, 1, 1e-9))
         if states is None or not states.is_bound:
             return around
         own, centre = Spread(states.places, states.density), self.symmetry.centre
@@ -88,7 +89,9 @@ def read(field: Field, states: int) -> Reading:
     if wells:
         length = float(np.exp(np.log(wells[0].widths).mean()))
         level = outskirts_of(field, wells[0].centre, length).level
-        wells = [w for w in wells if w.bottom < level - 1e-9 * (field.kinetic(length) + abs(w.bottom))]
+        wells = [
+            w for w in wells if w.bottom < level - 1e-9 * (field.kinetic(length) + abs(w.bottom))
+        ]
     places = [well.centre for well in wells] or [pole.centre for pole in poles]
     start = places[0] if places else np.zeros(dimensions)
     if not wells:
@@ -108,7 +111,8 @@ def read(field: Field, states: int) -> Reading:
     random = np.random.default_rng(0)
     around = np.array(places or [start])[random.integers(len(places) or 1, size=_SCATTERED)]
     distances = length * np.geomspace(0.01, 30, _SCATTERED)[:, None]
-    edges = edges_of(field, around + distances * random.normal(size=around.shape), start, length)
+    scattered = around + distances * random.normal(size=around.shape)
+    edges = edges_of(field, scattered, start, length)
     at_poles = [np.linalg.norm(pole.centre - start) for pole in poles]
     edges = [e for e in edges if e.height == np.inf or not np.isclose(e.distance, at_poles).any()]
     core = None
@@ -116,7 +120,8 @@ def read(field: Field, states: int) -> Reading:
         central = [pole for pole in poles if np.array_equal(pole.centre, centre)]
         size = length + float(np.linalg.norm(start - centre))
         core = core_of(field, centre, central[0] if central else None, size)
-    return Reading(field, poles, wells, length, symmetry, outskirts, edges, core, found)
+    has_holes = bool(np.isnan(field(scattered[distances[:, 0] < 3 * length])).mean() > 0.01)
+    return Reading(field, poles, wells, length, symmetry, outskirts, edges, core, found, has_holes)
 
 
 def _range_of(field: Field, start: Floats, poles: list[Pole]) -> float:

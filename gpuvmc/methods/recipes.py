@@ -16,6 +16,7 @@ from gpuvmc.methods.schedule import Schedule, final_schedule
 from gpuvmc.methods.sweep import Sweep
 from gpuvmc.options import Settings, chosen_moves, read_settings
 from gpuvmc.results.checkpoint import CHECKPOINT_VERSION, state_from
+from gpuvmc.results.data import given_grid
 from gpuvmc.results.npz import damage_to, reading, result_from
 from gpuvmc.results.result import FilePath
 from gpuvmc.sampling.direct import treats_particles_alike
@@ -122,7 +123,7 @@ def resuming_recipe(path: FilePath, options: Mapping[str, Any]) -> Recipe:
         )
     with reading(path) as arrays:
         earlier, state = result_from(arrays), state_from(arrays, path)
-        metadata, grid = earlier.metadata, earlier.request
+        metadata, grid = earlier.metadata, given_grid(earlier)
         make_recipe = RECIPES[metadata["method"]]
         version = int(arrays["checkpoint_version"])
     # Where a run goes on is a choice for each day, but it keeps to the kernel that it had.

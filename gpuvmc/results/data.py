@@ -179,18 +179,23 @@ class ResultData:
             metadata.get("system_path"),
         )
 
-    @property
-    def request(self) -> Grid:
-        """The system and the values that the run was given."""
+    @cached_property
+    def given_system(self) -> System:
+        """The system as it was given. After `solve`, `system` has the flexible ψ in its place."""
         metadata = self.metadata
-        if source := metadata.get("source"):
-            names = (metadata["system"], metadata["integers"], metadata.get("system_path"))
-            values = np.array(source["values"], np.float64).reshape(len(self), -1)
-            return Grid(System(source["system_file"], *names), values)
-        values = self.values.copy()
-        for name, start in metadata.get("start", {}).items():
-            values[:, self.names.index(name)] = start
-        return Grid(self.system, values)
+        if "source" not in metadata:
+            return self.system
+        names = (metadata["system"], metadata["integers"], metadata.get("system_path"))
+        return System(metadata["source"]["system_file"], *names)
+
+
+def given_grid(result: ResultData) -> Grid:
+    """The points as they were asked for, before any search."""
+    metadata = result.metadata
+    values = np.array(metadata.get("source", {}).get("values", result.values), np.float64)
+    for name, start in metadata.get("start", {}).items():
+        values[:, result.names.index(name)] = start
+    return Grid(result.given_system, values)
 
 
 def lowest_points(result: ResultData, fitted: Sequence[Minimum]) -> list[int]:

@@ -77,6 +77,15 @@ def _point(result: ResultData, index: int) -> dict[str, Any]:
     }
     if result.time_steps is None:
         point["energy_estimator"] = result.energy_estimators[index]
+    if result.vmc:
+        point["vmc"] = {
+            "energy": _plain(result.vmc.mean[index]),
+            "error": _plain(result.vmc.error[index]),
+        }
+    if result.metadata["method"] == "solve":
+        point |= {"time_steps": [], "population_bias": None, "estimator": None}
+        point["energy_from"] = "vmc" if result.time_steps is None else "dmc"
+        point["breakup_energy"] = result.metadata["breakup_energy"][index]
     if result.values_error is not None and result.history is not None:
         errors = dict(zip(result.names, result.values_error[index], strict=True))
         point["values_error"] = {name: _plain(errors[name]) for name in result.varied}
@@ -88,10 +97,6 @@ def _point(result: ResultData, index: int) -> dict[str, Any]:
         point["time_steps"] = [
             dict(zip(TimeSteps._fields, map(_plain, run), strict=True)) for run in runs
         ]
-        point["vmc"] = {
-            "energy": _plain(result.vmc.mean[index]),
-            "error": _plain(result.vmc.error[index]),
-        }
         point["population_bias"] = _plain(result.population_bias[index])
         point["estimator"] = result.estimator  # of the observables and densities
         if result.estimator == "pure":
@@ -104,7 +109,9 @@ def as_csv(result: ResultData) -> str:
     measured += result.references.items()
     if result.vmc is not None:
         measured += [("vmc_energy", result.vmc.mean), ("vmc_error", result.vmc.error)]
-    columns = [(name, result.column(name)) for name in result.names] + measured
+    hidden = result.coefficients if result.metadata["method"] == "solve" else []
+    names = [name for name in result.names if name not in hidden]
+    columns = [(name, result.column(name)) for name in names] + measured
     if (errors := result.values_error) is not None:
         columns += [(f"{n}_error", errors[:, result.names.index(n)]) for n in result.varied]
     for name, (mean, error) in result.observables.items():
@@ -116,7 +123,7 @@ def as_csv(result: ResultData) -> str:
     # columns per particle give way to the user's, which programs may already read by those names.
     taken, header = {"warnings", *dict(measured)}, []
     for index, (name, _) in enumerate(columns):
-        while name in taken and not 0 <= index - len(result.names) < len(measured):
+        while name in taken and not 0 <= index - len(names) < len(measured):
             name += "_"
         taken.add(name)
         header.append(name)

@@ -82,8 +82,9 @@ def arrays_of(result: ResultData) -> dict[str, NDArray[Any]]:
         arrays |= {f"history_{key}": array for key, array in result.history._asdict().items()}
     if result.time_steps and result.vmc and result.population_bias is not None:
         arrays |= {f"dmc_{key}": array for key, array in result.time_steps._asdict().items()}
-        arrays |= {"vmc_energy": result.vmc.mean, "vmc_error": result.vmc.error}
         arrays["population_bias"] = result.population_bias
+    if result.vmc:
+        arrays |= {"vmc_energy": result.vmc.mean, "vmc_error": result.vmc.error}
     if result.observables:
         arrays["observable_names"] = np.array(list(result.observables))
         arrays["observables"] = np.array([e.mean for e in result.observables.values()]).T
@@ -189,13 +190,16 @@ def result_from(arrays: Arrays) -> ResultData:
             for key in History._fields[1:]
         )
         result.history = History(path, *rest)
-    if metadata["method"] == "dmc":
+    if metadata["method"] in ("dmc", "solve"):
+        result.vmc = Estimate(
+            *(_checked(arrays, f"vmc_{key}", "f", points) for key in ("energy", "error"))
+        )
+    if metadata["method"] == "solve":
+        _check_solving(result)
+    if metadata["method"] == "dmc" or "dmc_time_step" in arrays:
         runs = _checked(arrays, "dmc_time_step", "f", points, None).shape
         result.time_steps = TimeSteps(
             *(_checked(arrays, f"dmc_{key}", "f", *runs) for key in TimeSteps._fields)
-        )
-        result.vmc = Estimate(
-            *(_checked(arrays, f"vmc_{key}", "f", points) for key in ("energy", "error"))
         )
         result.population_bias = _checked(arrays, "population_bias", "f", points)
         if (result.forward_time <= 0).any():
@@ -215,6 +219,17 @@ def result_from(arrays: Arrays) -> ResultData:
     _check_species(result)
     _complete_problem(result)
     return result
+
+
+def _check_solving(result: ResultData) -> None:
+    source, search = result.metadata["source"], result.metadata["search"]
+    np.array(source["values"], float).reshape(len(result), -1)
+    np.array(result.metadata["breakup_energy"], float).reshape(len(result))
+    is_known = {*search["varied"], *search["held"]} <= set(result.names)
+    if not (
+        is_known and isinstance(source["system_file"], str) and type(search["iterations"]) is int
+    ):
+        raise ValueError("the metadata's source or search has the wrong type")
 
 
 def _check_species(result: ResultData) -> None:

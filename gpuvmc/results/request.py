@@ -6,18 +6,17 @@ from itertools import pairwise
 from typing import Any
 
 from gpuvmc.arrays import Floats
-from gpuvmc.options import OPTIONS, chosen_moves, flag
-from gpuvmc.results.data import ResultData
+from gpuvmc.options import OPTIONS, chosen_moves, default_of, flag
+from gpuvmc.results.data import ResultData, given_grid
 from gpuvmc.results.numbers import exactly
 from gpuvmc.systems.system import System, built_in_systems, description_of
 
 
 def arguments_of(result: ResultData) -> tuple[dict[str, str], dict[str, str]]:
-    metadata, system = result.metadata, result.system
-    start = metadata.get("start", {})
-    values = {}
+    metadata, request = result.metadata, given_grid(result)
+    system, values = request.system, {}
     for name, quantity in {**system.parameters, **system.constants}.items():
-        text = exactly(start[name]) if name in start else _as_typed(result.column(name))
+        text = _as_typed(request.columns[name])
         if quantity.sweep or text != exactly(quantity.value) or _is_one_liner(result):
             values[name] = text
     in_file = System(system.text)
@@ -28,6 +27,7 @@ def arguments_of(result: ResultData) -> tuple[dict[str, str], dict[str, str]]:
         if number != usual.get(name) or (_is_one_liner(result) and name != "particles"):
             values[name] = str(number)
     defaults = {name: option.default for name, option in OPTIONS.items()}
+    defaults["estimator"] = default_of("estimator", metadata["method"])
     options = {
         option: _option_text(option, value)
         for option, value in metadata["settings"].items()
@@ -47,7 +47,7 @@ def arguments_of(result: ResultData) -> tuple[dict[str, str], dict[str, str]]:
 def command_of(result: ResultData) -> str:
     metadata, (values, options) = result.metadata, arguments_of(result)
     if _is_one_liner(result):
-        system = result.system
+        system = result.given_system
         shape = {"particles": system.particles, "dimensions": system.dimensions}
         given = {**system.formulas, **{key: str(n) for key, n in shape.items() if n > 1}}
         if description_of(system).states_dimensions:
@@ -58,7 +58,8 @@ def command_of(result: ResultData) -> str:
             metadata.get("system_path") or metadata["system"] + ".toml" * (not _is_built_in(result))
         ]
     words += [f"{name}={text}" for name, text in values.items()]
-    words += [word for option, text in options.items() for word in (flag(option), text)]
+    for option, text in options.items():
+        words += [flag(option)] if option == "no_dmc" else [flag(option), text]
     return shlex.join(["gpuvmc", metadata["method"], *words])
 
 
@@ -68,7 +69,7 @@ def _is_built_in(result: ResultData) -> bool:
 
 def _is_one_liner(result: ResultData) -> bool:
     """Whether the system has no file, and --potential and its like can say all of it."""
-    plain = set(result.system.formulas) <= {"potential", "psi", "log_psi", "mass"}
+    plain = set(result.given_system.formulas) <= {"potential", "psi", "log_psi", "mass"}
     plain &= not result.species
     return plain and not result.metadata.get("system_path") and not _is_built_in(result)
 

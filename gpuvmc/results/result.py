@@ -96,6 +96,15 @@ class Result(ResultData):
 
         save_csv(self, path)
 
+    def save_system(self, path: FilePath) -> list[str]:
+        """Write the system with this result's values, as a file that `run` and `dmc` take.
+
+        A sweep has a file for each point, named after its values. It returns the paths.
+        """
+        from gpuvmc.results.system_files import save_systems
+
+        return save_systems(self, path)
+
     def to_json(self) -> str:
         from gpuvmc.results.export import as_json
 

@@ -25,9 +25,7 @@ class Selection:
 
     @property
     def swept(self) -> list[str]:
-        return [
-            name for name in self.result.names if np.ptp(self.result.column(name)[self.points]) > 0
-        ]
+        return [name for name in self.result.swept if np.ptp(self.result.column(name)[self.points])]
 
     def split_by(self, names: Sequence[str]) -> list[Ints]:
         groups: dict[tuple[float, ...], list[int]] = {}
@@ -78,7 +76,11 @@ def _labels(results: Sequence[Result]) -> list[str]:
     """Whatever sets each result apart from the others."""
     facts = [
         {"": r.metadata["system"], "method": r.metadata["method"]}
-        | {name: f"{r.column(name)[0]:g}" for name in r.names if name not in r.swept}
+        | {
+            name: f"{r.column(name)[0]:g}"
+            for name in r.names
+            if name not in {*r.swept, *r.coefficients}
+        }
         | {"sampler": r.metadata["settings"].get("sampler")}
         for r in results
     ]

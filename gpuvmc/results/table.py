@@ -52,12 +52,12 @@ class Table:
 def table_of(result: ResultData, fitted: Sequence[Minimum], notes: bool = True) -> Table:
     distinct = list(dict.fromkeys(warning for point in result.warnings for warning in point))
     minima = set(lowest_points(result, fitted)) - {m.point for m in fitted if m.status == "flat"}
-    is_diffused = result.vmc is not None and result.time_steps is not None
+    trial = result.vmc if result.time_steps else None
     columns = [
         *name_columns(result),
-        *([Column("VMC", _aligned(map(with_error, *result.vmc)))] if is_diffused else []),
+        *([Column("VMC", _aligned(map(with_error, *trial)))] if trial else []),
         Column(
-            "DMC" if is_diffused else "VMC" if result.vmc else "energy",
+            "DMC" if trial else "VMC" if result.vmc else "energy",
             _aligned(map(with_error, result.energy, result.error)),
         ),
         *_per_particle_columns(result),
@@ -223,8 +223,11 @@ def _heading(result: ResultData) -> list[str]:
         search = [f"{goal} in {iterations}, then fresh samples:"]
     sampling = f"{size}, {sampler}, "
     if shaped := metadata.get("search"):
-        parameters = counted(len(shaped["varied"]), "parameter")
-        search.insert(0, f"ψ has {parameters}, optimised in {counted(shaped['iterations'], 'iteration')}")
+        sizes = (
+            counted(len(shaped["varied"]), "parameter"),
+            counted(shaped["iterations"], "iteration"),
+        )
+        search[:0] = ["ψ has {}, optimised in {}".format(*sizes)] * bool(shaped["varied"])
         sampling = sampling * bool(most) if result.time_steps else f"{size}, " * bool(most)
     return [
         metadata["title"] + (f" ({', '.join(fixed)})" if fixed else ""),

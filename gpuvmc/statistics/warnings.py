@@ -19,6 +19,8 @@ FAILURES = {
     "not-a-number:determinant": "a determinant is zero or overflows where walkers go, or the "
     "local energy is NaN there; check that each orbital decays, that a sum of determinants does "
     "not cancel, and the roots, logarithms and divisions",
+    "not-a-number:potential": "V is not a real number next to its well; check roots and "
+    "logarithms, and write a wall as inf, as in where(x > 0, sqrt(x), inf)",
     "kink:step": "ψ has a step, so its kinetic energy is infinite; make its pieces join, and let "
     "it fall to zero where it is cut off",
     "infinite-energy:wall": "ψ is not zero where V is infinite, so the energy is infinite; make ψ "
@@ -37,6 +39,9 @@ FAILURES = {
     "it is -1/r in one dimension and space is meant, give --dimensions 3",
     "unbound:no-state": "V has no bound state: a particle can drift away, since no well is deep "
     "enough to hold it; check the signs in V and the masses, deepen the well, or add a trap",
+    "unbound:fragments": "the system sheds a particle, or is bound too weakly for solve: its best "
+    "trial function has a higher energy than its fragments far apart; check V, the masses and the "
+    "number of particles, or add a trap",
     "kink:diffusion": "dmc cannot use a ψ with a kink, since its walkers never land on the kinetic "
     "energy there; use a smooth ψ, such as sqrt(x^2 + b^2) for abs(x), or use run or optimize",
     "infinite-variance:diffusion": "dmc cannot use a ψ whose tail is so long that the local energy "
@@ -58,9 +63,8 @@ DOUBTS = {
     "unbound": "the energy is not below that of the particles or fragments far apart, so the "
     "system falls apart, or is bound too weakly for this ψ and error bar; check V and the masses, "
     "improve ψ, or add a trap",
-    "unbound:fragments": "the energy is not below that of the system's fragments far apart, so it "
-    "sheds a particle and this is no ground state, or it is bound by less than three error bars; "
-    "check V and the masses, lower --target-error, or add a trap",
+    "unbound:weakly": "the energy is not three error bars below that of the system's fragments far "
+    "apart, so it may shed a particle and have no ground state; lower --target-error, or check V",
     "kink": "ψ has a kink, whose kinetic energy was not sampled, so this energy is wrong and may "
     "lie below the ground state; use fewer particles, or a smooth ψ, such as sqrt(x^2 + b^2) for "
     "abs(x)",
@@ -97,10 +101,9 @@ DOUBTS = {
     "places, which widens the error bar; leave out --warmup",
     "r-hat": "groups of walkers disagree (R-hat is above 1.05); use more --steps",
     "stopped": "the run was stopped early; give it more time",
-    "stopped:variational": "the run was stopped before diffusion had an energy, so this is the "
-    "variational energy of the best ψ so far, an upper bound; give it more time",
-    "stopped:search": "the run was stopped during the search, so this is the variational energy of "
-    "the best ψ so far, an upper bound; give it more time",
+    "stopped:variational": "the run was stopped before its last stage had an energy, so this is "
+    "the variational energy of the best ψ so far, an upper bound on the ground state's; give it "
+    "more time",
     "short-equilibration": "the warm-up is too short to project out the excited states, so the "
     "energy is too high; leave out --warmup",
     "short-equilibration:automatic": "the time steps are so short for this system that the warm-up "

@@ -60,7 +60,11 @@ def evaluate_field(
 @lru_cache(maxsize=128)
 def _formulas_stage(source: Model | VectorRows, exprs: tuple[Expr, ...], shaken: bool) -> Stage:
     code, kind = Trace(), ShakenLowering if shaken else Lowering
-    lower = source.lowering(code, kind) if isinstance(source, Model) else kind(code, source.stored(code))
+    lower = (
+        source.lowering(code, kind)
+        if isinstance(source, Model)
+        else kind(code, source.stored(code))
+    )
     return code.stage({row(f"out.{k}"): value for k, value in enumerate(lower.all(exprs))})
 
 

@@ -12,7 +12,7 @@ def open_file(path: str) -> View | gpuvmc.System:
 
 
 def request_for(result: gpuvmc.Result) -> Request:
-    return Request(result.system, result.metadata["method"], *result.arguments())
+    return Request(result.given_system, result.metadata["method"], *result.arguments())
 
 
 def with_current_file(request: Request) -> Request:

@@ -16,7 +16,7 @@ from textual.worker import get_current_worker
 import gpuvmc
 from gpuvmc_tui.messages import Request
 
-_METHODS = {"run": "sweep", "optimize": "optimise", "dmc": "diffusion (DMC)"}
+_METHODS = {"run": "sweep", "optimize": "optimise", "dmc": "diffusion (DMC)", "solve": "solve"}
 _TYPED = {
     "walkers": "automatic",
     "steps": "automatic",

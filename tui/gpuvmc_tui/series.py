@@ -60,7 +60,7 @@ def curve(result: gpuvmc.Result, point: int, quantity: str) -> Drawing:
             series.append(Series(x, result.references["exact"][points], "exact", colour="green"))
         series.append(Series(x, y))
     error = result.error[points] if quantity == "energy" else 0
-    series.append(Series(x, y, "DMC" if result.vmc else "VMC", "•", error))
+    series.append(Series(x, y, "DMC" if result.time_steps else "VMC", "•", error))
     selected = points == point
     series.append(Series(x[selected], y[selected], "row", "◆", colour="orange"))
     if quantity == "energy":

@@ -53,7 +53,9 @@ _UPPER_BOUND = (
 class Diffusion(Method):
     name = "dmc"
 
-    def __init__(self, job: Job, grid: Grid, variational: Walk, plan: Plan, threshold: Floats | None = None) -> None:
+    def __init__(
+        self, job: Job, grid: Grid, variational: Walk, plan: Plan, threshold: Floats | None = None
+    ) -> None:
         """`threshold` is the energy of the fragments by point, if that is known already."""
         super().__init__(job, grid)
         model = grid.model
@@ -84,7 +86,9 @@ class Diffusion(Method):
         self._walkers: list[Walkers] = []  # for each time step, longest first
         sizes = affordable(Effort.of(variational), *_VARIATIONAL_RUN)
         schedule = Schedule(*sizes, densities="none")
-        self._variational = Sweep(job, grid, variational, schedule, judges_binding=threshold is None)
+        self._variational = Sweep(
+            job, grid, variational, schedule, judges_binding=threshold is None
+        )
 
     @property
     def _layout(self) -> Layout:

@@ -121,10 +121,18 @@ class Optimizer(ABC, Generic[Memory]):
             if gives_way(landing):
                 return
             self.followers = Followers.start(
-                self.job, self.grid(), self.walk, self.program, self.layout(count), self.rows, landing
+                self.job,
+                self.grid(),
+                self.walk,
+                self.program,
+                self.layout(count),
+                self.rows,
+                landing,
             )
         if hopeful := len(self.followers.walkers.points) > 0:
-            self.job.pacer.begin("optimising, " * (not self.job.pacer.stage) + f"iteration {state.iterations + 1}")
+            self.job.pacer.begin(
+                "optimising, " * (not self.job.pacer.stage) + f"iteration {state.iterations + 1}"
+            )
             yield from self.iterate(self.followers)
         state.finished |= state.iterations >= self.goal.max_iterations or not hopeful
 

@@ -132,7 +132,9 @@ class Reconfiguration(Optimizer[_Memory]):
             return np.zeros(step.change.shape)
         stuck, values = step.redundant, self.state.values
         if self._estimator.is_linear:  # the terms of a long series are redundant, and stay so
-            stuck = stuck & (values != 0) & ((values[:, :, None] == values[:, None]).sum(axis=2) > 1)
+            stuck = (
+                stuck & (values != 0) & ((values[:, :, None] == values[:, None]).sum(axis=2) > 1)
+            )
         rank, count = stuck.cumsum(axis=1), stuck.sum(axis=1, keepdims=True)
         spread = np.sqrt(np.einsum("pkk->pk", derivatives.overlap))
         return np.where(stuck, _RADIUS * (2 * rank - count - 1) / (count * spread), 0)

@@ -11,13 +11,14 @@ from gpuvmc.ensemble.effort import Effort
 from gpuvmc.errors import InputError
 from gpuvmc.methods.diffusion import plan as diffusion
 from gpuvmc.methods.diffusion.plan import DiffusionOptions, Plan
-from gpuvmc.options import Readers, Settings, flag, read_options
+from gpuvmc.options import Readers, Settings, default_of, flag, read_options
 from gpuvmc.systems.grid import Grid
 
 OPERATIONS_A_SECOND = 3e10  # on two cores; sizes go by this, and never by the clock
 
 _USUAL_SECONDS = 20  # of diffusion, if no target is given
-_WARMUP_SECONDS = 0.7  # unless the target needs more walkers than that affords
+_FOR_DENSITIES = 0.12  # the share of that which even an exact ψ takes
+_WARMUP_SECONDS = 0.4  # unless the target needs more walkers than that affords
 _WALKERS = (256, 16384)  # the fewest and the most
 _POPULATIONS = 16
 _USUAL_PRECISION = 3e-6  # as a share of the energy scale, if no target is given
@@ -33,11 +34,13 @@ READERS: Readers = {**diffusion.READERS, "no_dmc": lambda option, given: bool(gi
 
 
 def read_own_options(options: Mapping[str, Any], settings: Settings) -> dict[str, Any]:
-    own = {"estimator": "pure", "no_dmc": False} | read_options(options, READERS)
+    own = {key: default_of(key, "solve") for key in ("estimator", "no_dmc")}
+    own |= read_options(options, READERS)
     diffusion.check_options(own, settings, "solve chooses its own moves")
     for option in diffusion.READERS if own["no_dmc"] else ():
         if options.get(option) is not None:
-            raise InputError(f"{flag(option)} is for diffusion; leave out it or --no-dmc", option)
+            raise InputError(f"{flag(option)} is for diffusion; leave it out, or --no-dmc", option)
+        own.pop(option, None)
     return own
 
 
@@ -64,12 +67,20 @@ class ThriftyPlan(Plan):
         # E_L stays correlated for about 1/ε, which is 40 of the longest time steps.
         scale = 0.025 / time_steps[:, 0]
         target = self.target or _USUAL_PRECISION * scale
-        needed = float(np.max(0.06 * variance / target**2 / scale * np.mean(1 / time_steps, axis=1)))
-        needed = needed if self.target else min(needed, self.seconds * a_second)
+        needed = float(
+            np.max(0.06 * variance / target**2 / scale * np.mean(1 / time_steps, axis=1))
+        )
+        needed = (
+            needed
+            if self.target
+            else np.clip(needed / a_second, _FOR_DENSITIES * self.seconds, self.seconds) * a_second
+        )
         walkers = max(min(_WARMUP_SECONDS, self.seconds / 4) * a_second, needed / 3) / warmup
         walkers = int(np.clip(2 ** int(np.log2(1 + walkers)), *_WALKERS))
         steps = warmup if self.target else max(warmup, needed / walkers)
         steps = min(steps, max(warmup / 4, self.seconds * a_second / walkers))
         populations = _POPULATIONS if walkers >= 1024 else _POPULATIONS // 2
-        sizes = {"population": walkers // populations, "populations": populations}
-        return replace(self, **sizes, steps=max(200, int(round(steps, -1))))  # type: ignore[arg-type]
+        steps = max(200, int(round(steps, -1)))
+        return replace(
+            self, population=walkers // populations, populations=populations, steps=steps
+        )

@@ -41,14 +41,18 @@ class Refinement(Reconfiguration):
         self.places: Floats | None = None  # where new pilots start, if they need not search
         self._is_coefficient = np.isin(trial.vary, trial.coefficients)
         # A tail or a core holds where no walker goes, so the coefficients must not take its place.
-        self._springs = np.where(self._is_coefficient, 1, _STIFFER / np.where(self.start, self.start, 1) ** 2)
+        self._springs = np.where(
+            self._is_coefficient, 1, _STIFFER / np.where(self.start, self.start, 1) ** 2
+        )
         self._springs *= self._is_coefficient.any()
         self._is_exact = np.zeros(len(grid), bool)
 
     def land_pilots(self, count: int) -> Blocks[Landing]:
         """The probes look at the trial function once, when it is finished."""
         job, grid = self.job, self.grid()
-        return (yield from run_pilots(job, grid, self.walk, self.program, count, self.places, False))
+        return (
+            yield from run_pilots(job, grid, self.walk, self.program, count, self.places, False)
+        )
 
     def leaves_symmetry(self, landing: Landing) -> bool:
         return False

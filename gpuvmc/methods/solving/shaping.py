@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gpuvmc.ansatz.start import fit_to
+from gpuvmc.ansatz.fitting import fit_to
 from gpuvmc.ansatz.trial import Composer, Trial
 from gpuvmc.arrays import Flags, Floats
 from gpuvmc.ensemble.blocks import Blocks
@@ -21,6 +21,7 @@ from gpuvmc.systems.system import System
 
 _ROUGH_ITERATIONS, _ITERATIONS = 25, 80
 _PILOTS = 256
+_SMOOTH_ENOUGH = 0.05  # the spread of E_L over the kinetic energy, at which a fit needs no search
 _LISTS = ("vary", "coefficients", "held")
 
 
@@ -36,6 +37,13 @@ def variational_walk(grid: Grid) -> Walk:
     return Walk.of(grid, "mixed", moves)
 
 
+def ruled_out(grid: Grid, points: Flags) -> Grid:
+    """ψ is not a number at these points, so no walker starts there."""
+    values = grid.values.copy()
+    values[points, : len(grid.system.parameters)] = np.nan
+    return Grid(grid.system, values)
+
+
 class Shaping:
     """`sound` says which points have a ground state. No walker moves at the others."""
 
@@ -43,7 +51,7 @@ class Shaping:
         self._job, self._landscape, self._sound, self._allowance = job, landscape, sound, allowance
         self._composer = Composer(landscape, sound)
         self.notes = self._composer.notes
-        self.is_finished = self._is_flexible = False
+        self.is_finished = self._is_flexible = self._was_cut_short = False
         self._trial: Trial | None = None  # as its search began, or at last as that ended
         self._figures = np.full((3, len(sound)), np.nan)  # of the last search that has ended
         self._iterations = 0  # likewise
@@ -55,7 +63,7 @@ class Shaping:
         job = self._job
         job.pacer.stage = title
         if self._trial is None:
-            self._take_up(*self._first_trial())
+            self._begin()
         if not self._is_flexible:
             search = yield from self._optimise(f"{title} roughly", 0, _ROUGH_ITERATIONS)
             places = (yield from search.land_pilots(_PILOTS)).cloud.positions
@@ -64,6 +72,10 @@ class Shaping:
             yield from self._optimise(title, self._allowance.work, _ITERATIONS)
             self._trial, self._figures = self.best()
             self._iterations, self._search, self.is_finished = self.iterations, None, True
+
+    @property
+    def is_at_its_best(self) -> bool:
+        return self.is_finished and not self._was_cut_short
 
     @property
     def iterations(self) -> int:
@@ -79,22 +91,34 @@ class Shaping:
         values = np.where(search.state.converged[:, None], search.state.values, values)
         return replace(trial, grid=search.grid(values)), figures
 
-    def _first_trial(self) -> tuple[Trial, bool]:
+    def _begin(self) -> None:
         """A single vector needs no rough trial function, since its mesh gives a far better one."""
-        fields = self._landscape.only_field or []
-        states = [own.states for own, ok in zip(fields, self._sound, strict=False) if ok]
-        if not states or not all(states) or self._landscape.grid.description.has_psi:
+        fields, model = self._landscape.only_field or [], self._landscape.grid.model
+        states = {k: own.states for k, own in enumerate(fields) if own.states and self._sound[k]}
+        if (
+            len(states) < self._sound.sum()
+            or model.sign.geometry
+            or model.has_branches
+            or model.has_fermions
+        ):
             rough = self._composer.rough()
-            return (rough, False) if rough.vary else (self._composer.flexible(None), True)
+            self._take_up(rough if rough.vary else self._composer.flexible(None), not rough.vary)
+            return
         trial = self._composer.flexible(None)
-        fit_to(trial, dict(zip(np.flatnonzero(self._sound).tolist(), states, strict=True)))
-        return trial, True
+        fits = self._job.communicator.from_first(fit_to(trial, states))
+        self._take_up(trial, is_flexible=True)
+        for point, fit in fits.items():  # an eigenvalue lies within the spread of E_L
+            self._figures[:, point] = fit.energy, fit.variance**0.5, fit.variance
+        self._iterations = max(fit.iterations for fit in fits.values())
+        self.is_finished = all(
+            f.variance < (_SMOOTH_ENOUGH * f.kinetic) ** 2 for f in fits.values()
+        )
 
     def _widen(self, places: Floats) -> None:
         """The flexible trial function starts as the rough one ended, and on its samples' scales."""
         rough, self._figures = self.best()
         assert rough is not None
-        self._iterations, found = self.iterations, np.isfinite(places).all(axis=(1, 2, 3))
+        self._iterations, found = self.iterations, np.isfinite(places.sum(axis=(1, 2, 3)))
         self._places = np.where(found[:, None, None, None], places, places[found.argmax()])
         trial = self._composer.flexible(self._places if found.any() else None)
         for key in set(rough.vary) & set(trial.grid.names):
@@ -103,7 +127,7 @@ class Shaping:
 
     def _take_up(self, trial: Trial, is_flexible: bool) -> None:
         """Ranks on unlike processors might round a number differently, so the first one decides."""
-        trial.grid.values[~self._sound, : len(trial.grid.system.parameters)] = np.nan
+        trial = replace(trial, grid=ruled_out(trial.grid, ~self._sound))
         self._trial = self._job.communicator.from_first(trial)
         self._is_flexible, self._search, self._last_iteration = is_flexible, None, {}
 
@@ -125,7 +149,7 @@ class Shaping:
             yield from search.take_iteration(lambda landing: False)
             if points == 1:
                 pacer.stage = f"{title}, E = {with_error(*search.best()[1][:2, 0])}"
-        search.followers = None
+        search.followers, self._was_cut_short = None, not search.state.finished
         return search
 
     def state(self) -> Tree:
@@ -137,7 +161,8 @@ class Shaping:
             "text": trial.grid.system.text,
             "values": trial.grid.values,
             "figures": self._figures,
-            "counters": np.array([self._is_flexible, self.is_finished, self._iterations]),
+            "flags": np.array([self._is_flexible, self.is_finished, self._was_cut_short]),
+            "iterations": self._iterations,
             **({} if self.is_finished else {"iteration": self._last_iteration}),
             **({} if self._places is None else {"places": self._places}),
         }
@@ -148,5 +173,6 @@ class Shaping:
             lists = (state[key].tolist() for key in _LISTS)
             self._trial = Trial(Grid(system, state["values"]), *lists)
             self._figures, self._places = state["figures"], state.get("places")
-            self._is_flexible, self.is_finished, self._iterations = state["counters"].tolist()
+            self._is_flexible, self.is_finished, self._was_cut_short = state["flags"].tolist()
+            self._iterations = int(state["iterations"])
             self._last_iteration = state.get("iteration", {})

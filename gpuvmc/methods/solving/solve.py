@@ -5,7 +5,9 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from gpuvmc.arrays import Floats
 from gpuvmc.ensemble.blocks import Blocks
 from gpuvmc.ensemble.effort import Effort
 from gpuvmc.ensemble.job import Job
@@ -14,9 +16,9 @@ from gpuvmc.landscape.landscape import Landscape
 from gpuvmc.methods.base import Method
 from gpuvmc.methods.diffusion.diffusion import Diffusion
 from gpuvmc.methods.schedule import Schedule
-from gpuvmc.methods.solving.plan import OPERATIONS_A_SECOND, ThriftyPlan
-from gpuvmc.methods.solving.shaping import Allowance, Shaping, variational_walk
-from gpuvmc.methods.solving.summary import as_variational, judged
+from gpuvmc.methods.solving.plan import OPERATIONS_A_SECOND, READERS, ThriftyPlan
+from gpuvmc.methods.solving.shaping import Allowance, Shaping, ruled_out, variational_walk
+from gpuvmc.methods.solving.summary import completed, has_come_far_enough, unfinished, with_failures
 from gpuvmc.methods.solving.threshold import Threshold
 from gpuvmc.methods.sweep import Sweep
 from gpuvmc.options import Settings
@@ -53,8 +55,8 @@ class Solve(Method):
 
     def __init__(self, job: Job, landscape: Landscape, options: Mapping[str, Any]) -> None:
         super().__init__(job, landscape.grid)
-        self._options, self._failures = options, landscape.failures()
-        sound, limit = self._failures == "", job.settings.max_time or np.inf
+        self._options, self._seen_in_v = options, landscape.failures()
+        sound, limit = self._seen_in_v == "", job.settings.max_time or np.inf
         work = _LONGEST_ITERATION * OPERATIONS_A_SECOND
         self._shaping = Shaping(job, landscape, sound, Allowance(work, _SHAPING_ENDS * limit))
         self._threshold = Threshold(job, landscape, sound, Allowance(0, _FRAGMENTS_END * limit))
@@ -64,24 +66,35 @@ class Solve(Method):
     def blocks(self) -> Blocks[None]:
         pacer = self.job.pacer
         yield from self._shaping.blocks("optimising ψ")
-        pacer.finish_stage(f"optimised {self._search_summary()}{self._energy_so_far()}")
+        pacer.finish_stage(self._outcome_of_the_search())
         yield from self._threshold.blocks()
-        self._final = self._final or self._last_stage()
-        pacer.stage = "variational energy" if self._options["no_dmc"] else "diffusion"
-        yield from self._final.blocks()
+        if (self._failures == "").any():
+            self._final = self._final or self._last_stage()
+            pacer.stage = "variational energy" if self._options["no_dmc"] else "diffusion"
+            yield from self._final.blocks()
 
-    def _search_summary(self) -> str:
-        trial, iterations = self._shaping.best()[0], counted(self._shaping.iterations, "iteration")
-        return f"{counted(len(trial.vary) if trial else 0, 'parameter')} in {iterations}"
+    def _outcome_of_the_search(self) -> str:
+        trial, (energy, error, _) = self._shaping.best()
+        assert trial is not None
+        sizes = (
+            counted(len(trial.vary), "parameter"),
+            counted(self._shaping.iterations, "iteration"),
+        )
+        found = f": E = {with_error(energy[0], error[0])}" * (len(energy) == 1)
+        return "optimised {} in {}".format(*sizes) + found
 
-    def _energy_so_far(self) -> str:
+    @property
+    def _failures(self) -> NDArray[np.str_]:
+        """Diffusion is spared a cloud that falls apart, which would never reach equilibrium."""
         energy, error, _ = self._shaping.best()[1]
-        return f": E = {with_error(energy[0], error[0])}" * (len(energy) == 1)
+        sheds = self._shaping.is_at_its_best & (energy - 3 * error > self._threshold.energy)
+        return np.where(sheds & (self._seen_in_v == ""), "unbound:fragments", self._seen_in_v)
 
     def _last_stage(self) -> Method:
         job, trial = self.job, self._shaping.best()[0]
         assert trial is not None
-        grid, walk = trial.grid, variational_walk(trial.grid)
+        grid = ruled_out(trial.grid, self._failures != "")
+        walk = variational_walk(grid)
         if self._options["no_dmc"]:
             schedule_for = partial(Schedule.of, job.settings, len(grid))
             return Sweep(job, grid, walk, schedule_for(Effort.of(walk)), False, schedule_for)
@@ -90,26 +103,36 @@ class Solve(Method):
 
     def result(self) -> Result:
         trial, figures = self._shaping.best()
-        grid = trial.grid if trial else self.grid
-        found = self._final.result() if self._final else None
-        metadata = found.metadata if found else self.metadata(0, None, grid)
-        own = {key: self._options.get(key) for key in ("no_dmc", "time_steps", "population", "forward_time")}
-        own["time_steps"] = own["time_steps"] and list(own["time_steps"])
-        own["estimator"] = None if own["no_dmc"] else self._options["estimator"]
-        metadata["settings"] = own | metadata["settings"]
-        source = self.grid.system
+        grid, threshold = trial.grid if trial else self.grid, self._threshold.energy
+        last = self._final.result() if self._final else None
+        metadata = last.metadata if last else self.metadata(0, None, grid)
+        given = {key: self._options.get(key) for key in READERS}
+        given["time_steps"] = given["time_steps"] and list(given["time_steps"])
         metadata |= {
             "method": self.name,
-            "system_path": source.path,
-            "source": {"system_file": source.text, "values": self.grid.values.tolist()},
+            "settings": given | metadata["settings"],
+            "system_path": self.grid.system.path,
+            "source": {"system_file": self.grid.system.text, "values": self.grid.values.tolist()},
             "search": {
                 "varied": trial.vary if trial else [],
                 "held": trial.held if trial else [],
                 "iterations": self._shaping.iterations,
             },
+            "breakup_energy": [None if np.isnan(own) else own for own in threshold.tolist()],
+            "notes": metadata["notes"] + self._notes_on_binding(figures, threshold),
         }
-        result = as_variational(found, grid, figures, metadata, self._options["no_dmc"])
-        return judged(result, self._failures, self._threshold.energy)
+        if last is not None and has_come_far_enough(last):
+            return with_failures(completed(last, threshold), self._failures, grid)
+        return with_failures(unfinished(grid, figures, last, metadata), self._failures, grid)
+
+    def _notes_on_binding(self, figures: Floats, threshold: Floats) -> list[str]:
+        notes = []
+        if self._shaping.is_finished and not self._shaping.is_at_its_best:
+            notes.append("--max-time cut the search short, so ψ is not the best of its kind")
+        if len(self.grid) == 1 and self._failures[0] == "unbound:fragments":
+            energies = f"{with_error(*figures[:2, 0])}, and its fragments have {threshold[0]:.6g}"
+            notes.append(f"the lowest variational energy of the whole system is {energies}")
+        return notes
 
     def state(self) -> Tree:
         final = {"final": self._final.state()} if self._final else {}

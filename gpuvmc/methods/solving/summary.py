@@ -12,48 +12,62 @@ from gpuvmc.statistics.warnings import flags_of, warnings_where
 from gpuvmc.systems.grid import Grid
 from gpuvmc.systems.probes.binding import may_break_up
 
+_ROUNDING = 1e-14  # of an energy; an exact ψ has no other error, and this one does not average out
 
-def as_variational(
-    found: Result | None, grid: Grid, search: Floats, metadata: dict[str, Any], no_dmc: bool
+
+def has_come_far_enough(last_stage: Result) -> bool:
+    flags = flags_of(last_stage.warnings)
+    is_early = np.isnan(last_stage.energy + last_stage.error) | flags["too-short"]
+    return not (flags["stopped"] & is_early).any()
+
+
+def completed(last_stage: Result, threshold: Floats) -> Result:
+    result = last_stage
+    result.error = np.maximum(result.error, _ROUNDING * np.abs(result.energy))
+    mean, error = result.vmc or (result.energy, result.error)
+    result.vmc = Estimate(mean.copy(), np.maximum(error, _ROUNDING * np.abs(mean)))
+    breaks_up = may_break_up(result.energy, result.error, threshold)
+    for point, own in enumerate(warnings_where({"unbound:weakly": breaks_up})):
+        others = [w for w in result.warnings[point] if not (own and w.code == "unbound")]
+        result.warnings[point] = own + others
+    return result
+
+
+def unfinished(
+    grid: Grid, search: Floats, last_stage: Result | None, metadata: dict[str, Any]
 ) -> Result:
-    """`found` if its last stage has come far enough. `search` has the figures from before that."""
-    points = len(grid)
-    if found is not None:
-        flags = flags_of(found.warnings)
-        is_early = flags["stopped"] & (np.isnan(found.energy + found.error) | flags["too-short"])
-        if not is_early.any():
-            found.vmc = found.vmc or Estimate(found.energy, found.error)
-            return found
-    energy, error, variance = search
-    if found is not None and found.vmc is not None:
-        energy, error = np.where(found.vmc.error < np.nan_to_num(error, nan=np.inf), found.vmc, search[:2])
+    """With the search's energy, error and variance, unless the last stage has a better energy."""
+    points, (energy, error, variance) = len(grid), search.copy()
+    if last_stage is not None and last_stage.vmc is not None:
+        is_better = last_stage.vmc.error < np.nan_to_num(error, nan=np.inf)
+        energy, error = np.where(is_better, last_stage.vmc, search[:2])
     columns: dict[str, Any] = {key: np.full(points, np.nan) for key in REAL_COLUMNS}
     columns |= {key: np.zeros(points, np.int64) for key in COUNT_COLUMNS}
     columns |= {"energy": energy, "error": error, "variance": variance}
     known = np.isfinite(energy)
-    causes = {"stopped:search" if no_dmc else "stopped:variational": known, "stopped": ~known}
     return Result(
         names=grid.names,
         values=grid.values,
         status=np.full(points, "partial"),
-        warnings=warnings_where(causes),
+        warnings=warnings_where({"stopped:variational": known, "stopped": ~known}),
         metadata=metadata,
         references=grid.known_energies(),
-        vmc=Estimate(energy, error),
+        vmc=Estimate(energy.copy(), error.copy()),
         **columns,
     )
 
 
-def judged(result: Result, failures: NDArray[np.str_], threshold: Floats) -> Result:
-    """With what V showed before the run, and what the fragments' energy says of the result."""
-    result.values = np.nan_to_num(result.values)
-    result.status = np.where(failures == "", result.status, "failed")
-    breaks_up = may_break_up(result.energy, result.error, threshold)
-    # An energy that is still on its way down says nothing about binding.
-    breaks_up &= ~np.any([own for key, own in flags_of(result.warnings).items() if "stopped:" in key], axis=0)
-    causes = {code: failures == code for code in set(failures.tolist()) - {""}}
-    for point, own in enumerate(warnings_where(causes | {"unbound:fragments": breaks_up})):
-        others = [w for w in result.warnings[point] if w.code != "unbound" or not own]
-        result.warnings[point] = own if failures[point] else own + others
-    result.metadata["breakup_energy"] = [None if np.isnan(e) else e for e in threshold.tolist()]
+def with_failures(result: Result, failures: NDArray[np.str_], grid: Grid) -> Result:
+    """The points that V or the fragments' energy has ruled out have no energy."""
+    assert result.vmc is not None
+    failed = failures != ""
+    result.values, result.status = (
+        np.nan_to_num(grid.values),
+        np.where(failed, "failed", result.status),
+    )
+    for column in (result.energy, result.error, result.variance, *result.vmc):
+        column[failed] = np.nan
+    for code in set(failures[failed].tolist()):
+        for point, own in enumerate(warnings_where({code: failures == code})):
+            result.warnings[point] = own or result.warnings[point]
     return result

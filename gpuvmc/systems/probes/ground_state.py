@@ -5,7 +5,7 @@ costs is estimated from the Schrödinger equation along lines through the sample
 with and without those regions.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -91,7 +91,7 @@ def cost_of_poor_coverage(cloud: Cloud, population: int) -> Floats:
         )
         origin = np.repeat(own.positions[:, :starts], len(directions), axis=1)
         lines = _lines(own, origin, np.tile(directions, (1, starts, 1, 1)), _grid_for(cloud))
-        found = np.reshape([line.cost_of_thin_regions(population) for line in lines], (starts, -1))
+        found = np.reshape([line.cost_of_poor_coverage(population) for line in lines], (starts, -1))
         # One line may pass an odd place by chance. A missed well shows from most starts.
         costs[point] = np.sort(found, axis=0)[starts // 2].max()
     return costs
@@ -104,6 +104,7 @@ class _Line:
     log_psi: Floats
     passable: Flags  # between neighbours: ψ keeps its sign
     mass: float
+    bare: Floats | None  # V alone, if there is anything across the line
 
     def cost_of_the_wall(self) -> float:
         """The wall is at zero, and the samples are on its positive side."""
@@ -114,7 +115,14 @@ class _Line:
         opened = np.concatenate([gap if gap.any() else inside[:wall], inside[wall:]])
         return self._lowest(closed)[0] - self._lowest(opened)[0]
 
-    def cost_of_thin_regions(self, population: int) -> float:
+    def cost_of_poor_coverage(self, population: int) -> float:
+        """V itself must show it too: far from the samples, ψ's kinetic energy has false wells."""
+        cost = self._cost_of_thin_regions(population)
+        if self.bare is None or not cost > 0:
+            return cost
+        return min(cost, replace(self, potential=self.bare)._cost_of_thin_regions(population))
+
+    def _cost_of_thin_regions(self, population: int) -> float:
         """One walker where ψ₀/ψ passes the population's size would have to stand for them all."""
         inside, widths = np.isfinite(self.log_psi), cell_widths(self.nodes)
         energy, state = self._lowest(inside)
@@ -148,6 +156,7 @@ def _lines(cloud: Cloud, origin: Floats, direction: Floats, grid: Floats) -> lis
     exprs = [model.log_psi, model.sign, model.potential, model.local_energy]
     log_psi, sign, potential, energy = (own[:, 0].T for own in cloud.evaluate(exprs, places))
     log_psi[~(log_psi > -1e9)] = -np.inf
+    bare = potential
     if cloud.coordinates > 1:
         h = 1e-6 * size
         beside = along(places, direction, np.array([-h, h])[:, None, None, None])
@@ -156,10 +165,19 @@ def _lines(cloud: Cloud, origin: Floats, direction: Floats, grid: Floats) -> lis
         across = energy - potential - lengthwise
         potential = potential + [_tamed(*own, nodes) for own in zip(across, log_psi, strict=True)]
     highest = _HIGHEST_POTENTIAL / (mass * size**2) + np.abs(cloud.usual()[2][0, 0])
-    potential = np.where(potential > highest, np.inf, np.maximum(potential, -highest))
+    potential, bare = (
+        np.where(v > highest, np.inf, np.maximum(v, -highest)) for v in (potential, bare)
+    )
     return [
-        _Line(nodes, v, log, ~(s[1:] * s[:-1] < 0) | ~_both(log), m)
-        for v, log, s, m in zip(potential, log_psi, sign, mass[:, 0], strict=True)
+        _Line(
+            nodes,
+            v,
+            log,
+            ~(s[1:] * s[:-1] < 0) | ~_both(log),
+            m,
+            own if cloud.coordinates > 1 else None,
+        )
+        for v, log, s, m, own in zip(potential, log_psi, sign, mass[:, 0], bare, strict=True)
     ]
 
 
