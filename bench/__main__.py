@@ -2,7 +2,7 @@
 
 import argparse
 
-from bench import app, comparison, exercises, many_body, own
+from bench import app, comparison, exercises, many_body, own, solve
 from bench.programs import CORES
 from gpuvmc.executors.choice import cpu_executor
 
@@ -15,6 +15,7 @@ SECTIONS = {
     "electrons": (many_body.electrons, 9),
     "sizes": (many_body.sizes, 3),
     "exercises": (exercises.exercises, 3),
+    "solve": (solve.solve, 1),
     "scaling": (own.scaling, 15),
     "start-up": (own.start_up, 5),
     "samplers": (own.samplers, 9),

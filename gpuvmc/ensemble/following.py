@@ -84,6 +84,14 @@ class Followers:
     def cloud(self, grid: Grid | None = None) -> Cloud:
         return self._job.cloud(grid or self._grid, self.tuning.places)
 
+    def note_places(self) -> None:
+        """In the place of the pilots' samples, which a long search leaves behind."""
+        layout, walkers = self._grid.model.positions, self.walkers
+        rows = {
+            r.data: walkers.on_grid(walkers.firsts(r.data), len(self._grid)) for r in layout.rows
+        }
+        self.tuning.places = layout.joined(rows)
+
     def move_to(self, grid: Grid) -> Blocks[None]:
         """Take up new values, and walk until the walkers have caught up with them."""
         self._grid = grid

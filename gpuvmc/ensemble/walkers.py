@@ -127,6 +127,12 @@ class Walkers:
         by_walker = self.by_superchain(self._device.to_host(self.batch.rows[name]).T)
         return np.moveaxis(by_walker, (0, 1), (-2, -1))
 
+    def firsts(self, name: str) -> Floats:
+        """A row by (…, own point, superchain), of each superchain's first walker."""
+        row = self._device.to_host(self.batch.rows[name].take(self._bounds[:-1], axis=-1))
+        is_first = self._chunk % self.layout.chunks_per_superchain == 0
+        return np.moveaxis(self.by_superchain((row * is_first).T), (0, 1), (-2, -1))
+
     def by_superchain(self, by_chunk: Floats) -> Floats:
         """From sums by (this rank's chunk, …) to all ranks' sums by (own point, superchain, …)."""
         layout, rest = self.layout, by_chunk.shape[1:]

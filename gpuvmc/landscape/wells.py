@@ -61,6 +61,13 @@ def reach(field: Field, start: Floats, ways: Floats) -> Floats:
     change = np.abs(profile[2:] - profile[:-2])
     change[change < 1e-12 * np.abs(profile[2:])] = 0
     strength = np.nan_to_num(change / field.kinetic(lengths[2:]), nan=np.inf, posinf=np.inf)
+    # A pole of 1/r² is as strong on every scale, so it sets none.
+    is_scale_free = np.isclose(strength[12], strength[16], rtol=1e-6, atol=0) & (
+        strength[12] < np.inf
+    )
+    strength = np.where(
+        is_scale_free, np.maximum(np.abs(strength - strength[12]) - 1e-3, 0), strength
+    )
     strength[lengths[2:] < 1e-9 * np.abs(start).max(axis=-1) + np.zeros(shape[:-1])] = 0
     is_enough = strength >= np.minimum(0.5, 0.8 * strength.max(axis=0))
     return np.where(strength.max(axis=0) > 0, _SCALES[2:][is_enough.argmax(axis=0)], np.inf)

@@ -102,7 +102,7 @@ def solving_recipe(grid: Grid, options: Mapping[str, Any]) -> Recipe:
     from gpuvmc.methods.solving.solve import Solve, landscape_of
 
     _, settings, walk = _prepared("solve", grid, options, READERS)
-    own, landscape = read_own_options(options, settings), landscape_of(grid, settings)
+    own, landscape = read_own_options(options, settings, grid), landscape_of(grid)
     walkers = settings.walkers or SMALLEST_GPU_BATCH
     return Recipe(lambda job: Solve(job, landscape, own), settings, walk, len(grid), walkers)
 

@@ -16,6 +16,6 @@ SAMPLERS = {
     "uniform": Sampler(Move(uniform_kick)),
     "gaussian": Sampler(Move(gaussian_kick)),
     "langevin": Sampler(LANGEVIN, acceptance=0.7, tuning_gain=0.4),
-    "mixed": Sampler(Move(uniform_kick, stretches=True), acceptance=0.4),
+    "levy": Sampler(Move(uniform_kick, stretches=True), acceptance=0.4),
     "direct": Sampler(None),
 }

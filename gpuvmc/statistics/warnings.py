@@ -140,6 +140,7 @@ DOUBTS = {
     "not the best values; first mend what the other warning names, or if a note names another "
     "estimator, use --objective energy, at most 16 parameters and more --max-iterations",
 }
+_MOST_NAMED = 8
 # These name the parameters that they are about.
 VERDICTS = {
     "no-effect": "ψ does not depend on {} here, or only its norm does, so there is no best value; "
@@ -160,7 +161,9 @@ class PointWarning(NamedTuple):
 
 
 def warning_about(code: str, names: list[str]) -> PointWarning:
-    return PointWarning(code, VERDICTS[code].format(" and ".join(names)))
+    many = f"{', '.join(names[:_MOST_NAMED])} and {len(names) - _MOST_NAMED} more"
+    named = many if len(names) > 2 * _MOST_NAMED else " and ".join(names)
+    return PointWarning(code, VERDICTS[code].format(named))
 
 
 def flags_of(warnings: list[list[PointWarning]]) -> dict[str, NDArray[np.bool_]]:

@@ -90,7 +90,8 @@ def test_links_lead_somewhere(path):
 
 def test_every_option_warning_and_stored_key_is_documented(cli):
     manual = page("commands.md") + page("system-files.md") + page("long-runs.md")
-    for command in ("run", "optimize", "dmc", "resume", "plot", "systems"):
+    manual += page("solve.md")
+    for command in ("solve", "run", "optimize", "dmc", "resume", "plot", "systems"):
         for option in set(re.findall(r"--[a-z-]+[a-z]", cli(f"{command} --help").out)) - {
             "--output"
         }:

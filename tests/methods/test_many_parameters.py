@@ -1,5 +1,7 @@
 """The matrices of stochastic reconfiguration, and searches that have many parameters."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 
@@ -104,6 +106,20 @@ def test_other_points_change_no_shape_of_a_matrix_product(stand_in):
 
 
 def test_the_matrices_count_as_memory(monkeypatch):
-    monkeypatch.setattr(Host, "free_memory", lambda self: 2 * 10**7)
+    monkeypatch.setattr(Host, "free_memory", lambda self: 4 * 10**6)
     with pytest.raises(gpuvmc.InputError, match="--vary fewer parameters"):
         gpuvmc.optimize(quartic_wells(), walkers=256)
+
+
+@pytest.mark.full_only
+def test_two_hundred_terms_find_helium_from_a_cold_start():
+    """Boys and Handy's powers of r/(1 + r), which are all but linearly dependent."""
+    powers = [p for p in product(range(12), repeat=3) if 0 < sum(p) <= 11 and p[0] >= p[1]]
+    terms = [f"c{k}*(a^{m}*b^{n} + a^{n}*b^{m})*u^{o}" for k, (m, n, o) in enumerate(powers)]
+    more = '[define]\na = "r1/(1 + r1)"\nb = "r2/(1 + r2)"\nu = "r12/(1 + r12)"\n'
+    more += f'even = "{"+".join(terms[::2])}"\nodd = "{"+".join(terms[1::2])}"\n[parameters]\n'
+    more += "".join(f"c{k} = 0\n" for k in range(len(terms)))
+    system = system_of("-2/r1 - 2/r2 + 1/r12", "exp(-2*(r1 + r2) + even + odd)", 2, 3, more)
+    result = gpuvmc.optimize(system, walkers=2048, steps=4000, seed=1, densities="none")
+    assert len(terms) > 200 and set(codes(result)[0]) <= {"redundant", "flat"}
+    assert_agrees(result.energy, result.error, -2.903724, 3e-5, rounding=3e-5)

@@ -1,5 +1,6 @@
 """Real ranks, started by a real mpiexec: MPICH's in make test, Open MPI's in make test-openmpi."""
 
+import shlex
 import shutil
 import signal
 import sys
@@ -279,3 +280,12 @@ def test_no_mpi_runs_a_copy_on_each_rank(mpiexec):
 def test_without_mpi4py(cli, monkeypatch):
     monkeypatch.setitem(sys.modules, "mpi4py", None)
     cli("run helium --mpi").assert_refused("mpi4py is not installed", ".[mpi]")
+
+
+@pytest.mark.slow
+def test_solve_gives_the_same_bits_on_two_ranks(mpiexec, cli):
+    words = ["solve", "--potential", "sum_i(x_i^2) + g/r12", "--particles", "2", "g=1,2"]
+    words += ["--walkers", "256", "--steps", "200", "--seed", "1"]
+    assert mpiexec(2, *GPUVMC, *words, "--mpi", "-o", "ranks.npz").status == 0
+    assert cli(shlex.join([*words, "-o", "alone.npz"])).status == 0
+    assert_identical(gpuvmc.load("ranks.npz"), gpuvmc.load("alone.npz"))

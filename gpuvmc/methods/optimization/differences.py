@@ -48,8 +48,6 @@ _LONG_STEP = 0.1  # after it, the guide and the scales are chosen anew
 class DifferenceEstimator:
     """Like `DerivativeEstimator`, from the energies on a stencil."""
 
-    is_linear = False
-
     def __init__(self, walk: Walk, goal: Goal, precision: str) -> None:
         self.stages = {"differences": differences_stage(walk, goal.vary)}
         self._vary, self._stencil, self._precision = goal.vary, stencil(goal.vary), precision

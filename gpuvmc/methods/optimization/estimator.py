@@ -46,7 +46,6 @@ _METRIC, _CROSS, _OWN = ("score", "score"), ("score", "partner"), ("energy", "en
 
 class Estimator(Protocol):
     stages: dict[str, Stage]
-    is_linear: bool
 
     def overhead(self, layout: Layout, points: int, ranks: int) -> Overhead: ...
 
@@ -59,7 +58,7 @@ class DerivativeEstimator:
     """If `is_linear`, it measures for `linear_step`: all on the same samples, and as they fall."""
 
     def __init__(self, model: Model, goal: Goal, precision: str, is_linear: bool = False) -> None:
-        self.is_linear = is_linear
+        self._is_linear = is_linear
         stages = derivative_stages(model, goal.vary, goal.objective)
         self.stages = {"derivatives": stages.sums, "snapshot": stages.snapshot}
         self._second, self._precision = stages.second, precision
@@ -103,7 +102,7 @@ class DerivativeEstimator:
         score = self._vector(means, "score").mean(axis=2)
         overlap = (matrix(_METRIC).mean(axis=1) - _outer(score)) / 4
         gradient, curvature = self._covariance(means, "energy", "deviation"), matrix(_CROSS)
-        if not self.is_linear:
+        if not self._is_linear:
             curvature = (curvature + curvature.swapaxes(2, 3)) / 2
         for j, k in self._second:
             for ends in {(j, k), (k, j)}:
@@ -138,7 +137,7 @@ class DerivativeEstimator:
             )
         if self._node_slopes:
             settings[NEAR_A_NODE.data] = _near_a_node(followers, steps)
-        period = snapshots.period if snapshots and self.is_linear else PERIOD
+        period = snapshots.period if snapshots and self._is_linear else PERIOD
         averages = yield from followers.sample(steps, {"derivatives": period}, settings, snapshots)
         offsets = self._vector(averages.by_superchain, "score").mean(axis=2)
         centres += np.nan_to_num(offsets, posinf=0, neginf=0)
@@ -146,7 +145,7 @@ class DerivativeEstimator:
 
     def _snapshot_period(self, steps: int, layout: Layout) -> int:
         count = min(max(_MATRIX_SAMPLES // layout.walkers, _FEWEST_SNAPSHOTS), _MOST_SNAPSHOTS)
-        if self.is_linear:  # the gradient has no other samples
+        if self._is_linear:  # the gradient has no other samples
             affordable = _MOST_PRODUCTS // (layout.walkers * len(self._parameters) ** 2)
             count = min(max(affordable, _FEWEST_LINEAR), 2 * _MOST_SNAPSHOTS)
         return PERIOD * -(-steps // (PERIOD * count))

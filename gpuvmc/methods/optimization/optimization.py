@@ -26,6 +26,7 @@ from gpuvmc.methods.optimization.edges import unseen_by_derivatives
 from gpuvmc.methods.optimization.estimator import DerivativeEstimator
 from gpuvmc.methods.optimization.goal import Goal
 from gpuvmc.methods.optimization.golden import GoldenSection
+from gpuvmc.methods.optimization.linear import LinearSearch
 from gpuvmc.methods.optimization.optimizer import Optimizer, OptimizerState
 from gpuvmc.methods.optimization.sr import Reconfiguration
 from gpuvmc.methods.schedule import final_schedule
@@ -38,7 +39,7 @@ from gpuvmc.systems.grid import Grid
 from gpuvmc.systems.probes.binding import may_break_up
 
 _MOST_BY_DIFFERENCES = 16  # parameters; the stencil grows as their square
-_MOST_WITH_OWN_ERRORS = 16  # parameters; with more, a search takes linear steps
+_FEW_PARAMETERS = 16
 _ALWAYS_GUIDED = 2  # particles; a guide costs them little, and holds wherever the search leads
 _BY_DIFFERENCES = (
     "the usual derivatives by the parameters do not hold for this ψ or V, so the search compared "
@@ -69,9 +70,10 @@ class Optimization(Method):
         self._last_iteration: Tree = {}  # the search as it was when this iteration began
         if goal.method == "golden":
             self._take_up(GoldenSection(job, grid, walk, goal))
+        elif len(goal.vary) > _FEW_PARAMETERS and goal.objective == "energy":
+            self._take_up(LinearSearch(job, grid, walk, goal, self._schedule))
         else:
-            is_linear = len(goal.vary) > _MOST_WITH_OWN_ERRORS and goal.objective == "energy"
-            estimator = DerivativeEstimator(grid.model, goal, job.settings.precision, is_linear)
+            estimator = DerivativeEstimator(grid.model, goal, job.settings.precision)
             self._take_up(Reconfiguration(job, grid, walk, goal, self._schedule, estimator))
         if grid.model.contact.geometry and (refusal := self._why_no_differences(guided=False)):
             raise InputError(f"{_HAS_CONTACT}, {refusal}", "vary")

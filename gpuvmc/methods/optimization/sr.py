@@ -1,6 +1,6 @@
 """Stochastic reconfiguration. Iterations grow longer each time that the gradient is only noise."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,7 +10,6 @@ from gpuvmc.ensemble.following import Averages, Followers
 from gpuvmc.ensemble.job import Job
 from gpuvmc.methods.optimization.estimator import PERIOD, Estimator
 from gpuvmc.methods.optimization.goal import Goal
-from gpuvmc.methods.optimization.linear_step import linear_step
 from gpuvmc.methods.optimization.optimizer import Optimizer, stepping_program
 from gpuvmc.methods.optimization.sr_step import Derivatives, Step, reconfigure
 from gpuvmc.methods.schedule import Schedule
@@ -21,7 +20,6 @@ from gpuvmc.systems.grid import Grid
 _RADIUS = 0.25  # of the trust region: the standard deviation of one step's change in ln|ψ|
 _SHORTEST_ITERATION = 32
 _MOST_WALKERS = 2**16
-_LEAST_ROOM = 0.4  # a parameter is held if a bound leaves it less than this share of its step
 _PATIENCE = 6  # iterations at a costly level, before the points that have not settled are left
 
 
@@ -58,9 +56,9 @@ class Reconfiguration(Optimizer[_Memory]):
         self._lengths = [_SHORTEST_ITERATION, *(n - n % PERIOD for n in self._lengths)]
         # What a given change of the orbitals does to ln|ψ| grows as √N, so the region does too.
         size = max(1, grid.model.particles / 4) if grid.model.matrices else 1
-        self._widest = _RADIUS * size**0.5
+        self.widest = _RADIUS * size**0.5
         self.memory = _Memory(
-            radius=np.full(len(grid), self._widest),
+            radius=np.full(len(grid), self.widest),
             previous=self.state.values.copy(),
             ceiling=np.full(len(grid), np.inf),
             centres=np.zeros(self.state.values.shape),
@@ -74,8 +72,15 @@ class Reconfiguration(Optimizer[_Memory]):
         """Of the next iteration."""
         return self._lengths[self.state.level]
 
+    @property
+    def is_at_the_last_level(self) -> bool:
+        return self.state.level == len(self._lengths) - 1
+
     def measure(self, followers: Followers) -> Blocks[tuple[Averages, Derivatives]]:
         return (yield from self._estimator.measure(followers, self.steps, self.memory.centres))
+
+    def is_a_setback(self, objective: Floats, margin: Floats) -> Flags:
+        return np.asarray(objective - margin > self.memory.ceiling)
 
     def iterate(self, followers: Followers) -> Blocks[None]:
         state, memory = self.state, self.memory
@@ -90,7 +95,7 @@ class Reconfiguration(Optimizer[_Memory]):
         eps = float(np.finfo(self.job.settings.precision).eps)
         margin = 5 * error + eps**0.75 * np.abs(objective)
         going = self.alive(followers) & ~state.converged
-        setback = going & (~sound | (objective - margin > memory.ceiling))
+        setback = going & (~sound | self.is_a_setback(objective, margin))
         stepping = going & ~setback
 
         derivatives = derivatives.zeroed_unless(sound)
@@ -107,7 +112,7 @@ class Reconfiguration(Optimizer[_Memory]):
             [stepping[:, None], setback[:, None]], [proposed, previous], state.values
         )
         memory.radius = np.where(
-            setback, memory.radius / 4, np.minimum(1.5 * memory.radius, self._widest)
+            setback, memory.radius / 4, np.minimum(1.5 * memory.radius, self.widest)
         )
         memory.ceiling = np.where(stepping & ~parted, objective + margin, np.inf)
 
@@ -130,22 +135,13 @@ class Reconfiguration(Optimizer[_Memory]):
         """
         if self.state.iterations > 1:
             return np.zeros(step.change.shape)
-        stuck, values = step.redundant, self.state.values
-        if self._estimator.is_linear:  # the terms of a long series are redundant, and stay so
-            stuck = (
-                stuck & (values != 0) & ((values[:, :, None] == values[:, None]).sum(axis=2) > 1)
-            )
-        rank, count = stuck.cumsum(axis=1), stuck.sum(axis=1, keepdims=True)
+        rank, count = step.redundant.cumsum(axis=1), step.redundant.sum(axis=1, keepdims=True)
         spread = np.sqrt(np.einsum("pkk->pk", derivatives.overlap))
-        return np.where(stuck, _RADIUS * (2 * rank - count - 1) / (count * spread), 0)
+        return np.where(step.redundant, _RADIUS * (2 * rank - count - 1) / (count * spread), 0)
 
     def judge(self, going: Flags, settled: Flags, exact: Flags) -> None:
         state, last = self.state, len(self._lengths) - 1
-        if self._estimator.is_linear and state.level == last:
-            # It ends where it has measured, after a step at this level, and not one step further.
-            settled = exact | (settled & (state.iterations > self.memory.level_began + 1))
-            state.values[settled] = self.memory.previous[settled]
-        state.converged |= settled if state.level == last else exact
+        state.converged |= settled if self.is_at_the_last_level else exact
         patience = _PATIENCE if state.level else 0.6 * self.goal.max_iterations
         if (settled | ~going).all() or state.iterations - self.memory.level_began >= patience:
             state.finished = state.level == last or not (going & ~state.converged).any()
@@ -154,28 +150,20 @@ class Reconfiguration(Optimizer[_Memory]):
 
     def _step(self, derivatives: Derivatives) -> tuple[Step, Flags]:
         """A parameter on a bound is held there for as long as it would leave through it."""
-        values, radius = self.state.values, self.memory.radius
-        outwards = 1.0 * (values >= self.high) - (values <= self.low)
-        held = (outwards * derivatives.gradient.mean(axis=2) < 0) | (self.low == self.high)
-        if self._estimator.is_linear:
-            return self._linear_step(derivatives, held)
+        pushed_out = self._outwards * derivatives.gradient.mean(axis=2) < 0
+        return self.step_within(derivatives, pushed_out | (self.low == self.high))
+
+    @property
+    def _outwards(self) -> Floats:
+        return np.asarray(1.0 * (self.state.values >= self.high) - (self.state.values <= self.low))
+
+    def step_within(self, derivatives: Derivatives, held: Flags) -> tuple[Step, Flags]:
+        radius = self.memory.radius
         step = reconfigure(derivatives, ~held, radius, self.job.settings.precision)
-        if (leaving := outwards * step.change > 0).any():
+        if (leaving := self._outwards * step.change > 0).any():
             held |= leaving
             step = reconfigure(derivatives, ~held, radius, self.job.settings.precision)
         return step, held
-
-    def _linear_step(self, derivatives: Derivatives, held: Flags) -> tuple[Step, Flags]:
-        """Many parameters make up for one another, so a bound must shorten the step as a whole."""
-        values, precision = self.state.values, self.job.settings.precision
-        while True:
-            step = linear_step(derivatives, ~held, self.memory.radius, precision)
-            room = (np.where(step.change > 0, self.high, self.low) - values) / step.change
-            room = np.where(step.change != 0, room, np.inf)
-            if not (is_near := room < _LEAST_ROOM).any():
-                share = np.minimum(1, 0.75 * room.min(axis=1, keepdims=True))
-                return replace(step, change=share * step.change), held
-            held = held | is_near
 
     def _within_bounds(self, proposed: Floats, derivatives: Derivatives) -> Floats:
         """ψ may not exist on a bound, so go only part of the way unless it is nearly there."""

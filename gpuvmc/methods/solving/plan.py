@@ -30,12 +30,19 @@ class SolveOptions(DiffusionOptions, total=False):
     no_dmc: bool | None
 
 
-READERS: Readers = {**diffusion.READERS, "no_dmc": lambda option, given: bool(given)}
+def _is_on(option: str, given: Any) -> bool:
+    """A form gives it as text."""
+    return str(given).strip().lower() not in ("false", "no", "0", "")
 
 
-def read_own_options(options: Mapping[str, Any], settings: Settings) -> dict[str, Any]:
+READERS: Readers = {**diffusion.READERS, "no_dmc": _is_on}
+
+
+def read_own_options(options: Mapping[str, Any], settings: Settings, grid: Grid) -> dict[str, Any]:
     own = {key: default_of(key, "solve") for key in ("estimator", "no_dmc")}
     own |= read_options(options, READERS)
+    if settings.densities == "none" and not grid.description.observables:
+        own["estimator"] = own["estimator"] if options.get("estimator") else "mixed"
     diffusion.check_options(own, settings, "solve chooses its own moves")
     for option in diffusion.READERS if own["no_dmc"] else ():
         if options.get(option) is not None:

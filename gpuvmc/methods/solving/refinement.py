@@ -11,9 +11,8 @@ from gpuvmc.ensemble.effort import Effort
 from gpuvmc.ensemble.following import Averages, Followers
 from gpuvmc.ensemble.job import Job
 from gpuvmc.ensemble.pilots import Landing, run_pilots
-from gpuvmc.methods.optimization.estimator import DerivativeEstimator
 from gpuvmc.methods.optimization.goal import Goal
-from gpuvmc.methods.optimization.sr import Reconfiguration
+from gpuvmc.methods.optimization.linear import LinearSearch
 from gpuvmc.methods.optimization.sr_step import Derivatives, Step
 from gpuvmc.methods.schedule import Schedule
 from gpuvmc.sampling.walk import Walk
@@ -28,7 +27,7 @@ _STIFFER = 300  # for any other parameter, against a change as large as itself
 _AS_GOOD_AS_EXACT = 1e-9  # the variance of E_L, over the square of the lowest gap
 
 
-class Refinement(Reconfiguration):
+class Refinement(LinearSearch):
     """`work` is the operations that its longest iteration may take."""
 
     def __init__(self, job: Job, trial: Trial, walk: Walk, work: float, iterations: int) -> None:
@@ -36,8 +35,7 @@ class Refinement(Reconfiguration):
         cost = Effort.of(walk).cost * len(grid) ** 0.5
         walkers = int(np.clip(2 ** int(np.log2(1 + _SHORT_ITERATION / (64 * cost))), *_WALKERS))
         steps = min(int(work / (cost * walkers)), _LONGEST_ITERATION)
-        estimator = DerivativeEstimator(grid.model, goal, job.settings.precision, is_linear=True)
-        super().__init__(job, grid, walk, goal, Schedule(walkers, 8 * steps), estimator)
+        super().__init__(job, grid, walk, goal, Schedule(walkers, 8 * steps))
         self.places: Floats | None = None  # where new pilots start, if they need not search
         self._is_coefficient = np.isin(trial.vary, trial.coefficients)
         # A tail or a core holds where no walker goes, so the coefficients must not take its place.
@@ -60,8 +58,10 @@ class Refinement(Reconfiguration):
     def parting(self, step: Step, derivatives: Derivatives) -> Floats:
         return np.zeros(step.change.shape)
 
-    def measure(self, followers: Followers) -> Blocks[tuple[Averages, Derivatives]]:
-        averages, derivatives = yield from super().measure(followers)
+    def restrained(
+        self, followers: Followers, averages: Averages, derivatives: Derivatives
+    ) -> Derivatives:
+        """Its terms are bounded, so it is enough to keep their coefficients small."""
         stiffness = np.einsum("pfkk->pk", derivatives.curvature) / derivatives.curvature.shape[1]
         gaps = np.abs(stiffness) / (2 * np.einsum("pkk->pk", derivatives.overlap))
         gaps = np.where(derivatives.effective & (gaps > 0), gaps, np.nan)
@@ -70,7 +70,7 @@ class Refinement(Reconfiguration):
         missing = np.nan_to_num(averages.variance / np.fmax.reduce(gaps, axis=1))
         spring = _RESTRAINT * missing[:, None] * self._springs
         pull = spring * (self.state.values - self.start)
-        return averages, replace(
+        return replace(
             derivatives,
             gradient=derivatives.gradient + pull[:, :, None],
             curvature=derivatives.curvature + (spring[:, :, None] * np.eye(len(pull.T)))[:, None],
@@ -79,12 +79,3 @@ class Refinement(Reconfiguration):
     def judge(self, going: Flags, settled: Flags, exact: Flags) -> None:
         exact = exact | (going & self._is_exact)
         super().judge(going, settled | exact, exact)
-
-    def best(self) -> tuple[Floats, Floats]:
-        """By point: the values that were surest to be low, and their energy, error and variance."""
-        history, points = self.state.history, np.arange(len(self.start))
-        if not self.state.iterations:
-            return self.start, np.full((3, len(points)), np.nan)
-        lowest = np.nan_to_num(history["energy"] + 3 * history["error"], nan=np.inf).argmin(axis=0)
-        figures = [history[key][lowest, points] for key in ("energy", "error", "variance")]
-        return history["values"][lowest, points], np.array(figures)

@@ -34,7 +34,7 @@ class Allowance:
 def variational_walk(grid: Grid) -> Walk:
     model = grid.model
     moves = chosen_moves("auto", "run", model.particles, len(model.species), model.has_fermions)
-    return Walk.of(grid, "mixed", moves)
+    return Walk.of(grid, "levy", moves)
 
 
 def ruled_out(grid: Grid, points: Flags) -> Grid:
@@ -147,7 +147,7 @@ class Shaping:
             if search.state.iterations and pacer.has_passed(self._allowance.deadline):
                 break
             yield from search.take_iteration(lambda landing: False)
-            if points == 1:
+            if points == 1 and search.state.iterations:
                 pacer.stage = f"{title}, E = {with_error(*search.best()[1][:2, 0])}"
         search.followers, self._was_cut_short = None, not search.state.finished
         return search

@@ -21,7 +21,6 @@ from gpuvmc.methods.solving.shaping import Allowance, Shaping, ruled_out, variat
 from gpuvmc.methods.solving.summary import completed, has_come_far_enough, unfinished, with_failures
 from gpuvmc.methods.solving.threshold import Threshold
 from gpuvmc.methods.sweep import Sweep
-from gpuvmc.options import Settings
 from gpuvmc.results.checkpoint import Tree
 from gpuvmc.results.numbers import counted, with_error
 from gpuvmc.results.result import Result
@@ -33,7 +32,7 @@ _LONGEST_ITERATION = 0.6  # seconds, by the count of its operations
 _SHAPING_ENDS, _FRAGMENTS_END = 0.4, 0.55  # as shares of --max-time
 
 
-def landscape_of(grid: Grid, settings: Settings) -> Landscape:
+def landscape_of(grid: Grid) -> Landscape:
     """Unless it shows that nothing can be solved."""
     if grid.model.contact.geometry or deltas_in(*grid.description.observables.values()):
         raise InputError(

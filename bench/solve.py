@@ -1,0 +1,34 @@
+"""How long `solve` takes on each file of data/examples/solve, and what it finds."""
+
+import json
+import shlex
+import statistics
+import subprocess
+import time
+from pathlib import Path
+
+from bench.programs import GPUVMC, print_table
+from gpuvmc.results.numbers import with_error
+
+_ROOT = Path(__file__).parents[1]
+
+
+def solve(rounds: int) -> None:
+    """Each file's first line is its command. The energies are those of the first round."""
+    rows = []
+    for path in sorted((_ROOT / "data/examples/solve").glob("*.toml")):
+        words = shlex.split(path.read_text("utf-8").partition("\n")[0])[2:]
+        seconds, points = [], []
+        for seed in range(1, rounds + 1):
+            start, command = time.perf_counter(), [*GPUVMC, *words, "--json", f"--seed={seed}"]
+            done = subprocess.run(command, capture_output=True, check=True, cwd=_ROOT)
+            seconds.append(time.perf_counter() - start)
+            points += json.loads(done.stdout)["points"]
+        energies = [
+            with_error(own["energy"], own["error"]) for own in (points[0]["vmc"], points[0])
+        ]
+        codes = " ".join(sorted({own["code"] for point in points for own in point["warnings"]}))
+        rows.append([path.stem, words[-1], *energies, f"{statistics.median(seconds):.0f}", codes])
+    print_table(
+        "solve, from V alone", ["file", "target", "VMC", "DMC", "seconds", "warnings"], rows
+    )
