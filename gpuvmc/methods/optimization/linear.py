@@ -98,7 +98,7 @@ class LinearSearch(Reconfiguration):
         """A new node or spike may raise the error bar even more than the energy."""
         variances = self.state.history["variance"][-2:]
         is_rougher = (variances[-1] > _ROUGHER * variances[0]) & (objective > self.memory.ceiling)
-        return super().is_a_setback(objective, margin) | is_rougher
+        return np.asarray(super().is_a_setback(objective, margin) | is_rougher)
 
     def best(self) -> tuple[Floats, Floats]:
         """By point: the values that were surest to be low, and their energy, error and variance."""

@@ -13,7 +13,7 @@ from gpuvmc.arrays import Flags, Floats
 from gpuvmc.formula.expr import Expr
 from gpuvmc.systems.probes.cloud import Cloud
 
-_STRETCHES = np.array([-4, -2, 0.3, 2, 4, 8])  # of a sample's distance from the middle
+_STRETCHES = np.array([-4, -2, 0.3, 2, 4, 8, 16])  # of a sample's distance from the middle
 _SHARE_OF_THE_DEPTH = 0.3
 _DEEPEST_NEW_NODE = 12  # in ln ψ; a ψ with no node may get one only where it is smaller still
 _SURPRISE = 0.1  # times the trust radius

@@ -24,6 +24,7 @@ _LONGEST_ITERATION = 128  # steps
 # 120 for a gain of 10⁻⁵ hartree, and ψ is anything at all where no walker has been.
 _RESTRAINT = 2e-4
 _STIFFER = 300  # for any other parameter, against a change as large as itself
+_LEAST_SHARE = 0.5  # of the rough trial function's tail that the flexible one keeps
 _AS_GOOD_AS_EXACT = 1e-9  # the variance of E_L, over the square of the lowest gap
 
 
@@ -43,6 +44,10 @@ class Refinement(LinearSearch):
             self._is_coefficient, 1, _STIFFER / np.where(self.start, self.start, 1) ** 2
         )
         self._springs *= self._is_coefficient.any()
+        if trial.coefficients:
+            self.low = np.where(
+                self.low > 0, np.fmax(self.low, _LEAST_SHARE * self.start), self.low
+            )
         self._is_exact = np.zeros(len(grid), bool)
 
     def land_pilots(self, count: int) -> Blocks[Landing]:
@@ -61,7 +66,7 @@ class Refinement(LinearSearch):
     def restrained(
         self, followers: Followers, averages: Averages, derivatives: Derivatives
     ) -> Derivatives:
-        """Its terms are bounded, so it is enough to keep their coefficients small."""
+        """A spring holds each parameter near its start, too."""
         stiffness = np.einsum("pfkk->pk", derivatives.curvature) / derivatives.curvature.shape[1]
         gaps = np.abs(stiffness) / (2 * np.einsum("pkk->pk", derivatives.overlap))
         gaps = np.where(derivatives.effective & (gaps > 0), gaps, np.nan)
@@ -71,7 +76,7 @@ class Refinement(LinearSearch):
         spring = _RESTRAINT * missing[:, None] * self._springs
         pull = spring * (self.state.values - self.start)
         return replace(
-            derivatives,
+            super().restrained(followers, averages, derivatives),
             gradient=derivatives.gradient + pull[:, :, None],
             curvature=derivatives.curvature + (spring[:, :, None] * np.eye(len(pull.T)))[:, None],
         )
