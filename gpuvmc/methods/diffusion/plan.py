@@ -45,7 +45,7 @@ _RUNS = {20: 4, 150: 3, math.inf: 2}  # time steps, for up to so many particles
 _MOST_WITH_SHORT_TIME_STEPS, _STRETCHES, _ENOUGH_WALKERS = 8, (1, 2, 4), 1024
 # Up to here, the optimised dots, Li, Be and Ne have a bias of about 0.2 τ Var(E_L) or less.
 _STRETCH_OF_DETERMINANTS = 2
-_LONGEST_TIME_STEP = 0.025  # in units of 1/(the energy scale)
+LONGEST_TIME_STEP = 0.025  # in units of 1/(the energy scale)
 _RELAXATIONS = (8, 2)  # of the slowest motion: at the longest time step, then at each run's own
 
 
@@ -105,7 +105,7 @@ class Plan:
         walk, particles = diffusion_walk(grid, settings.moves), grid.model.particles
         runs = next(runs for most, runs in _RUNS.items() if particles <= most)
         work = _USUAL_WORK * max(_LEAST_SHARE, 1 / len(grid)) / runs
-        samples = work / (_COST_OF_BRANCHING + Effort.of(walk).cost)
+        samples = work / cost_of_a_sample(walk)
         walkers, steps = _affordable(samples)
         if "population" in own:
             walkers = max(walkers // _USUAL_POPULATION, _FEWEST_POPULATIONS) * own["population"]
@@ -155,7 +155,7 @@ class Plan:
         """By (point, run), each half of the one before."""
         if self.time_steps:
             return np.tile(self.time_steps, (len(energy_scale), 1))
-        longest, halvings = _LONGEST_TIME_STEP / energy_scale, 0.5 ** np.arange(self.runs)
+        longest, halvings = LONGEST_TIME_STEP / energy_scale, 0.5 ** np.arange(self.runs)
         model, stretch = self.walk.model, np.ones(len(longest))
         if model.particles > _MOST_WITH_SHORT_TIME_STEPS:
             warmup = np.add(*equilibration(np.outer(longest, halvings), relaxation_time))
@@ -168,6 +168,10 @@ class Plan:
         if target:  # the bias is about 0.7 τ Var(E_L), and a tenth of that stays in the error bar
             longest = np.minimum(longest, (36 if model.matrices else 8) * target / variance)
         return np.outer([float(f"{step:.2g}") for step in longest], halvings)
+
+
+def cost_of_a_sample(walk: Walk) -> float:
+    return _COST_OF_BRANCHING + Effort.of(walk).cost
 
 
 def _affordable(samples: float) -> tuple[int, int]:

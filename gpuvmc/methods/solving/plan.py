@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from gpuvmc.arrays import Floats
-from gpuvmc.ensemble.effort import Effort
 from gpuvmc.errors import InputError
 from gpuvmc.methods.diffusion import plan as diffusion
 from gpuvmc.methods.diffusion.plan import DiffusionOptions, Plan
@@ -21,6 +20,7 @@ _FOR_DENSITIES = 0.12  # the share of that which even an exact ψ takes
 _WARMUP_SECONDS = 0.4  # unless the target needs more walkers than that affords
 _WALKERS = (256, 16384)  # the fewest and the most
 _POPULATIONS = 16
+_MEMORY = 0.06  # the imaginary time for an independent E_L, times the energy scale; from helium
 _USUAL_PRECISION = 3e-6  # as a share of the energy scale, if no target is given
 
 
@@ -69,19 +69,15 @@ class ThriftyPlan(Plan):
     def after_warmup(self, warmup: int, time_steps: Floats, variance: Floats) -> Plan:
         if self.is_given:
             return self
-        cost = self.runs * len(time_steps) ** 0.5 * (Effort.of(self.walk).cost + 120)
-        a_second = OPERATIONS_A_SECOND / cost
-        # E_L stays correlated for about 1/ε, which is 40 of the longest time steps.
-        scale = 0.025 / time_steps[:, 0]
-        target = self.target or _USUAL_PRECISION * scale
-        needed = float(
-            np.max(0.06 * variance / target**2 / scale * np.mean(1 / time_steps, axis=1))
-        )
-        needed = (
-            needed
-            if self.target
-            else np.clip(needed / a_second, _FOR_DENSITIES * self.seconds, self.seconds) * a_second
-        )
+        cost = self.runs * len(time_steps) ** 0.5 * diffusion.cost_of_a_sample(self.walk)
+        a_second = OPERATIONS_A_SECOND / cost  # samples at each time step
+        scale = diffusion.LONGEST_TIME_STEP / time_steps[:, 0]
+        duration = _MEMORY * variance / (self.target or _USUAL_PRECISION * scale) ** 2 / scale
+        needed = float(np.max(duration * np.mean(1 / time_steps, axis=1)))
+        if not self.target:
+            needed = a_second * np.clip(
+                needed / a_second, _FOR_DENSITIES * self.seconds, self.seconds
+            )
         walkers = max(min(_WARMUP_SECONDS, self.seconds / 4) * a_second, needed / 3) / warmup
         walkers = int(np.clip(2 ** int(np.log2(1 + walkers)), *_WALKERS))
         steps = warmup if self.target else max(warmup, needed / walkers)

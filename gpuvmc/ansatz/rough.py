@@ -1,0 +1,106 @@
+"""What V asks of any trial function: its walls, cusps and cores, and a tail."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from gpuvmc.ansatz import envelopes, series
+from gpuvmc.ansatz.anatomy import Anatomy
+from gpuvmc.ansatz.bonds import Bond
+from gpuvmc.ansatz.coordinates import Frame
+from gpuvmc.ansatz.cusps import cusp_terms, pole_power, remainder_at
+from gpuvmc.ansatz.envelopes import NEEDED, SPARE, Role
+from gpuvmc.ansatz.sheet import multiplied
+from gpuvmc.arrays import Floats
+from gpuvmc.landscape.landscape import Landscape
+from gpuvmc.systems.grid import Grid
+from gpuvmc.systems.probes.cloud import Cloud
+from gpuvmc.systems.probes.tails import escapes
+
+_SAMPLES = 16
+
+Terms = dict[tuple[Bond, str], list[str]]  # of ln ψ, by bond and by the condition of a channel
+
+
+def wall_factors(bond: Bond) -> list[str]:
+    """ψ falls to zero in a straight line."""
+    ramps = []
+    for number, edges in enumerate(series.edges_of(bond, are_walls=True).values(), 1):
+        words = (f"wall{number}", bond.label)
+        ramp = f"max(0, {series.depth_of(bond, words, edges)})"
+        if bond.is_pair:  # it must level off, since a pair may have no tail of its own
+            length = bond.sheet.number(("scale", *words), [own.distance for own in edges])
+            ramp = f"{ramp} / ({length} + {ramp})"
+        ramps.append(ramp)
+    return [bond.over_all(multiplied(*ramps), loop="prod")] * bool(ramps)
+
+
+class RoughTerms:
+    """`base` has the factors that these terms will multiply."""
+
+    def __init__(self, landscape: Landscape, anatomies: list[Anatomy], base: Grid) -> None:
+        self._landscape, self._anatomies, self._base = landscape, anatomies, base
+        self._places = self._scattered()
+        self._decays = not escapes(Cloud(base.model, self._places, base.by_point)).any()
+        self.terms: Terms = defaultdict(list)
+        self.frozen: set[str] = set()  # the system's own parameters that would change a cusp
+        for anatomy in anatomies:
+            self._add_cusps(anatomy)
+            self.terms[anatomy.bond, ""] += [*self._core(anatomy), *self._tail(anatomy)]
+
+    def _scattered(self) -> Floats:
+        """Configurations of about the right size, by (point, sample, particle, axis)."""
+        model, random = self._base.model, np.random.default_rng(0)
+        places = np.empty((len(self._base), _SAMPLES, model.particles, model.dimensions))
+        for family in self._landscape.families:
+            held = next(a for a in self._anatomies if a.bond.is_held and family in a.bond.families)
+            for point, own in enumerate(held.spreads):
+                shape, shares = (_SAMPLES, len(family.span)), own.shares / own.shares.sum()
+                chosen = own.places[random.choice(len(shares), shape, p=shares)]
+                blur = 1e-2 * own.radius(own.mean(own.places)) * random.normal(size=chosen.shape)
+                places[point][:, family.span] = chosen + blur
+        return places
+
+    def _add_cusps(self, anatomy: Anatomy) -> None:
+        bond, base, values = anatomy.bond, self._base, self._base.by_point
+        for hub in (own for own in anatomy.hubs if 0 < pole_power(own) <= 2):
+            radii = anatomy.radii(hub)
+            for channel in bond.channels:
+                remainder = remainder_at(hub, channel, base, self._places, radii, values)
+                self.terms[bond, channel.condition] += cusp_terms(hub, channel, remainder, radii)
+                for key in self._landscape.grid.system.parameters.keys() - self.frozen:
+                    nudged = values | {key: values[key] * 1.03 + 0.01 * (values[key] == 0)}
+                    other = remainder_at(hub, channel, base, self._places, radii, nudged)
+                    if not np.allclose(other, remainder, rtol=1e-5, atol=0):
+                        self.frozen.add(key)
+
+    def _core(self, anatomy: Anatomy) -> list[str]:
+        role = SPARE if self._landscape.grid.description.has_psi else NEEDED
+        return envelopes.core_terms(anatomy.hubs[0], role) if anatomy.is_radial else []
+
+    def _tail(self, anatomy: Anatomy) -> list[str]:
+        bond, spreads, terms = anatomy.bond, anatomy.spreads, list[str]()
+        if not bond.is_held and not (bond.is_pair and self._landscape.is_self_bound):
+            return terms
+        role, share = self._role_of(bond), 1.0
+        if bond.is_pair:
+            counts = [len(own.span) for own in bond.families]
+            share = 2 / counts[0] if bond.families[0] is bond.families[1] else 1 / max(counts)
+        if anatomy.is_radial:
+            return envelopes.radial_envelope(anatomy.hubs[0], spreads, role, share)
+        if (nuclei := anatomy.nuclei) and not self._decays:
+            kinds = [anatomy.kinds[anatomy.hubs.index(hub)] for hub in nuclei]
+            sizes = [bond.sheet.number(("size", *hub.words), anatomy.radii(hub)) for hub in nuclei]
+            terms, role = [envelopes.envelope_of_centres(nuclei, sizes, kinds)], SPARE
+        if not anatomy.has_only_poles:
+            terms += envelopes.cartesian_envelope(Frame(bond, spreads, "far"), spreads, role, share)
+        return terms
+
+    def _role_of(self, bond: Bond) -> Role:
+        """Two particles that a well holds anyway need no tail between them."""
+        role = NEEDED if bond.is_held and not self._decays else SPARE
+        singles = [a.bond for a in self._anatomies if not a.bond.is_pair]
+        ends = [own.is_held for own in singles if own.families[0] in bond.families]
+        if bond.is_pair and ends and all(ends):
+            return Role(role.start * all(own.binds for own in bond.readings), 0)
+        return role
