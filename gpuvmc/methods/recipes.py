@@ -99,11 +99,12 @@ def diffusion_recipe(grid: Grid, options: Mapping[str, Any]) -> Recipe:
 
 def solving_recipe(grid: Grid, options: Mapping[str, Any]) -> Recipe:
     from gpuvmc.methods.solving.plan import READERS, read_own_options
+    from gpuvmc.methods.solving.refinement import MOST_WALKERS
     from gpuvmc.methods.solving.solve import Solve, landscape_of
 
     _, settings, walk = _prepared("solve", grid, options, READERS)
     own, landscape = read_own_options(options, settings, grid), landscape_of(grid)
-    walkers = settings.walkers or SMALLEST_GPU_BATCH
+    walkers = max(MOST_WALKERS, 4 * (settings.walkers or 0))  # in the search, or at all time steps
     return Recipe(lambda job: Solve(job, landscape, own), settings, walk, len(grid), walkers)
 
 

@@ -49,6 +49,7 @@ def test_a_run_with_no_result_at_all_fails(cli):
     assert cli("show nothing.npz").out == outcome.out
 
 
+@pytest.mark.slow
 def test_a_printed_system_runs_as_a_file(cli):
     assert all(name in cli("systems").out for name in gpuvmc.built_in_systems())
     Path("mine.toml").write_text(cli("systems helium").out, "utf-8")

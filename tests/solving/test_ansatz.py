@@ -60,9 +60,9 @@ def test_the_local_energy_stays_finite_at_every_pole(source, mover, target, flex
     system, values, _ = composed(source, flexible)
     places = np.array([places_for(system)] * 2)
     start = places[0, target] if isinstance(target, int) else np.array(target)
-    places[:, mover] = start + np.outer([1e-6, 1e-7], [0.6, -0.8, 0.3][: system.dimensions])
+    places[:, mover] = start + np.outer([1e-7, 1e-8], [0.6, -0.8, 0.3][: system.dimensions])
     far, near = system.local_energy(places, values)
-    assert abs(near - far) < 100  # V itself changes by 10⁷
+    assert abs(near - far) < 100  # V itself changes by 10⁸
 
 
 @pytest.mark.parametrize(

@@ -125,7 +125,8 @@ def test_a_stop_in_any_stage_gives_the_best_so_far_and_resumes_to_the_same_bits(
             [["stopped"]],
         )
         assert "variational" in point["warnings"][0]["message"]
-        assert -4 * point["error"] < point["energy"] - whole.energy[0] < 0.3
+        error = np.hypot(point["error"], whole.error[0])
+        assert -4 * error < point["energy"] - whole.energy[0] < 0.3 and whole.error[0] < 1e-4
     assert_identical(gpuvmc.resume(path, threads=1), whole)
     assert gpuvmc.resume(path, steps=400).steps[0] == 400
 

@@ -17,7 +17,7 @@ from gpuvmc.methods.optimization.sr_step import Derivatives, Step
 from gpuvmc.methods.schedule import Schedule
 from gpuvmc.sampling.walk import Walk
 
-_WALKERS = (256, 4096)  # the fewest and the most
+_FEWEST_WALKERS, MOST_WALKERS = 256, 4096
 _SHORT_ITERATION = 1e10  # operations at all points, where the fewest walkers allow
 _LONGEST_ITERATION = 128  # steps
 # A coefficient of 1 costs this share of the energy that ψ still misses. Without it, helium's reach
@@ -34,7 +34,8 @@ class Refinement(LinearSearch):
     def __init__(self, job: Job, trial: Trial, walk: Walk, work: float, iterations: int) -> None:
         grid, goal = trial.grid, Goal(tuple(trial.vary), max_iterations=iterations)
         cost = Effort.of(walk).cost * len(grid) ** 0.5
-        walkers = int(np.clip(2 ** int(np.log2(1 + _SHORT_ITERATION / (64 * cost))), *_WALKERS))
+        affordable = 2 ** int(np.log2(1 + _SHORT_ITERATION / (64 * cost)))
+        walkers = min(max(affordable, _FEWEST_WALKERS), MOST_WALKERS)
         steps = min(int(work / (cost * walkers)), _LONGEST_ITERATION)
         super().__init__(job, grid, walk, goal, Schedule(walkers, 8 * steps))
         self.places: Floats | None = None  # where new pilots start, if they need not search
