@@ -98,16 +98,16 @@ class ResultData:
     @property
     def swept(self) -> list[str]:
         """The names that take more than one value."""
-        swept = compress(self.names, np.ptp(self.values, axis=0) > 0)
-        return [name for name in swept if name not in self.coefficients]
+        swept, hidden = compress(self.names, np.ptp(self.values, axis=0) > 0), self.coefficients
+        return [name for name in swept if name not in hidden]
 
     @property
     def coefficients(self) -> list[str]:
         """The parameters, if they only follow the constants and are too many to show."""
         method, parameters = self.metadata["method"], self.metadata["parameters"]
-        if method == "solve" or (method == "dmc" and len(parameters) > _MOST_SHOWN):
-            return list(parameters) if len(self.curves) == len(self) or method == "solve" else []
-        return []
+        are_many = method == "dmc" and len(parameters) > _MOST_SHOWN
+        only_follow = method == "solve" or (are_many and len(self.curves) == len(self))
+        return list(parameters) if only_follow else []
 
     @property
     def varied(self) -> list[str]:

@@ -197,7 +197,8 @@ def _marks(result: ResultData, point: int, is_minimum: bool, distinct: list[Poin
 def _heading(result: ResultData) -> list[str]:
     metadata, settings = result.metadata, result.metadata["settings"]
     shown = _shown_names(result)
-    unseen = [name for name in result.names if name not in {*shown, *result.coefficients}]
+    left_out = {*shown, *result.coefficients}
+    unseen = [name for name in result.names if name not in left_out]
     if len(parameters := set(unseen) & set(metadata["parameters"])) > _MOST_IN_THE_TITLE:
         unseen = [name for name in unseen if name not in parameters]
     fixed = [f"{name}={_value(result.column(name)[0])}" for name in unseen]

@@ -31,20 +31,19 @@ def evaluate(
     shaken: bool = False,
 ) -> list[Floats]:
     """`positions` has the shape (..., particles, dimensions). `shaken` enlarges rounding errors."""
-    stage = _formulas_stage(model, tuple(exprs), shaken)
-    rows = _run(model.positions, stage, positions, values, runner)
-    return [rows[own.data] for own in stage.updates]
+    return evaluate_at(model, exprs, positions, values, runner, shaken)
 
 
 def evaluate_at(
-    layout: VectorRows,
+    source: Model | VectorRows,
     exprs: Sequence[Expr],
     positions: Floats,
     values: Names,
     runner: Runner = run_on_host,
     shaken: bool = False,
 ) -> list[Floats]:
-    stage = _formulas_stage(layout, tuple(exprs), shaken)
+    stage = _formulas_stage(source, tuple(exprs), shaken)
+    layout = source.positions if isinstance(source, Model) else source
     rows = _run(layout, stage, positions, values, runner)
     return [rows[own.data] for own in stage.updates]
 

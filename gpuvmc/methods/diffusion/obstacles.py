@@ -18,8 +18,12 @@ from gpuvmc.systems.probes.seams import find_seams
 _STARTS = 16  # enough to meet both walls of a box
 
 
+def has_contacts(grid: Grid) -> bool:
+    return bool(grid.model.contact.geometry or deltas_in(*grid.description.observables.values()))
+
+
 def refuse_contacts(grid: Grid) -> None:
-    if grid.model.contact.geometry or deltas_in(*grid.description.observables.values()):
+    if has_contacts(grid):
         raise InputError(
             "dmc cannot use a delta function, since its walkers never land on one; put a narrow "
             "peak of the same area in its place, such as exp(-(x/b)^2)/(b*sqrt(pi)), or use run "

@@ -30,10 +30,11 @@ _MOST_PARTING = 0.05  # as a share of a parameter's value
 
 
 class LinearSearch(Reconfiguration):
+    _outskirts: Outskirts  # around the samples of the present iteration
+
     def __init__(self, job: Job, grid: Grid, walk: Walk, goal: Goal, schedule: Schedule) -> None:
         estimator = DerivativeEstimator(grid.model, goal, job.settings.precision, is_linear=True)
         super().__init__(job, grid, walk, goal, schedule, estimator)
-        self._outskirts: Outskirts | None = None
 
     @cached_property
     def _slopes(self) -> list[Expr]:
@@ -64,8 +65,6 @@ class LinearSearch(Reconfiguration):
             overlap = derivatives.overlap + tied[:, :, None] * np.eye(len(tied.T))
             step, bounded = self._within(replace(derivatives, overlap=overlap), held, radius)
             proposed = self.grid(values + step.change).by_point
-            if self._outskirts is None:
-                break
             if not (defies := self._outskirts.defy(step.change, proposed, self.widest)).any():
                 break
             leaps = defies[:, None] & (np.abs(step.change) > leeway)

@@ -87,7 +87,7 @@ class Shaping:
         if not (trial and search and search.state.iterations):
             return trial, self._figures
         values, figures = search.best()
-        # The last step of a search that has converged is small, and gains the most precise data.
+        # A search that has converged ends on its most precise data, which luck may not rank lowest.
         values = np.where(search.state.converged[:, None], search.state.values, values)
         return replace(trial, grid=search.grid(values)), figures
 

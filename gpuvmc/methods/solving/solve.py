@@ -15,6 +15,7 @@ from gpuvmc.errors import InputError
 from gpuvmc.landscape.landscape import Landscape
 from gpuvmc.methods.base import Method
 from gpuvmc.methods.diffusion.diffusion import Diffusion
+from gpuvmc.methods.diffusion.obstacles import has_contacts
 from gpuvmc.methods.schedule import Schedule
 from gpuvmc.methods.solving.plan import OPERATIONS_A_SECOND, READERS, ThriftyPlan
 from gpuvmc.methods.solving.shaping import Allowance, Shaping, ruled_out, variational_walk
@@ -25,7 +26,6 @@ from gpuvmc.results.checkpoint import Tree
 from gpuvmc.results.numbers import counted, with_error
 from gpuvmc.results.result import Result
 from gpuvmc.statistics.warnings import FAILURES
-from gpuvmc.systems.contacts import deltas_in
 from gpuvmc.systems.grid import Grid
 
 _LONGEST_ITERATION = 0.6  # seconds, by the count of its operations
@@ -34,7 +34,7 @@ _SHAPING_ENDS, _FRAGMENTS_END = 0.4, 0.55  # as shares of --max-time
 
 def landscape_of(grid: Grid) -> Landscape:
     """Unless it shows that nothing can be solved."""
-    if grid.model.contact.geometry or deltas_in(*grid.description.observables.values()):
+    if has_contacts(grid):
         raise InputError(
             "solve cannot use a delta function; put a narrow peak of the same area in its place, "
             "such as exp(-(x/b)^2)/(b*sqrt(pi)), or give a ψ and use optimize"
