@@ -1,6 +1,6 @@
 """The matrices of stochastic reconfiguration, and searches that have many parameters."""
 
-from itertools import product
+from itertools import combinations_with_replacement, product
 
 import numpy as np
 import pytest
@@ -111,15 +111,49 @@ def test_the_matrices_count_as_memory(monkeypatch):
         gpuvmc.optimize(quartic_wells(), walkers=256)
 
 
+def series(terms):
+    """The tables that define `series` as Σ c_k term_k, with every c_k starting at 0."""
+    terms = [f"c{k}*{term}" for k, term in enumerate(terms)]
+    more = "".join(f'part{k} = "{"+".join(terms[k::4])}"\n' for k in range(4))
+    more += 'series = "part0 + part1 + part2 + part3"\n[parameters]\n'
+    return "[define]\n" + more + "".join(f"c{k} = 0\n" for k in range(len(terms)))
+
+
+@pytest.mark.slow
+def test_two_hundred_couplings_find_the_normal_modes_of_a_chain():
+    springs = "+".join(f"(x({k}) - x({k + 1}))^2" for k in range(1, 20))
+    more = series(f"x({i})*x({j})" for i, j in combinations_with_replacement(range(1, 21), 2))
+    system = system_of(f"(sum_i(x_i^2) + {springs})/2", "exp(series - sum_i(x_i^2)/2)", 20, 1, more)
+    result = gpuvmc.optimize(system, walkers=2048, steps=200, seed=1, densities="none")
+    frequencies = np.sqrt(3 - 2 * np.cos(np.pi * np.arange(20) / 20))
+    assert len(system.parameters) == 210 and codes(result) == [[]]
+    assert_agrees(result.energy, result.error, frequencies.sum() / 2, 1e-8, rounding=1e-10)
+
+
+@pytest.mark.full_only
+@pytest.mark.parametrize(
+    "terms",
+    [
+        [f"exp(-((x - ({x:.3f}))/0.045)^2)" for x in np.linspace(-3, 3, 200)],
+        [f"{wave}({k / 2}*x)" for k in range(1, 101) for wave in ("cos", "sin")],
+    ],
+    ids=["bumps", "waves"],
+)
+def test_terms_that_no_walker_sees_do_not_run_away(terms):
+    """The start is 0.02 too high."""
+    system = system_of("x^4", "exp(series - x^2)", more=series(terms))
+    result = gpuvmc.optimize(system, walkers=2048, steps=2000, seed=1, densities="none")
+    assert_agrees(result.energy, result.error, 0.667986259, 2e-3)
+    assert result.history.variance.max() < 1
+
+
 @pytest.mark.full_only
 def test_two_hundred_terms_find_helium_from_a_cold_start():
     """Boys and Handy's powers of r/(1 + r), which are all but linearly dependent."""
     powers = [p for p in product(range(12), repeat=3) if 0 < sum(p) <= 11 and p[0] >= p[1]]
-    terms = [f"c{k}*(a^{m}*b^{n} + a^{n}*b^{m})*u^{o}" for k, (m, n, o) in enumerate(powers)]
-    more = '[define]\na = "r1/(1 + r1)"\nb = "r2/(1 + r2)"\nu = "r12/(1 + r12)"\n'
-    more += f'even = "{"+".join(terms[::2])}"\nodd = "{"+".join(terms[1::2])}"\n[parameters]\n'
-    more += "".join(f"c{k} = 0\n" for k in range(len(terms)))
-    system = system_of("-2/r1 - 2/r2 + 1/r12", "exp(-2*(r1 + r2) + even + odd)", 2, 3, more)
+    a, b, u = (f"({r}/(1 + {r}))" for r in ("r1", "r2", "r12"))
+    terms = [f"({a}^{m}*{b}^{n} + {a}^{n}*{b}^{m})*{u}^{o}" for m, n, o in powers]
+    system = system_of("-2/r1 - 2/r2 + 1/r12", "exp(series - 2*(r1 + r2))", 2, 3, series(terms))
     result = gpuvmc.optimize(system, walkers=2048, steps=4000, seed=1, densities="none")
     assert len(terms) > 200 and set(codes(result)[0]) <= {"redundant", "flat"}
     assert_agrees(result.energy, result.error, -2.903724, 3e-5, rounding=3e-5)

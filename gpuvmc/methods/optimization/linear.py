@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gpuvmc.arrays import Flags, Floats
+from gpuvmc.arrays import Flags, Floats, middle
 from gpuvmc.ensemble.blocks import Blocks
 from gpuvmc.ensemble.following import Averages, Followers
 from gpuvmc.ensemble.job import Job
@@ -20,10 +20,13 @@ from gpuvmc.methods.optimization.sr_step import Derivatives, Step
 from gpuvmc.methods.schedule import Schedule
 from gpuvmc.sampling.walk import Walk
 from gpuvmc.systems.grid import Grid
+from gpuvmc.systems.probes.cloud import Cloud
 
 _LEAST_ROOM = 0.4  # a parameter is held if a bound leaves it less than this share of its step
 _NEGLIGIBLE_GAIN = 0.1  # error bars of an iteration's energy
 _ROUGHER = 5  # times the last variance
+_FAR_ROUGHER = 30  # then walkers are trapped, and even a lower energy means nothing
+_PRICE = 0.3  # as a share of the energy that ψ still misses
 _MOST_RETRIES = 12
 _LEAP = 0.5  # as a share of a parameter's size
 _MOST_PARTING = 0.05  # as a share of a parameter's value
@@ -43,15 +46,18 @@ class LinearSearch(Reconfiguration):
     def measure(self, followers: Followers) -> Blocks[tuple[Averages, Derivatives]]:
         averages, derivatives = yield from super().measure(followers)
         followers.note_places()
-        return averages, self.restrained(followers, averages, derivatives)
-
-    def restrained(
-        self, followers: Followers, averages: Averages, derivatives: Derivatives
-    ) -> Derivatives:
-        """With whatever keeps ψ sound where no walker goes."""
-        self._outskirts = Outskirts(followers.cloud(), self._slopes)
+        cloud = followers.cloud()
+        self._outskirts = Outskirts(cloud, self._slopes)
+        derivatives = self.restrained(cloud, averages, derivatives)
         beyond = self.widest**2 * self._outskirts.overlap
-        return replace(derivatives, overlap=derivatives.overlap + beyond)
+        return averages, replace(derivatives, overlap=derivatives.overlap + beyond)
+
+    def restrained(self, cloud: Cloud, averages: Averages, derivatives: Derivatives) -> Derivatives:
+        """A change in the outskirts has a price, so that noise cannot afford it."""
+        (kinetic,) = cloud.evaluate([cloud.model.kinetic_by_gradient], cloud.positions)
+        missing = averages.variance / middle(kinetic)
+        price = np.nan_to_num(_PRICE * missing, posinf=0)[:, None, None] * self._outskirts.overlap
+        return replace(derivatives, curvature=derivatives.curvature + price[:, None])
 
     def step_within(self, derivatives: Derivatives, held: Flags) -> tuple[Step, Flags]:
         """A smaller radius drops the softest directions first, where halving would keep them."""
@@ -96,13 +102,16 @@ class LinearSearch(Reconfiguration):
     def is_a_setback(self, objective: Floats, margin: Floats) -> Flags:
         """A new node or spike may raise the error bar even more than the energy."""
         variances = self.state.history["variance"][-2:]
-        is_rougher = (variances[-1] > _ROUGHER * variances[0]) & (objective > self.memory.ceiling)
+        most = np.where(objective > self.memory.ceiling, _ROUGHER, _FAR_ROUGHER)
+        is_rougher = variances[-1] > most * variances[0]
         return np.asarray(super().is_a_setback(objective, margin) | is_rougher)
 
     def best(self) -> tuple[Floats, Floats]:
         """By point: the values that were surest to be low, and their energy, error and variance."""
         history, points = self.state.history, np.arange(len(self.start))
-        lowest = np.nan_to_num(history["energy"] + 3 * history["error"], nan=np.inf).argmin(axis=0)
+        is_trapped = history["variance"] > _FAR_ROUGHER * history["variance"][0]
+        ceilings = np.where(is_trapped, np.inf, history["energy"] + 3 * history["error"])
+        lowest = np.nan_to_num(ceilings, nan=np.inf).argmin(axis=0)
         figures = [history[key][lowest, points] for key in ("energy", "error", "variance")]
         return history["values"][lowest, points], np.array(figures)
 

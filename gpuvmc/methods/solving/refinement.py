@@ -8,7 +8,7 @@ from gpuvmc.ansatz.trial import Trial
 from gpuvmc.arrays import Flags, Floats
 from gpuvmc.ensemble.blocks import Blocks
 from gpuvmc.ensemble.effort import Effort
-from gpuvmc.ensemble.following import Averages, Followers
+from gpuvmc.ensemble.following import Averages
 from gpuvmc.ensemble.job import Job
 from gpuvmc.ensemble.pilots import Landing, run_pilots
 from gpuvmc.methods.optimization.goal import Goal
@@ -16,6 +16,7 @@ from gpuvmc.methods.optimization.linear import LinearSearch
 from gpuvmc.methods.optimization.sr_step import Derivatives, Step
 from gpuvmc.methods.schedule import Schedule
 from gpuvmc.sampling.walk import Walk
+from gpuvmc.systems.probes.cloud import Cloud
 
 _FEWEST_WALKERS, MOST_WALKERS = 256, 4096
 _SHORT_ITERATION = 1e10  # operations at all points, where the fewest walkers allow
@@ -64,10 +65,8 @@ class Refinement(LinearSearch):
     def parting(self, step: Step, derivatives: Derivatives) -> Floats:
         return np.zeros(step.change.shape)
 
-    def restrained(
-        self, followers: Followers, averages: Averages, derivatives: Derivatives
-    ) -> Derivatives:
-        """A spring holds each parameter near its start, too."""
+    def restrained(self, cloud: Cloud, averages: Averages, derivatives: Derivatives) -> Derivatives:
+        """Its terms are bounded, so it is enough that a spring holds each near its start."""
         stiffness = np.einsum("pfkk->pk", derivatives.curvature) / derivatives.curvature.shape[1]
         gaps = np.abs(stiffness) / (2 * np.einsum("pkk->pk", derivatives.overlap))
         gaps = np.where(derivatives.effective & (gaps > 0), gaps, np.nan)
@@ -77,7 +76,7 @@ class Refinement(LinearSearch):
         spring = _RESTRAINT * missing[:, None] * self._springs
         pull = spring * (self.state.values - self.start)
         return replace(
-            super().restrained(followers, averages, derivatives),
+            derivatives,
             gradient=derivatives.gradient + pull[:, :, None],
             curvature=derivatives.curvature + (spring[:, :, None] * np.eye(len(pull.T)))[:, None],
         )
