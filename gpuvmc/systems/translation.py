@@ -5,7 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from gpuvmc.arrays import Flags, Floats
-from gpuvmc.formula.expr import ZERO, Expr, terms_of, weighted_sum
+from gpuvmc.dag import in_order
+from gpuvmc.formula.expr import ZERO, Expr, names_in, terms_of, weighted_sum
 from gpuvmc.formula.orders import Orders
 from gpuvmc.formula.sums import leaves_in
 from gpuvmc.systems.inspection import evaluate
@@ -13,6 +14,7 @@ from gpuvmc.systems.model import Model
 
 _SIZES: Floats = 4.0 ** np.arange(-26.0, 13, dtype=np.float64)  # from a nucleus in metres upwards
 _PLACES_PER_SIZE = 3
+_TRIES = 256
 
 
 def absolute_part(expr: Expr) -> Expr:
@@ -38,7 +40,30 @@ def self_bound_points(model: Model, values: Mapping[str, Floats], points: int) -
         if flags.any() and any(formula is not ZERO for formula in formulas):
             own = {name: column[flags, None] for name, column in values.items()}
             flags[flags] = _shift_changes_nothing(model, formulas, own, int(flags.sum()), sizes)
+    if flags.any() and formulas[0] is not ZERO:
+        own = {name: column[flags, None] for name, column in values.items()}
+        flags[flags] = ~_has_a_distant_well(model, formulas[0], own, int(flags.sum()))
     return flags
+
+
+def _has_a_distant_well(
+    model: Model, potential: Expr, values: Mapping[str, Floats], points: int
+) -> Flags:
+    """Random places miss a small one, but its centre is among the numbers of its formula."""
+    numbers = [0.0, *(values[name][k, 0] for name in sorted(names_in(potential)) for k in (0, -1))]
+    for part in in_order([potential]):
+        if part.op == "number":
+            numbers.append(part.data)
+        elif part.op == "sum":
+            numbers += [part.data[0] / weight for weight in part.data[1]]
+    known, random = np.unique(numbers), np.random.default_rng(0)
+    known = known[np.abs(known) < _SIZES[-1]]
+    centres = random.choice([*known, *-known], (_TRIES, 1, model.dimensions))
+    blur = np.abs(centres).max(axis=2, keepdims=True) * np.geomspace(1e-3, 1, _TRIES)[:, None, None]
+    near = blur * random.normal(size=(_TRIES, model.particles, model.dimensions))
+    both = np.broadcast_to([[near], [centres + near]], (2, points, *near.shape))
+    before, after = evaluate(model, [potential], both, values)[0]
+    return np.asarray(~np.isclose(before, after, rtol=1e-3, atol=0, equal_nan=True).all(axis=1))
 
 
 def _shift_changes_nothing(
@@ -52,7 +77,8 @@ def _shift_changes_nothing(
     with np.errstate(all="ignore"):
         same = np.isclose(before, after, rtol=1e-6, atol=0, equal_nan=True)
         # Terms that cancel leave rounding errors, which are small beside the other places' values.
-        usual = np.abs(before).reshape(*before.shape[:2], len(sizes), -1).max(axis=-1)
+        usual = np.abs(np.nan_to_num(before, posinf=0, neginf=0))
+        usual = usual.reshape(*before.shape[:2], len(sizes), -1).max(axis=-1)
         same |= np.abs(after - before) < 1e-9 * np.repeat(usual, _PLACES_PER_SIZE, axis=-1)
-    was_seen = np.isfinite(before[1]).any(axis=1) | (len(sizes) == 1)
+    was_seen = np.isfinite(before[:2]).any(axis=2).all(axis=0) | (len(sizes) == 1)
     return np.asarray(same.all(axis=(0, 2)) & was_seen)
