@@ -136,7 +136,10 @@ class DiffusionSummary:
             unexplained = unexplained & ~doubts[code]
         unexplained = measured & ~np.any(list(doubts.values()), axis=0)
         independent = self._samples.min(axis=1) / _STEPS_PER_VISIT
-        for code, missed in is_missed(state.rare_energy, independent, tolerated).items():
+        # Diffusion drains a higher well that the variational run did visit, and is right to.
+        is_higher = state.rare_energy.sum(axis=(1, 2)) > 0
+        noise = np.fmax(tolerated, is_higher * np.sqrt(state.vmc[2] / independent))
+        for code, missed in is_missed(state.rare_energy, independent, noise).items():
             doubts[code] |= unexplained & missed
             unexplained = unexplained & ~missed
         doubts["poor-fit:spikes"] = unexplained & (np.abs(self._cut) > 3 * tolerated)

@@ -21,6 +21,8 @@ from gpuvmc.systems.probes.seams import Seam
 _GRID = 8 * np.sinh(np.arange(-553.5, 554) / 128)
 _BESIDE_A_WALL = 2.0 ** -np.arange(3, 14)
 _STARTS = 3
+_FREE = 0.3  # the width of a state that nothing holds, as a share of the grid's reach
+_UNRESOLVED = 100
 _HEAVY = 4  # times the lightest mass
 _HIGHEST_POTENTIAL = 1e9  # times the kinetic energy; any more is a hard wall just the same
 
@@ -91,7 +93,10 @@ def cost_of_poor_coverage(cloud: Cloud, population: int) -> Floats:
         )
         origin = np.repeat(own.positions[:, :starts], len(directions), axis=1)
         lines = _lines(own, origin, np.tile(directions, (1, starts, 1, 1)), _grid_for(cloud))
-        found = np.reshape([line.cost_of_poor_coverage(population) for line in lines], (starts, -1))
+        usual = float(own.usual()[1][0, 0])
+        found = np.reshape(
+            [k.cost_of_poor_coverage(population, usual) for k in lines], (starts, -1)
+        )
         # One line may pass an odd place by chance. A missed well shows from most starts.
         costs[point] = np.sort(found, axis=0)[starts // 2].max()
     return costs
@@ -109,26 +114,37 @@ class _Line:
     def cost_of_the_wall(self) -> float:
         """The wall is at zero, and the samples are on its positive side."""
         inside, wall = np.isfinite(self.log_psi), int(np.searchsorted(self.nodes, 0))
+        if not (inside[wall] or np.isfinite(self.potential[wall])):
+            return 0  # V's own wall, seen from within
         gap = np.logical_and.accumulate(~inside[:wall][::-1])[::-1]
         # A gap's far end has no fine grid, so what lies beyond it is left out of both.
         closed = np.concatenate([np.zeros(wall, bool), inside[wall:]])
         opened = np.concatenate([gap if gap.any() else inside[:wall], inside[wall:]])
         return self._lowest(closed)[0] - self._lowest(opened)[0]
 
-    def cost_of_poor_coverage(self, population: int) -> float:
+    def cost_of_poor_coverage(self, population: int, usual_energy: float) -> float:
         """V itself must show it too: far from the samples, ψ's kinetic energy has false wells."""
-        cost = self._cost_of_thin_regions(population)
+        cost, energy, width = self._cost_of_thin_regions(population)
         if self.bare is None or not cost > 0:
-            return cost
-        return min(cost, replace(self, potential=self.bare)._cost_of_thin_regions(population))
+            # A state far above ψ's own energy only shows that the grid has stepped over a well.
+            return 0 if energy - usual_energy > _UNRESOLVED * cost else cost
+        # It sets the level far away too. A state that spreads over all of that has found no well.
+        if width > _FREE * self.nodes[-1]:
+            return 0
+        return min(cost, replace(self, potential=self.bare)._cost_of_thin_regions(population)[0])
 
-    def _cost_of_thin_regions(self, population: int) -> float:
-        """One walker where ψ₀/ψ passes the population's size would have to stand for them all."""
+    def _cost_of_thin_regions(self, population: int) -> tuple[float, float, float]:
+        """One walker where ψ₀/ψ passes the population's size would have to stand for them all.
+
+        The other figures are the energy and the width of ψ₀.
+        """
         inside, widths = np.isfinite(self.log_psi), cell_widths(self.nodes)
         energy, state = self._lowest(inside)
         share = np.where(inside, np.exp(2 * (self.log_psi - np.nanmax(self.log_psi))), 0) * widths
         thin = state**2 > population**2 * share / share.sum()
-        return self._lowest(inside & ~thin)[0] - energy
+        is_open = np.isfinite(self.potential)
+        thin[1:-1] &= is_open[2:] & is_open[:-2]  # the grid does not know just where a wall stands
+        return self._lowest(inside & ~thin)[0] - energy, energy, 1 / np.sum(state**4 / widths)
 
     def _lowest(self, allowed: Flags) -> tuple[float, Floats]:
         """The energy and the state, by finite volumes. The state is zero where it may not be."""

@@ -15,6 +15,7 @@ from gpuvmc.systems.probes.cloud import Cloud, dot, length
 from gpuvmc.systems.probes.seams import NEAR, Seam
 
 _ROUNDING = 1e-9  # terms that cancel at a seam leave less than this share of the energy
+_HARD_CORE = 1e4  # V m d²; the ground state does not get there either
 _LOG_OF_A_CLIFF = 12  # a cut-off may be written as ln ψ = -1e10, or leave rounding errors for zero
 
 
@@ -84,10 +85,11 @@ class Closeup:
         There E_L falls as -1/d², as it does for r e^(-r) in hydrogen. Elsewhere this is 0.
         """
         cloud, model = self._cloud, self._cloud.model
-        (energy,) = cloud.evaluate([model.local_energy], self._near[0, :2])
+        energies = cloud.evaluate([model.local_energy, model.potential], self._near[0, :2])
         mass = cloud.mass_along(self.seam.direction)
-        depth = -energy * mass * (NEAR[:2, None, None] * cloud.size) ** 2
-        is_needless = self.seam.reached & (self.power > 0.1) & (depth > 0.01).all(axis=0)
+        local, potential = np.array(energies) * mass * (NEAR[:2, None, None] * cloud.size) ** 2
+        is_needless = self.seam.reached & (self.power > 0.1) & (local < -0.01).all(axis=0)
+        is_needless &= ~(potential > _HARD_CORE).all(axis=0)
         log_height = self._log_psi[0, 0] - self.power * np.log(NEAR[0])
         return np.where(is_needless, np.exp(2 * np.fmin(log_height, 0)), 0)
 
