@@ -28,6 +28,14 @@ class Anatomy:
             return np.asarray(_ATOMIC_RADIUS / coulomb_rates(hub))
         return hub.radii(spreads or self.spreads)
 
+    def where_v_acts(self, spreads: list[Spread]) -> list[Spread]:
+        """A state that is hardly bound is far wider than its well, which is where the detail is."""
+        meshes = [own.states for own in self.bond.readings]
+        return [
+            Spread(mesh.places, mesh.force) if mesh and mesh.force.any() else spread
+            for mesh, spread in zip(meshes, spreads, strict=True)
+        ]
+
     @cached_property
     def has_only_poles(self) -> bool:
         """As the field of a molecule has."""

@@ -54,6 +54,11 @@ class Bond:
     def is_held(self) -> bool:
         return any(own.wells for own in self.readings)
 
+    @property
+    def is_open(self) -> bool:
+        """Whether V levels off far away."""
+        return any(own.outskirts.level < np.inf for own in self.readings)
+
     @cached_property
     def channels(self) -> list[Channel]:
         first, last = self.families[0], self.families[-1]
@@ -109,7 +114,9 @@ def bonds_of(landscape: Landscape, sheet: Sheet, sound: Flags) -> list[Bond]:
         names = [f"p{own.span.start + 1}" * (len(names) > 1) for own in families]
     points = np.where(sound, np.arange(len(sound)), sound.argmax())
     singles = [] if landscape.is_self_bound else enumerate(landscape.external)
-    pairs = landscape.pairs.items() if landscape.parts.interacts else []
+    # A pair factor also mends orbitals that have the right nodes but not the right shape.
+    are_correlated = landscape.parts.interacts or landscape.grid.model.has_like_spins
+    pairs = landscape.pairs.items() if are_correlated else []
     return [
         Bond(
             sheet,

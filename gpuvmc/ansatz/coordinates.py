@@ -140,6 +140,14 @@ class Frame:
             ]
         )
 
+    def narrow_to(self, wells: Sequence[Spread]) -> bool:
+        """It returns whether the cloud is far wider than these."""
+        before = self.rims.copy()
+        for point, own in enumerate(wells):
+            reach = [own.quantile(np.abs(x), 0.9) for x in self.offsets(point, own.places).T]
+            self.rims[point] = np.minimum(self.rims[point], 3 * np.array(reach))
+        return bool((self.rims < before / 2).any())
+
     def offsets(self, point: int, places: Floats | None = None) -> Floats:
         """Along its axes, by (place, axis)."""
         places = self._spreads[point].places if places is None else places

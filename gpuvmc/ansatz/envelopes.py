@@ -26,6 +26,7 @@ class Role(NamedTuple):
 
 
 NEEDED, SPARE = Role(1, 0.02), Role(0, 0)
+_FAINT = 1e-3  # what is left of a role that another term plays for all but the last stretch
 
 
 def radial_envelope(hub: Hub, spreads: Sequence[Spread], role: Role, share: float) -> list[str]:
@@ -57,21 +58,68 @@ def radial_envelope(hub: Hub, spreads: Sequence[Spread], role: Role, share: floa
     return terms
 
 
-def envelope_of_centres(hubs: Sequence[Hub], lengths: Sequence[str], names: Sequence[str]) -> str:
+def envelope_of_centres(
+    hubs: Sequence[Hub], lengths: Sequence[str], names: Sequence[str], is_alone: bool
+) -> str:
     """A sum of atomic orbitals. Centres that share a name are alike."""
     sheet, orbitals = hubs[0].bond.sheet, []
+    weights = is_alone * _tunnelling(hubs)
     for hub, size, name in zip(hubs, lengths, names, strict=True):
-        first, r = hubs[names.index(name)], hub.distance(hub.bond.index)
-        weight = "" if first is hubs[0] else sheet.parameter(("weight", *first.words), 0) + " "
-        rate = _rate(first, coulomb_rates(first), NEEDED)
-        orbitals.append(f"exp({weight}- {rate} * {r}^2 / ({size} + {r}))".replace("(- ", "(-"))
-    return f"log({added(orbitals)})"
+        k, r = names.index(name), hub.distance(hub.bond.index)
+        start = weights[k] - weights[0]
+        weight = [sheet.parameter(("weight", *hubs[k].words), start)] if k else []
+        rate = _rate(hubs[k], coulomb_rates(hubs[k]), NEEDED)
+        orbitals.append(added([*weight, f"-{rate} * {r}^2 / ({size} + {r})"]))
+    return _log_of_a_sum(orbitals)
+
+
+def _tunnelling(hubs: Sequence[Hub]) -> Floats:
+    """By (hub, point): about ln ψ of a single particle, which the strongest centre holds.
+
+    A search cannot empty a distant centre, since the last few walkers there hardly show in it.
+    """
+    rates, centres = np.array([*map(coulomb_rates, hubs)]), np.array([h.centres for h in hubs])
+    strongest = centres[rates.argmax(axis=0), np.arange(rates.shape[1])]
+    distances = np.linalg.norm(centres - strongest, axis=2)
+    return np.asarray(-np.sqrt(rates.max(axis=0) ** 2 - rates**2) * distances)
+
+
+def _log_of_a_sum(exponents: Sequence[str]) -> str:
+    return f"log({added(f'exp({own})' for own in exponents)})"
+
+
+def envelope_of_wells(bond: Bond) -> str | None:
+    """A sum of one bell for each. A single envelope would settle in one well and lose the rest."""
+    by_point, sheet = [own.separate_wells for own in bond.readings], bond.sheet
+    if len(set(map(len, by_point))) > 1 or not by_point[0]:
+        return None
+    middles = np.array([own.symmetry.centre for own in bond.readings])
+    is_mirrored = all(own.symmetry.is_even or any(own.symmetry.mirrors) for own in bond.readings)
+    kinds, bells = dict[str, str](), []
+    for number, wells in enumerate(zip(*by_point, strict=True), 1):
+        label = f"well{number}"
+        centres, widths = np.array([(own.centre, own.widths) for own in wells]).swapaxes(0, 1)
+        looks = np.round(np.abs(centres - middles) / widths, 2).tobytes().hex()
+        kind = kinds.setdefault(looks if is_mirrored else label, label)
+        parts = Hub(bond, label, centres, [None] * len(wells)).components(bond.index)
+        squares = added(
+            f"({part} / {sheet.number(('width', bond.label, label, axis), own)})^2"
+            for part, axis, own in zip(parts, AXES, widths.T, strict=False)
+        )
+        tight = sheet.parameter(("tight", bond.label, kind), *NEEDED)
+        fall = f"sqrt(1 + {squares})" if bond.is_open else f"({squares}) / 2"
+        weight = [sheet.parameter(("weight", bond.label, kind), 0)] if kind != "well1" else []
+        bells.append(added([*weight, f"-{tight} * {fall}"]))
+    return _log_of_a_sum(bells)
 
 
 def cartesian_envelope(
-    frame: Frame, spreads: Sequence[Spread], role: Role, share: float
+    frame: Frame, spreads: Sequence[Spread], role: Role, share: float, is_narrow: bool
 ) -> list[str]:
-    """A smooth ramp on each side of each axis, to the power that V asks for there."""
+    """A smooth ramp on each side of each axis, to the power that V asks for there.
+
+    Around a well that `is_narrow`, ln ψ first falls in a straight line, whatever comes further out.
+    """
     bond, terms = frame.bond, []
     sheet, points = bond.sheet, range(len(spreads))
     powers = np.array([_powers(bond, k, frame.centres, both_ways(frame.axes[k])) for k in points])
@@ -80,17 +128,20 @@ def cartesian_envelope(
         along = [frame.offsets(k)[:, axis] / frame.rims[k, axis] for k in points]
         for side in (0, 1):
             words = ("tail", bond.label, AXES[axis], "" if is_mirrored else ("low", "high")[side])
-            own = np.maximum(powers[:, axis, 0 if is_mirrored else side], 1)
-            stretch = [
-                p * u * (_ramp(u) ** p - _ramp(-u) ** p) / np.hypot(1, u)
-                for p, u in zip(own, along, strict=True)
-            ]
-            is_walled = not powers[:, axis, side].any()
-            heights = share * _by_virial(1, spreads, stretch)
-            height = _amplitude(bond, words, heights, SPARE if is_walled else role)
-            ramp = f"(sqrt(1 + {s}^2) {'-+'[side]} {s}) / 2"
-            power = sheet.literal(("power", *words), own)
-            terms.append(f"-{height} * ({ramp})" + f"^{power}" * (power != "1"))
+            far = np.maximum(powers[:, axis, 0 if is_mirrored else side], 1)
+            parts = [(words, far, role if powers[:, axis, side].any() else SPARE)]
+            if is_narrow and (far > 1).any():
+                near = (("near", *words[1:]), np.ones(len(far)), Role(role.start, 0))
+                parts = [near, (words, far, Role(*np.multiply(parts[0][2], _FAINT)))]
+            for name, own, its_role in parts:
+                stretch = [
+                    p * u * (_ramp(u) ** p - _ramp(-u) ** p) / np.hypot(1, u)
+                    for p, u in zip(own, along, strict=True)
+                ]
+                height = _amplitude(bond, name, share * _by_virial(1, spreads, stretch), its_role)
+                ramp = f"(sqrt(1 + {s}^2) {'-+'[side]} {s}) / 2"
+                power = sheet.literal(("power", *name), own)
+                terms.append(f"-{height} * ({ramp})" + f"^{power}" * (power != "1"))
     return terms
 
 

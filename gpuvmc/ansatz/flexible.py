@@ -123,11 +123,7 @@ class FlexibleTerms:
     def _basis(self, anatomy: Anatomy) -> Basis:
         bond, kinds, spreads = anatomy.bond, anatomy.kinds, anatomy.bond.spreads(self._positions)
         meshes = [own.states if self._positions is None else None for own in bond.readings]
-        # A state that is hardly bound is far wider than its well, which is where the detail is.
-        forces = [
-            Spread(mesh.places, mesh.force) if mesh and mesh.force.any() else spread
-            for mesh, spread in zip(meshes, spreads, strict=True)
-        ]
+        forces = anatomy.where_v_acts(spreads) if self._positions is None else spreads
         distances = []
         for hub, kind in zip(anatomy.hubs, kinds, strict=True):
             first = anatomy.hubs[kinds.index(kind)]
@@ -139,7 +135,6 @@ class FlexibleTerms:
         if all(meshes):  # nearly as wide as a fit sees
             spreads = [Spread(own.places, own.psi**1.2 * own.volumes) for own in meshes if own]
         frame = Frame(bond, spreads, "")
-        for point, own in enumerate(forces):
-            reach = [own.quantile(np.abs(x), 0.9) for x in frame.offsets(point, own.places).T]
-            frame.rims[point] = np.minimum(frame.rims[point], 3 * np.array(reach))
+        if self._positions is None or bond.is_open:  # repulsion may widen a trap's cloud, too
+            frame.narrow_to(anatomy.where_v_acts(spreads))
         return Basis(distances, kinds, frame)

@@ -7,7 +7,7 @@ import numpy as np
 
 from gpuvmc.ansatz.bonds import Bond
 from gpuvmc.ansatz.coordinates import Frame, hubs_of, is_round
-from gpuvmc.ansatz.sheet import Sheet, multiplied
+from gpuvmc.ansatz.sheet import Sheet, added, multiplied
 from gpuvmc.arrays import Floats
 from gpuvmc.errors import InputError
 from gpuvmc.formula.scope import HIGHEST_HERMITE_ORDER
@@ -15,6 +15,7 @@ from gpuvmc.formula.vocabulary import AXES
 from gpuvmc.landscape.reading import Reading, Spread
 from gpuvmc.systems.species import Species
 
+_HIGHEST_POWER = 8  # of a coordinate; higher ones are too much alike
 _HARMONICS = {
     "s": {"": "1"},
     "p": {"x": "{x}", "y": "{y}", "z": "{z}"},
@@ -61,10 +62,12 @@ def _chosen(species: Species, bonds: Sequence[Bond]) -> tuple[list[str], str]:
         is_plain = all(not r.attracting and _has_one_well(r) for r in readings)
         if (own[0].dimensions == 1 or is_plain) and (found := _of_a_trap(own[0], species)):
             return found
+    has_nuclei = any(reading.attracting for bond in bonds for reading in bond.readings)
+    example = '"exp(-r_i)", "x_i * exp(-r_i)"' if has_nuclei else '"1", "x_i"'
     raise InputError(
         f"the fermions of [species.{species.name}] need orbitals, which solve chooses only for a "
-        'trap or a single atom; add lines such as [orbitals] and shells = ["exp(-r_i)", '
-        '"x_i * exp(-r_i)"]'
+        "trap on a line, a trap with one well, or a single atom; add lines such as [orbitals] and "
+        f"shells = [{example}]"
     )
 
 
@@ -96,11 +99,31 @@ def _of_a_trap(bond: Bond, species: Species) -> tuple[list[str], str] | None:
         multiplied(*(f"hermite({n}, 2 * {frame.s(k, 'i')})" for k, n in enumerate(own) if n))
         for own in states
     ]
+    if bond.is_open and max(map(sum, states)) <= _HIGHEST_POWER:
+        orbitals = _of_an_open_well(frame, states, species)
     if dimensions == 1:
-        return orbitals, "the oscillator's, whose nodes are exact on a line"
+        return orbitals, "the oscillator's; on a line their nodes are exact, and so is DMC"
     names = ", ".join(f"n{axis}" for axis in AXES[:dimensions])
     taken = _taken(species, [str(own) for own in states])
     return orbitals, f"the oscillator's, with ({names}) = {taken}"
+
+
+def _of_an_open_well(frame: Frame, states: list[tuple[int, ...]], species: Species) -> list[str]:
+    """Deeper states have shorter tails. On a line these are the powers of one rising function."""
+    sheet, words = frame.bond.sheet, (frame.bond.label, species.name[:10])
+    axes = [frame.s(axis, "i") for axis in range(frame.bond.dimensions)]
+    rate = sheet.parameter(("deeper", *words), 0.5, 0)
+    fall = sheet.define(
+        ("fall", *words), f"{rate} * sqrt({added(['1', *(f'{s}^2' for s in axes)])})"
+    )
+    top = max(map(sum, states))
+    return [
+        multiplied(
+            *(s + f"^{n}" * (n > 1) for s, n in zip(axes, own, strict=True) if n),
+            f"exp(-{top - sum(own)} * {fall})" if sum(own) < top else "1",
+        )
+        for own in states
+    ]
 
 
 def _of_an_atom(bond: Bond, pairs: Sequence[Bond], species: Species) -> tuple[list[str], str]:

@@ -12,6 +12,7 @@ from gpuvmc.ansatz.cusps import cusp_terms, pole_power, remainder_at
 from gpuvmc.ansatz.envelopes import NEEDED, SPARE, Role
 from gpuvmc.ansatz.sheet import multiplied
 from gpuvmc.arrays import Floats
+from gpuvmc.errors import InputError
 from gpuvmc.landscape.landscape import Landscape
 from gpuvmc.systems.grid import Grid
 from gpuvmc.systems.probes.cloud import Cloud
@@ -24,6 +25,11 @@ Terms = dict[tuple[Bond, str], list[str]]  # of ln ψ, by bond and by the condit
 
 def wall_factors(bond: Bond) -> list[str]:
     """ψ falls to zero in a straight line."""
+    if any(own.has_odd_walls for own in bond.readings):
+        raise InputError(
+            "solve cannot follow walls of this shape, only hard spheres and those of a convex "
+            "room; give a ψ that falls to zero at them, or make them steps of finite height"
+        )
     ramps = []
     for number, edges in enumerate(series.edges_of(bond, are_walls=True).values(), 1):
         words = (f"wall{number}", bond.label)
@@ -88,12 +94,18 @@ class RoughTerms:
             share = 2 / counts[0] if bond.families[0] is bond.families[1] else 1 / max(counts)
         if anatomy.is_radial:
             return envelopes.radial_envelope(anatomy.hubs[0], spreads, role, share)
-        if (nuclei := anatomy.nuclei) and not self._decays:
+        is_alone = self._landscape.only_field is not None  # then its mesh shows all the wells
+        needs_wells = not (bond.is_pair or is_alone or self._decays)
+        if needs_wells and (bells := envelopes.envelope_of_wells(bond)):
+            terms, role = [bells], SPARE
+        elif (nuclei := anatomy.nuclei) and not self._decays:
             kinds = [anatomy.kinds[anatomy.hubs.index(hub)] for hub in nuclei]
             sizes = [bond.sheet.number(("size", *hub.words), anatomy.radii(hub)) for hub in nuclei]
-            terms, role = [envelopes.envelope_of_centres(nuclei, sizes, kinds)], SPARE
+            terms, role = [envelopes.envelope_of_centres(nuclei, sizes, kinds, is_alone)], SPARE
         if not anatomy.has_only_poles:
-            terms += envelopes.cartesian_envelope(Frame(bond, spreads, "far"), spreads, role, share)
+            frame = Frame(bond, spreads, "far")
+            is_narrow = frame.narrow_to(anatomy.where_v_acts(spreads))
+            terms += envelopes.cartesian_envelope(frame, spreads, role, share, is_narrow)
         return terms
 
     def _role_of(self, bond: Bond) -> Role:

@@ -52,7 +52,7 @@ class Breakup:
         if landscape.only_field or not landscape.parts.is_whole or model.has_branches:
             return []
         everyone = self._fragment([count for _, count in self._groups], not landscape.is_self_bound)
-        found = {tuple[Fragment, ...](): self._constant + self.scattered(everyone)}
+        found: dict[tuple[Fragment, ...], Floats] = {}
         for leaving in self._departures() if model.particles <= _MOST_WITH_FRAGMENTS else ():
             staying = [count - gone for (_, count), gone in zip(self._groups, leaving, strict=True)]
             rest, away = self._fragment(staying, everyone.is_in_the_field), self._fragment(leaving)
@@ -66,6 +66,8 @@ class Breakup:
             )
             # An attraction as long as Coulomb's binds whatever feels it (Zhislin 1960).
             found[rest, away] = np.where(charge < -1e-3 * size, np.inf, self._constant + level)
+        if not found:  # otherwise one of those ways costs no more than all of them at once
+            found[()] = self._constant + self.scattered(everyone)
         return [Channel(*own) for own in found.items() if (own[1] < np.inf).any()]
 
     def _departures(self) -> Iterator[list[int]]:

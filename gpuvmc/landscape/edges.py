@@ -26,20 +26,41 @@ class Edge:
     distance: float  # from the middle of the field
 
 
-def edges_of(field: Field, places: Floats, centre: Floats, length: float) -> list[Edge]:
-    """`places` are scattered over the region where the particle may be, and around it."""
-    potential, edges = field(places), []
+def edges_of(
+    field: Field, places: Floats, centre: Floats, length: float
+) -> tuple[list[Edge], bool]:
+    """And whether they hold all its walls. `places` lie where the particle may be, and around."""
+    potential = field(places)
     is_open = potential < np.nanmin(potential) + _HARD * field.kinetic(length)
-    for seam in _seams(field):
+    order = np.lexsort([np.linalg.norm(places - centre, axis=1), ~is_open])
+    places, is_open = places[order], is_open[order]
+
+    def edge_along(seam: Expr) -> Edge | None:
         side = np.sign(field.evaluate(seam, places))
-        order = np.lexsort([np.linalg.norm(places - centre, axis=1), ~is_open])
-        above, below = (places[order][side[order] == own][:_PLACES] for own in (1, -1))
-        if not (count := min(len(above), len(below))):
-            continue
-        edge = _edge(field, seam, above[:count], below[:count], centre, length)
-        if edge and (edge.height < np.inf or len(set(side[is_open]) - {0}) == 1):
-            edges.append(edge)
-    return edges
+        above, below = (places[side == own][:_PLACES] for own in (1, -1))
+        count = min(len(above), len(below))
+        return _edge(field, seam, above[:count], below[:count], centre, length) if count else None
+
+    def is_whole(edge: Edge) -> bool:
+        """A wall must be one all along its seam."""
+        sides = set(np.sign(field.evaluate(edge.seam, places[is_open]))) - {0}
+        return edge.height < np.inf or len(sides) == 1
+
+    found = [edge for seam in _seams(field) if (edge := edge_along(seam))]
+    edges = [edge for edge in found if is_whole(edge)]
+    ends = [float(np.sign(edge.slope)) * edge.seam for edge in found if edge not in edges]
+    if len(ends) == 2 and field.dimensions == 1:  # of a hard rod
+        edges += filter(is_whole, filter(None, [edge_along(_either(*ends))]))
+    walls = [field.evaluate(e.seam, places) / e.slope for e in edges if e.height == np.inf]
+    is_missed = np.isposinf(field(places)) & np.all([depth > 0 for depth in walls], axis=0)
+    # A steep V overflows too, but not next to where it is low.
+    gaps = np.linalg.norm(places[is_missed][:_PLACES, None] - places[is_open], axis=2)
+    return edges, not (_seams(field) and gaps.min(initial=np.inf) < 0.2 * length)
+
+
+def _either(a: Expr, b: Expr) -> Expr:
+    """Rvachev's function, which is smooth, and positive where either one is."""
+    return a + b + (a**2 + b**2) ** 0.5
 
 
 def _edge(

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import combinations
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from gpuvmc.landscape.symmetry import Symmetry, symmetry_of
 from gpuvmc.landscape.wells import Well, reach, wells_of
 
 _SCATTERED = 2000
+_APART = 3  # two wells, over the sum of their widths
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,7 @@ class Reading:
     core: Core | None
     states: States | None  # if it has wells
     has_holes: bool = False  # V is not a number near them
+    has_odd_walls: bool = False  # which `edges` lacks
 
     @property
     def binds(self) -> bool:
@@ -62,6 +65,19 @@ class Reading:
     @property
     def attracting(self) -> list[Pole]:
         return [pole for pole in self.poles if pole.strength < 0]
+
+    @property
+    def separate_wells(self) -> list[Well]:
+        """From left to right, if there are several and a particle hardly passes between them."""
+        wells = sorted(self.wells, key=lambda own: [*np.round(own.centre / self.length, 2)])
+        is_ring = self.symmetry.is_round and self.field.dimensions > 1
+        if len(wells) < 2 or is_ring or self.attracting or any(own.is_a_dip for own in wells):
+            return []
+        are_apart = all(
+            np.linalg.norm((a.centre - b.centre) / (a.widths + b.widths)) > _APART
+            for a, b in combinations(wells, 2)
+        )
+        return wells * are_apart
 
     @property
     def collapses(self) -> bool:
@@ -112,7 +128,7 @@ def read(field: Field, states: int) -> Reading:
     around = np.array(places or [start])[random.integers(len(places) or 1, size=_SCATTERED)]
     distances = length * np.geomspace(0.01, 30, _SCATTERED)[:, None]
     scattered = around + distances * random.normal(size=around.shape)
-    edges = edges_of(field, scattered, start, length)
+    edges, are_all = edges_of(field, scattered, start, length)
     at_poles = [np.linalg.norm(pole.centre - start) for pole in poles]
     edges = [e for e in edges if e.height == np.inf or not np.isclose(e.distance, at_poles).any()]
     core = None
@@ -121,7 +137,8 @@ def read(field: Field, states: int) -> Reading:
         size = length + float(np.linalg.norm(start - centre))
         core = core_of(field, centre, central[0] if central else None, size)
     has_holes = bool(np.isnan(field(scattered[distances[:, 0] < 3 * length])).mean() > 0.01)
-    return Reading(field, poles, wells, length, symmetry, outskirts, edges, core, found, has_holes)
+    flaws = has_holes, not are_all
+    return Reading(field, poles, wells, length, symmetry, outskirts, edges, core, found, *flaws)
 
 
 def _range_of(field: Field, start: Floats, poles: list[Pole]) -> float:

@@ -31,6 +31,8 @@ def symmetry_of(field: Field, wells: list[Well], length: float) -> Symmetry:
     random = np.random.default_rng(0)
     places = np.array(lows)[random.integers(len(lows), size=64)]
     places = places + length * np.geomspace(0.2, 5, 64)[:, None] * random.normal(size=places.shape)
+    scatter = random.normal(size=(len(wells), field.dimensions))
+    places = np.vstack([places, lows + 0.3 * scatter * [well.widths for well in wells]])
     offsets, here = places - centres[:, None], field(places)
     scale = np.abs(here - np.median(here[np.isfinite(here)])) + field.kinetic(length)
 

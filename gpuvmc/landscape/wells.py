@@ -12,6 +12,8 @@ _SCALES = 2.0 ** np.arange(-56, 40, 0.5)  # from a nucleus in metres upwards
 _STARTS, _ROUNDS = 48, 70
 _TRIES = 4.0 ** np.arange(-2, 3)  # times the last step that went downhill
 _MOST_WELLS = 8
+_DEEP = 20  # times the zero-point energy, for a dip in the floor of a well
+_NARROWEST = 1e-5  # of a dip, as a share of that well; anything less is a pole
 
 
 @dataclass(frozen=True)
@@ -19,15 +21,16 @@ class Well:
     centre: Floats
     widths: Floats  # along each axis
     bottom: float
+    is_a_dip: bool = False  # then a state in it is far wider than it is
 
 
 def wells_of(field: Field, poles: list[Pole]) -> list[Well]:
-    """Those that may hold the ground state, lowest first."""
+    """Those that may hold the ground state, lowest first, and then narrow dips."""
     ends = _descend(field, _starts(field))
     ends = np.array([*(pole.centre for pole in poles if pole.strength < 0), *ends])
     ends = ends.reshape(-1, field.dimensions)
     ends = ends[np.argsort(np.abs(ends).max(axis=1), kind="stable")]
-    ways = both_ways(np.eye(field.dimensions))
+    ways, minima = both_ways(np.eye(field.dimensions)), ends.copy()
     # A minimum may lie against a wall. The middle of the room is the place to measure from.
     for axis in [*range(field.dimensions)] * 2:
         back, forth = reach(field, ends[:, None], ways[axis]).T
@@ -40,14 +43,29 @@ def wells_of(field: Field, poles: list[Pole]) -> list[Well]:
     bottoms = np.nan_to_num(around, nan=np.inf, posinf=np.inf).min(axis=(1, 2))
     zero_point = field.kinetic(widths).sum(axis=1)
     energies = np.where(np.isfinite(widths).all(axis=1), bottoms + zero_point, np.inf)
-    wells: list[Well] = []
+    wells, dips = list[Well](), list[Well]()
     # Among equals, as in a lattice, those near the origin come first.
     ranks = np.round((energies - energies.min(initial=np.inf)) / zero_point, 3)
     for k in np.argsort(ranks, kind="stable")[: np.isfinite(energies).sum()]:
         is_low = bottoms[k] < (energies + 4 * zero_point)[energies.argmin()]
         if is_low and all((np.abs(ends[k] - own.centre) > own.widths).any() for own in wells):
             wells.append(Well(ends[k], widths[k], float(bottoms[k])))
-    return wells[:_MOST_WELLS]
+    wells = wells[:_MOST_WELLS]
+    is_deeper = field(minima) < bottoms - _DEEP * zero_point
+    for k in np.flatnonzero(is_deeper & np.isfinite(energies))[:_MOST_WELLS]:
+        dip = _dip_at(field, minima[k], bottoms[k])
+        is_new = all(np.abs(dip.centre - own.centre).max() > dip.widths[0] for own in dips)
+        if is_new and dip.widths[0] > _NARROWEST * widths[k].min():
+            dips.append(dip)
+    return wells + dips
+
+
+def _dip_at(field: Field, centre: Floats, rim: float) -> Well:
+    """A well too narrow to hold a state within it. It may still bind one, as a delta does."""
+    bottom = float(field(centre))
+    profile = field(centre + _SCALES[:, None, None] * directions(field.dimensions, 4)).min(axis=1)
+    width = _SCALES[np.argmax(profile > (bottom + rim) / 2)]
+    return Well(centre, np.full(field.dimensions, width), bottom, is_a_dip=True)
 
 
 def reach(field: Field, start: Floats, ways: Floats) -> Floats:

@@ -37,8 +37,9 @@ FAILURES = {
     "not-bounded-below:pole": "the energy is not bounded below: V has an attractive pole that a "
     "particle falls into, so there is no ground state; soften it, as in -1/sqrt(x^2 + b^2), or if "
     "it is -1/r in one dimension and space is meant, give --dimensions 3",
-    "unbound:no-state": "V has no bound state: a particle can drift away, since no well is deep "
-    "enough to hold it; check the signs in V and the masses, deepen the well, or add a trap",
+    "unbound:no-state": "V has no bound state, or only one that is too wide for solve: no well is "
+    "deep enough to keep a particle near; check the signs in V and the masses, deepen the well, or "
+    "add a trap",
     "unbound:fragments": "the system sheds a particle, or is bound too weakly for solve: its best "
     "trial function has a higher energy than its fragments far apart; check V, the masses and the "
     "number of particles, or add a trap",

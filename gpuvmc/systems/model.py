@@ -85,10 +85,13 @@ class Model:
         return any(species.spins for species in self.species)
 
     @property
+    def has_like_spins(self) -> bool:
+        return any(len(span) > 1 for species in self.species for span in species.spins.values())
+
+    @property
     def has_exchange_nodes(self) -> bool:
         """Whether ψ has a sign, and two fermions of like spin whose exchange must change it."""
-        like_spins = (span for species in self.species for span in species.spins.values())
-        return bool(self.sign.geometry) and any(len(span) > 1 for span in like_spins)
+        return bool(self.sign.geometry) and self.has_like_spins
 
     @cached_property
     def positions(self) -> VectorRows:

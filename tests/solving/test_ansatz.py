@@ -112,3 +112,8 @@ def test_the_files_orbitals_are_taken():
     source = system_of("sum_i(r_i^2)", dimensions=2, species=fermions(3), orbitals=orbitals)
     system, _, notes = composed(source, flexible=False)
     assert notes == [] and system.log_psi([[0.25, 0.5], [0.5, 0.25], [1, 0]]) < -30
+
+
+def test_walls_that_it_cannot_follow_are_named():
+    with pytest.raises(gpuvmc.InputError, match="walls of this shape"):
+        composed(system_of("where(abs(x) < 0.3 and abs(y) < 0.3, inf, r^2)", dimensions=2))

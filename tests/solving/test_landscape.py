@@ -87,6 +87,13 @@ def test_what_has_one_is_let_pass(potential, dimensions):
     assert gpuvmc.check("solve", gpuvmc.System.from_formulas(potential, dimensions=dimensions)) == 1
 
 
+def test_a_narrow_dip_in_a_wide_trap_is_found():
+    """A delta of the same area has the energy -area²/2, and a width of 0.001 adds about 1.5%."""
+    (reading,) = landscape_of("x^2/2 - 5000*exp(-(x - 3)^2/1e-6)").only_field
+    assert reading.states.energy == pytest.approx(4.5 - 25 * np.pi / 2, 0.02)
+    assert not reading.symmetry.is_even
+
+
 def test_particles_that_v_tells_apart_are_families_of_their_own():
     landscape = landscape_of("1/r12 - 1/r13 - 1/r23", particles=3, dimensions=3)
     assert [family.span for family in landscape.families] == [range(2), range(2, 3)]
@@ -100,7 +107,6 @@ def test_particles_that_v_tells_apart_are_families_of_their_own():
         ("positronium-molecule", -0.5),
         ("trion", -525.98),
         ("muonic-molecule", -206.7686 / (1 + 206.7686 / 5496.918) / 2),
-        ("helium", 0),  # one electron cannot leave an ion that attracts it
     ],
 )
 def test_the_fragments_have_their_known_energies(name, threshold):
@@ -110,3 +116,8 @@ def test_the_fragments_have_their_known_energies(name, threshold):
             c.between + sum(map(breakup.known_energy, c.fragments)) for c in breakup.channels()
         ]
     assert np.min(totals) == pytest.approx(threshold, 2e-5, abs=1e-9)
+
+
+def test_an_electron_cannot_leave_an_ion_that_attracts_it():
+    with np.errstate(all="ignore"):
+        assert Breakup(landscape_of(ROOT / "data/examples/solve/helium.toml")).channels() == []
