@@ -82,6 +82,10 @@ class Option(NamedTuple):
     default: Any = None  # None is for the run to decide
     choices: tuple[str, ...] = ()  # empty unless it is one of a few words
 
+    def default_for(self, method: str) -> Any:
+        """The ground state's own observables are what `solve` is for."""
+        return "pure" if method == "solve" and "pure" in self.choices else self.default
+
 
 OPTIONS: Mapping[str, Option] = {
     **{
@@ -103,11 +107,6 @@ OPTIONS: Mapping[str, Option] = {
     "forward_time": Option(_DIFFUSING),
     "no_dmc": Option(("solve",), False),
 }
-
-
-def default_of(option: str, method: str) -> Any:
-    """The ground state's own observables are what `solve` is for."""
-    return "pure" if (option, method) == ("estimator", "solve") else OPTIONS[option].default
 
 
 def chosen_moves(
@@ -211,6 +210,15 @@ def read_options(options: Mapping[str, Any], readers: Readers) -> dict[str, Any]
     }
 
 
+# On the command line these are options.
+_FOR_THE_RESULT = {
+    "output": "call save(path) on the result",
+    "csv": "call save_csv(path) on the result",
+    "save_system": "call save_system(path) on the result",
+    "plot": "give the result to gpuvmc.plot",
+}
+
+
 def read_settings(options: Mapping[str, Any], others: Iterable[str] = ()) -> Settings:
     """`others` are the names of a method's own options."""
     known = [*_READERS, *others]
@@ -218,6 +226,7 @@ def read_settings(options: Mapping[str, Any], others: Iterable[str] = ()) -> Set
         if option not in known:
             cure = suggestion(option, known)
             cure = cure if cure.startswith("did") else f"give a name's values as {{{option!r}: …}}"
+            cure = _FOR_THE_RESULT.get(option, cure)
             raise InputError(f"unknown option {quoted(option)}; {cure}")
     settings = Settings(**read_options(options, _READERS))
     tuning = [key for key in ("step_size", "target_acceptance") if options.get(key) is not None]

@@ -41,7 +41,9 @@ def add_output_options(parser: Parser, saves_systems: bool = False) -> None:
         group.add_argument("--save-system", metavar="FILE.toml", help=text)
     group.add_argument("--json", action="store_true", help="print JSON in place of the table")
     group.add_argument(
-        "--observables", action="store_true", help="also print kinetic and potential energy"
+        "--observables",
+        action="store_true",
+        help="also print kinetic and potential energy, which diffusion does not measure",
     )
     group.add_argument("--plot", metavar="FIGURE", help="draw a PNG, PDF or SVG")
     add_figure_options(parser)

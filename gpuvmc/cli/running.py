@@ -16,7 +16,7 @@ from gpuvmc.ensemble.communicator import Communicator, join_ranks
 from gpuvmc.errors import InputError, quoted
 from gpuvmc.launcher import launched_as
 from gpuvmc.methods.recipes import CHANGEABLE_ON_RESUMING
-from gpuvmc.options import OPTIONS, default_of, flag
+from gpuvmc.options import OPTIONS, flag
 from gpuvmc.systems.writer import plainly, sort_names
 
 # For each group of the help: the option, what its value is called, and what it does.
@@ -117,7 +117,7 @@ def add_options(parser: Parser, groups: OptionGroups) -> None:
             if option.default is False:
                 group.add_argument(flag(name), action="store_const", const=True, help=text)
                 continue
-            usual = default_of(name, parser.prog.split()[-1])
+            usual = option.default_for(parser.prog.split()[-1])
             default = "" if usual is None else f" (default: {usual})"
             group.add_argument(
                 flag(name), metavar=value or "|".join(option.choices), help=text + default

@@ -20,7 +20,7 @@ REAL_COLUMNS = ("energy", "error", "variance", "acceptance", "step_size", "tau",
 COUNT_COLUMNS = ("steps", "warmup", "samples")
 COLUMNS = (*REAL_COLUMNS, *COUNT_COLUMNS, "status")
 FEWEST_FOR_PER_PARTICLE = 3  # from so many particles, tables give the energy per particle too
-_MOST_SHOWN = 16  # parameters
+MOST_SHOWN = 16  # parameters
 
 
 class Estimate(NamedTuple):
@@ -105,7 +105,7 @@ class ResultData:
     def coefficients(self) -> list[str]:
         """The parameters, if they only follow the constants and are too many to show."""
         method, parameters = self.metadata["method"], self.metadata["parameters"]
-        are_many = method == "dmc" and len(parameters) > _MOST_SHOWN
+        are_many = method != "optimize" and len(parameters) > MOST_SHOWN
         only_follow = method == "solve" or (are_many and len(self.curves) == len(self))
         return list(parameters) if only_follow else []
 

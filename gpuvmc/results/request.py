@@ -6,7 +6,7 @@ from itertools import pairwise
 from typing import Any
 
 from gpuvmc.arrays import Floats
-from gpuvmc.options import OPTIONS, chosen_moves, default_of, flag
+from gpuvmc.options import OPTIONS, chosen_moves, flag
 from gpuvmc.results.data import ResultData, given_grid
 from gpuvmc.results.numbers import exactly
 from gpuvmc.systems.system import System, built_in_systems, description_of
@@ -27,7 +27,7 @@ def arguments_of(result: ResultData) -> tuple[dict[str, str], dict[str, str]]:
         if number != usual.get(name) or (_is_one_liner(result) and name != "particles"):
             values[name] = str(number)
     defaults = {name: option.default for name, option in OPTIONS.items()}
-    defaults["estimator"] = default_of("estimator", metadata["method"])
+    defaults["estimator"] = OPTIONS["estimator"].default_for(metadata["method"])
     options = {
         option: _option_text(option, value)
         for option, value in metadata["settings"].items()

@@ -4,10 +4,17 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
-from gpuvmc.results.data import FEWEST_FOR_PER_PARTICLE, Minimum, ResultData, lowest_points
+from gpuvmc.results.data import (
+    FEWEST_FOR_PER_PARTICLE,
+    MOST_SHOWN,
+    Minimum,
+    ResultData,
+    lowest_points,
+)
 from gpuvmc.results.numbers import counted, exactly, per_second, rounded, with_error
 from gpuvmc.results.solved import what_was_solved
 from gpuvmc.statistics.warnings import PointWarning
@@ -15,7 +22,6 @@ from gpuvmc.statistics.warnings import PointWarning
 GAP = 2
 
 _MOST_LABELS = 6
-_MOST_IN_THE_TITLE = 16  # parameters
 
 
 @dataclass(frozen=True)
@@ -134,7 +140,7 @@ def _observable_columns(result: ResultData) -> list[Column]:
 
 
 def time_step_table(result: ResultData) -> list[Column]:
-    """A row for each time step of each point."""
+    """A row for each time step of each point that has not failed."""
     runs = result.time_steps
     assert runs is not None
     count = runs.time_step.shape[1]
@@ -142,11 +148,13 @@ def time_step_table(result: ResultData) -> list[Column]:
         Column(c.title, [cell for cell in c.cells for _ in range(count)])
         for c in name_columns(result)
     ]
-    return names + [
+    columns = names + [
         Column("time step", _aligned(rounded(step, ".5g") for step in runs.time_step.ravel())),
         Column("energy", _aligned(map(with_error, runs.energy.ravel(), runs.error.ravel()))),
         Column("accept", [rounded(share, ".4f") for share in runs.acceptance.ravel()]),
     ]
+    kept = np.repeat(result.status != "failed", count)
+    return [replace(own, cells=list(compress(own.cells, kept))) for own in columns if kept.any()]
 
 
 def name_columns(result: ResultData) -> list[Column]:
@@ -199,7 +207,7 @@ def _heading(result: ResultData) -> list[str]:
     shown = _shown_names(result)
     left_out = {*shown, *result.coefficients}
     unseen = [name for name in result.names if name not in left_out]
-    if len(parameters := set(unseen) & set(metadata["parameters"])) > _MOST_IN_THE_TITLE:
+    if len(parameters := set(unseen) & set(metadata["parameters"])) > MOST_SHOWN:
         unseen = [name for name in unseen if name not in parameters]
     fixed = [f"{name}={_value(result.column(name)[0])}" for name in unseen]
     if unit := metadata["units"].get("energy"):

@@ -18,8 +18,8 @@ def as_text(
     """Observables are shown if asked for, if the file has its own, or if there is one point."""
     table = table_of(result, fitted, notes).fitted(width)
     blocks = [_wrapped(table.heading, width), *_panels(table.columns, width)]
-    if result.time_steps is not None:
-        blocks += _panels(time_step_table(result), width)
+    if result.time_steps is not None and (runs := time_step_table(result)):
+        blocks += _panels(runs, width)
     own = set(result.observables) - {"kinetic", "potential"}
     if result.observables and (observables or own or len(result) == 1):
         blocks += _panels(name_columns(result) + table.observables, width)

@@ -66,7 +66,10 @@ class System:
         known = built_in_systems()
         path = _BUILT_IN / f"{source}.toml" if source in known else Path(os.path.expanduser(source))
         if not os.path.exists(path):
-            if path.suffix or len(path.parts) > 1:
+            if set(str(source)) & set("^*") and path.suffix != ".toml":
+                cure = "give it as --potential, or to gpuvmc.System.from_formulas"
+                cause = f"{quoted(source, 200)} is a formula, and not a system; {cure}"
+            elif path.suffix or len(path.parts) > 1:
                 cause = f"there is no file {quoted(source, 200)}; check the path"
             else:
                 cause = f"unknown system {quoted(source)}; {suggestion(str(source), known)}"

@@ -54,6 +54,15 @@ def test_the_other_methods_ask_for_a_trial_function(cli):
     assert "--no-dmc" in cli("solve --potential x^4 --no-dmc --time-steps 0.1").err
 
 
+def test_what_is_not_for_solve_says_where_it_belongs():
+    with pytest.raises(gpuvmc.InputError, match="takes one value"):
+        gpuvmc.solve("oscillator", {"alpha": [0.4, 0.5]})
+    with pytest.raises(gpuvmc.InputError, match=r"save_system\(path\) on the result"):
+        gpuvmc.solve("oscillator", save_system="a.toml")
+    with pytest.raises(gpuvmc.InputError, match="from_formulas"):
+        gpuvmc.solve("x^4/2")
+
+
 @slow
 def test_a_sweep_fails_only_where_nothing_is_bound_and_saves_each_point(cli):
     """The well -a/cosh² has the energy -s²/2, where s(s + 1) = 2a."""
@@ -62,6 +71,7 @@ def test_a_sweep_fails_only_where_nothing_is_bound_and_saves_each_point(cli):
     result = gpuvmc.load("w.npz")
     assert codes(result) == [["unbound"], [], []] and result.swept == ["a"]
     assert np.isnan(result.energy[0]) and result.status[0] == "failed"
+    assert sum(line.split()[:1] == ["-1"] for line in str(result).splitlines()) == 1
     assert_agrees(result.energy[1:], result.error[1:], [-0.5, -2], 1e-5)
     for method in ("run", "dmc"):
         (point,) = cli(f"{method} w-a_3.toml --walkers 512 --steps 500 --seed 1 --json").json[

@@ -130,7 +130,7 @@ class Form(VerticalScroll, can_focus=False):
             hint = _TYPED.get(option, str(known.default or "default"))
             return Field(option, label, Entry(text, hint, compact=True))
         choices = {choice: choice for choice in (*known.choices, text) if choice}
-        return Field(option, label, _select(choices, text or known.default))
+        return Field(option, label, _select(choices, text or _default(option, self._start.method)))
 
     async def fill(self, request: Request) -> None:
         had_focus = self.has_focus_within
@@ -166,7 +166,10 @@ class Form(VerticalScroll, can_focus=False):
     @on(Select.Changed)
     async def _selected(self, event: Select.Changed) -> None:
         if self._method.text != self._task_shown:
-            self._task_shown = self._method.text
+            before, self._task_shown = self._task_shown, self._method.text
+            for field in self._options:
+                if field.key == "estimator" and field.text == _default(field.key, before):
+                    field.editor.value = _default(field.key, self._task_shown)
             if self._task_shown == "dmc":
                 self.post_message(self.DiffusionChosen())
         system = self._start.system
@@ -185,7 +188,9 @@ class Form(VerticalScroll, can_focus=False):
 
     async def change_system(self, system: gpuvmc.System) -> None:
         options = {key: text for key, text in self.request.options.items() if key != "vary"}
-        await self.fill(replace(Request.of(system), method=self._method.text, options=options))
+        usual = Request.of(system)
+        method = "solve" if usual.method == "solve" else self._method.text  # nothing else can run
+        await self.fill(replace(usual, method=method, options=options))
 
     @on(Input.Changed)
     def _changed(self) -> None:
@@ -227,6 +232,10 @@ class Form(VerticalScroll, can_focus=False):
     @on(Button.Pressed)
     def _submit(self) -> None:
         self.post_message(self.Submitted())
+
+
+def _default(option: str, method: str) -> str:
+    return str(gpuvmc.OPTIONS[option].default_for(method))
 
 
 def _takes(method: str, option: str) -> bool:

@@ -24,7 +24,8 @@ class Request:
 
     @classmethod
     def of(cls, system: gpuvmc.System) -> "Request":
-        return cls(system, follows_file=has_file(system))
+        method = "run" if system.formulas.keys() & {"psi", "log_psi"} else "solve"
+        return cls(system, method, follows_file=has_file(system))
 
     def resized(self) -> gpuvmc.System:
         """The system with as many particles as were asked for, if it can have them."""

@@ -10,7 +10,7 @@ from gpuvmc.arrays import Floats
 from gpuvmc.errors import InputError
 from gpuvmc.methods.diffusion import plan as diffusion
 from gpuvmc.methods.diffusion.plan import DiffusionOptions, Plan
-from gpuvmc.options import Readers, Settings, default_of, flag, read_options
+from gpuvmc.options import OPTIONS, Readers, Settings, flag, read_options
 from gpuvmc.systems.grid import Grid
 
 OPERATIONS_A_SECOND = 3e10  # on two cores; sizes go by this, and never by the clock
@@ -39,10 +39,13 @@ READERS: Readers = {**diffusion.READERS, "no_dmc": _is_on}
 
 
 def read_own_options(options: Mapping[str, Any], settings: Settings, grid: Grid) -> dict[str, Any]:
-    own = {key: default_of(key, "solve") for key in ("estimator", "no_dmc")}
+    own = {key: OPTIONS[key].default_for("solve") for key in ("estimator", "no_dmc")}
     own |= read_options(options, READERS)
     if settings.densities == "none" and not grid.description.observables:
         own["estimator"] = own["estimator"] if options.get("estimator") else "mixed"
+    for name in grid.system.parameters:
+        if np.ptp(grid.columns[name]) > 0:
+            raise InputError(f"{name} is optimised, so it takes one value to start from", name)
     diffusion.check_options(own, settings, "solve chooses its own moves")
     for option in diffusion.READERS if own["no_dmc"] else ():
         if options.get(option) is not None:

@@ -56,6 +56,8 @@ class Solve(Method):
         super().__init__(job, landscape.grid)
         self._options, self._seen_in_v = options, landscape.failures()
         sound, limit = self._seen_in_v == "", job.settings.max_time or np.inf
+        if job.settings.checkpoint is not None:  # the run will go on, so it needs its best ψ
+            limit = np.inf
         work = _LONGEST_ITERATION * OPERATIONS_A_SECOND
         self._shaping = Shaping(job, landscape, sound, Allowance(work, _SHAPING_ENDS * limit))
         self._threshold = Threshold(job, landscape, sound, Allowance(0, _FRAGMENTS_END * limit))
