@@ -18,9 +18,9 @@ from gpuvmc.ensemble.walkers import Layout
 from gpuvmc.formula.expr import ONE, ZERO
 from gpuvmc.formula.sums import substitute
 from gpuvmc.methods.optimization.edges import (
-    log_psi_slopes,
     moving_parameters,
     room_between_walls,
+    slopes_of,
 )
 from gpuvmc.methods.optimization.goal import Goal
 from gpuvmc.methods.optimization.optimizer import stepping_program
@@ -141,7 +141,7 @@ class DifferenceSearch(Reconfiguration):
         adopt_estimators(
             survey, cloud, alive, alive & bool(self.walk.guide), job.settings.precision
         )
-        slopes = log_psi_slopes(cloud, self.goal.vary)
+        slopes = np.array(cloud.evaluate(slopes_of(cloud.model, self.goal.vary), cloud.positions))
         size = np.fmax(np.abs(values), 0.3 * np.abs(self.start)) + np.where(self.start, 0, np.inf)
         scales = np.nan_to_num(np.fmin(1 / slopes.std(axis=2).T, size), posinf=1)
         for k, key in enumerate(self.goal.vary):

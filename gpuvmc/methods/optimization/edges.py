@@ -7,7 +7,7 @@ import numpy as np
 
 from gpuvmc.arrays import Flags, Floats
 from gpuvmc.formula.derivatives import Differentiator
-from gpuvmc.formula.expr import name, names_in
+from gpuvmc.formula.expr import Expr, name, names_in
 from gpuvmc.systems.model import Model
 from gpuvmc.systems.probes.cloud import Cloud
 from gpuvmc.systems.probes.divergence import enters_a_wall, has_walls
@@ -15,6 +15,7 @@ from gpuvmc.systems.probes.poles import Closeup, closeups_of, find_poles
 from gpuvmc.systems.probes.seams import find_seams
 
 _BISECTIONS = 32
+_ROUNDING_SAMPLES = 32
 
 
 def moving_parameters(model: Model, vary: Sequence[str]) -> Flags:
@@ -23,10 +24,19 @@ def moving_parameters(model: Model, vary: Sequence[str]) -> Flags:
     return np.array([key in compared for key in vary])
 
 
-def log_psi_slopes(cloud: Cloud, vary: Sequence[str], shaken: bool = False) -> Floats:
-    """∂ ln|ψ|/∂θ, by (parameter, point, sample)."""
-    slopes = [Differentiator(name(key))(cloud.model.log_psi) for key in vary]
-    return np.array(cloud.evaluate(slopes, cloud.positions, shaken))
+def slopes_of(model: Model, vary: Sequence[str]) -> list[Expr]:
+    """∂ ln|ψ|/∂θ for each parameter."""
+    return [Differentiator(name(key))(model.log_psi) for key in vary]
+
+
+def are_rounding(cloud: Cloud, slopes: list[Expr]) -> Flags:
+    """By (point, slope). Adding some of one orbital to another leaves a determinant as it is.
+
+    The slope by that share is then rounding error, which shaking changes altogether.
+    """
+    here = cloud.positions[:, :_ROUNDING_SAMPLES]
+    plain, shaken = (np.array(cloud.evaluate(slopes, here, own)) for own in (False, True))
+    return np.asarray((shaken - plain).std(axis=-1) > 0.1 * plain.std(axis=-1)).T
 
 
 def with_value(cloud: Cloud, key: str, value: Floats) -> Cloud:

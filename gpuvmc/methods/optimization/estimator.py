@@ -8,15 +8,16 @@ from typing import Protocol
 
 import numpy as np
 
-from gpuvmc.arrays import Flags, Floats, middle
+from gpuvmc.arrays import Floats, middle
 from gpuvmc.ensemble.blocks import Blocks, Snapshots
 from gpuvmc.ensemble.following import Averages, Followers
 from gpuvmc.ensemble.memory import Overhead
 from gpuvmc.ensemble.products import Products, device_bytes
 from gpuvmc.ensemble.walkers import Layout
 from gpuvmc.formula.derivatives import Differentiator
-from gpuvmc.formula.expr import Expr, name
+from gpuvmc.formula.expr import name
 from gpuvmc.graph.program import Stage
+from gpuvmc.methods.optimization.edges import are_rounding
 from gpuvmc.methods.optimization.goal import Goal
 from gpuvmc.methods.optimization.sr_step import Derivatives
 from gpuvmc.sampling.parameter_derivatives import (
@@ -30,7 +31,6 @@ from gpuvmc.sampling.parameter_derivatives import (
     snapshot_row,
 )
 from gpuvmc.systems.model import Model
-from gpuvmc.systems.probes.cloud import Cloud
 
 PERIOD = 4  # steps between measurements, since neighbours are alike
 
@@ -39,7 +39,6 @@ PERIOD = 4  # steps between measurements, since neighbours are alike
 _MATRIX_SAMPLES = 2**18
 _FEWEST_SNAPSHOTS, _MOST_SNAPSHOTS = 32, 128
 _MOST_PRODUCTS, _FEWEST_LINEAR = 2**31, 16  # a third of a second, but at least so many snapshots
-_ROUNDING_SAMPLES = 32
 _HOST_COPIES = 5  # of the superchains' matrices that are alive at once while a step is found
 _METRIC, _CROSS, _OWN = ("score", "score"), ("score", "partner"), ("energy", "energy")
 
@@ -116,7 +115,7 @@ class DerivativeEstimator:
         effective = np.einsum("pkk->pk", overlap) > rounding**2
         if self._node_slopes:
             slopes = list(self._node_slopes.values())
-            effective[:, list(self._node_slopes)] &= ~_are_rounding(followers.cloud(), slopes)
+            effective[:, list(self._node_slopes)] &= ~are_rounding(followers.cloud(), slopes)
         return averages, Derivatives(gradient, curvature, overlap, effective)
 
     def _sample(
@@ -169,17 +168,6 @@ def _near_a_node(followers: Followers, steps: int) -> Floats:
     cloud, independent = followers.cloud(), followers.walkers.layout.walkers * steps / (8 * PERIOD)
     (steepness,) = cloud.evaluate([cloud.model.kinetic_by_gradient], cloud.positions)
     return np.asarray(max(10, independent ** (1 / 3)) * middle(steepness))
-
-
-def _are_rounding(cloud: Cloud, slopes: list[Expr]) -> Flags:
-    """By (point, slope). Adding some of one orbital to another leaves a determinant as it is.
-
-    The slope by that share is then rounding error, which shaking changes altogether.
-    """
-    here = cloud.positions[:, :_ROUNDING_SAMPLES]
-    plain = np.array(cloud.evaluate(slopes, here))
-    shaken = np.array(cloud.evaluate(slopes, here, shaken=True))
-    return np.asarray((shaken - plain).std(axis=-1) > 0.1 * plain.std(axis=-1)).T
 
 
 def _outer(vectors: Floats) -> Floats:

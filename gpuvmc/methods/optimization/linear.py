@@ -9,8 +9,8 @@ from gpuvmc.arrays import Flags, Floats, middle
 from gpuvmc.ensemble.blocks import Blocks
 from gpuvmc.ensemble.following import Averages, Followers
 from gpuvmc.ensemble.job import Job
-from gpuvmc.formula.derivatives import Differentiator
-from gpuvmc.formula.expr import Expr, name
+from gpuvmc.formula.expr import Expr
+from gpuvmc.methods.optimization.edges import slopes_of
 from gpuvmc.methods.optimization.estimator import DerivativeEstimator
 from gpuvmc.methods.optimization.goal import Goal
 from gpuvmc.methods.optimization.linear_step import linear_step
@@ -32,6 +32,12 @@ _LEAP = 0.5  # as a share of a parameter's size
 _MOST_PARTING = 0.05  # as a share of a parameter's value
 
 
+def missing_energy(cloud: Cloud, averages: Averages) -> Floats:
+    """By point: about how far ψ's energy is above the ground state's."""
+    (kinetic,) = cloud.evaluate([cloud.model.kinetic_by_gradient], cloud.positions)
+    return np.asarray(np.nan_to_num(averages.variance / middle(kinetic), posinf=0))
+
+
 class LinearSearch(Reconfiguration):
     _outskirts: Outskirts  # around the samples of the present iteration
 
@@ -41,7 +47,7 @@ class LinearSearch(Reconfiguration):
 
     @cached_property
     def _slopes(self) -> list[Expr]:
-        return [Differentiator(name(key))(self.walk.model.log_psi) for key in self.goal.vary]
+        return slopes_of(self.walk.model, self.goal.vary)
 
     def measure(self, followers: Followers) -> Blocks[tuple[Averages, Derivatives]]:
         averages, derivatives = yield from super().measure(followers)
@@ -54,9 +60,7 @@ class LinearSearch(Reconfiguration):
 
     def restrained(self, cloud: Cloud, averages: Averages, derivatives: Derivatives) -> Derivatives:
         """A change in the outskirts has a price, so that noise cannot afford it."""
-        (kinetic,) = cloud.evaluate([cloud.model.kinetic_by_gradient], cloud.positions)
-        missing = averages.variance / middle(kinetic)
-        price = np.nan_to_num(_PRICE * missing, posinf=0)[:, None, None] * self._outskirts.overlap
+        price = _PRICE * missing_energy(cloud, averages)[:, None, None] * self._outskirts.overlap
         return replace(derivatives, curvature=derivatives.curvature + price[:, None])
 
     def step_within(self, derivatives: Derivatives, held: Flags) -> tuple[Step, Flags]:

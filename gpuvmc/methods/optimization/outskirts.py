@@ -22,6 +22,7 @@ _NUDGE = 1e-5
 _PLACES_PER_PARAMETER = 16
 _SHALLOW = -10  # in ln ψ
 _SURPRISE = 0.1  # times the trust radius
+_DEPTH_KEPT, _DEEP_ENOUGH = 0.4, -20  # of ln ψ, as a share and outright
 
 
 class Outskirts:
@@ -60,6 +61,20 @@ class Outskirts:
         turns = (self._signs(values) != self._old_signs) & (self._heights > -_DEEPEST_NEW_NODE)
         rises |= turns & (np.ptp(self._old_signs[:, : self._samples], axis=1) == 0)[:, None]
         return np.asarray(rises.any(axis=1) | (surprise > _SURPRISE * radius))
+
+    def swelling(self, first: Mapping[str, Floats], energy: Floats) -> tuple[Floats, Floats]:
+        """How far ψ has risen out of the tails that it had at `first`: a gradient and a curvature.
+
+        Only places where V exceeds the energy count, since a ground state has no peak there.
+        """
+        wide, model = self._wide, self._wide.model
+        (before,) = self._measured([model.log_psi], replace(wide, values=first))
+        (potential,) = wide.evaluate([model.potential], wide.positions)
+        top = self._heights[:, : self._samples].max(axis=1, keepdims=True)
+        ceiling = np.fmax(np.fmax(before, _DEPTH_KEPT * before), _DEEP_ENOUGH) + top
+        excess = _finite(np.fmax(self._heights - ceiling, 0)) * (potential > energy[:, None])
+        slopes = self._slopes * (excess > 0)
+        return (slopes * excess).mean(axis=-1).T, _mean_products(slopes)
 
     def _signs(self, values: Mapping[str, Floats]) -> Floats:
         wide = replace(self._wide, values=values)

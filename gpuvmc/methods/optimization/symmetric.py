@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from gpuvmc.arrays import Floats
-from gpuvmc.methods.optimization.edges import log_psi_slopes, with_value
+from gpuvmc.methods.optimization.edges import are_rounding, slopes_of, with_value
 from gpuvmc.systems.probes.cloud import Cloud
 
 _CHANGES = 2.0 ** np.arange(-30, 21)
@@ -17,8 +17,9 @@ _ENOUGH = 0.1  # the standard deviation of the change in ln|ψ|
 
 def way_off_symmetry(cloud: Cloud, vary: Sequence[str], low: Floats, high: Floats) -> Floats:
     """By (point, parameter): the least change that alters ψ, for those that have no slope."""
-    plain, shaken = (log_psi_slopes(cloud, vary, own) for own in (False, True))
-    is_idle = (shaken - plain).std(axis=-1) >= 0.1 * plain.std(axis=-1)
+    slopes = slopes_of(cloud.model, vary)
+    is_level = np.ptp(cloud.evaluate(slopes, cloud.positions), axis=-1) == 0
+    is_idle = is_level | are_rounding(cloud, slopes).T
     changes = np.zeros((len(cloud), len(vary)))
     for k in np.flatnonzero(is_idle.any(axis=1)).tolist():
         value = cloud.values[vary[k]]

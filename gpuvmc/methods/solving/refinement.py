@@ -12,7 +12,7 @@ from gpuvmc.ensemble.following import Averages
 from gpuvmc.ensemble.job import Job
 from gpuvmc.ensemble.pilots import Landing, run_pilots
 from gpuvmc.methods.optimization.goal import Goal
-from gpuvmc.methods.optimization.linear import LinearSearch
+from gpuvmc.methods.optimization.linear import LinearSearch, missing_energy
 from gpuvmc.methods.optimization.sr_step import Derivatives, Step
 from gpuvmc.methods.schedule import Schedule
 from gpuvmc.sampling.walk import Walk
@@ -66,7 +66,7 @@ class Refinement(LinearSearch):
         return np.zeros(step.change.shape)
 
     def restrained(self, cloud: Cloud, averages: Averages, derivatives: Derivatives) -> Derivatives:
-        """Its terms are bounded, so it is enough that a spring holds each near its start."""
+        """A spring holds each term near its start, and the rough tails hold down any new peak."""
         stiffness = np.einsum("pfkk->pk", derivatives.curvature) / derivatives.curvature.shape[1]
         gaps = np.abs(stiffness) / (2 * np.einsum("pkk->pk", derivatives.overlap))
         gaps = np.where(derivatives.effective & (gaps > 0), gaps, np.nan)
@@ -75,10 +75,15 @@ class Refinement(LinearSearch):
         missing = np.nan_to_num(averages.variance / np.fmax.reduce(gaps, axis=1))
         spring = _RESTRAINT * missing[:, None] * self._springs
         pull = spring * (self.state.values - self.start)
+        bend = spring[:, :, None] * np.eye(len(pull.T))
+        if self._is_coefficient.any():
+            price = missing_energy(cloud, averages)[:, None]
+            slope, curve = self._outskirts.swelling(self.grid(self.start).by_point, averages.energy)
+            pull, bend = pull + price * slope, bend + price[:, None] * curve
         return replace(
             derivatives,
             gradient=derivatives.gradient + pull[:, :, None],
-            curvature=derivatives.curvature + (spring[:, :, None] * np.eye(len(pull.T)))[:, None],
+            curvature=derivatives.curvature + bend[:, None],
         )
 
     def judge(self, going: Flags, settled: Flags, exact: Flags) -> None:
