@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpuvmc.ansatz import envelopes, series, three_body
+from gpuvmc.ansatz import cores, series, three_body
 from gpuvmc.ansatz.anatomy import Anatomy
 from gpuvmc.ansatz.bonds import Bond
 from gpuvmc.ansatz.coordinates import Frame, Squeezed
@@ -80,7 +80,7 @@ class FlexibleTerms:
                     degree = degrees.cartesian[bond.dimensions - 1]
                     terms[bond, condition].append(series.cartesian_series(frame, label, degree))
             if anatomy.is_radial:
-                terms[bond, ""] += envelopes.core_series(anatomy.hubs[0])
+                terms[bond, ""] += cores.core_series(anatomy.hubs[0])
             sizes = np.array([s.radius(s.mean(s.places)) for s in bond.spreads(self._positions)])
             is_even = all(own.symmetry.is_even for own in bond.readings)
             terms[bond, ""] += series.step_series(bond, 2 * sizes, is_even, degrees.step)

@@ -4,7 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from gpuvmc.ansatz import envelopes, series
+from gpuvmc.ansatz import centres, cores, envelopes, series
 from gpuvmc.ansatz.anatomy import Anatomy
 from gpuvmc.ansatz.bonds import Bond
 from gpuvmc.ansatz.coordinates import Frame
@@ -82,7 +82,7 @@ class RoughTerms:
 
     def _core(self, anatomy: Anatomy) -> list[str]:
         role = SPARE if self._landscape.grid.description.has_psi else NEEDED
-        return envelopes.core_terms(anatomy.hubs[0], role) if anatomy.is_radial else []
+        return cores.core_terms(anatomy.hubs[0], role) if anatomy.is_radial else []
 
     def _tail(self, anatomy: Anatomy) -> list[str]:
         bond, spreads, terms = anatomy.bond, anatomy.spreads, list[str]()
@@ -96,12 +96,12 @@ class RoughTerms:
             return envelopes.radial_envelope(anatomy.hubs[0], spreads, role, share)
         is_alone = self._landscape.only_field is not None  # then its mesh shows all the wells
         needs_wells = not (bond.is_pair or is_alone or self._decays)
-        if needs_wells and (bells := envelopes.envelope_of_wells(bond)):
+        if needs_wells and (bells := centres.envelope_of_wells(bond)):
             terms, role = [bells], SPARE
         elif (nuclei := anatomy.nuclei) and not self._decays:
             kinds = [anatomy.kinds[anatomy.hubs.index(hub)] for hub in nuclei]
             sizes = [bond.sheet.number(("size", *hub.words), anatomy.radii(hub)) for hub in nuclei]
-            terms, role = [envelopes.envelope_of_centres(nuclei, sizes, kinds, is_alone)], SPARE
+            terms, role = [centres.envelope_of_nuclei(nuclei, sizes, kinds, is_alone)], SPARE
         if not anatomy.has_only_poles:
             frame = Frame(bond, spreads, "far")
             is_narrow = frame.narrow_to(anatomy.where_v_acts(spreads))

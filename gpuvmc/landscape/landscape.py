@@ -1,5 +1,7 @@
 """The readings of all of a system's fields, at every point, and what they say of binding."""
 
+from functools import cached_property
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -48,6 +50,7 @@ class Landscape:
             return self.external[0]
         return next(iter(self.pairs.values())) if particles == 2 and self.is_self_bound else None
 
+    @cached_property
     def failures(self) -> NDArray[np.str_]:
         """By point: the code of what leaves V without a ground state, or ""."""
         fields, points = [*self.external, *self.pairs.values()], range(len(self.grid))

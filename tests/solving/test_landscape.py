@@ -43,7 +43,7 @@ def test_a_well_is_found_in_any_units_and_at_any_place(power, shift, log_mass):
 )
 def test_the_mesh_has_about_the_right_energy(potential, dimensions, energy):
     landscape = landscape_of(potential, dimensions=dimensions)
-    assert landscape.failures().tolist() == [""]
+    assert landscape.failures.tolist() == [""]
     assert landscape.only_field[0].states.energy == pytest.approx(energy, 3e-3)
 
 

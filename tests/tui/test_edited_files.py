@@ -84,3 +84,15 @@ async def test_the_title_the_notes_and_the_minimum_are_shown():
         await until(app, "fitted minimum")
         star = series.curve(result, 0, "energy")[1][-1]
         assert (*star.x, *star.y) == (minimum.values["alpha"], minimum.energy)
+
+
+@driven
+async def test_a_file_without_a_trial_function_is_set_up_for_solve():
+    Path("bare.toml").write_text('potential = "x^4"')
+    app = app_for("oscillator", options={})
+    async with app.run_test(size=(80, 24)) as pilot:
+        assert (app.form.request.method, field(app, "estimator").text) == ("run", "mixed")
+        await pilot.press("o")
+        await type_path(pilot, dialogs.Open, "bare.toml")
+        await until(app, lambda: field(app, "estimator").text == "pure")
+        assert app.form.request.method == "solve"

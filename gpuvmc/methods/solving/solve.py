@@ -44,7 +44,7 @@ def landscape_of(grid: Grid) -> Landscape:
         raise InputError(f"{cause}, which one trial function cannot serve; solve them in two runs")
     with np.errstate(all="ignore"):
         landscape = Landscape(grid)
-    if ((failures := landscape.failures()) != "").all():
+    if ((failures := landscape.failures) != "").all():
         raise InputError(FAILURES[failures[0]])
     return landscape
 
@@ -54,7 +54,7 @@ class Solve(Method):
 
     def __init__(self, job: Job, landscape: Landscape, options: Mapping[str, Any]) -> None:
         super().__init__(job, landscape.grid)
-        self._options, self._seen_in_v = options, landscape.failures()
+        self._options, self._seen_in_v = options, landscape.failures
         sound, limit = self._seen_in_v == "", job.settings.max_time or np.inf
         if job.settings.checkpoint is not None:  # the run will go on, so it needs its best ψ
             limit = np.inf

@@ -47,7 +47,7 @@ class Threshold:
         apart = self._breakup.scattered(fragment)
         with suppress(InputError):  # it may need orbitals that cannot be chosen
             landscape = Landscape(self._breakup.grid_of(fragment))
-            if (sound := self._sound & (landscape.failures() == "")).any():
+            if (sound := self._sound & (landscape.failures == "")).any():
                 self._shaping = Shaping(self._job, landscape, sound, self._allowance)
         if self._shaping is None:
             return apart

@@ -13,6 +13,7 @@ from gpuvmc.systems.inspection import Runner, evaluate, evaluate_field
 from gpuvmc.systems.model import Field, Model
 
 FEW_PARTICLES = 20  # with more, the probes take a few particles for all, and fewer lines
+LOG_OF_ZERO = -1e9  # a cut-off may be written as ln ψ = -1e10
 
 _CONFIGURATIONS_AT_ONCE = 2**14  # the intermediate arrays of a formula then stay in the cache
 

@@ -9,14 +9,13 @@ from gpuvmc.arrays import Flags, Floats
 from gpuvmc.dag import in_order
 from gpuvmc.formula.expr import number
 from gpuvmc.systems.model import Model
-from gpuvmc.systems.probes.cloud import Cloud
+from gpuvmc.systems.probes.cloud import LOG_OF_ZERO, Cloud
 from gpuvmc.systems.probes.poles import Closeup, has_steep_nodes
 from gpuvmc.systems.probes.seams import Seam
 from gpuvmc.systems.probes.tails import Tails
 
 WALL = number(math.inf)
 
-_LOG_OF_ZERO = -1e9  # a cut-off may be written as ln ψ = -1e10
 _LEAST_DECAY = 0.02  # rounding could pass for a smaller power
 _SLIGHT_STEP = 1e-2  # of the usual ψ²; such a step comes from constants with too few digits
 _STEEPEST_UNANCHORED = 0.75  # a power at a determinant's node, which no zoom move finds
@@ -66,5 +65,5 @@ def enters_a_wall(cloud: Cloud, seams: list[Seam]) -> Flags:
     places += [np.concatenate(list(seam.beside(cloud.size))) for seam in seams]
     for own in places:
         log_psi, potential = cloud.evaluate([model.log_psi, model.potential], own)
-        entered |= (np.isposinf(potential) & (log_psi > _LOG_OF_ZERO)).any(axis=(0, 2))
+        entered |= (np.isposinf(potential) & (log_psi > LOG_OF_ZERO)).any(axis=(0, 2))
     return entered

@@ -13,7 +13,15 @@ from scipy.linalg import eigh_tridiagonal
 
 from gpuvmc.arrays import Flags, Floats
 from gpuvmc.systems.grid import SELF_BOUND
-from gpuvmc.systems.probes.cloud import FEW_PARTICLES, Cloud, along, cell_widths, dot, length
+from gpuvmc.systems.probes.cloud import (
+    FEW_PARTICLES,
+    LOG_OF_ZERO,
+    Cloud,
+    along,
+    cell_widths,
+    dot,
+    length,
+)
 from gpuvmc.systems.probes.poles import Closeup
 from gpuvmc.systems.probes.seams import Seam
 
@@ -171,7 +179,7 @@ def _lines(cloud: Cloud, origin: Floats, direction: Floats, grid: Floats) -> lis
     places = along(origin, direction, nodes[:, None, None])
     exprs = [model.log_psi, model.sign, model.potential, model.local_energy]
     log_psi, sign, potential, energy = (own[:, 0].T for own in cloud.evaluate(exprs, places))
-    log_psi[~(log_psi > -1e9)] = -np.inf
+    log_psi[~(log_psi > LOG_OF_ZERO)] = -np.inf
     bare = potential
     if cloud.coordinates > 1:
         h = 1e-6 * size
