@@ -92,6 +92,14 @@ def test_without_diffusion_the_energy_is_the_variational_one(cli):
 
 
 @slow
+def test_a_rough_trial_function_that_is_exact_gets_no_more_terms():
+    electrons = {"e": {"count": 6, "statistics": "fermion"}}
+    result = gpuvmc.solve(system_of("sum_i(r_i^2)/2", dimensions=2, species=electrons), **SMALL)
+    assert_agrees(result.energy, result.error, 10, 1e-6, rounding=1e-9)
+    assert list(result.system.parameters) == ["trap"] and codes(result) == [[]]
+
+
+@slow
 def test_a_system_that_sheds_a_particle_is_unbound():
     """Two electrons need a charge of 0.911."""
     result = gpuvmc.solve(

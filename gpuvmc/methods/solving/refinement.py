@@ -50,7 +50,7 @@ class Refinement(LinearSearch):
             self.low = np.where(
                 self.low > 0, np.fmax(self.low, _LEAST_SHARE * self.start), self.low
             )
-        self._is_exact = np.zeros(len(grid), bool)
+        self.is_exact = np.zeros(len(grid), bool)
 
     def land_pilots(self, count: int) -> Blocks[Landing]:
         """The probes look at the trial function once, when it is finished."""
@@ -70,7 +70,7 @@ class Refinement(LinearSearch):
         stiffness = np.einsum("pfkk->pk", derivatives.curvature) / derivatives.curvature.shape[1]
         gaps = np.abs(stiffness) / (2 * np.einsum("pkk->pk", derivatives.overlap))
         gaps = np.where(derivatives.effective & (gaps > 0), gaps, np.nan)
-        self._is_exact = averages.variance < _AS_GOOD_AS_EXACT * np.fmin.reduce(gaps, axis=1) ** 2
+        self.is_exact = averages.variance < _AS_GOOD_AS_EXACT * np.fmin.reduce(gaps, axis=1) ** 2
         # What is wrong with ψ varies on the finest scale that it has, which has the largest gap.
         missing = np.nan_to_num(averages.variance / np.fmax.reduce(gaps, axis=1))
         spring = _RESTRAINT * missing[:, None] * self._springs
@@ -87,5 +87,5 @@ class Refinement(LinearSearch):
         )
 
     def judge(self, going: Flags, settled: Flags, exact: Flags) -> None:
-        exact = exact | (going & self._is_exact)
+        exact = exact | (going & self.is_exact)
         super().judge(going, settled | exact, exact)

@@ -64,14 +64,19 @@ class Shaping:
         job.pacer.stage = title
         if self._trial is None:
             self._begin()
-        if not self._is_flexible:
+        if not (self._is_flexible or self.is_finished):
             search = yield from self._optimise(f"{title} roughly", 0, _ROUGH_ITERATIONS)
-            places = (yield from search.land_pilots(_PILOTS)).cloud.positions
-            self._widen(places)
+            if search.is_exact[self._sound].all():  # as in a harmonic trap
+                self._finish()
+            else:
+                self._widen((yield from search.land_pilots(_PILOTS)).cloud.positions)
         if not self.is_finished:
             yield from self._optimise(title, self._allowance.work, _ITERATIONS)
-            self._trial, self._figures = self.best()
-            self._iterations, self._search, self.is_finished = self.iterations, None, True
+            self._finish()
+
+    def _finish(self) -> None:
+        self._trial, self._figures = self.best()
+        self._iterations, self._search, self.is_finished = self.iterations, None, True
 
     @property
     def is_at_its_best(self) -> bool:
