@@ -136,9 +136,10 @@ class DiffusionSummary:
             unexplained = unexplained & ~doubts[code]
         unexplained = measured & ~np.any(list(doubts.values()), axis=0)
         independent = self._samples.min(axis=1) / _STEPS_PER_VISIT
-        # Diffusion drains a higher well that the variational run did visit, and is right to.
-        is_higher = state.rare_energy.sum(axis=(1, 2)) > 0
-        noise = np.fmax(tolerated, is_higher * np.sqrt(state.vmc[2] / independent))
+        # A region that the measured variance accounts for was not missed. A higher well gets more
+        # leeway, since diffusion drains it and is right to.
+        leeway = np.where(state.rare_energy.sum(axis=(1, 2)) > 0, 1, 0.5)
+        noise = np.fmax(tolerated, leeway * np.sqrt(state.vmc[2] / independent))
         for code, missed in is_missed(state.rare_energy, independent, noise).items():
             doubts[code] |= unexplained & missed
             unexplained = unexplained & ~missed
