@@ -30,10 +30,10 @@ def edges_of(
     field: Field, places: Floats, centre: Floats, length: float
 ) -> tuple[list[Edge], bool]:
     """And whether they hold all its walls. `places` lie where the particle may be, and around."""
-    potential = field(places)
+    potential, seams = field(places), _seams(field)
     is_open = potential < np.nanmin(potential) + _HARD * field.kinetic(length)
     order = np.lexsort([np.linalg.norm(places - centre, axis=1), ~is_open])
-    places, is_open = places[order], is_open[order]
+    places, potential, is_open = places[order], potential[order], is_open[order]
 
     def edge_along(seam: Expr) -> Edge | None:
         side = np.sign(field.evaluate(seam, places))
@@ -46,16 +46,16 @@ def edges_of(
         sides = set(np.sign(field.evaluate(edge.seam, places[is_open]))) - {0}
         return edge.height < np.inf or len(sides) == 1
 
-    found = [edge for seam in _seams(field) if (edge := edge_along(seam))]
+    found = [edge for seam in seams if (edge := edge_along(seam))]
     edges = [edge for edge in found if is_whole(edge)]
     ends = [float(np.sign(edge.slope)) * edge.seam for edge in found if edge not in edges]
     if len(ends) == 2 and field.dimensions == 1:  # of a hard rod
         edges += filter(is_whole, filter(None, [edge_along(_either(*ends))]))
     walls = [field.evaluate(e.seam, places) / e.slope for e in edges if e.height == np.inf]
-    is_missed = np.isposinf(field(places)) & np.all([depth > 0 for depth in walls], axis=0)
+    is_missed = np.isposinf(potential) & np.all([depth > 0 for depth in walls], axis=0)
     # A steep V overflows too, but not next to where it is low.
     gaps = np.linalg.norm(places[is_missed][:_PLACES, None] - places[is_open], axis=2)
-    return edges, not (_seams(field) and gaps.min(initial=np.inf) < 0.2 * length)
+    return edges, not (seams and gaps.min(initial=np.inf) < 0.2 * length)
 
 
 def _either(a: Expr, b: Expr) -> Expr:

@@ -26,8 +26,7 @@ def arguments_of(result: ResultData) -> tuple[dict[str, str], dict[str, str]]:
     for name, number in metadata["integers"].items():
         if number != usual.get(name) or (_is_one_liner(result) and name != "particles"):
             values[name] = str(number)
-    defaults = {name: option.default for name, option in OPTIONS.items()}
-    defaults["estimator"] = OPTIONS["estimator"].default_for(metadata["method"])
+    defaults = {name: option.default_for(metadata["method"]) for name, option in OPTIONS.items()}
     options = {
         option: _option_text(option, value)
         for option, value in metadata["settings"].items()
