@@ -7,22 +7,30 @@ from gpuvmc.errors import BackendError, GpuvmcError, InputError, OutputError
 from gpuvmc.version import __version__
 
 _HOMES = {
-    "api": ["check", "dmc", "optimize", "plot", "resume", "run", "solve"],
+    "api": ["check", "dmc", "evolve", "optimize", "plot", "resume", "run", "solve"],
     "results.density": ["Density"],
     "options": ["CHOICES", "OPTIONS", "Option"],
     "results.table": ["Table"],
     "methods.driver": ["Progress"],
-    "results.result": ["Estimate", "History", "Minimum", "Result", "TimeSteps", "load"],
+    "results.result": [
+        "Estimate",
+        "Evolution",
+        "History",
+        "Minimum",
+        "Result",
+        "TimeSteps",
+        "load",
+    ],
     "statistics.warnings": ["PointWarning"],
     "systems.system": ["System", "built_in_systems"],
 }
 
 if TYPE_CHECKING:
-    from gpuvmc.api import check, dmc, optimize, plot, resume, run, solve
+    from gpuvmc.api import check, dmc, evolve, optimize, plot, resume, run, solve
     from gpuvmc.methods.driver import Progress
     from gpuvmc.options import CHOICES, OPTIONS, Option
     from gpuvmc.results.density import Density
-    from gpuvmc.results.result import Estimate, History, Minimum, Result, TimeSteps, load
+    from gpuvmc.results.result import Estimate, Evolution, History, Minimum, Result, TimeSteps, load
     from gpuvmc.results.table import Table
     from gpuvmc.statistics.warnings import PointWarning
     from gpuvmc.systems.system import System, built_in_systems
@@ -45,6 +53,7 @@ __all__ = [
     "BackendError",
     "Density",
     "Estimate",
+    "Evolution",
     "GpuvmcError",
     "History",
     "InputError",
@@ -61,6 +70,7 @@ __all__ = [
     "built_in_systems",
     "check",
     "dmc",
+    "evolve",
     "load",
     "optimize",
     "plot",

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from gpuvmc.methods.diffusion.plan import DiffusionOptions
+    from gpuvmc.methods.evolution.plan import EvolveOptions
     from gpuvmc.methods.optimization.goal import OptimizeOptions
     from gpuvmc.methods.solving.plan import SolveOptions
     from gpuvmc.options import Options
@@ -89,6 +90,21 @@ def solve(
     return _carry_out(partial(_recipe, "solve", system, values, options), options, progress)
 
 
+def evolve(
+    system: System | Result | FilePath,
+    values: Mapping[str, Values] | None = None,
+    *,
+    progress: Watcher | None = None,
+    **options: Unpack[EvolveOptions],
+) -> Result:
+    """The motion of ψ in real time, up to `time`. It is the result's `evolution`.
+
+    `quench` gives constants new values from time 0 on, and `t` in the potential is the time.
+    `system` may also be a result or its NPZ file, as for `dmc`.
+    """
+    return _carry_out(partial(_recipe, "evolve", system, values, options), options, progress)
+
+
 def check(
     method: str,
     system: System | FilePath,
@@ -110,9 +126,10 @@ def _recipe(
     values: Mapping[str, Values] | None,
     options: Mapping[str, Any],
 ) -> Recipe:
-    if method == "dmc" and isinstance(system, str | os.PathLike) and is_npz(system):
+    takes_results = method in ("dmc", "evolve")
+    if takes_results and isinstance(system, str | os.PathLike) and is_npz(system):
         system = load(system)
-    if method == "dmc" and isinstance(system, Result):
+    if takes_results and isinstance(system, Result):
         grid = Grid(system.system, system.values[select([system], values)[0].best_points()])
     else:
         source = system.system if isinstance(system, Result) else System.load(system)
@@ -157,14 +174,15 @@ def plot(
 ) -> Figure:
     """One Matplotlib figure of one or more results or NPZ files, saved to `path` if that is given.
 
-    `values` chooses points. `draw` is "energy", "density", "history", "time-steps" or a density's
-    name, or several of them with commas. `band` adds ±√variance to the energy.
+    `values` chooses points. `draw` is "energy", "density", "history", "time-steps", "evolution"
+    or a density's name, or several of them with commas. `band` adds ±√variance to the energy.
+    A `path` that ends in .gif animates a result of `evolve`.
     """
     words = read_drawing(draw)
     several = [results] if isinstance(results, Result | str | os.PathLike) else results
     selections = select([r if isinstance(r, Result) else load(r) for r in several], values)
     if path is not None:
-        figure_format(path)
+        figure_format(path, all(own.result.evolution for own in selections))
     from gpuvmc.figures.figure import draw_figure
 
     return draw_figure(selections, words, band, path)

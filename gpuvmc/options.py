@@ -90,7 +90,7 @@ class Option(NamedTuple):
 OPTIONS: Mapping[str, Option] = {
     **{
         setting.name: Option(
-            ("run", "optimize") + _DIFFUSING * (setting.name not in MOVE_OPTIONS),
+            ("run", "optimize", "evolve") + _DIFFUSING * (setting.name not in MOVE_OPTIONS),
             setting.default,
             CHOICES.get(setting.name, ()),
         )
@@ -106,6 +106,11 @@ OPTIONS: Mapping[str, Option] = {
     "estimator": Option(_DIFFUSING, "mixed", ("mixed", "pure")),
     "forward_time": Option(_DIFFUSING),
     "no_dmc": Option(("solve",), False),
+    "time": Option(("evolve",)),
+    "quench": Option(("evolve",)),
+    "frames": Option(("evolve",), 100),
+    "replicas": Option(("evolve",)),
+    "flexible": Option(("evolve",), "auto", ("auto", "always", "never")),
 }
 
 

@@ -13,6 +13,7 @@ STAGES = [
     "systems",
     "landscape",
     "ansatz",
+    "dynamics",
     "sampling",
     "options",
     "executors",

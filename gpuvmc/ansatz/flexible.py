@@ -45,8 +45,7 @@ _DEGREES = {
 }
 
 
-def degrees_for(landscape: Landscape) -> Degrees:
-    vectors = landscape.grid.model.particles - landscape.is_self_bound
+def degrees_for(vectors: int) -> Degrees:
     return next(own for most, own in _DEGREES.items() if vectors <= most)
 
 

@@ -48,7 +48,8 @@ class Composer:
 
     def flexible(self, positions: Floats | None) -> Trial:
         """On the scales of these samples of the rough one, or else of the field's own state."""
-        sheet, degrees = self._sheet, degrees_for(self._landscape)
+        sheet = self._sheet
+        degrees = degrees_for(self._source.model.particles - self._landscape.is_self_bound)
         for entry in sheet.parameters.values():
             entry.is_varied &= not entry.is_a_range
         definitions, parameters = sheet.definitions, sheet.parameters

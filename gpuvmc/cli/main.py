@@ -22,6 +22,7 @@ _COMMANDS = {
     "run": ("running", "the energy at every point of a grid"),
     "optimize": ("running", "the best parameters, for every value of the constants"),
     "dmc": ("running", "the lowest energy that ψ's nodes allow, by diffusion"),
+    "evolve": ("running", "the motion in real time, after a quench or under a drive"),
     "tui": ("app", "the terminal app"),
     "show": ("viewing", "the table of a saved result"),
     "plot": ("viewing", "a figure of saved results"),
@@ -35,7 +36,8 @@ _EXAMPLES = """\
   gpuvmc run quantum-dot alpha=0.1:1.0:0.05 lambda=1,2,8 -o dot.npz --plot dot.png
   gpuvmc run --potential "x^4" --psi "exp(-a*x^2)" a=0.3:1.5:0.1
   gpuvmc optimize helium -o helium.npz
-  gpuvmc dmc helium.npz"""
+  gpuvmc dmc helium.npz
+  gpuvmc evolve quantum-dot --quench omega=0.5 --time 20 --plot breathing.png"""
 
 
 def main(words: Sequence[str] | None = None) -> int:

@@ -22,7 +22,7 @@ from gpuvmc.results.selection import select
 from gpuvmc.results.text import as_text
 
 _OTHER_OPTIONS = {".csv": "--csv", ".json": "--json and >", ".txt": ">", ".dat": "--columns"}
-_OTHER_OPTIONS |= dict.fromkeys((".png", ".pdf", ".svg"), "--plot")
+_OTHER_OPTIONS |= dict.fromkeys((".png", ".pdf", ".svg", ".gif"), "--plot")
 _FILES = ("output", "csv", "plot", "columns", "save_system")
 _NOT_PRINTABLE = {
     "output": "an NPZ file cannot go to standard output; name a file, or use --csv - or --json",
@@ -45,7 +45,9 @@ def add_output_options(parser: Parser, saves_systems: bool = False) -> None:
         action="store_true",
         help="also print kinetic and potential energy, which diffusion does not measure",
     )
-    group.add_argument("--plot", metavar="FIGURE", help="draw a PNG, PDF or SVG")
+    group.add_argument(
+        "--plot", metavar="FIGURE", help="draw a PNG, PDF or SVG; a GIF animates a motion"
+    )
     add_figure_options(parser)
 
 
@@ -54,8 +56,8 @@ def add_figure_options(parser: Parser) -> None:
     group.add_argument(
         "--draw",
         metavar="WHAT",
-        help="energy, density, history, time-steps, or densities by name (x, r, r12, xy, r_r12, "
-        "and for a species r.NAME or r12.NAME.OTHER); several with commas",
+        help="energy, density, history, time-steps, evolution, or densities by name (x, r, r12, "
+        "xy, r_r12, and for a species r.NAME or r12.NAME.OTHER); several with commas",
     )
     group.add_argument("--band", action="store_true", help="add ±√variance to the energy")
     group.add_argument(
@@ -63,7 +65,9 @@ def add_figure_options(parser: Parser) -> None:
     )
 
 
-def check_outputs(arguments: argparse.Namespace, inputs: Iterable[str] = ()) -> None:
+def check_outputs(
+    arguments: argparse.Namespace, inputs: Iterable[str] = (), may_move: bool = True
+) -> None:
     given = vars(arguments)
     _check_standard_output(arguments)
     paths = [given.get(key) for key in (*_FILES, "checkpoint")]
@@ -73,7 +77,7 @@ def check_outputs(arguments: argparse.Namespace, inputs: Iterable[str] = ()) -> 
         raise InputError(f"-o writes an NPZ file; for {suffix}, use {_OTHER_OPTIONS[suffix]}")
     words = read_drawing(arguments.draw)
     if arguments.plot is not None:
-        figure_format(arguments.plot)
+        figure_format(arguments.plot, may_move)
     elif arguments.band or (words and arguments.columns is None):
         raise InputError("--draw and --band shape a figure; name its file too")
     if given.get("densities") == "none" and (

@@ -84,6 +84,17 @@ DIFFUSION_OPTIONS: OptionGroups = {
 SOLVING_OPTIONS: OptionGroups = {"stages": {"no_dmc": ("", "stop at the variational energy")}}
 
 
+EVOLUTION_OPTIONS: OptionGroups = {
+    "motion": {
+        "time": ("T", "how long to evolve for"),
+        "quench": ("NAME=VALUE", "a constant's value from time 0 on; it may be repeated"),
+        "frames": ("N", "measure at N + 1 equally spaced times"),
+        "flexible": ("", "add flexible factors; auto does if no parameter can follow the motion"),
+        "replicas": ("N", "independent runs that share the walkers (default: up to 32)"),
+    }
+}
+
+
 _SYMBOLS = {"potential": "V", "mass": "m", "psi": "ψ", "log_psi": "ln ψ"}
 
 
@@ -120,7 +131,10 @@ def add_options(parser: Parser, groups: OptionGroups) -> None:
             usual = option.default_for(parser.prog.split()[-1])
             default = "" if usual is None else f" (default: {usual})"
             group.add_argument(
-                flag(name), metavar=value or "|".join(option.choices), help=text + default
+                flag(name),
+                action="append" if name == "quench" else "store",
+                metavar=value or "|".join(option.choices),
+                help=text + default,
             )
 
 
@@ -188,6 +202,14 @@ def solve(words: Sequence[str]) -> int:
     return _sample(gpuvmc.solve, description, SOLVING_OPTIONS | DIFFUSION_OPTIONS | usual, words)
 
 
+def evolve(words: Sequence[str]) -> int:
+    description = (
+        "Time-dependent VMC. The drive is a --quench, or the time t in the potential. SYSTEM may "
+        "also be a result, such as one from solve. --steps and --target-error hold for each frame."
+    )
+    return _sample(gpuvmc.evolve, description, EVOLUTION_OPTIONS | SAMPLING_OPTIONS, words)
+
+
 def resume(words: Sequence[str]) -> int:
     description = (
         "Go on from a checkpoint. --steps (the new total) or --target-error extends the run."
@@ -224,7 +246,7 @@ def _sample(
     parser = Parser(method.__name__, "SYSTEM [NAME=VALUES ...] [options]", description)
     add_system_arguments(parser)
     arguments = _read(parser, groups, words)
-    system, values = system_and_values(arguments, needs_psi=method is not gpuvmc.solve)
+    system, values = system_and_values(arguments, method not in (gpuvmc.solve, gpuvmc.evolve))
     if system is None:
         raise InputError("name a system first, such as helium; `gpuvmc systems` lists them")
     start = partial(method, system, values, **given_options(arguments, groups))
@@ -237,7 +259,9 @@ def _watch(
     communicator, monitor = join_ranks() if arguments.mpi else Communicator(), Monitor()
     with communicator.together():
         if communicator.rank == 0:
-            check_outputs(arguments, inputs)
+            check_outputs(
+                arguments, inputs, may_move=bool({"time", "file"} & vars(arguments).keys())
+            )
     with monitor.signals_caught():
         with monitor.bar_shown():
             result = start(progress=monitor, mpi=arguments.mpi)
@@ -253,4 +277,5 @@ def _watch(
         note(f"to go on: gpuvmc resume {shlex.quote(checkpoint)}")
     if monitor.interrupted:
         return 130
-    return 0 if delivered and not (result.status == "failed").all() else 1
+    broke_down = [bool({"breakdown", "not-a-number"} & dict(own).keys()) for own in result.warnings]
+    return 0 if delivered and not ((result.status == "failed") | broke_down).all() else 1

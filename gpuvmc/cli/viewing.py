@@ -29,7 +29,9 @@ def plot(words: Sequence[str]) -> int:
     usage = "FILE.npz ... [NAME=VALUES ...] -o FIGURE [options]"
     parser = Parser("plot", usage, "One figure of saved results. NAME=VALUES chooses points.")
     parser.add_argument("words", nargs="+", metavar="FILE.npz", help=argparse.SUPPRESS)
-    parser.add_argument("-o", "--output", dest="plot", metavar="FIGURE", help="a PNG, PDF or SVG")
+    parser.add_argument(
+        "-o", "--output", dest="plot", metavar="FIGURE", help="a PNG, PDF, SVG or GIF"
+    )
     add_figure_options(parser)
     arguments = parser.read(words)
     files = [word for word in arguments.words if is_path(word)]

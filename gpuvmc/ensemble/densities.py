@@ -25,13 +25,18 @@ _MOST_INSTANCES = {1: 24, 2: 8}  # particles of a group, for an entry of one par
 def choose_histograms(job: Job, grid: Grid, choice: str) -> list[Histogram]:
     if choice == "none":
         return []
-    histograms = histograms_of(grid.model)
-    dropped = []
-    while choice == "auto" and count_bytes(histograms, len(grid)) > _BUDGET_BYTES:
+    return affordable_histograms(job, histograms_of(grid.model), len(grid), choice, "points")
+
+
+def affordable_histograms(
+    job: Job, wanted: list[Histogram], copies: int, choice: str, of_what: str
+) -> list[Histogram]:
+    histograms, dropped = wanted * (choice != "none"), []
+    while choice == "auto" and count_bytes(histograms, copies) > _BUDGET_BYTES:
         dropped.append(histograms.pop().name)  # the maps come last
     if dropped:
         job.notes.append(
-            f"with {len(grid):,} points, these densities are left out to save memory: "
+            f"with {copies:,} {of_what}, these densities are left out to save memory: "
             f"{', '.join(reversed(dropped))}; --densities all keeps them"
         )
     return histograms

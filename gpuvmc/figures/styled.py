@@ -16,20 +16,20 @@ class StyledFigure(Figure):
     """Matplotlib makes ticks and looks up fonts only as it draws, and reads its settings again."""
 
     def draw(self, renderer: RendererBase) -> None:
-        with _drawing():
+        with drawing():
             super().draw(renderer)
 
     def get_tightbbox(self, *arguments: Any, **options: Any) -> Bbox:
-        with _drawing():
+        with drawing():
             return super().get_tightbbox(*arguments, **options)
 
     def savefig(self, *arguments: Any, **options: Any) -> None:
-        with _drawing():
+        with drawing():
             super().savefig(*arguments, **options)
 
 
 @contextmanager
-def _drawing() -> Iterator[None]:
+def drawing() -> Iterator[None]:
     with own_style(), warnings.catch_warnings():
         # A missing glyph shows as a box, which says as much.
         warnings.filterwarnings("ignore", "Glyph .* missing")

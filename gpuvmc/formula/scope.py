@@ -9,7 +9,6 @@ from gpuvmc.dag import in_order
 from gpuvmc.errors import InputError, quoted, suggestion
 from gpuvmc.formula import functions, logic, special
 from gpuvmc.formula.expr import (
-    ONE,
     Expr,
     Index,
     Particle,
@@ -42,6 +41,9 @@ from gpuvmc.formula.vocabulary import (
 HIGHEST_HERMITE_ORDER = 40
 MOST_EXPANDED_PARTS = 50_000
 DEEPEST_EXPANSION = 150
+
+# Unless the system has its own. Whoever lets the time run gives a name for t.
+_FALLBACKS = {"e": number(math.e), "inf": number(math.inf), "t": number(0)}
 
 
 class _NeedsNumbersError(Exception):
@@ -199,10 +201,8 @@ class Scope:
             return offset(first, second, self._refer.axis(found[1], tree, place))
         if word in ("i", "j"):
             return ordinal(self._refer.particles(word, tree, place)[0])
-        if word == "e":
-            return functions.call("exp", ONE)
-        if word == "inf":
-            return number(math.inf)
+        if word in _FALLBACKS:
+            return _FALLBACKS[word]
         key, _, letter = word.rpartition("_")
         if letter in ("i", "j") and any(key in kind.properties for kind in self._species):
             return self._property(tree, place)

@@ -25,7 +25,7 @@ PROPERTY = re.compile(r"(\w+)_([ij])")
 # A system may declare these as its own, since the first release did not know them.
 _YIELDING = re.compile(
     "|".join(
-        [*_LATER_FUNCTIONS, rf"inf|slater|sum_j|prod_j|{OFFSET.pattern}|(mass|spin)_[ij]|[eij]"]
+        [*_LATER_FUNCTIONS, rf"inf|slater|sum_j|prod_j|{OFFSET.pattern}|(mass|spin)_[ij]|[eijt]"]
     )
 )
 

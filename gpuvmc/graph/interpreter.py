@@ -51,6 +51,32 @@ def _function_of(xp: Any, op: str) -> ArrayFunction:
     return function
 
 
+class Evaluator:
+    """Like `evaluate`, for many calls on short arrays, where walking the graph would take longest."""
+
+    def __init__(self, values: Sequence[Value]) -> None:
+        places = {value: k for k, value in enumerate(in_order(values))}
+        self._wanted = [places[value] for value in values]
+        self._steps = [
+            (value, dtype_of(value.kind, "float64"), [places[own] for own in value.args])
+            for value in places
+        ]
+        self._functions = [array_function(np, own) if own.args else None for own in places]
+
+    def __call__(self, inputs: Mapping[str, ArrayLike], size: int) -> list[NDArray[Any]]:
+        known: list[NDArray[Any]] = []
+        with np.errstate(all="ignore"):
+            for (value, dtype, arguments), function in zip(
+                self._steps, self._functions, strict=True
+            ):
+                known.append(own := np.empty(size, dtype))
+                if function:
+                    function(*[known[k] for k in arguments], own)
+                else:
+                    own[:] = value.data if value.op is Op.CONSTANT else inputs[value.data]
+        return [known[k] for k in self._wanted]
+
+
 def evaluate(values: Sequence[Value], inputs: Mapping[str, ArrayLike]) -> list[NDArray[Any]]:
     """Compute values on the host in float64. `inputs` has the rows and settings, by name."""
     known: dict[Value, NDArray[Any]] = {}

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from gpuvmc.graph.interpreter import evaluate
+from gpuvmc.graph.interpreter import Evaluator, evaluate
 from gpuvmc.graph.operations import Op
 from gpuvmc.graph.scheduling import schedule
 from gpuvmc.graph.statements import (
@@ -21,6 +21,8 @@ from gpuvmc.graph.statements import (
     values_read,
 )
 from gpuvmc.graph.value import Kind, Value
+
+_FEW_POINTS = 2048  # with more, it pays to free each array early
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,9 +120,17 @@ class Program:
         """
         settings = defaultdict(lambda: np.nan, settings)
         table = np.zeros((max(1, len(self.hoisted)), points))
-        for line, values in enumerate(evaluate(list(self.hoisted), settings)):
+        are_few = points <= _FEW_POINTS
+        lines = (
+            self._evaluator(settings, points) if are_few else evaluate([*self.hoisted], settings)
+        )
+        for line, values in enumerate(lines):
             table[line] = values
         return table
+
+    @cached_property
+    def _evaluator(self) -> Evaluator:
+        return Evaluator(list(self.hoisted))
 
 
 class _Hoisted:

@@ -28,7 +28,7 @@ class Method(ABC):
         # A method may hold another, and is made again after a fall back to the CPU.
         job.task = job.task or self.name
         if job.task == self.name:
-            notes = notes_on(grid, optimizing=job.task in ("optimize", "solve"))
+            notes = notes_on(grid, job.task in ("optimize", "solve"), job.task == "evolve")
             job.notes += [note for note in notes if note not in job.notes]
 
     @abstractmethod

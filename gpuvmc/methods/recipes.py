@@ -14,7 +14,7 @@ from gpuvmc.methods.driver import Recipe
 from gpuvmc.methods.migration import migrated
 from gpuvmc.methods.schedule import Schedule, final_schedule
 from gpuvmc.methods.sweep import Sweep
-from gpuvmc.options import Settings, chosen_moves, read_settings
+from gpuvmc.options import Settings, chosen_moves, flag, read_settings
 from gpuvmc.results.checkpoint import CHECKPOINT_VERSION, state_from
 from gpuvmc.results.data import given_grid
 from gpuvmc.results.npz import damage_to, reading, result_from
@@ -108,11 +108,28 @@ def solving_recipe(grid: Grid, options: Mapping[str, Any]) -> Recipe:
     return Recipe(lambda job: Solve(job, landscape, own), settings, walk, len(grid), walkers)
 
 
+def evolution_recipe(grid: Grid, options: Mapping[str, Any]) -> Recipe:
+    from gpuvmc.methods.evolution.evolution import TimeEvolution
+    from gpuvmc.methods.evolution.opening import refuse_what_cannot_evolve
+    from gpuvmc.methods.evolution.plan import MOST_USUAL_WALKERS, READERS, Plan
+
+    if not grid.description.has_psi:
+        cure = "give one, or start from the ground state: gpuvmc solve … -o FILE.npz"
+        raise InputError(f"evolve needs a ψ to start from; {cure}, then evolve that file", "system")
+    grid, settings, _ = _prepared("evolve", grid, options, READERS)
+    plan = Plan.read(options, settings, grid)
+    refuse_what_cannot_evolve(drive := plan.drive(grid))
+    walk = Walk.of(drive.opening, settings.sampler, settings.moves)
+    start = partial(TimeEvolution, drive=drive, walk=walk, plan=plan)
+    return Recipe(start, settings, walk, len(grid), settings.walkers or MOST_USUAL_WALKERS)
+
+
 RECIPES = {
     "run": sweep_recipe,
     "optimize": optimization_recipe,
     "dmc": diffusion_recipe,
     "solve": solving_recipe,
+    "evolve": evolution_recipe,
 }
 
 
@@ -134,6 +151,9 @@ def resuming_recipe(path: FilePath, options: Mapping[str, Any]) -> Recipe:
         "device": None,
         "backend": None,
     }
+    if earlier.evolution and (lengths := changes.keys() & {"steps", "target_error"}):
+        cause = "an evolution cannot be made more precise afterwards"
+        raise InputError(f"{cause}; leave out {flag(option := min(lengths))}", option)
     if "steps" in changes:
         kept["target_error"] = None
     recipe = make_recipe(grid, kept | {"checkpoint": path} | changes)

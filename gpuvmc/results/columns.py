@@ -5,15 +5,15 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from gpuvmc.errors import InputError, quoted, suggestion
-from gpuvmc.results.density import kind_of, species_in
+from gpuvmc.results.density import Density, kind_of, species_in
 from gpuvmc.results.files import writing
-from gpuvmc.results.result import FilePath
+from gpuvmc.results.result import FilePath, Result
 from gpuvmc.results.selection import Selection
 
 
 def density_names(selections: Sequence[Selection], wanted: Sequence[str] = ()) -> list[str]:
     """The densities that these results have, or those of them that the words stand for."""
-    present = list(dict.fromkeys(name for s in selections for name in s.result.densities))
+    present = list(dict.fromkeys(name for s in selections for name in _densities(s.result)))
     if not present:
         raise InputError("the result has no densities; run it again with --densities all")
     names = []
@@ -25,6 +25,10 @@ def density_names(selections: Sequence[Selection], wanted: Sequence[str] = ()) -
             )
         names += matches
     return list(dict.fromkeys(names)) or present
+
+
+def _densities(result: Result) -> dict[str, Density]:
+    return (result.evolution or result).densities
 
 
 def _stands_for(word: str, name: str) -> bool:
@@ -39,7 +43,7 @@ def as_columns(selections: Sequence[Selection], names: Sequence[str]) -> str:
         "\n".join(_lines(selection, name, point))
         for name in density_names(selections, names)
         for selection in selections
-        if name in selection.result.densities
+        if name in _densities(selection.result)
         for point in selection.points
     ]
     return "\n\n\n".join(f"# index {k}: {text}" for k, text in enumerate(blocks)) + "\n"
@@ -52,20 +56,29 @@ def save_columns(selections: Sequence[Selection], names: Sequence[str], path: Fi
 
 
 def _lines(selection: Selection, name: str, point: int) -> Iterator[str]:
-    result, density = selection.result, selection.result.densities[name]
+    result, density = selection.result, _densities(selection.result)[name]
+    axes, heights = density.axes, density.values[point]
+    middles = [(edges[point, :-1] + edges[point, 1:]) / 2 for edges in density.edges]
+    if evolution := result.evolution:
+        frames = slice(evolution.frames_reached[point])
+        axes, heights, middles = (
+            ("time", *axes),
+            heights[frames],
+            [evolution.time[frames], *middles],
+        )
     values = [f"{key}={result.column(key)[point]:.10g}" for key in result.names]
     estimate = f" ({result.estimator} estimate)" if result.estimator else ""
     origin = " from the centre of mass" * (result.self_bound and kind_of(name) != "r12")
     heading = f"density_{name}{estimate}{origin} of {result.metadata['system']} {' '.join(values)}"
     yield "".join(filter(str.isprintable, heading))
-    yield f"# {' '.join(density.axes)} density" + " error" * (density.error is not None)
-    cells = np.char.mod("%.6g", density.values[point])
+    yield f"# {' '.join(axes)} density" + " error" * (density.error is not None)
+    cells = np.char.mod("%.6g", heights)
     if density.error is not None:
         cells = np.char.add(cells, np.char.mod(" %.3g", density.error[point]))
-    first, *second = ((edges[point, :-1] + edges[point, 1:]) / 2 for edges in density.edges)
-    for k, (u, heights) in enumerate(zip(first, cells, strict=True)):
+    first, *second = middles
+    for k, (u, line) in enumerate(zip(first, cells, strict=True)):
         if not second:
-            yield f"{u:.10g} {heights}"
+            yield f"{u:.10g} {line}"
         else:
             yield from [""] * (k > 0)  # a blank line between scans, as splot wants
-            yield from (f"{u:.10g} {v:.10g} {h}" for v, h in zip(second[0], heights, strict=True))
+            yield from (f"{u:.10g} {v:.10g} {h}" for v, h in zip(second[0], line, strict=True))

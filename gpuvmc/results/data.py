@@ -46,6 +46,22 @@ class TimeSteps(NamedTuple):
     acceptance: Floats
 
 
+class Evolution(NamedTuple):
+    """A motion, by (point, frame). A frame that was not reached is NaN."""
+
+    time: Floats  # by frame
+    energy: Estimate
+    observables: dict[str, Estimate]
+    residual: Floats  # ‖(i ∂/∂t - H) ψ‖/‖ψ‖, an energy
+    trusted_until: Floats  # by point: the time of `poor-ansatz`, or NaN without it
+    densities: dict[str, Density]  # values by (point, frame, bin), with the same edges throughout
+
+    @property
+    def frames_reached(self) -> Ints:
+        """By point."""
+        return np.asarray(np.isfinite(self.residual).sum(axis=1))
+
+
 class Minimum(NamedTuple):
     """The minimum of one curve. Only the statuses `fitted` and `exact` have an energy."""
 
@@ -85,6 +101,7 @@ class ResultData:
     time_steps: TimeSteps | None = None  # from `dmc`, like the next two
     vmc: Estimate | None = None  # the trial function's own energy
     population_bias: Floats | None = None  # an estimate; it has not been subtracted
+    evolution: Evolution | None = None  # from `evolve`; the other figures are of its last frame
 
     def __len__(self) -> int:
         return len(self.energy)
@@ -106,6 +123,7 @@ class ResultData:
         """The parameters, if they only follow the constants and are too many to show."""
         method, parameters = self.metadata["method"], self.metadata["parameters"]
         are_many = method != "optimize" and len(parameters) > MOST_SHOWN
+        are_many |= method == "evolve" and len(parameters) > MOST_SHOWN // 2
         only_follow = method == "solve" or (are_many and len(self.curves) == len(self))
         return list(parameters) if only_follow else []
 
@@ -189,6 +207,12 @@ class ResultData:
         return System(metadata["source"]["system_file"], *names)
 
 
+def blank_columns(points: int) -> dict[str, Any]:
+    """For a run that has measured nothing yet."""
+    columns: dict[str, Any] = {key: np.full(points, np.nan) for key in REAL_COLUMNS}
+    return columns | {key: np.zeros(points, np.int64) for key in COUNT_COLUMNS}
+
+
 def given_grid(result: ResultData) -> Grid:
     """The points as they were asked for, before any search."""
     metadata = result.metadata
@@ -202,7 +226,7 @@ def lowest_points(result: ResultData, fitted: Sequence[Minimum]) -> list[int]:
     """Of each curve that is not flat: the point that its fit favours, or else the lowest."""
     favoured = {minimum.point for minimum in fitted}
     minima = []
-    for curve in result.curves if result.time_steps is None else []:
+    for curve in result.curves if result.time_steps is None and result.evolution is None else []:
         measured = curve[np.isfinite(result.energy[curve])]
         energy = result.energy[measured]
         if len(measured) > 1 and np.ptp(energy) > 1e-12 * np.abs(energy).max():

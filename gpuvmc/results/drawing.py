@@ -7,17 +7,22 @@ from pathlib import Path
 from gpuvmc.errors import InputError, quoted, suggestion
 from gpuvmc.results.density import kind_of
 
-_DENSITY_KINDS = ("x", "r", "r12", "xy", "xy1", "xy2", "xy3", "xy4", "r_r12")
-_WORDS = ("energy", "density", "history", "time-steps", *_DENSITY_KINDS)
-_OF_SPECIES = r"(x|r|xy)\.\w+(\.(up|down))?|r12\.\w+\.\w+(\.(un)?like)?|r12\.(un)?like"
-_FORMATS = ("png", "pdf", "svg")
+_DENSITY_KINDS = ("x", "y", "z", "r", "r12", "xy", "xy1", "xy2", "xy3", "xy4", "r_r12")
+_WORDS = ("energy", "density", "history", "time-steps", "evolution", *_DENSITY_KINDS)
+_OF_SPECIES = r"(x|y|z|r|xy)\.\w+(\.(up|down))?|r12\.\w+\.\w+(\.(un)?like)?|r12\.(un)?like"
+_FORMATS = ("png", "pdf", "svg", "gif")
 
 
-def figure_format(path: str | os.PathLike[str]) -> str:
+def figure_format(path: str | os.PathLike[str], may_move: bool = True) -> str:
     suffix = Path(path).suffix.lower().lstrip(".")
     if suffix not in _FORMATS:
         raise InputError(
             f"cannot draw into {quoted(path, 200)}; end the name in .png, .pdf or .svg"
+            + ", or in .gif for a motion" * may_move
+        )
+    if suffix == "gif" and not may_move:
+        raise InputError(
+            "only a result of evolve can be animated; end the name in .png, .pdf or .svg"
         )
     return suffix
 

@@ -11,8 +11,16 @@ from typing import Any
 import numpy as np
 
 from gpuvmc.arrays import Floats
-from gpuvmc.results.data import COLUMNS, FEWEST_FOR_PER_PARTICLE, Minimum, ResultData, TimeSteps
+from gpuvmc.results.data import (
+    COLUMNS,
+    FEWEST_FOR_PER_PARTICLE,
+    Evolution,
+    Minimum,
+    ResultData,
+    TimeSteps,
+)
 from gpuvmc.results.files import FilePath, writing
+from gpuvmc.results.frames import evolution_as_json, frames_in, is_trusted
 
 _RUN_KEYS = (
     "system",
@@ -49,6 +57,9 @@ def as_json(result: ResultData, fitted: Sequence[Minimum]) -> str:
     run["species"] = [{key: own[key] for key in _SPECIES_KEYS} for own in result.species]
     run["self_bound"] = result.self_bound
     run["fixed_node"] = bool(result.metadata.get("fixed_node"))
+    if result.evolution:
+        run["quench"] = result.metadata["settings"]["quench"]
+        run["replicas"] = result.metadata["motion"]["replicas"]
     run["fitted_minima"] = [_minimum(minimum) for minimum in fitted]
     return json.dumps(run | {"points": points}, allow_nan=False)
 
@@ -75,7 +86,9 @@ def _point(result: ResultData, index: int) -> dict[str, Any]:
             for name, (mean, error) in result.observables.items()
         },
     }
-    if result.time_steps is None:
+    if result.evolution:
+        point["evolution"] = evolution_as_json(result.evolution, index)
+    elif result.time_steps is None:
         point["energy_estimator"] = result.energy_estimators[index]
     if result.vmc:
         point["vmc"] = {
@@ -105,6 +118,8 @@ def _point(result: ResultData, index: int) -> dict[str, Any]:
 
 
 def as_csv(result: ResultData) -> str:
+    if result.evolution:
+        return _frames_as_csv(result, result.evolution)
     measured = [(column, getattr(result, column)) for column in COLUMNS]
     measured += result.references.items()
     if result.vmc is not None:
@@ -119,21 +134,43 @@ def as_csv(result: ResultData) -> str:
         columns += [(name, mean), (f"{name}_error", error)]
     if result.particles >= FEWEST_FOR_PER_PARTICLE:
         columns += _per_particle(result).items()
+    codes = [[warning.code for warning in point] for point in result.warnings]
+    return _csv(columns, range(len(names), len(names) + len(measured)), codes)
+
+
+def _frames_as_csv(result: ResultData, evolution: Evolution) -> str:
+    """A row for each frame. `poor-ansatz` stands only in those that it is about."""
+    rows = points, frames = frames_in(evolution)
+    columns = [(n, result.column(n)[points]) for n in result.names if n not in result.coefficients]
+    measured = range(len(columns), len(columns) + 4)
+    columns += [("time", evolution.time[frames]), ("energy", evolution.energy.mean[rows])]
+    columns += [("error", evolution.energy.error[rows]), ("residual", evolution.residual[rows])]
+    for name, (mean, error) in evolution.observables.items():
+        columns += [(name, mean[rows]), (f"{name}_error", error[rows])]
+    codes = [
+        [own.code for own in result.warnings[point] if not (trusted and own.code == "poor-ansatz")]
+        for point, trusted in zip(points, is_trusted(evolution)[rows], strict=True)
+    ]
+    return _csv(columns, measured, codes)
+
+
+def _csv(columns: list[tuple[str, Any]], measured: range, codes: list[list[str]]) -> str:
+    """`measured` are the numbers of the columns that keep their names."""
     # A user's name gives way to a measured column, so that `energy` always means the energy. The
     # columns per particle give way to the user's, which programs may already read by those names.
-    taken, header = {"warnings", *dict(measured)}, []
+    taken, header = {"warnings", *(columns[k][0] for k in measured)}, []
     for index, (name, _) in enumerate(columns):
-        while name in taken and not 0 <= index - len(names) < len(measured):
+        while name in taken and index not in measured:
             name += "_"
         taken.add(name)
         header.append(name)
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow([*header, "warnings"])
-    for index, warnings in enumerate(result.warnings):
+    for index, own in enumerate(codes):
         # Codes may come from a file, and a spreadsheet must never take one for a formula.
-        codes = " ".join(re.sub(r"^\W+|[^\w-]", "", str(warning.code)) for warning in warnings)
-        writer.writerow([*(_plain(values[index]) for _, values in columns), codes])
+        cell = " ".join(re.sub(r"^\W+|[^\w-]", "", str(code)) for code in own)
+        writer.writerow([*(_plain(values[index]) for _, values in columns), cell])
     return text.getvalue()
 
 

@@ -8,6 +8,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,7 @@ from gpuvmc.results.data import (
 )
 from gpuvmc.results.density import Density
 from gpuvmc.results.files import FilePath, writing
+from gpuvmc.results.frames import evolution_arrays, evolution_from
 from gpuvmc.statistics.warnings import PointWarning
 from gpuvmc.systems.description import REFERENCE_KINDS
 from gpuvmc.systems.grid import Grid
@@ -85,6 +87,8 @@ def arrays_of(result: ResultData) -> dict[str, NDArray[Any]]:
         arrays["population_bias"] = result.population_bias
     if result.vmc:
         arrays |= {"vmc_energy": result.vmc.mean, "vmc_error": result.vmc.error}
+    if result.evolution:
+        arrays |= evolution_arrays(result.evolution)
     if result.observables:
         arrays["observable_names"] = np.array(list(result.observables))
         arrays["observables"] = np.array([e.mean for e in result.observables.values()]).T
@@ -209,6 +213,9 @@ def result_from(arrays: Arrays) -> ResultData:
         means = _checked(arrays, "observables", "f", points, len(labels))
         errors = _checked(arrays, "observables_error", "f", points, len(labels))
         result.observables = dict(zip(labels, map(Estimate, means.T, errors.T), strict=True))
+    if metadata["method"] == "evolve":
+        result.evolution = evolution_from(partial(_checked, arrays), points, [*result.observables])
+        _check_evolving(result)
     for name, axes in metadata.pop("density_axes").items():
         edges = tuple(_checked(arrays, key, "f", points, None) for key in _edge_keys(name, axes))
         heights = _checked(arrays, f"density_{name}", "f", points, *(e.shape[1] - 1 for e in edges))
@@ -230,6 +237,14 @@ def _check_solving(result: ResultData) -> None:
         is_known and isinstance(source["system_file"], str) and type(search["iterations"]) is int
     ):
         raise ValueError("the metadata's source or search has the wrong type")
+
+
+def _check_evolving(result: ResultData) -> None:
+    quench, motion = result.metadata["settings"]["quench"], result.metadata["motion"]
+    counts = [motion[key] for key in ("replicas", "coefficients", "time_steps")]
+    np.array(list(quench.values()), float)
+    if not set(quench) <= set(result.names) or any(type(own) is not int for own in counts):
+        raise ValueError("the metadata's quench or motion has the wrong type")
 
 
 def _check_species(result: ResultData) -> None:

@@ -30,7 +30,7 @@ def arguments_of(result: ResultData) -> tuple[dict[str, str], dict[str, str]]:
     options = {
         option: _option_text(option, value)
         for option, value in metadata["settings"].items()
-        if value is not None and value != defaults.get(option) and option != "threads"
+        if value not in (None, {}) and value != defaults.get(option) and option != "threads"
     }
     if result.varied == list(system.parameters):
         options.pop("vary", None)
@@ -74,6 +74,8 @@ def _is_one_liner(result: ResultData) -> bool:
 
 
 def _option_text(option: str, value: Any) -> str:
+    if isinstance(value, dict):
+        return ",".join(f"{name}={exactly(own)}" for name, own in value.items())
     if isinstance(value, list):
         return (":" if option == "bracket" else ",").join(
             _option_text(option, part) for part in value

@@ -15,6 +15,7 @@ from gpuvmc.arrays import Floats
 from gpuvmc.results.data import (
     COLUMNS,
     Estimate,
+    Evolution,
     History,
     Minimum,
     ResultData,
@@ -27,7 +28,17 @@ from gpuvmc.results.npz import arrays_of, reading, result_from, write_arrays
 if TYPE_CHECKING:
     from gpuvmc.results.table import Table
 
-__all__ = ["COLUMNS", "Estimate", "FilePath", "History", "Minimum", "Result", "TimeSteps", "load"]
+__all__ = [
+    "COLUMNS",
+    "Estimate",
+    "Evolution",
+    "FilePath",
+    "History",
+    "Minimum",
+    "Result",
+    "TimeSteps",
+    "load",
+]
 
 
 class Result(ResultData):

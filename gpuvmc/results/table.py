@@ -2,19 +2,22 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import compress
+from typing import Any
 
 import numpy as np
 
 from gpuvmc.results.data import (
     FEWEST_FOR_PER_PARTICLE,
     MOST_SHOWN,
+    Evolution,
     Minimum,
     ResultData,
     lowest_points,
 )
+from gpuvmc.results.frames import frames_in, is_trusted
 from gpuvmc.results.numbers import counted, exactly, per_second, rounded, with_error
 from gpuvmc.results.solved import what_was_solved
 from gpuvmc.statistics.warnings import PointWarning
@@ -22,6 +25,7 @@ from gpuvmc.statistics.warnings import PointWarning
 GAP = 2
 
 _MOST_LABELS = 6
+_MOST_FRAMES = 50
 
 
 @dataclass(frozen=True)
@@ -43,6 +47,7 @@ class Table:
     columns: list[Column]
     observables: list[Column]
     footing: list[str]
+    frames: list[Column] = field(default_factory=list)  # of an evolution, with a row for each
 
     def fitted(self, width: int) -> "Table":
         """Without the least important columns, where they would pass this width."""
@@ -81,19 +86,54 @@ def table_of(result: ResultData, fitted: Sequence[Minimum], notes: bool = True) 
         columns.append(
             Column("pop. bias", [rounded(bias, ".1g") for bias in result.population_bias], 2)
         )
+    if result.evolution:
+        columns = [column for column in columns if column.rank < 2]
     marks = [_marks(result, point, point in minima, distinct) for point in range(len(result))]
     if any(marks):
         longest = max(map(len, marks))
         columns.append(Column("", [mark.ljust(longest) for mark in marks]))
     footing = _minimum_lines(result, fitted)
     footing += _forward_lines(result)
+    if result.evolution and (every := _frames_a_row(result.evolution)) > 1:
+        footing.append(f"one frame in {every} is shown; --csv, --json and -o have them all")
     footing += [f"!{k} {warning.code}: {warning.message}" for k, warning in enumerate(distinct, 1)]
     footing += [f"note: {note}" for note in result.metadata["notes"] if notes]
     sources = result.metadata["reference_sources"]
     footing += [
         f"{c.title}: {sources[c.title]}" for c in columns if c.rank and sources.get(c.title)
     ]
-    return Table(_heading(result), columns, _observable_columns(result), [*footing, _speed(result)])
+    footing.append(_speed(result))
+    frames = _frame_columns(result, result.evolution, distinct) if result.evolution else []
+    return Table(_heading(result), columns, _observable_columns(result), footing, frames)
+
+
+def _frames_a_row(evolution: Evolution) -> int:
+    frames = len(evolution.time) - 1
+    return 1 if frames <= _MOST_FRAMES else -(-2 * frames // _MOST_FRAMES)
+
+
+def _frame_columns(
+    result: ResultData, evolution: Evolution, distinct: list[PointWarning]
+) -> list[Column]:
+    rows = points, frames = frames_in(evolution, _frames_a_row(evolution))
+    if not len(points):
+        return []
+    units = result.metadata["units"]
+    names = [own for own in name_columns(result) if own.title in result.swept]
+    columns = [Column(own.title, [own.cells[point] for point in points]) for own in names]
+    columns.append(Column("time", _aligned(f"{time:.6g}" for time in evolution.time[frames])))
+    for name, (mean, error) in [("energy", evolution.energy), *evolution.observables.items()]:
+        title = name + (f" [{units[name]}]" if name in units and name != "energy" else "")
+        columns.append(Column(title, _aligned(map(with_error, mean[rows], error[rows])), 1))
+    columns.append(Column("residual", [rounded(own, ".2g") for own in evolution.residual[rows]], 1))
+    marks = [
+        "".join(
+            f"!{distinct.index(w) + 1}" for w in result.warnings[point] if w.code == "poor-ansatz"
+        )
+        * (not trusted)
+        for point, trusted in zip(points, is_trusted(evolution)[rows].tolist(), strict=True)
+    ]
+    return [Column("", marks)] * any(marks) + columns
 
 
 def _per_particle_columns(result: ResultData) -> list[Column]:
@@ -171,6 +211,8 @@ def name_columns(result: ResultData) -> list[Column]:
 
 def _shown_names(result: ResultData) -> list[str]:
     swept = [name for name in reversed(result.swept) if name not in result.varied]
+    if result.evolution:
+        return swept
     return swept + result.varied or list(result.metadata["parameters"][: not result.coefficients])
 
 
@@ -238,12 +280,31 @@ def _heading(result: ResultData) -> list[str]:
         )
         search[:0] = ["ψ has {}, optimised in {}".format(*sizes)] * bool(shaped["varied"])
         sampling = sampling * bool(most) if result.time_steps else f"{size}, " * bool(most)
+    if motion := metadata.get("motion"):
+        search, sampling = [_drive(settings)], _motion(motion, metadata["walkers"])
     return [
         metadata["title"] + (f" ({', '.join(fixed)})" if fixed else ""),
         what_was_solved(result),
         *search,
         f"{sampling}seed {metadata['seed']}",
     ]
+
+
+def _drive(settings: dict[str, Any]) -> str:
+    quench = ", ".join(f"{name}={_value(value)}" for name, value in settings["quench"].items())
+    return (
+        f"time-dependent VMC up to t = {settings['time']:g}"
+        + f", after a quench to {quench}" * bool(quench)
+    )
+
+
+def _motion(motion: dict[str, Any], walkers: int) -> str:
+    sizes = [
+        counted(motion["coefficients"], "complex coefficient"),
+        counted(motion["time_steps"], "time step"),
+        f"{counted(walkers, 'walker')} in {motion['replicas']} replicas, ",
+    ]
+    return ", ".join(sizes) * bool(walkers)
 
 
 def _speed(result: ResultData) -> str:

@@ -17,11 +17,16 @@ def as_text(
 ) -> str:
     """Observables are shown if asked for, if the file has its own, or if there is one point."""
     table = table_of(result, fitted, notes).fitted(width)
-    blocks = [_wrapped(table.heading, width), *_panels(table.columns, width)]
+    blocks = [
+        _wrapped(table.heading, width),
+        *(_panels(table.frames, width) if table.frames else []),
+    ]
+    if not table.frames or (len(result) > 1 and any(result.warnings)):  # it says whose they are
+        blocks += _panels(table.columns, width)
     if result.time_steps is not None and (runs := time_step_table(result)):
         blocks += _panels(runs, width)
     own = set(result.observables) - {"kinetic", "potential"}
-    if result.observables and (observables or own or len(result) == 1):
+    if result.observables and not result.evolution and (observables or own or len(result) == 1):
         blocks += _panels(name_columns(result) + table.observables, width)
     blocks.append(_wrapped(table.footing, width))
     text = "\n\n".join("\n".join(lines) for lines in blocks)
@@ -59,7 +64,8 @@ def as_html(table: Table) -> str:
     def tagged(tag: str, texts: list[str] | tuple[str, ...]) -> str:
         return "".join(f"<{tag}>{html.escape(text.strip())}</{tag}>" for text in texts)
 
-    rows = [tagged("th", [column.title for column in table.columns])]
-    rows += [tagged("td", cells) for cells in zip(*(c.cells for c in table.columns), strict=True)]
+    columns = table.frames or table.columns
+    rows = [tagged("th", [column.title for column in columns])]
+    rows += [tagged("td", cells) for cells in zip(*(c.cells for c in columns), strict=True)]
     body = "".join(f"<tr>{row}</tr>" for row in rows)
     return f"{tagged('p', table.heading)}<table>{body}</table>{tagged('p', table.footing)}"

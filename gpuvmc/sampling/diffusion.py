@@ -46,8 +46,8 @@ def _clamp(value: Value, limit: Value | float) -> Value:
     return select(value > limit, limit, select(value < -limit, -limit, value))
 
 
-def _weight() -> Value:
-    return exp(_clamp(LOG_WEIGHT, _LARGEST_LOG_WEIGHT))
+def _weight(log_weight: Value = LOG_WEIGHT) -> Value:
+    return exp(_clamp(log_weight, _LARGEST_LOG_WEIGHT))
 
 
 def diffusion_walk(grid: Grid, moves: str) -> Walk:
@@ -99,17 +99,20 @@ def setting_out_program(walk: Walk, stepping: Program) -> Program:
     return Program(code.stage(refreshed(walk, stepping, lower) | sides))
 
 
+def tickets_for(log_weight: Value) -> dict[Value, Value]:
+    """What resampling reads: the weight as a whole number, and a random offset for the comb."""
+    random = RandomStream(Trace())
+    tickets = to_word(_weight(log_weight) * _TICKETS_PER_WEIGHT + 1)
+    return {TICKETS: tickets, COMB_OFFSET: random.word()} | random.updates
+
+
 def comb_program() -> Program:
-    """Hands the weights over for resampling, with a random offset for the comb, and resets them."""
-    random, weight = RandomStream(Trace()), _weight()
-    updates = {
-        TICKETS: to_word(weight * _TICKETS_PER_WEIGHT + 1),
-        LOG_WEIGHT: LOG_WEIGHT * 0,
-        COMB_OFFSET: random.word(),
-    }
+    """Hands the weights over for resampling, and resets them."""
+    weight = _weight()
+    updates = tickets_for(LOG_WEIGHT) | {LOG_WEIGHT: LOG_WEIGHT * 0}
     for name, member in ({"all": constant(1)} | ORIGINS).items():
         updates |= _added({f"members.{name}": member, f"growth.{name}": member * (weight - 1)})
-    return Program(Stage(updates | random.updates))
+    return Program(Stage(updates))
 
 
 def census_program(model: Model, histograms: list[Histogram], pure: bool = False) -> Program:

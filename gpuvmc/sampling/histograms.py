@@ -7,6 +7,7 @@ from itertools import combinations_with_replacement
 
 from gpuvmc.formula.expr import Expr, Index, Particle, coordinate, radius, separation
 from gpuvmc.formula.sums import any_of, lies_in, span_of
+from gpuvmc.formula.vocabulary import AXES
 from gpuvmc.graph.lowering import Lowering
 from gpuvmc.graph.program import Stage
 from gpuvmc.graph.trace import Trace
@@ -67,31 +68,45 @@ def histograms_of(model: Model) -> list[Histogram]:
         for i, j in pairs:
             doubles[suffix[i] + suffix[j]].append((i, j))
 
-    def of_singles(
-        kind: str, axes: str, members: Sequence[Particle], suffix: str = ""
-    ) -> Histogram:
-        entries = [
-            ((k,), tuple(radius(k, d) if a == "r" else coordinate(k, "xy".index(a)) for a in axes))
-            for k in members
-        ]
-        return Histogram(kind, tuple(axes), tuple(entries), suffix)
-
     lines = ["x", "r"] if d == 1 else ["r"]
-    histograms = [of_singles(a, a, own, suffix) for a in lines for suffix, own in singles.items()]
+    histograms = [
+        _of_singles(a, a, own, d, suffix) for a in lines for suffix, own in singles.items()
+    ]
     histograms += [
         Histogram("r12", ("r12",), tuple((p, (separation(*p, d),)) for p in own), suffix)
         for suffix, own in doubles.items()
         if own
     ]
     if d > 1 and 1 < model.particles <= _MOST_PLANES:
-        histograms += [of_singles(f"xy{k + 1}", "xy", [k]) for k in range(model.particles)]
+        histograms += [_of_singles(f"xy{k + 1}", "xy", [k], d) for k in range(model.particles)]
         del singles[""]
-    histograms += [of_singles("xy", "xy", own, suffix) for suffix, own in singles.items() if d > 1]
+    histograms += [
+        _of_singles("xy", "xy", own, d, suffix) for suffix, own in singles.items() if d > 1
+    ]
     histograms = [own for whole in histograms for own in [whole, *_by_spin(whole, model)]]
     if 1 < model.particles <= _MOST_PAIR_MAP:
         entries = tuple((p, (radius(k, d), separation(*p, d))) for p in pairs for k in p)
         histograms.append(Histogram("r_r12", ("r", "r12"), entries))
     return histograms
+
+
+def histograms_in_time(model: Model) -> list[Histogram]:
+    """Each coordinate, and the distance from the origin, of all particles and of each species."""
+    members, d = {"": model.groups_for()}, model.dimensions
+    for k in model.groups_for() if len(model.species) > 1 else ():
+        members.setdefault(f".{model.species[model.species_of(k)].name}", []).append(k)
+    kinds = AXES[:d] + "r" * (d > 1)
+    return [_of_singles(a, a, own, d, suffix) for suffix, own in members.items() for a in kinds]
+
+
+def _of_singles(
+    kind: str, axes: str, members: Sequence[Particle], dimensions: int, suffix: str = ""
+) -> Histogram:
+    def variable(axis: str, k: Particle) -> Expr:
+        return radius(k, dimensions) if axis == "r" else coordinate(k, AXES.index(axis))
+
+    entries = [((k,), tuple(variable(axis, k) for axis in axes)) for k in members]
+    return Histogram(kind, tuple(axes), tuple(entries), suffix)
 
 
 def _by_spin(whole: Histogram, model: Model) -> list[Histogram]:
@@ -115,10 +130,17 @@ def tally_stage(
     positions: VectorRows | None = None,
     weight: Value | None = None,
 ) -> Stage:
-    """All entries of the same particles share a loop. `positions` stand in for the walker's own.
+    """`positions` stand in for the walker's own.
 
-    Tallies are whole, so a `weight` is a walker's chance to count. The others go to one more slot.
+    Tallies are whole, so a `weight` is a walker's chance to count.
     """
+    lower = Lowering(code := Trace(), (positions or model.positions).stored(code))
+    tally(lower, histograms, None if weight is None else RandomStream(code).uniform() < weight)
+    return code.stage()
+
+
+def tally(lower: Lowering, histograms: list[Histogram], counts: Value | None) -> None:
+    """Entries of the same particles share a loop. Unless a walker `counts`, it has a spare slot."""
     by_particles, first_slot = defaultdict(list), 0
     for histogram in histograms:
         for particles, variables in histogram.entries:
@@ -127,15 +149,12 @@ def tally_stage(
                 (histogram, variables, first_slot)
             )
         first_slot += histogram.slots
-    lower = Lowering(code := Trace(), (positions or model.positions).stored(code))
-    counts = None if weight is None else RandomStream(code).uniform() < weight
     spare = constant(first_slot, Kind.WORD)
     for (first, *second), entries in by_particles.items():
         exprs = [variable for _, variables, _ in entries for variable in variables]
         for own in lower.each_pair(first, second[0], exprs) if second else lower.each(first, exprs):
             slots = [to_word(_slot(h, own.all(variables))) + at for h, variables, at in entries]
-            code.tally(slots if counts is None else [select(counts, s, spare) for s in slots])
-    return code.stage()
+            own.code.tally(slots if counts is None else [select(counts, s, spare) for s in slots])
 
 
 def _slot(histogram: Histogram, variables: list[Value]) -> Value:

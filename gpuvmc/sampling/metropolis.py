@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field
 
-from gpuvmc.formula.expr import Particle
+from gpuvmc.formula.expr import Expr, Particle
 from gpuvmc.graph.lowering import Lowering
 from gpuvmc.graph.trace import Position, Trace
 from gpuvmc.graph.value import Kind, Value, constant, is_finite, select, setting, to_word
@@ -47,12 +47,14 @@ class Metropolis:
     def __init__(
         self,
         model: Model,
+        local_energy: Expr,
         code: Trace,
         random: RandomStream,
         drift_limit: float = 1,
         fixed_node: bool = False,
     ) -> None:
         self._model, self._code, self._random, self._drift_limit = model, code, random, drift_limit
+        self._local_energy = local_energy
         self._keeps_sign = fixed_node and bool(model.sign.geometry)
         self.positions = model.positions.stored(code)
 
@@ -71,7 +73,7 @@ class Metropolis:
 
         lower = Lowering(code, trial)
         gradients = [component for _, vector in model.drift for component in vector]
-        lower.prepare([model.factored, model.local_energy, model.sign, *gradients])
+        lower.prepare([model.factored, self._local_energy, model.sign, *gradients])
         arrival = self._arrival(lower)
         score = arrival[LOG_PSI]
         if move.drifts:
@@ -167,7 +169,7 @@ class Metropolis:
         transition.fault = ~sound
 
     def _arrival(self, lower: Lowering) -> dict[Value, Value]:
-        log_psi, local_energy = lower.all([self._model.factored, self._model.local_energy])
+        log_psi, local_energy = lower.all([self._model.factored, self._local_energy])
         arrival = {LOG_PSI: log_psi, LOCAL_ENERGY: local_energy}
         # A determinant's sign is known here, and would cost the pilots an inversion elsewhere.
         return arrival | ({SIGN: lower(self._model.sign)} if self._model.matrices else {})

@@ -25,7 +25,7 @@ def reweighted_row(quantity: str) -> str:
 def refreshed(walk: Walk, stepping: Program, lower: Lowering) -> dict[Value, Value]:
     """Whatever the walkers of `stepping` remember about ψ, brought up to date."""
     model, drift = walk.model, drift_rows(walk.model).stored(lower.code)
-    log_psi, sign, local_energy = lower.all([model.log_psi, model.sign, model.local_energy])
+    log_psi, sign, local_energy = lower.all([model.log_psi, model.sign, walk.local_energy])
     if drift_rows(model).rows[0] in stepping.step.rows:
         drifts_into(drift, model, lower, walk.drift_limit)
     log_psi = select(is_finite(log_psi), log_psi, -math.inf)  # then any move is accepted

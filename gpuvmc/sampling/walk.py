@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from gpuvmc.arrays import Floats
-from gpuvmc.formula.expr import ONE, name
+from gpuvmc.formula.expr import ONE, ZERO, Expr, name
 from gpuvmc.graph.lowering import Lowering
 from gpuvmc.graph.trace import Trace
 from gpuvmc.graph.value import Kind, Value, constant, row, to_word
@@ -49,6 +49,7 @@ class Walk:
     drift_limit: float = 1
     fixed_node: bool = False
     guide: Guide | None = None
+    measures: bool = True  # the local energy, after every step
 
     @classmethod
     def of(cls, grid: Grid, sampler: str, moves: str) -> "Walk":
@@ -71,6 +72,10 @@ class Walk:
         """A guide has no drift, and cannot be sampled directly."""
         sampler = SAMPLERS["gaussian" if self.sampler is SAMPLERS["gaussian"] else "uniform"]
         return replace(self, sampler=sampler, by_particle=self.model.particles > 1, guide=guide)
+
+    @property
+    def local_energy(self) -> Expr:
+        return self.model.local_energy if self.measures else ZERO
 
     @property
     def moves_per_step(self) -> int:
@@ -113,7 +118,9 @@ class Walk:
     def take_step(self, code: Trace) -> Transition:
         """Its updates include the positions, the random state and the counts of moves."""
         model, move, random = self.model, self.sampler.move, RandomStream(code)
-        mover = Metropolis(model, code, random, self.drift_limit, self.fixed_node)
+        mover = Metropolis(
+            model, self.local_energy, code, random, self.drift_limit, self.fixed_node
+        )
         trial, shifted = model.positions.temporary(code), []
         if move is None:
             draw_directly(trial, model, code, random)

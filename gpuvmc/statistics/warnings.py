@@ -48,6 +48,10 @@ FAILURES = {
     "infinite-variance:diffusion": "dmc cannot use a ψ whose tail is so long that the local energy "
     "has infinite variance, since its weights would too; multiply ψ by a Gaussian or an "
     "exponential, or use run or optimize",
+    "kink:evolution": "evolve cannot use a ψ with a kink, since its walkers never land on the "
+    "kinetic energy there; use a smooth ψ, such as sqrt(x^2 + b^2) for abs(x)",
+    "infinite-variance:tail": "evolve cannot use a ψ whose tail falls only as a power, since the "
+    "cloud's size then has no error bar; multiply ψ by a Gaussian or an exponential",
 }
 # A code that has several causes has an entry for each, as code:cause.
 DOUBTS = {
@@ -135,6 +139,17 @@ DOUBTS = {
     "so they lean towards the mixed ones; use a --forward-time twice as long, or a better ψ",
     "few-ancestors": "each population descends from so few walkers that the pure estimates lean "
     "towards those of ψ; raise --population, or find better parameters first, with optimize",
+    "infinite-variance:evolution": "the local energy has infinite variance after time 0, so the "
+    "error bars and the residual mean little; give ψ the cusp that cancels each singularity of V, "
+    "and do not quench the strength of one",
+    "extra-wall:evolution": "ψ is zero where V has no wall, and it cannot spread there, so this is "
+    "the motion of a system with a hard wall added; use a ψ that is nowhere zero",
+    "too-short:replicas": "each replica has too few walkers for ψ's coefficients, which biases the "
+    "motion; use more --walkers or fewer --replicas",
+    "too-short:target": "the noise that the replicas gathered on the way keeps the energy's error "
+    "above --target-error; use more --walkers",
+    "short-warmup:evolution": "the warm-up is too short for walkers to forget their shared starting "
+    "places, which biases the first frames; leave out --warmup",
     "not-converged": "the search did not converge, so these are not the best values; "
     "start nearer, vary fewer parameters or raise --max-iterations",
     "not-converged:misled": "the search went by energies that are unreliable here, so these are "
@@ -152,6 +167,19 @@ VERDICTS = {
     "at-edge": "the minimum is on the edge of the range of {}; widen the bracket or the bounds, "
     "unless a wall of V sets it",
 }
+# These name the time at which they begin.
+MISHAPS = {
+    "poor-ansatz:bare": "from t = {} on, ψ cannot follow the true motion, so the frames after that "
+    "may be wrong by a few percent or more; add --flexible always, or give ψ more parameters",
+    "poor-ansatz:flexible": "from t = {} on, even the flexible factors cannot follow the true "
+    "motion, so the frames after that may be wrong by a few percent or more; use a gentler drive, "
+    "or start from a better ψ, such as a result of solve",
+    "not-a-number:later": "V turns NaN or infinite at t = {} where walkers are, so the frames end "
+    "there; check its roots, logarithms and divisions, or use a shorter --time",
+    "breakdown": "the equations of motion broke down at t = {}, since no time step was short "
+    "enough, so the frames end there; check that V stays bounded below, or use a gentler drive or "
+    "more --walkers",
+}
 
 
 class PointWarning(NamedTuple):
@@ -165,6 +193,10 @@ def warning_about(code: str, names: list[str]) -> PointWarning:
     many = f"{', '.join(names[:_MOST_NAMED])} and {len(names) - _MOST_NAMED} more"
     named = many if len(names) > 2 * _MOST_NAMED else " and ".join(names)
     return PointWarning(code, VERDICTS[code].format(named))
+
+
+def warning_at(key: str, time: float) -> PointWarning:
+    return PointWarning(key.partition(":")[0], MISHAPS[key].format(f"{time:.3g}"))
 
 
 def flags_of(warnings: list[list[PointWarning]]) -> dict[str, NDArray[np.bool_]]:

@@ -5,13 +5,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from gpuvmc.errors import InputError
-from gpuvmc.formula.expr import Expr, names_in
+from gpuvmc.formula.expr import Expr, name, names_in
 from gpuvmc.formula.notation.reading import Readings
 from gpuvmc.formula.orbitals import Filling, Orbitals
 from gpuvmc.formula.syntax import Source
 from gpuvmc.systems.model import Model
 
 REFERENCE_KINDS = ("analytic", "exact", "estimate")
+TIME = name("time.now")
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,8 @@ class Reference:
 class Description:
     title: str  # as typed, and so for the file's own number of particles
     formulas: Mapping[str, str]  # as typed: V, ψ, the mass, definitions and properties
-    model: Model
+    model: Model  # at time 0
+    driven_potential: Expr  # as a formula of `TIME`, with any delta functions in it
     constants: Mapping[str, Quantity]
     parameters: Mapping[str, Quantity]
     integers: Mapping[str, Quantity]  # with the values that the formulas were built for

@@ -128,11 +128,14 @@ def make_grid(system: System, values: Mapping[str, Values] | None, sweep: bool =
     for column, axis in enumerate(axes):
         table[:, column] = np.array(axis)[np.arange(count) // stride % len(axis)]
         stride *= len(axis)
-    grid = Grid(system, table)
+    check_masses(grid := Grid(system, table))
+    return grid
+
+
+def check_masses(grid: Grid) -> None:
     for species, mass in zip(grid.model.species, grid.masses, strict=True):
         if not (valid := (mass > 0) & (mass < np.inf)).all():
             what = "the mass" + f" of {species.name}" * bool(species.name)
             raise InputError(
                 f"{what} comes to {mass[~valid][0]:g}; choose values that make it positive"
             )
-    return grid

@@ -128,13 +128,14 @@ class Model:
         return {k: total(factor.share(k) for factor in self.factors) for k in self.groups}
 
     @cached_property
-    def _jets(self) -> list[Jet]:
+    def jets(self) -> list[Jet]:
+        """Of ln|ψ|, for each group."""
         return jets_of(self.shares.items())
 
     @cached_property
     def drift(self) -> Field:
         """∇ ln|ψ|."""
-        return self._gradient(self._jets)
+        return self._gradient(self.jets)
 
     def _gradient(self, jets: list[Jet]) -> Field:
         return tuple((jet.particle, tuple(jet.components(self.dimensions))) for jet in jets)
@@ -145,7 +146,7 @@ class Model:
         laplacian = total(sum_over(jet.particle, jet.laplacian) for jet in jets)
         return Derivatives(self._gradient(jets), laplacian)
 
-    def _over_twice_the_mass(self, terms: Iterable[Expr]) -> Expr:
+    def over_twice_the_mass(self, terms: Iterable[Expr]) -> Expr:
         """Σ term/(2m), of a term for each group."""
         by_species: list[list[Expr]] = [[] for _ in self.species]
         for particle, term in zip(self.groups, terms, strict=True):
@@ -155,7 +156,7 @@ class Model:
     @cached_property
     def kinetic_by_gradient(self) -> Expr:
         """Σ |∇ ln|ψ||²/(2m), whose mean is the kinetic energy too."""
-        return self._over_twice_the_mass(jet.gradient_squared for jet in self._jets)
+        return self.over_twice_the_mass(jet.gradient_squared for jet in self.jets)
 
     @cached_property
     def local_energy_forms(self) -> list[Expr]:
@@ -163,7 +164,7 @@ class Model:
 
         All that is summed over the same pairs is one body, in which a cusp cancels its pole.
         """
-        kinetic = self._over_twice_the_mass(j.laplacian + j.gradient_squared for j in self._jets)
+        kinetic = self.over_twice_the_mass(j.laplacian + j.gradient_squared for j in self.jets)
         direct = Orders.of(self.potential - kinetic)
         powered = powered_brackets(self.potential, self.log_psi, *self.shares.values())
 

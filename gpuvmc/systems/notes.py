@@ -30,13 +30,14 @@ _HBAR_IN_SI = 1.0546e-34
 _KEEP_A_FACTOR = ("abs", "sqrt", "where", "min", "max", "sum_i", "sum_j", "sum_ij")
 
 
-def notes_on(grid: Grid, optimizing: bool = False) -> list[str]:
+def notes_on(grid: Grid, optimizing: bool = False, evolving: bool = False) -> list[str]:
     description = grid.description
     notes = [
         *description.reading_notes,
         _unused_constants(description),
         _idle_property(description),
         _euler_number(grid),
+        _time(grid, evolving),
         _mass(grid, optimizing),
         _one_dimension(description),
         _difference_of_radii(description),
@@ -167,6 +168,21 @@ def _euler_number(grid: Grid) -> str | None:
         "--potential, or e = 1 to the system's [constants]"
         + ", and write exp(…) for each e^(…)"
         * ("base" in roles)
+    )
+
+
+def _time(grid: Grid, evolving: bool) -> str | None:
+    description = grid.description
+    if "t" in grid.names or "t" in description.formulas:
+        return "t is the system's own name, and not the time; rename it for a drive" * evolving
+    uses = _uses_in(description, "psi", "log_psi", "mass", *["potential"] * (not evolving))
+    if "t" not in {use.name for use in uses} | description.readings.words(
+        *description.observable_sources
+    ):
+        return None
+    return (
+        "t was read as the time, which is 0 except in the potential of evolve; if it is a name "
+        "of yours, give it a value"
     )
 
 

@@ -17,7 +17,7 @@ from gpuvmc.formula.sums import has_sums
 from gpuvmc.formula.syntax import Source
 from gpuvmc.formula.vocabulary import is_reserved
 from gpuvmc.systems.contacts import refuse_deltas, split_contacts
-from gpuvmc.systems.description import REFERENCE_KINDS, Description, Quantity, Reference
+from gpuvmc.systems.description import REFERENCE_KINDS, TIME, Description, Quantity, Reference
 from gpuvmc.systems.model import Model
 from gpuvmc.systems.orbitals import read_orbitals
 from gpuvmc.systems.species import Census, Species, particle_count
@@ -55,20 +55,21 @@ def describe(
     top = fields_of(parse_toml(text), KEYS, "")
     with limited_algebra():
         description = _describe(top, integers, written_out)
-        if written_out is not None or not _is_better_written_out(description.model):
+        if written_out is not None or not _is_better_written_out(description):
             description.model.derive()
             return description
     return describe(text, integers, written_out=True)
 
 
-def _is_better_written_out(model: Model) -> bool:
+def _is_better_written_out(description: Description) -> bool:
     """If it has no sums to keep, or adds products, whose zeros only the written-out form keeps."""
+    model = description.model
     if model.written_out or model.matrices or model.particles > MOST_WRITTEN_OUT:
         return False
     exponents = [part.args[0] for part in in_order([model.log_psi]) if part.op == "exp"]
     summed = [part for part in in_order(exponents) if is_sum_over(part)]
     adds_products = any(part.op in ("log", "log_abs") for part in in_order(summed))
-    formulas = (model.potential, model.contact, model.log_psi, model.sign)
+    formulas = (description.driven_potential, model.log_psi, model.sign)
     return adds_products or not any(map(has_sums, formulas))
 
 
@@ -107,6 +108,11 @@ def _describe(top: Table, integers: Mapping[str, float], written_out: bool | Non
     species = tuple(_species(kind, scope, parameters) for kind in kinds)
     potential, log_psi, sign = _formulas(sources, scope, parameters)
     refuse_deltas("psi", log_psi, sign)
+    driven = potential
+    if "t" in census.readings.words(sources["potential"], *definitions.values()):
+        timed = names if "t" in definitions else {"t": TIME} | names
+        later = Scope(kinds, dimensions, timed, definitions, written_out, orbitals, census.readings)
+        _refuse_parameters("the potential", driven := later.read(sources["potential"]), parameters)
     potential, contact = split_contacts("the potential", potential, dimensions)
     fillings, open_shells = tuple(scope.determinants.fillings), (*scope.determinants.open_shells,)
     measured = _observables(top)
@@ -130,6 +136,7 @@ def _describe(top: Table, integers: Mapping[str, float], written_out: bool | Non
         title=label_of("title", top.get("title", "")),
         formulas={key: source.text for key, source in (sources | definitions | of_species).items()},
         model=Model(species, dimensions, potential, log_psi, sign, written_out, contact),
+        driven_potential=driven,
         constants=constants,
         parameters=parameters,
         integers=chosen,

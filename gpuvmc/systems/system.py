@@ -6,6 +6,7 @@ import os
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from copy import copy
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,7 @@ from gpuvmc.formula.sums import substitute
 from gpuvmc.formula.syntax import spell_out
 from gpuvmc.systems.description import Description, Quantity
 from gpuvmc.systems.inspection import evaluate
+from gpuvmc.systems.model import Model
 from gpuvmc.systems.reader import describe, dimension_count
 from gpuvmc.systems.species import particle_count
 from gpuvmc.systems.text import read_text, tidy
@@ -248,6 +250,13 @@ def rewritten(system: System, written_out: bool) -> System:
     """The same system, with its sums written out or with them kept as loops."""
     other = copy(system)
     other._description = describe(system.text, system._chosen, written_out)
+    return other
+
+
+def with_model(system: System, model: Model) -> System:
+    """With other physics than its text has, for use within a run."""
+    other = copy(system)
+    other._description = replace(system._description, model=model)
     return other
 
 

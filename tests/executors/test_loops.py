@@ -104,7 +104,7 @@ def test_what_factors_keep_equals_a_fresh_evaluation(kind):
     """After 10⁵ moves of each walker, with nothing recomputed on the way."""
     system, code = system_of_kind(kind), Trace()
     own, random = walk_of(system, "uniform", "particle"), RandomStream(code)
-    model, mover = own.model, Metropolis(own.model, code, random)
+    model, mover = own.model, Metropolis(own.model, own.local_energy, code, random)
     memories = [factor.recompute(model.lowering(code)) for factor in model.factors]
     accepted = code.variable(0)
     for _ in code.each(range(10**5 // 6 + 1)):

@@ -130,7 +130,7 @@ class _Search:
 
     def _mended(self, part: Tree) -> str | None:
         # E and R are likelier to lack a value than to be e and r.
-        known = set(self._lexicon.spellings.values()) - ({"e", "r"} - self._lexicon.declared)
+        known = set(self._lexicon.spellings.values()) - ({"e", "r", "t"} - self._lexicon.declared)
         if part.kind == "call":
             own = near_names(part.text, set(ARGUMENT_COUNTS)) or near_names(part.text, FUNCTIONS)
             near = own + near_names(part.text, self._lexicon.declared) * (len(part.children) == 1)

@@ -111,15 +111,15 @@ class Lexicon:
         return piece if (piece, following) == ("E", "^") else None
 
 
-_OWN_VALUES = {"pi", "e", "inf", *_COUNTING}
-_FIXED = {"pi", "e", "particles", *ARGUMENT_COUNTS}
+_OWN_VALUES = {"pi", "e", "inf", "t", *_COUNTING}
+_FIXED = {"pi", "e", "t", "particles", *ARGUMENT_COUNTS}
 
 
 @cache
 def _own_spellings() -> dict[str, str]:
     """Without i and j, since xi and rij are likelier to be x_i and r_ij than products."""
     digits = "123456789"
-    names = ["pi", "e", "r_ij", "dx_ij", "dy_ij", "dz_ij"]
+    names = ["pi", "e", "t", "r_ij", "dx_ij", "dy_ij", "dz_ij"]
     names += [letter + suffix for letter in "xyzr" for suffix in ("", "_i", "_j")]
     numbered = [(letter, digit) for letter in "xyzr" for digit in digits]
     numbered += [("r", first + second) for first in digits for second in digits]

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpuvmc.arrays import Floats
-from gpuvmc.results.data import COUNT_COLUMNS, REAL_COLUMNS
+from gpuvmc.results.data import blank_columns
 from gpuvmc.results.result import Estimate, Result
 from gpuvmc.statistics.warnings import flags_of, warnings_where
 from gpuvmc.systems.grid import Grid
@@ -41,9 +41,7 @@ def unfinished(
     if last_stage is not None and last_stage.vmc is not None:
         is_better = last_stage.vmc.error < np.nan_to_num(error, nan=np.inf)
         energy, error = np.where(is_better, last_stage.vmc, search[:2])
-    columns: dict[str, Any] = {key: np.full(points, np.nan) for key in REAL_COLUMNS}
-    columns |= {key: np.zeros(points, np.int64) for key in COUNT_COLUMNS}
-    columns |= {"energy": energy, "error": error, "variance": variance}
+    columns = blank_columns(points) | {"energy": energy, "error": error, "variance": variance}
     known = np.isfinite(energy)
     return Result(
         names=grid.names,

@@ -1,0 +1,195 @@
+"""Choosing what may move in ψ: its own parameters if they can follow the drive, or else more."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gpuvmc.ansatz.flexible import degrees_for
+from gpuvmc.arrays import Floats
+from gpuvmc.dynamics.drive import Drive
+from gpuvmc.dynamics.form import Form
+from gpuvmc.dynamics.terms import Bond, centre, polynomial_bonds, polynomials, quadratics
+from gpuvmc.dynamics.traits import Traits
+from gpuvmc.formula.derivatives import Differentiator
+from gpuvmc.formula.determinants import matrices_in
+from gpuvmc.formula.expr import Expr, factors_of, name, names_in
+from gpuvmc.formula.sums import leaves_in
+from gpuvmc.formula.vocabulary import AXES
+from gpuvmc.landscape.reading import Spread
+from gpuvmc.systems.probes.cloud import Cloud
+
+# More are the coefficients of a series. In an exponent, those fail where the wave has a zero.
+MOST_PARAMETERS = 8
+
+_MOST_MISSED = 0.4  # of the drive's variance. A Gaussian's width misses a quarter of that of x⁴.
+_MOST_TERMS = 48  # of one polynomial
+# A polynomial's scales, over the cloud's radius and rim. Excited states reach further than ψ².
+_RADII, _RIMS = 3, 1.3
+_ROUNDING = 1e-9  # of a formula's spread, as a share of its size
+_NEARLY_EXACT = 1e-6  # the spread of E_L, over the kinetic energy
+
+
+class Freedom:
+    """`cloud` samples the first ψ². `times` are those at which V is looked at."""
+
+    def __init__(self, drive: Drive, cloud: Cloud, times: list[float], has_nodes: bool) -> None:
+        self._drive, self._cloud, self._model = drive, cloud, cloud.model
+        self._has_nodes, before = has_nodes, drive.before.model
+        potentials = [drive.model_at(time).potential for time in (0, *times)]
+        self._traits = Traits(cloud, list(dict.fromkeys(potentials)))
+        self._changes = list(dict.fromkeys(own - before.potential for own in potentials))
+        self._changes.append(self._model.kinetic_by_gradient - before.kinetic_by_gradient)
+        self._pushes = [own for own in self._values(self._changes) if own.any()]
+        self.notes: list[str] = []
+
+    def form(self, flexible: str) -> Form:
+        """`flexible` is auto, always or never."""
+        bare, own = self._bare(), self._derivatives()
+        if flexible == "never" or (flexible == "auto" and not (reason := self._lack(bare, own))):
+            return replace(bare, parameters=np.array(list(own), str))
+        form = self._flexible(bare, may_be_rigid=flexible == "auto")
+        added = ["quadratics in the exponent"] * form.has_quadratics
+        added += ["the Legendre polynomials of solve"] * bool(form.radial_degree)
+        note = f"flexible factors were added, which move in place of ψ's parameters: {' and '.join(added)}"
+        self.notes[:] = [f"{reason}, so {note}" if flexible == "auto" else note]
+        return form
+
+    def _values(self, exprs: list[Expr]) -> Floats:
+        """By (formula, point, sample), from their means. What is only rounding error is 0."""
+        values = np.nan_to_num(
+            self._cloud.evaluate(exprs, self._cloud.positions), posinf=0, neginf=0
+        )
+        values = values.reshape(len(exprs), *self._cloud.positions.shape[:2])
+        varies = values.std(axis=2) > _ROUNDING * np.abs(values).mean(axis=2)
+        return np.asarray((values - values.mean(axis=2, keepdims=True)) * varies[..., None])
+
+    def _derivatives(self) -> dict[str, Floats]:
+        """Of ln ψ by the parameters that can move. The phase is infinite on a node that moves."""
+        model = self._model
+        signed = [base for base, _ in factors_of(model.sign) if base.geometry and self._has_nodes]
+        pinned = set[str]().union(*map(names_in, model.conditions))
+        formulas = {}
+        for key in self._drive.before.system.parameters:
+            by = Differentiator(name(key))
+            moves_nodes = any(key in names_in(own) for own in signed if own.op != "det_sign")
+            if key in pinned or moves_nodes or matrices_in([formula := by(model.log_psi)]):
+                self.notes.append(f"{key} would move a node or an edge of ψ, so it is held")
+            else:
+                formulas[key] = formula
+        values = zip(formulas, self._values(list(formulas.values())), strict=True)
+        return {key: own for key, own in values if own.any(axis=1).all()}
+
+    def _lack(self, bare: Form, own: dict[str, Floats]) -> str:
+        """Why ψ's own parameters are not enough, if they are not."""
+        if len(own) > MOST_PARAMETERS:
+            return f"ψ has more than {MOST_PARAMETERS} parameters"
+        reason, terms = "ψ has no parameter that could follow the motion", list(own.values())
+        if not own or any((_missed(push, terms) > _MOST_MISSED).any() for push in self._pushes):
+            return reason
+        # A cloud that starts off its place, or at the wrong size, moves without any drive.
+        if bare.is_self_bound:
+            return ""
+        (unrest,) = self._values([self._model.local_energy])
+        cloud = replace(self._cloud, values={**self._cloud.values, **_by_point(bare.lengths)})
+        shapes = cloud.evaluate(quadratics(self._model, bare), cloud.positions)
+        gain = _missed(unrest, terms) - _missed(
+            unrest, terms + [own - own.mean(axis=1, keepdims=True) for own in shapes]
+        )
+        return reason * bool((gain > _MOST_MISSED).any())
+
+    def _bare(self) -> Form:
+        traits, model = self._traits, self._model
+        middle = self._cloud.positions.mean(axis=(1, 2)) * ~Traits(self._cloud, []).mirrors
+        return Form(
+            parameters=np.array([], str),
+            mirrors=traits.mirrors,
+            families=np.array([0, *(span.stop for span in traits.families)]),
+            is_self_bound=bool(self._drive.before.self_bound.all()),
+            is_round=traits.is_round,
+            is_trapped=self._has_short_tails(),
+            lengths={centre(axis).data: middle[:, axis] for axis in range(model.dimensions)},
+        )
+
+    def _flexible(self, bare: Form, may_be_rigid: bool) -> Form:
+        traits, model = self._traits, self._model
+        is_harmonic = traits.is_harmonic and not bare.is_self_bound
+        follows = is_harmonic or traits.is_harmonic_far_away
+        names_pairs = any(own.op == "separation" for own in leaves_in([model.log_psi]))
+        form = replace(
+            bare,
+            has_quadratics=follows,
+            shifts=follows,
+            dilates=is_harmonic and (traits.is_scale_free or names_pairs),
+            pins_pairs=is_harmonic and names_pairs and not traits.is_scale_free,
+        )
+        if may_be_rigid and is_harmonic and self._moves_rigidly(form):
+            was_even = Traits(self._cloud, [self._drive.before.model.potential]).mirrors.all()
+            form.dilates, form.pins_pairs = traits.is_scale_free, False
+            return replace(form, is_even=bool(was_even and not form.mirrors.all()))
+        # In a harmonic trap, the centre of mass and independent particles each go their own way.
+        interacts = model.particles > 1 and not (is_harmonic and traits.is_quadratic)
+        form.has_pairs, form.has_singles = (
+            interacts,
+            not (form.is_self_bound or (is_harmonic and interacts)),
+        )
+        degrees = degrees_for(model.particles - (not form.has_singles))
+        while True:
+            form.radial_degree = degrees.radial
+            form.cartesian_degree = degrees.cartesian[model.dimensions - 1]
+            bonds = polynomial_bonds(model, form)
+            sizes = (len(polynomials(own, own.loops[0], model.dimensions, form)) for own in bonds)
+            if max(sizes) <= _MOST_TERMS:
+                break
+            degrees = degrees.lowered()
+        for bond in bonds:
+            form.lengths = form.lengths | self._lengths(bond, form)
+        return form
+
+    def _moves_rigidly(self, form: Form) -> bool:
+        """A uniform force only shifts a cloud (Kohn), and a scale-free state only swells too."""
+        traits, before = self._traits, self._drive.before.model
+        if self._pushes and self._model.particles > 1 and traits.is_polynomial(self._changes, 1):
+            return True
+        energy, kinetic = self._cloud.evaluate(
+            [before.local_energy, before.kinetic_by_gradient], self._cloud.positions
+        )
+        is_at_rest = (energy.std(axis=1) < _NEARLY_EXACT * np.median(kinetic, axis=1)).all()
+        return bool(is_at_rest) and traits.is_scale_free and traits.is_polynomial(self._changes, 2)
+
+    def _has_short_tails(self) -> bool:
+        """Whether ln ψ falls faster than in a straight line."""
+        places = self._cloud.positions[:, :16]
+        middle = places.mean(axis=1, keepdims=True)
+        far, farther = (
+            self._cloud.evaluate([self._model.log_psi], middle + k * (places - middle))[0]
+            for k in (64, 128)
+        )
+        return not (farther > 2.5 * far).any()
+
+    def _lengths(self, bond: Bond, form: Form) -> dict[str, Floats]:
+        first, *second = (self._cloud.positions[:, :, span[:8]] for span in bond.spans)
+        vectors = first[:, :, :, None] - second[0][:, :, None] if second else first
+        lengths: dict[str, list[float]] = {}
+        for places in vectors.reshape(len(vectors), -1, self._model.dimensions):
+            spread = Spread(places, places.any(axis=1).astype(float))
+            middle = spread.mean(places) * ~form.mirrors
+            own = {"radius": spread.radius(np.zeros(len(middle))) * _RADII}
+            for axis, x, offsets in zip(AXES, middle, np.abs(places - middle).T, strict=False):
+                own |= {f"centre.{axis}": x, f"rim.{axis}": spread.quantile(offsets, 0.99) * _RIMS}
+            for key, length in own.items():
+                lengths.setdefault(bond.length(key).data, []).append(length)
+        return {key: np.array(own) for key, own in lengths.items()}
+
+
+def _by_point(lengths: dict[str, Floats]) -> dict[str, Floats]:
+    return {key: own[:, None] for key, own in lengths.items()}
+
+
+def _missed(target: Floats, terms: list[Floats]) -> Floats:
+    """By point: the share of a formula's variance that the best sum of these terms leaves."""
+    shares = np.zeros(len(target))
+    for point in np.flatnonzero(target.any(axis=1)):
+        columns = np.array([own[point] / own[point].std() for own in terms]).T
+        rest = target[point] - columns @ np.linalg.lstsq(columns, target[point])[0]
+        shares[point] = rest.var() / target[point].var()
+    return shares
