@@ -24,7 +24,7 @@ MOST_PARAMETERS = 8
 _MOST_MISSED = 0.4  # of the drive's variance. A Gaussian's width misses a quarter of that of x⁴.
 _MOST_TERMS = 48  # of one polynomial
 # A polynomial's scales, over the cloud's radius and rim. Excited states reach further than ψ².
-_RADII, _RIMS = 3, 1.3
+_RADII, _RIMS = 2.3, 1.3
 _ROUNDING = 1e-9  # of a formula's spread, as a share of its size
 _NEARLY_EXACT = 1e-6  # the spread of E_L, over the kinetic energy
 
@@ -48,9 +48,9 @@ class Freedom:
         if flexible == "never" or (flexible == "auto" and not (reason := self._lack(bare, own))):
             return replace(bare, parameters=np.array(list(own), str))
         form = self._flexible(bare, may_be_rigid=flexible == "auto")
-        added = ["quadratics in the exponent"] * form.has_quadratics
+        added = ["a moving Gaussian"] * form.has_quadratics
         added += ["the Legendre polynomials of solve"] * bool(form.radial_degree)
-        note = f"flexible factors were added, which move in place of ψ's parameters: {' and '.join(added)}"
+        note = f"flexible factors were added ({' and '.join(added)}), and only those move"
         self.notes[:] = [f"{reason}, so {note}" if flexible == "auto" else note]
         return form
 

@@ -5,7 +5,9 @@
 Each cₖ is complex. Oₖ is ∂ ln ψ₀/∂θₖ for a parameter of the user's, or a quadratic. The
 polynomials fₖ stand outside the exponential, since a wave that interferes with itself has zeros.
 
-All formulas are of coordinates ξ that may follow the cloud: x = centre + shift + size · (ξ - centre).
+All formulas are of the coordinates ξ in a frame that may follow the cloud:
+
+    x = centre + shift + size · (ξ - centre)
 """
 
 from collections.abc import Iterable
@@ -43,7 +45,7 @@ def _coefficient(number: int) -> Complex:
 
 
 class Wave:
-    """Its state is a vector of the coefficients, then the shifts, then the logarithm of the size."""
+    """Its state is a vector: the coefficients, the shifts, and the logarithm of the size."""
 
     def __init__(self, hamiltonian: Model, form: Form) -> None:
         self.hamiltonian, self.form = hamiltonian, form
@@ -53,7 +55,7 @@ class Wave:
         self.exponents = self.coefficients = len(terms)  # how many of them there are
         self.factors: list[slice] = []  # the coefficients of each polynomial
         self._modulus, self._phase = self._combined(terms, 0)
-        # Cusps and cores belong to V, so the first ψ's pair distances must not swell with the frame.
+        # Cusps and cores belong to V, so ψ₀'s pair distances must not swell with the frame.
         distances = [own for own in leaves_in([first]) if own.op == "separation"]
         pinned = {own: SIZE * own for own in distances if form.pins_pairs}
         self._modulus += substitute(first, pinned) if pinned else first

@@ -20,10 +20,10 @@ from gpuvmc.figures.style import (
 from gpuvmc.results.columns import density_names
 from gpuvmc.results.data import Estimate, Evolution
 from gpuvmc.results.density import kind_of, species_in
+from gpuvmc.results.frames import NOISE, is_idle, is_trusted, travel
 from gpuvmc.results.selection import Selection
 
 _MOST_IN_A_ROW = 3
-_NOISE = 6  # error bars; a mean position that stays within so many is left out
 
 
 class Motion(NamedTuple):
@@ -53,11 +53,7 @@ class Motion(NamedTuple):
         return Estimate(*(part[self.point, self.frames] for part in found))
 
     def moves(self, name: str) -> float:
-        """How far, in error bars."""
-        series = self.series(name)
-        return (
-            float(np.abs(series.mean - series.mean[0]).max() / series.error.max()) if series else 0
-        )
+        return travel(series) if (series := self.series(name)) else 0
 
     def density(self, name: str) -> tuple[Floats, Floats]:
         """Its edges and its values by (frame, bin), without the ends that stay empty."""
@@ -82,7 +78,7 @@ def motions_of(selections: list[Selection]) -> list[Motion]:
 def usual_density(motion: Motion) -> str | None:
     """Along the axis where the cloud moves most. If it stays in place, x shows it breathing."""
     axes = [name for name in motion.evolution.densities if name in ("x", "y", "z")]
-    return max(axes, key=lambda axis: max(motion.moves(f"mean_{axis}"), _NOISE), default=None)
+    return max(axes, key=lambda axis: max(motion.moves(f"mean_{axis}"), NOISE), default=None)
 
 
 def label_of(motion: Motion, name: str) -> str:
@@ -123,9 +119,8 @@ def evolution_sections(
 
 
 def traces_of(motions: list[Motion]) -> list[str]:
-    names = dict.fromkeys(name for own in motions for name in own.evolution.observables)
-    at_rest = {f"mean_{axis}" for axis in "xyz"}
-    return [n for n in names if n not in at_rest or any(own.moves(n) > _NOISE for own in motions)]
+    found = ((name, own.series(name)) for own in motions for name in own.evolution.observables)
+    return list(dict.fromkeys(name for name, own in found if own and not is_idle(name, own)))
 
 
 def _draw_maps(canvas: SubFigure, motions: list[Motion], name: str) -> None:
@@ -151,7 +146,7 @@ def draw_trace(axes: Axes, motions: list[Motion], name: str) -> None:
         if (series := motion.series(name)) is None:
             continue
         (mean, error), time = series, motion.evolution.time[motion.frames]
-        trusted = int((~(time > motion.evolution.trusted_until[motion.point])).sum())
+        trusted = int(is_trusted(motion.evolution)[motion.point, motion.frames].sum())
         axes.fill_between(time, mean - error, mean + error, color=colour, alpha=0.25, linewidth=0)
         axes.plot(time[:trusted], mean[:trusted], color=colour, label=motion.label or None)
         if trusted < len(time):

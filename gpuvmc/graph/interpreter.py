@@ -52,7 +52,7 @@ def _function_of(xp: Any, op: str) -> ArrayFunction:
 
 
 class Evaluator:
-    """Like `evaluate`, for many calls on short arrays, where walking the graph would take longest."""
+    """Like `evaluate`, for many calls on short arrays. It walks the graph only once."""
 
     def __init__(self, values: Sequence[Value]) -> None:
         places = {value: k for k, value in enumerate(in_order(values))}

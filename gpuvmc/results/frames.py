@@ -10,6 +10,8 @@ from gpuvmc.arrays import Floats, Ints
 from gpuvmc.results.data import Estimate, Evolution
 from gpuvmc.results.density import Density
 
+NOISE = 6  # error bars
+
 Checked = Callable[..., NDArray[Any]]  # from a key and a shape to that array of a file
 
 
@@ -25,6 +27,17 @@ def frames_in(evolution: Evolution, every: int = 1) -> tuple[Ints, Ints]:
 def is_trusted(evolution: Evolution) -> NDArray[np.bool_]:
     """By (point, frame)."""
     return ~(evolution.time > evolution.trusted_until[:, None])
+
+
+def travel(series: Estimate) -> float:
+    """How far a quantity gets from its first value at any point, in error bars."""
+    moved = np.nan_to_num(np.abs(series.mean - series.mean[..., :1])).max(initial=0)
+    return float(moved / max(np.nan_to_num(series.error).max(initial=0), 1e-300))
+
+
+def is_idle(name: str, series: Estimate) -> bool:
+    """Whether it is a mean position that shows only noise."""
+    return name in ("mean_x", "mean_y", "mean_z") and travel(series) <= NOISE
 
 
 def evolution_as_json(evolution: Evolution, point: int) -> dict[str, Any]:

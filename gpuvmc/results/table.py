@@ -12,12 +12,13 @@ import numpy as np
 from gpuvmc.results.data import (
     FEWEST_FOR_PER_PARTICLE,
     MOST_SHOWN,
+    Estimate,
     Evolution,
     Minimum,
     ResultData,
     lowest_points,
 )
-from gpuvmc.results.frames import frames_in, is_trusted
+from gpuvmc.results.frames import frames_in, is_idle, is_trusted
 from gpuvmc.results.numbers import counted, exactly, per_second, rounded, with_error
 from gpuvmc.results.solved import what_was_solved
 from gpuvmc.statistics.warnings import PointWarning
@@ -51,13 +52,18 @@ class Table:
 
     def fitted(self, width: int) -> "Table":
         """Without the least important columns, where they would pass this width."""
-        columns = list(self.columns)
-        while sum(column.width + GAP for column in columns) - GAP > width:
-            least = max(reversed(columns), key=lambda column: column.rank)
-            if least.rank == 0:
-                break
-            columns.remove(least)
-        return replace(self, columns=columns)
+        columns, frames = _fitted(self.columns, width, 0), _fitted(self.frames, width, 1)
+        return replace(self, columns=columns, frames=frames)
+
+
+def _fitted(wanted: list[Column], width: int, kept_rank: int) -> list[Column]:
+    columns = list(wanted)
+    while sum(column.width + GAP for column in columns) - GAP > width:
+        least = max(reversed(columns), key=lambda column: column.rank)
+        if least.rank <= kept_rank:
+            break
+        columns.remove(least)
+    return columns
 
 
 def table_of(result: ResultData, fitted: Sequence[Minimum], notes: bool = True) -> Table:
@@ -124,7 +130,8 @@ def _frame_columns(
     columns.append(Column("time", _aligned(f"{time:.6g}" for time in evolution.time[frames])))
     for name, (mean, error) in [("energy", evolution.energy), *evolution.observables.items()]:
         title = name + (f" [{units[name]}]" if name in units and name != "energy" else "")
-        columns.append(Column(title, _aligned(map(with_error, mean[rows], error[rows])), 1))
+        cells = _aligned(map(with_error, mean[rows], error[rows]))
+        columns.append(Column(title, cells, 1 + is_idle(name, Estimate(mean, error))))
     columns.append(Column("residual", [rounded(own, ".2g") for own in evolution.residual[rows]], 1))
     marks = [
         "".join(

@@ -148,8 +148,8 @@ DOUBTS = {
     "motion; use more --walkers or fewer --replicas",
     "too-short:target": "the noise that the replicas gathered on the way keeps the energy's error "
     "above --target-error; use more --walkers",
-    "short-warmup:evolution": "the warm-up is too short for walkers to forget their shared starting "
-    "places, which biases the first frames; leave out --warmup",
+    "short-warmup:evolution": "the warm-up is too short for walkers to forget their shared "
+    "starting places, which biases the first frames; leave out --warmup",
     "not-converged": "the search did not converge, so these are not the best values; "
     "start nearer, vary fewer parameters or raise --max-iterations",
     "not-converged:misled": "the search went by energies that are unreliable here, so these are "

@@ -15,7 +15,7 @@ from gpuvmc.sampling.evolution import ONES, POTENTIALS, ROOTS, Look
 
 _FLOOR = {"float64": 1e-10, "float32": 1e-6}  # of the metric's diagonal, against rounding errors
 # A direction of the metric counts half if its weight is that of so many walkers.
-_UNRESOLVED_WALKERS = 0.2
+_UNRESOLVED_WALKERS = 0.3
 # The quadratics and the polynomials can make up for one another, and the polynomials are to yield.
 _STIFFER = 100
 
@@ -51,8 +51,8 @@ def rates_from(
     spread = moments - means[:, :, None] * means[:, None, :]
     real, imaginary = np.array(look.real), np.array([k or -1 for k in look.imaginary])
     mixed = spread[:, real[:, None], imaginary]
-    overlap = spread[:, real[:, None], real] + spread[:, imaginary[:, None], imaginary]
-    overlap = overlap + 1j * (mixed - mixed.transpose(0, 2, 1))
+    plain = spread[:, real[:, None], real] + spread[:, imaginary[:, None], imaginary]
+    overlap = np.asarray(plain + 1j * (mixed - mixed.transpose(0, 2, 1)), complex)
 
     # At a fixed place, ln ψ changes against the frame's motion.
     size, scales = wave.size(state), np.ones((len(state), len(real)))
@@ -66,7 +66,7 @@ def rates_from(
     velocity[:, count:-1] = _frame_rates(wave, means[:, look.inertia], momenta, size)
     noise = _UNRESOLVED_WALKERS / np.where(is_sound, effective, 1)
     _fit(velocity, overlap, wave, noise, _FLOOR[precision])
-    tangents = means[:, real] + 1j * means[:, imaginary]
+    tangents = np.asarray(means[:, real] + 1j * means[:, imaginary], complex)
     # A polynomial's norm and phase mean nothing. Held still, they stay alike in all replicas.
     for factor in wave.factors:
         own, rate = state[:, factor], velocity[:, factor]
@@ -110,22 +110,34 @@ def _fit(velocity: Complexes, overlap: Complexes, wave: Wave, noise: Floats, flo
     exponents, count = wave.exponents, wave.coefficients
     diagonal = np.maximum(np.einsum("rkk->rk", overlap).real[:, :count], 1e-300)
 
-    def correction(ridge: Floats) -> Complexes:
+    def corrections(ridge: Floats, *targets: Complexes) -> Complexes:
+        """For each target, the change of the first so many rates that cancels most of it."""
         own = len(ridge.T)
-        matrix = overlap[:, :own, :own] + (ridge + floor * diagonal[:, :own])[..., None] * np.eye(
-            own
-        )
-        change = np.zeros(velocity.shape, complex)
-        change[:, :own] = -np.linalg.solve(matrix, overlap[:, :own] @ velocity[..., None])[..., 0]
-        return change
+        added = (ridge + floor * diagonal[:, :own])[..., None] * np.eye(own)
+        forces = overlap[:, :own] @ np.stack(targets, axis=-1)
+        changes = np.zeros((*velocity.shape, len(targets)), complex)
+        changes[:, :own] = -np.linalg.solve(overlap[:, :own, :own] + added, forces)
+        return np.moveaxis(changes, -1, 0)
 
     # What the exponents fit exactly has no noise, and needs no holding back.
     ridge = noise[:, None] * diagonal
-    fitted = velocity + correction(0 * ridge[:, :exponents])
-    unfitted = np.nan_to_num(_form(overlap, fitted) / _form(overlap, velocity))
+    (exact,) = corrections(0 * ridge[:, :exponents], velocity)
+    unfitted = np.nan_to_num(_form(overlap, velocity + exact) / _form(overlap, velocity))
     ridge[:, :exponents] *= np.clip(unfitted, 0, 1)[:, None]
-    velocity += correction(ridge[:, :exponents])
+    velocity += corrections(ridge[:, :exponents], velocity)[0]
     for factor in wave.factors:  # each polynomial's terms are of one size, wherever walkers are
         ridge[:, factor] = ridge[:, factor].mean(axis=1, keepdims=True)
     ridge[:, :exponents] *= _STIFFER if wave.factors else 1
-    velocity += correction(ridge)
+    energy = np.zeros(velocity.shape, complex)
+    energy[:, -1] = 1
+    change, downhill = corrections(ridge, velocity, energy)
+    velocity += change
+    # Once more, so that a well-seen direction loses only the square of its small share.
+    velocity += corrections(ridge, velocity)[0] if wave.factors else 0
+    # One fit conserves the energy by itself. Two fits in a moving frame need a little correction.
+    if wave.factors and exponents:
+        gain, loss = (
+            (overlap[:, -1] * own)[:, :-1].sum(axis=1).real for own in (velocity, downhill)
+        )
+        share = gain * loss / (loss**2 + (floor * overlap[:, -1, -1].real) ** 2 + 1e-300)
+        velocity -= share[:, None] * downhill

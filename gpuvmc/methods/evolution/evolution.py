@@ -13,7 +13,7 @@ from gpuvmc.methods.evolution.opening import Opening, open_run
 from gpuvmc.methods.evolution.plan import Plan, Sizes, choose_sizes
 from gpuvmc.methods.evolution.summary import summarise, unstarted
 from gpuvmc.methods.evolution.swarm import Programs, Swarm, Tuning
-from gpuvmc.methods.evolution.trajectory import Progress, Trajectory
+from gpuvmc.methods.evolution.trajectory import Course, Trajectory
 from gpuvmc.results.checkpoint import Tree, rebuilt
 from gpuvmc.results.result import Result
 from gpuvmc.sampling.histograms import histograms_in_time
@@ -85,7 +85,7 @@ class TimeEvolution(Method):
             "replicas": sizes.replicas,
             "coefficients": self._swarm.programs.wave.coefficients,
             "parameters": self._opening.form.parameters.tolist(),
-            "time_steps": trajectory.progress.time_steps,
+            "time_steps": trajectory.course.time_steps,
         }
         return summarise(
             self.grid,
@@ -111,7 +111,7 @@ class TimeEvolution(Method):
         return {
             "opening": self._opening,
             "sizes": self._sizes,
-            "progress": self._trajectory.progress,
+            "course": self._trajectory.course,
             "tuning": self._swarm.tuning,
             "walkers": self._swarm.state(),
         }
@@ -122,5 +122,5 @@ class TimeEvolution(Method):
         opening = rebuilt(Opening, state["opening"])
         programs = Programs(self._drive, opening.form, self._walk, self._histograms)
         self._trajectory = self._take_up(opening, programs, rebuilt(Sizes, state["sizes"]))
-        self._trajectory.progress = rebuilt(Progress, state["progress"])
+        self._trajectory.course = rebuilt(Course, state["course"])
         self._swarm.restore(state["walkers"], rebuilt(Tuning, state["tuning"]))

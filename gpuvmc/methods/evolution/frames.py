@@ -53,7 +53,7 @@ class Averages:
     def shown(self) -> Floats:
         """The energy, and then as `shown_names` has them."""
         size = np.sqrt(self.variance.sum(axis=0))
-        position = [] if self.form.is_self_bound else self.position
+        position = self.position[:0] if self.form.is_self_bound else self.position
         return np.array([self.energy, *position, size, *self.observables])
 
     def ranges(self, histograms: list[Histogram]) -> Floats:
@@ -88,7 +88,8 @@ class Frames:
     ) -> "Frames":
         shape = (points, frames + 1)
         return cls(
-            *np.full((2, quantities, *shape), np.nan),
+            np.full((quantities, *shape), np.nan),
+            np.full((quantities, *shape), np.nan),
             np.full(shape, np.nan),
             np.full((len(histograms), 2, *shape), np.nan),
             np.zeros((*shape, sum(own.slots for own in histograms))),

@@ -5,11 +5,12 @@ oscillations, and its stages are at four different times, so the estimate sees a
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from gpuvmc.arrays import Floats
+from gpuvmc.arrays import Flags, Floats
 from gpuvmc.dynamics.wave import Complexes
 from gpuvmc.methods.evolution.equations import Rates
 
@@ -20,7 +21,7 @@ class Attempt(NamedTuple):
     state: Complexes
     last: Rates  # at the step's end
     excess: Floats  # by point: the error over what is allowed, or NaN
-    has_potential: np.ndarray  # by point
+    has_potential: Flags  # by point
 
 
 def attempt(
@@ -40,7 +41,7 @@ def attempt(
     last = rates_at(time + step, reached)
     error = step * (k1 - 3 * k2 + 3 * k3 + 3 * k4 - 4 * last.velocity) / 24
 
-    def by_point(values: np.ndarray) -> np.ndarray:
+    def by_point(values: NDArray[Any]) -> NDArray[Any]:
         return values.reshape(len(tolerance), -1, *values.shape[1:])
 
     # What all replicas share is a bias. The rest averages out, like their noise.
@@ -57,9 +58,10 @@ def attempt(
         has_potential = has_potential & (stage.has_potential | ~is_sound)
         is_sound &= np.isfinite(stage.squared_residual)
     excess = np.maximum(excess, np.maximum(lost, 0) ** 2)
-    return Attempt(reached, last, excess, by_point(has_potential).all(axis=1))
+    return Attempt(reached, last, excess, np.asarray(by_point(has_potential).all(axis=1)))
 
 
 def next_step(step: float, excess: float) -> float:
     """The estimated error goes as the fourth power of the step."""
-    return step * (float(np.clip(0.85 * excess**-0.25, 0.25, 2)) if excess < np.inf else 0.25)
+    factor = 0.85 * max(excess, 1e-9) ** -0.25 if excess < np.inf else 0
+    return step * float(np.clip(factor, 0.25, 2))

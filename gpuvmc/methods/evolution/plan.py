@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from gpuvmc.arrays import Floats
 from gpuvmc.dynamics.drive import Drive
 from gpuvmc.ensemble.walkers import LONGEST_CHUNK, Layout
 from gpuvmc.errors import InputError, quoted, suggestion
@@ -93,7 +94,7 @@ class Plan:
         return Drive(grid, self.quench, self.time)
 
     @property
-    def times(self) -> np.ndarray:
+    def times(self) -> Floats:
         return np.linspace(0, self.time, self.frames + 1)
 
 

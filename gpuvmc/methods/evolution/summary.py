@@ -14,7 +14,8 @@ from gpuvmc.sampling.histograms import Histogram
 from gpuvmc.statistics.warnings import FAILURES, warning_at, warnings_where
 from gpuvmc.systems.grid import Grid
 
-_ROUNDING = {"float64": 1e-14, "float32": 1e-6}  # an eigenstate's energy has no other error
+_ROUNDING = {"float64": 1e-12, "float32": 1e-6}  # an eigenstate's energy has no other error
+_NOISELESS = 1e-3  # a residual, as a share of the cloud's frequency
 
 
 def unstarted(grid: Grid, plan: Plan, metadata: dict[str, Any]) -> Result:
@@ -42,8 +43,8 @@ def summarise(
     metadata: dict[str, Any],
 ) -> Result:
     """A point's own figures are those of its last frame."""
-    progress, points = trajectory.progress, np.arange(len(grid))
-    frames, failed = progress.frames, opening.failure != ""
+    course, points = trajectory.course, np.arange(len(grid))
+    frames, failed = course.frames, opening.failure != ""
     error = np.maximum(frames.error, _ROUNDING[metadata["precision"]] * np.abs(frames.mean))
     energy, *others = map(Estimate, frames.mean.copy(), error)
     evolution = Evolution(
@@ -51,13 +52,14 @@ def summarise(
         energy,
         dict(zip(trajectory.names, others, strict=True)),
         frames.residual.copy(),
-        progress.trust.until.copy(),
+        course.trust.until.copy(),
         frames.densities(histograms),
     )
     last = np.maximum(evolution.frames_reached - 1, 0)
     is_whole = evolution.frames_reached > plan.frames
     steps = np.where(failed, 0, tuning.steps)
-    columns = blank_columns(len(grid)) | {
+    columns: dict[str, Any] = blank_columns(len(grid))
+    columns |= {
         "energy": energy.mean[points, last],
         "error": energy.error[points, last],
         "acceptance": tuning.acceptance.reshape(len(grid), -1).mean(axis=1),
@@ -69,19 +71,22 @@ def summarise(
     are_few = sizes.walkers < WALKERS_PER_COEFFICIENT * metadata["motion"]["coefficients"]
     target = metadata["settings"]["target_error"] or np.inf
     doubts = {
-        "too-short:replicas": ~failed & are_few,
+        "too-short:replicas": (frames.residual > _NOISELESS * opening.frequency[:, None]).any(
+            axis=1
+        )
+        & are_few,
         "short-warmup:evolution": ~failed & (sizes.warmup < 2 * opening.tau),
         "too-short:target": (energy.error > target).any(axis=1),
-        "stopped": ~failed & ~is_whole & (progress.ending == ""),
+        "stopped": ~failed & ~is_whole & (course.ending == ""),
     }
     failures = {code: opening.failure == code for code in FAILURES}
     warnings = warnings_where(failures | opening.doubts | doubts)
     kind = "flexible" if opening.form.radial_degree else "bare"
     for point, own in enumerate(warnings):
-        if np.isfinite(until := progress.trust.until[point]):
+        if np.isfinite(until := course.trust.until[point]):
             own.append(warning_at(f"poor-ansatz:{kind}", until))
-        if ending := str(progress.ending[point]):
-            own.append(warning_at(ending, progress.ended[point]))
+        if ending := str(course.ending[point]):
+            own.append(warning_at(ending, course.ended[point]))
     return Result(
         names=grid.names,
         values=grid.values,

@@ -70,7 +70,7 @@ class Programs:
 
     @property
     def costs(self) -> Costs:
-        """A launch costs a walker some 400 operations, and a row that goes to memory and back 60."""
+        """A launch costs a walker as much as 400 operations, and each row in memory 60."""
         rows, images = len(self.look.rows), 1 + self.wave.form.is_even
         look = images * (400 + self.look.program.step.operations + rows * (60 + rows))
         snapshot = 150 + 1.2 * self.stepping.extras[MEAN].operations

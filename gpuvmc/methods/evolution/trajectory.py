@@ -1,11 +1,12 @@
 """The replicas' way through time: steps from frame to frame, and the measurements at each."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpuvmc.arrays import Floats, Ints, middle
+from gpuvmc.arrays import Flags, Floats, Ints, middle
 from gpuvmc.dynamics.drive import Drive, drive_frequency, longest_step
 from gpuvmc.dynamics.wave import Complexes
 from gpuvmc.ensemble.blocks import LONGEST_BLOCK, Blocks
@@ -29,7 +30,7 @@ _CRAWL, _LONGEST_CRAWL = 2e-4, 200  # a step that is too short to get anywhere, 
 
 
 @dataclass
-class Progress:
+class Course:
     """All that changes, besides the walkers."""
 
     state: Complexes  # by replica
@@ -65,7 +66,7 @@ class Trajectory:
         programs, points, form = swarm.programs, len(opening.failure), opening.form
         self.names = shown_names(programs.quantities, form.is_self_bound)
         replicas = points * sizes.replicas
-        self.progress = Progress(
+        self.course = Course(
             programs.wave.start(replicas),
             Frames.blank(1 + len(self.names), histograms, points, plan.frames),
             Trust.at_first(
@@ -83,84 +84,84 @@ class Trajectory:
     @property
     def points(self) -> Ints:
         """Those that are still going."""
-        return np.flatnonzero((self._opening.failure == "") & (self.progress.ending == ""))
+        return np.flatnonzero((self._opening.failure == "") & (self.course.ending == ""))
 
     @property
     def _state(self) -> Complexes:
-        return self.progress.state[self._swarm.living]
+        return self.course.state[self._swarm.living]
 
     @property
     def _now(self) -> float:
-        return max(self.progress.time, self._drive.first_instant)
+        return max(self.course.time, self._drive.first_instant)
 
-    def _by_point(self, values: Floats) -> Floats:
+    def _by_point(self, values: NDArray[Any]) -> NDArray[Any]:
         return np.asarray(values.reshape(-1, self._sizes.replicas, *values.shape[1:]).mean(axis=1))
 
     def blocks(self) -> Blocks[None]:
-        """Only the walks can be interrupted, and what follows each is decided by `progress`."""
-        progress, sizes, swarm, pacer = self.progress, self._sizes, self._swarm, self._job.pacer
+        """Only the walks can be interrupted, and what follows each is decided by `course`."""
+        course, sizes, swarm, pacer = self.course, self._sizes, self._swarm, self._job.pacer
         pacer.begin("warming up")
-        while sizes.warmup and progress.rounds < _WARMUP_ROUNDS:
+        while sizes.warmup and course.rounds < _WARMUP_ROUNDS:
             yield from swarm.walk(self._state, -(-sizes.warmup // _WARMUP_ROUNDS))
-            progress.rounds += 1
+            course.rounds += 1
         pacer.begin("evolving")
-        began, times = (progress.time, swarm.tuning.steps), self._plan.times
-        while progress.frame < len(times) and len(self.points):
-            if progress.time == times[progress.frame]:
+        began, times = (course.time, swarm.tuning.steps), self._plan.times
+        while course.frame < len(times) and len(self.points):
+            if course.time == times[course.frame]:
                 yield from self._measure()
             else:
                 yield from swarm.walk(self._state, sizes.sweeps)
-                self._take_step(float(times[progress.frame]))
-            if progress.time > began[0]:
-                pace = (swarm.tuning.steps - began[1]) / (progress.time - began[0])
-                pacer.expect(pace * (self._plan.time - progress.time) * swarm.walkers.size)
+                self._take_step(float(times[course.frame]))
+            if course.time > began[0]:
+                pace = (swarm.tuning.steps - began[1]) / (course.time - began[0])
+                pacer.expect(pace * (self._plan.time - course.time) * swarm.walkers.size)
 
     def _tolerance(self) -> Floats:
         """For one step's estimate, which is about five times its true error for each radian."""
-        samples = self._sizes.replicas * self._sizes.walkers * self.progress.samples
+        samples = self._sizes.replicas * self._sizes.walkers * self.course.samples
         radians = np.maximum(self._opening.fastest[self.points] * self._plan.time, 5)
         return np.asarray(5 * _BIAS / (2 * np.sqrt(samples) * radians))
 
     def _take_step(self, end: float) -> None:
-        """It tries ever shorter ones on the same walkers, and gives up on a point that none suits."""
-        progress, swarm, state = self.progress, self._swarm, self._state
+        """It tries ever shorter ones on the same walkers, and gives up a point if none will do."""
+        course, swarm, state = self.course, self._swarm, self._state
         first, fastest = swarm.rates(self._now, state), float(self._opening.fastest.max())
         longest = min(
-            self._plan.time / _FEWEST_STEPS, longest_step(self._opening.pace, progress.time)
+            self._plan.time / _FEWEST_STEPS, longest_step(self._opening.pace, course.time)
         )
         while True:
-            left = end - progress.time
-            parts = np.ceil(left / min(progress.step, longest) * (1 - 1e-9))
+            left = end - course.time
+            parts = np.ceil(left / min(course.step, longest) * (1 - 1e-9))
             step = float(left / parts)
-            tried = attempt(swarm.rates, progress.time, state, first, step, self._tolerance())
+            tried = attempt(swarm.rates, course.time, state, first, step, self._tolerance())
             excess = float(tried.excess.max())
             wanted = next_step(step, excess)
             if excess <= 1:
                 break
             if step * fastest < _SHORTEST_STEP:
                 return self._give_up(~(tried.excess <= 1), tried.has_potential)
-            progress.step = wanted
+            course.step = wanted
         # A step that was cut short to land on a frame says nothing against longer ones.
-        progress.step = wanted if wanted < 2 * step else max(wanted, progress.step)
-        progress.crawl = progress.crawl + 1 if progress.step * fastest < _CRAWL else 0
-        if progress.crawl > _LONGEST_CRAWL:
+        course.step = wanted if wanted < 2 * step else max(wanted, course.step)
+        course.crawl = course.crawl + 1 if course.step * fastest < _CRAWL else 0
+        if course.crawl > _LONGEST_CRAWL:
             return self._give_up(tried.excess == excess, tried.has_potential)
         # One walker next to a node can have most of a replica's residual.
         squared = middle(first.squared_residual.reshape(len(self.points), -1))
-        progress.trust.add(self.points, progress.time, step, squared / swarm.programs.coordinates)
+        course.trust.add(self.points, course.time, step, squared / swarm.programs.coordinates)
         rise = swarm.programs.wave.rise(tried.state - state, (first.slopes + tried.last.slopes) / 2)
         swarm.carry(tried.state, rise, first.weight)
-        progress.state[swarm.living] = tried.state
-        progress.time = end if parts == 1 else progress.time + step
-        progress.time_steps += 1
+        course.state[swarm.living] = tried.state
+        course.time = end if parts == 1 else course.time + step
+        course.time_steps += 1
         return None
 
-    def _give_up(self, which: np.ndarray, has_potential: np.ndarray) -> None:
+    def _give_up(self, which: Flags, has_potential: Flags) -> None:
         """`which` is by living point. The others go on, with a new step."""
-        progress, points = self.progress, self.points[which]
+        course, points = self.course, self.points[which]
         causes = np.where(has_potential[which], "breakdown", "not-a-number:later")
-        progress.ending[points], progress.ended[points] = causes, progress.time
-        progress.step, progress.crawl = 0.01 / float(self._opening.fastest.max()), 0
+        course.ending[points], course.ended[points] = causes, course.time
+        course.step, course.crawl = 0.01 / float(self._opening.fastest.max()), 0
         if len(self.points):
             self._swarm.keep(self.points)
 
@@ -170,10 +171,10 @@ class Trajectory:
         The first snapshots also show how far each replica's own state is from that, which is the
         noise that it has gathered. And they place the histograms' bins.
         """
-        progress, swarm, sizes, points = self.progress, self._swarm, self._sizes, self.points
-        form, done, living = self._opening.form, progress.snapshots, swarm.living
+        course, swarm, sizes, points = self.course, self._swarm, self._sizes, self.points
+        form, done, living = self._opening.form, course.snapshots, swarm.living
         mean_state = np.repeat(self._by_point(self._state), sizes.replicas, axis=0)
-        bins = progress.frames.ranges[..., progress.frame]
+        bins = course.frames.ranges[..., course.frame]
         ranges = {
             key: np.repeat(end[points], sizes.replicas)
             for histogram, ends in zip(self._histograms, bins, strict=True)
@@ -182,7 +183,7 @@ class Trajectory:
         wanted = sizes.snapshots - done if done < sizes.snapshots else done // 4
         count = wanted if done else sizes.snapshots // _SHARE_IN_OWN_STATE
         count = int(np.clip(count, 1, LONGEST_BLOCK // sizes.sweeps))
-        weight = progress.sums[0, living] / (done * sizes.walkers)
+        weight = course.sums[0, living] / (done * sizes.walkers)
         *own, mean = yield from swarm.measure(
             self._now,
             {OWN: self._state, MEAN: mean_state},
@@ -191,36 +192,42 @@ class Trajectory:
             ranges,
             weight,
         )
-        progress.sums[:, living] += mean
-        progress.snapshots += count
-        averages = Averages.of(progress.sums[:, living], form, points)
+        course.sums[:, living] += mean
+        course.snapshots += count
+        averages = Averages.of(course.sums[:, living], form, points)
         if not done:
             bins[..., points] = averages.ranges(self._histograms)
-            progress.offsets[:, points] = Averages.of(own[0], form, points).shown - averages.shown
-        elif progress.snapshots >= sizes.snapshots and self._is_precise(averages.shown[0]):
+            course.offsets[:, points] = Averages.of(own[0], form, points).shown - averages.shown
+        elif course.snapshots >= sizes.snapshots and self._is_precise(averages.shown[0]):
             self._close_frame(averages.shown, swarm.rates(self._now, self._state))
+
+    def _errors(self, values: Floats) -> Floats:
+        """Noise also puts a polynomial's fastest modes out of step, and their mean then lacks some
+        energy. So the truth lies between the values in the mean state and in the replicas' own.
+        """
+        offsets = self.course.offsets[:, self.points]
+        between = offsets.mean(axis=2) * bool(self._opening.form.radial_degree)
+        return np.asarray(np.hypot(standard_error(values + offsets), between))
 
     def _is_precise(self, energy: Floats) -> bool:
         """Or as precise as more snapshots can make it, beside the noise of the way there."""
         if (target := self._job.settings.target_error) is None:
             return True
-        whole = standard_error(energy + self.progress.offsets[0, self.points])
+        whole = standard_error(energy + self.course.offsets[0, self.points])
         return not ((whole > target) & (standard_error(energy) > target / 2)).any()
 
     def _close_frame(self, values: Floats, rates: Rates) -> None:
-        progress, points = self.progress, self.points
-        frames, frame = progress.frames, progress.frame
+        course, points = self.course, self.points
+        frames, frame = course.frames, course.frame
         residual = np.sqrt(self._by_point(rates.squared_residual))
         is_sound = np.isfinite(residual + values[0].mean(axis=1))
         sound = points[is_sound]
         frames.mean[:, sound, frame] = values.mean(axis=2)[:, is_sound]
-        frames.error[:, sound, frame] = standard_error(values + progress.offsets[:, points])[
-            :, is_sound
-        ]
+        frames.error[:, sound, frame] = self._errors(values)[:, is_sound]
         frames.residual[sound, frame] = residual[is_sound]
         if self._histograms:
             frames.counts[points, frame] = self._by_point(self._swarm.take_counts())
-        progress.frame, progress.samples, progress.snapshots = frame + 1, progress.snapshots, 0
-        progress.sums[:] = 0
+        course.frame, course.samples, course.snapshots = frame + 1, course.snapshots, 0
+        course.sums[:] = 0
         if not is_sound.all():
             self._give_up(~is_sound, self._by_point(rates.has_potential) == 1)

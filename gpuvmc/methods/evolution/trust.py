@@ -11,7 +11,7 @@ import numpy as np
 
 from gpuvmc.arrays import Floats, Ints
 
-# For a quenched Gaussian, the mean of x² is 5% off when the lag is 0.007 or more.
+# For a quenched Gaussian, the mean of x² is 5% off when the lag is 0.005 or more.
 _MOST_LAG = 0.004
 _HARMLESS_BOUND = 0.03
 # The first ψ's own flaw moves along with it, and does no harm while (ρ/ω)² is under the first of
@@ -35,7 +35,8 @@ class Trust:
     @classmethod
     def at_first(cls, missing: Floats, drive_frequency: float, flaw: Floats) -> "Trust":
         resonance = np.minimum(drive_frequency / missing, 1) ** 4
-        return cls(missing, resonance, flaw, *np.zeros((2, len(flaw))), np.full(len(flaw), np.nan))
+        bound, lag = np.zeros((2, len(flaw)))
+        return cls(missing, resonance, flaw, bound, lag, np.full(len(flaw), np.nan))
 
     def add(self, points: Ints, time: float, step: float, squared_residual: Floats) -> None:
         if not time:
