@@ -2,7 +2,7 @@
 
 import argparse
 
-from bench import app, comparison, exercises, many_body, own, solve
+from bench import app, comparison, evolve, exercises, many_body, own, solve
 from bench.programs import CORES
 from gpuvmc.executors.choice import cpu_executor
 
@@ -16,6 +16,7 @@ SECTIONS = {
     "sizes": (many_body.sizes, 3),
     "exercises": (exercises.exercises, 3),
     "solve": (solve.solve, 1),
+    "evolve": (evolve.evolve, 1),
     "scaling": (own.scaling, 15),
     "start-up": (own.start_up, 5),
     "samplers": (own.samplers, 9),

@@ -6,24 +6,38 @@ import statistics
 import subprocess
 import time
 from pathlib import Path
+from typing import Any
 
 from bench.programs import GPUVMC, print_table
 from gpuvmc.results.numbers import with_error
 
 _ROOT = Path(__file__).parents[1]
+EXAMPLES = _ROOT / "data/examples"
+
+
+def command_of(path: Path) -> list[str]:
+    """It is the file's first line."""
+    return shlex.split(path.read_text("utf-8").partition("\n")[0])[2:]
+
+
+def run_example(path: Path, rounds: int) -> tuple[list[dict[str, Any]], list[float]]:
+    """The point and the seconds of each round, which has its number as the seed."""
+    seconds, points = [], []
+    for seed in range(1, rounds + 1):
+        start, command = time.perf_counter(), [*GPUVMC, *command_of(path), "--json"]
+        done = subprocess.run(
+            [*command, f"--seed={seed}"], capture_output=True, check=True, cwd=_ROOT
+        )
+        seconds.append(time.perf_counter() - start)
+        points += json.loads(done.stdout)["points"]
+    return points, seconds
 
 
 def solve(rounds: int) -> None:
-    """Each file's first line is its command. The energies are those of the first round."""
+    """The energies are those of the first round."""
     rows = []
-    for path in sorted((_ROOT / "data/examples/solve").glob("*.toml")):
-        words = shlex.split(path.read_text("utf-8").partition("\n")[0])[2:]
-        seconds, points = [], []
-        for seed in range(1, rounds + 1):
-            start, command = time.perf_counter(), [*GPUVMC, *words, "--json", f"--seed={seed}"]
-            done = subprocess.run(command, capture_output=True, check=True, cwd=_ROOT)
-            seconds.append(time.perf_counter() - start)
-            points += json.loads(done.stdout)["points"]
+    for path in sorted((EXAMPLES / "solve").glob("*.toml")):
+        words, (points, seconds) = command_of(path), run_example(path, rounds)
         energies = [
             with_error(own["energy"], own["error"]) for own in (points[0]["vmc"], points[0])
         ]

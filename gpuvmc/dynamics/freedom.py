@@ -114,13 +114,14 @@ class Freedom:
         traits, model = self._traits, self._model
         is_harmonic = traits.is_harmonic and not bare.is_self_bound
         follows = is_harmonic or traits.is_harmonic_far_away
+        # A cusp that is written in coordinates, as abs(x1 - x2), cannot be kept from swelling.
         names_pairs = any(own.op == "separation" for own in leaves_in([model.log_psi]))
         form = replace(
             bare,
             has_quadratics=follows,
             shifts=follows,
-            dilates=is_harmonic and (traits.is_scale_free or names_pairs),
-            pins_pairs=is_harmonic and names_pairs and not traits.is_scale_free,
+            dilates=follows and (traits.is_scale_free or names_pairs or not is_harmonic),
+            pins_pairs=follows and names_pairs and not traits.is_scale_free,
         )
         if may_be_rigid and is_harmonic and self._moves_rigidly(form):
             was_even = Traits(self._cloud, [self._drive.before.model.potential]).mirrors.all()

@@ -54,7 +54,7 @@ class Wave:
         terms += quadratics(hamiltonian, form) if form.has_quadratics else []
         self.exponents = self.coefficients = len(terms)  # how many of them there are
         self.factors: list[slice] = []  # the coefficients of each polynomial
-        self._modulus, self._phase = self._combined(terms, 0)
+        self._modulus, self.phase = self._combined(terms, 0)
         # Cusps and cores belong to V, so ψ₀'s pair distances must not swell with the frame.
         distances = [own for own in leaves_in([first]) if own.op == "separation"]
         pinned = {own: SIZE * own for own in distances if form.pins_pairs}
@@ -64,7 +64,7 @@ class Wave:
                 terms = polynomials(bond, loop, hamiltonian.dimensions, form)
                 real, imaginary = self._combined(terms, self.coefficients)
                 self._modulus += loop.sum(call("log", real**2 + imaginary**2)) / 2
-                self._phase += loop.sum(primitive("atan2", imaginary, real))
+                self.phase += loop.sum(primitive("atan2", imaginary, real))
             self.factors.append(slice(self.coefficients, self.coefficients + len(terms)))
             self.coefficients += len(terms)
         self.shifted_axes = np.flatnonzero(~form.mirrors).tolist() if form.shifts else []
@@ -117,7 +117,7 @@ class Wave:
     @cached_property
     def _jets(self) -> list[tuple[Jet, Jet]]:
         """Of ln|ψ| and of the phase, for each group of particles."""
-        factors = factorise(self._phase, ONE)
+        factors = factorise(self.phase, ONE)
         shares = ((k, total(own.share(k) for own in factors)) for k in self.model.groups)
         return list(zip(self.model.jets, jets_of(shares), strict=True))
 

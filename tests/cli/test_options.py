@@ -7,7 +7,7 @@ from gpuvmc import OPTIONS, InputError
 from gpuvmc.options import chosen_moves, flag
 from tests.support.checks import system_of
 
-METHODS = ("run", "optimize", "dmc")
+METHODS = ("run", "optimize", "dmc", "evolve")
 TINY = {"walkers": 16, "steps": 4, "warmup": 0, "seed": 1, "kernel": "array", "densities": "none"}
 EXAMPLES = {
     "step_size": {"step_size": 0.5},
@@ -19,6 +19,7 @@ EXAMPLES = {
     "checkpoint": {"checkpoint": "c.npz"},
     "checkpoint_every": {"checkpoint_every": 5, "checkpoint": "c.npz"},
     "sampler": {"sampler": "gaussian"},
+    "quench": {"quench": {}},
 }
 
 
@@ -27,6 +28,7 @@ def test_each_method_takes_just_the_options_that_name_it(cli, method):
     words = cli(f"{method} --help").out.replace(",", " ").split()
     for name, option in OPTIONS.items():
         given = EXAMPLES.get(name, {name: option.choices[-1] if option.choices else 16})
+        given = given | {"time": 1} if method == "evolve" else given
         assert (flag(name) in words) == (method in option.methods), name
         if method in option.methods:
             assert gpuvmc.check(method, "oscillator", {"alpha": 0.4}, given) == 1

@@ -28,7 +28,9 @@ def test_the_tutorials_commands_run_and_make_its_figures(cli):
     text = page("tutorial.md")
     for line in "".join(blocks(text, "sh")).splitlines():
         outcome = cli(line.removeprefix("gpuvmc "))
-        said = [own for own in outcome.err.splitlines() if "upper bound" not in own]
+        said = [
+            own for own in outcome.err.splitlines() if not re.search("upper bound|flexible", own)
+        ]
         assert (outcome.status, said) == (0, []), line
     shown = set(re.findall(r"\(figures/(.+?)\)", text))
     assert len(shown) > 10 and shown == {path.name for path in Path().glob("*.png")}
@@ -90,16 +92,21 @@ def test_links_lead_somewhere(path):
 
 def test_every_option_warning_and_stored_key_is_documented(cli):
     manual = page("commands.md") + page("system-files.md") + page("long-runs.md")
-    manual += page("solve.md")
-    for command in ("solve", "run", "optimize", "dmc", "resume", "plot", "systems"):
+    manual += page("solve.md") + page("evolve.md")
+    for command in ("solve", "run", "optimize", "dmc", "evolve", "resume", "plot", "systems"):
         for option in set(re.findall(r"--[a-z-]+[a-z]", cli(f"{command} --help").out)) - {
             "--output"
         }:
             assert option in manual, option
-    keys = [key.split(":")[0] for key in warnings.FAILURES | warnings.DOUBTS | warnings.VERDICTS]
+    tables = warnings.FAILURES | warnings.DOUBTS | warnings.VERDICTS | warnings.MISHAPS
+    keys = [key.split(":")[0] for key in tables]
     for path in (ROOT / "tests/fixtures").rglob("*.npz"):
         with np.load(path) as file:
-            keys += [key for key in file if not re.match("state/|density_|outside_|edges_xy", key)]
+            keys += [
+                key
+                for key in file
+                if not re.match("state/|density_|outside_|edges_xy|evolution_.*_x", key)
+            ]
     assert [key for key in keys if f"`{key}`" not in page("results.md")] == []
 
 

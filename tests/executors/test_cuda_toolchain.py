@@ -10,13 +10,16 @@ import pytest
 from gpuvmc import InputError, System
 from gpuvmc.executors.cuda.render import C_TYPES, render, render_chunk_sums
 from gpuvmc.graph.program import Program
+from gpuvmc.methods.evolution.swarm import Programs
 from gpuvmc.sampling import vmc
 from gpuvmc.sampling.diffusion import comb_program, diffusion_program, diffusion_walk
 from gpuvmc.sampling.finding import lattice_program, scattering_program
+from gpuvmc.sampling.histograms import histograms_in_time
 from gpuvmc.sampling.parameter_derivatives import derivative_stages
 from gpuvmc.sampling.random import seeding_program
 from gpuvmc.sampling.reweighting import reweighting_program
 from gpuvmc.sampling.samplers import SAMPLERS
+from gpuvmc.sampling.walk import Walk
 from gpuvmc.systems.grid import make_grid
 from tests.support import cupy_stand_in
 from tests.support.checks import system_of
@@ -24,6 +27,7 @@ from tests.support.commands import GPUVMC, run_process, run_python
 from tests.support.device_array import DeviceArray
 from tests.support.tools import WITH_DETERMINANTS, WITHOUT_DETERMINANTS, need_module
 from tests.support.walks import program_of, walk_of
+from tests.support.waves import form_of
 
 pytestmark = pytest.mark.cuda
 
@@ -117,6 +121,25 @@ def test_kernels_with_determinants_compile(cupy, system, architecture):
         (optimizing_program(system, "energy", "particle"), optimizing),
     ):
         assert_compiles(cupy, program, architecture, most_spilled, ["float64"])
+
+
+@pytest.mark.parametrize(
+    ("system", "architecture"),
+    list(
+        zip(
+            ["anharmonic", "quantum-dot", "electron-dot", "trapped-bosons"],
+            ARCHITECTURES,
+            strict=True,
+        )
+    ),
+)
+def test_the_kernels_of_a_motion_compile(cupy, system, architecture):
+    """Measuring in two states, with complex polynomials, outgrows the registers."""
+    drive, form = form_of(System.load(system), "always")
+    walk = Walk.of(drive.opening, "uniform", "particle")
+    own = Programs(drive, form, walk, histograms_in_time(drive.model))
+    for program in (own.stepping, own.refresh, own.comb, own.look.program):
+        assert_compiles(cupy, program, architecture, 6144, ["float64"])
 
 
 @pytest.mark.parametrize("architecture", ARCHITECTURES)

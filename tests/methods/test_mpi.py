@@ -69,6 +69,7 @@ from functools import partial
 dot = {"alpha": [0.2, 0.4], "omega": [0, 1]}
 square = gpuvmc.System(gpuvmc.System.load("oscillator").text + "[observables]\\nsquare = 'x^2'")
 pure = {"estimator": "pure", "forward_time": 1, "time_steps": "0.1,0.05"}
+motion = {"time": 0.2, "quench": "g=0.2", "frames": 1, "walkers": 500, "replicas": 5, "steps": 4}
 edge = gpuvmc.System.from_formulas("-delta(x)", "max(0, a - abs(x))", parameters={"a": 2})
 RUNS = [
     partial(gpuvmc.optimize, edge, walkers=300, steps=50, max_iterations=3),
@@ -81,6 +82,7 @@ RUNS = [
     partial(gpuvmc.dmc, "trapped-bosons", {"particles": 5}, walkers=48, steps=30, warmup=30),
     partial(gpuvmc.dmc, square, walkers=60, population=30, steps=30, warmup=8, **pure),
     partial(gpuvmc.dmc, "electron-dot", {"particles": 3}, walkers=48, steps=70, warmup=8),
+    partial(gpuvmc.evolve, "anharmonic", {"g": [0, 0.1]}, flexible="always", **motion),
 ]
 """
 

@@ -149,6 +149,38 @@ def test_a_run_stopped_in_every_phase_ends_with_the_same_bits(
     assert_identical(gpuvmc.resume(path), whole)
 
 
+@pytest.mark.parametrize(
+    ("system", "values", "options"),
+    [
+        ("anharmonic", {"g": [0, 0.1]}, {"quench": "g=0.2", "target_error": 0.01}),
+        pytest.param(
+            "electron-dot",
+            {"particles": 3},
+            {"quench": "omega=0.8", "flexible": "always", "sampler": "langevin"},
+            marks=pytest.mark.slow,
+        ),
+    ],
+)
+def test_a_motion_stopped_again_and_again_ends_with_the_same_bits(
+    tmp_path, short_launches, system, values, options
+):
+    options = options | {"time": 0.4, "frames": 2, "walkers": 512, "steps": 200, "seed": 1}
+    whole, path = gpuvmc.evolve(system, values, **options), tmp_path / "c.npz"
+    result = gpuvmc.evolve(system, values, checkpoint=path, progress=stop_after(0), **options)
+    reached = set()
+    for threads, stop in zip(
+        itertools.cycle([1, 3]), [("warming up", 3), *(("evolving", n) for n in (3, 9, 12))]
+    ):
+        assert result.status[0] == "partial" and "stopped" in codes(result)[0]
+        result = gpuvmc.resume(path, threads=threads, progress=stop_in(*stop))
+        reached.add(int(result.evolution.frames_reached[0]))
+        assert_identical(gpuvmc.load(path), result)
+    assert len(reached) > 1
+    assert_identical(gpuvmc.resume(path), whole)
+    with pytest.raises(gpuvmc.InputError, match="leave out --steps"):
+        gpuvmc.resume(path, steps=10**6)
+
+
 @pytest.mark.parametrize("name", ["run", "target", "sr", "dmc"])
 def test_a_finished_run_can_be_extended(name, tmp_path):
     method, system, values, options = RUNS[name]

@@ -252,3 +252,18 @@ def test_the_app_uses_only_the_public_api():
             elif isinstance(node, ast.Attribute) and getattr(node.value, "id", "") == "gpuvmc":
                 used.add(node.attr)
     assert {"System", "check"} <= used <= set(gpuvmc.__all__)
+
+
+@driven
+@pytest.mark.slow
+async def test_a_motion_opens_and_runs_again():
+    result = gpuvmc.evolve("anharmonic", time=1, quench="g=0.11", frames=2, walkers=1024, steps=8)
+    result.save("motion.npz")
+    app = app_for("helium")
+    async with app.run_test(size=(80, 24)) as pilot:
+        await pilot.press("o")
+        await type_path(pilot, dialogs.Open, "motion.npz")
+        await until(app, "■ opened")
+        await pilot.press("r")
+        await until(app, "✓ done")
+        assert_identical(app.results.view.result, result)

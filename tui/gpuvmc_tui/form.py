@@ -95,7 +95,8 @@ class Form(VerticalScroll, can_focus=False):
             systems | {_FROM_FILE: "open a file…"}, system.name if is_built_in else _OWN
         )
         self._system = Field(":system", "system", chooser)
-        self._method = Field(":method", "task", _select(_METHODS, request.method))
+        tasks = _METHODS | {request.method: _METHODS.get(request.method, request.method)}
+        self._method = Field(":method", "task", _select(tasks, request.method))
         count = ["particles"] if system.particles > 2 and not system.species else []
         self._values = [
             Field(name, name, Entry(request.values.get(name, ""), compact=True))

@@ -28,6 +28,7 @@ class Rates:
     metric: Complexes  # of the state, the frame included
     slopes: Complexes  # the mean derivatives of ln ψ by the state
     squared_residual: Floats
+    variance: Floats  # of the energy
     weight: Floats  # the walkers' mean
     effective: Floats  # the number of unweighted walkers that they are worth
     has_potential: Flags  # V was finite for all of them
@@ -78,6 +79,7 @@ def rates_from(
         overlap[:, :-1, :-1],
         (tangents * scales)[:, :-1],
         np.maximum(_form(overlap, velocity), 0),
+        np.maximum(overlap[:, -1, -1].real, 0),
         total / walkers,
         effective,
         has_potential,

@@ -31,6 +31,7 @@ def attempt(
     first: Rates,
     step: float,
     tolerance: Floats,
+    is_stiff: bool,
 ) -> Attempt:
     """`tolerance` is by point, and the state by replica. Each point's replicas lie together."""
     k1 = first.velocity
@@ -44,13 +45,18 @@ def attempt(
     def by_point(values: NDArray[Any]) -> NDArray[Any]:
         return values.reshape(len(tolerance), -1, *values.shape[1:])
 
-    # What all replicas share is a bias. The rest averages out, like their noise.
+    def mean(values: Floats) -> Floats:
+        return np.asarray(np.abs(by_point(values).mean(axis=1)))
+
+    # What all replicas share is a bias. The rest averages out, and may be as large as their noise.
     replicas = len(state) // len(tolerance)
-    shared = np.repeat(by_point(error).mean(axis=1), replicas, axis=0)
-    squared = first.squared_length(shared) + first.squared_length(error) / replicas
-    noise = step**2 * first.squared_residual * state.shape[1] / (first.effective * replicas)
-    allowed = tolerance + np.sqrt(by_point(noise).mean(axis=1))
-    excess = np.sqrt(np.abs(by_point(squared).mean(axis=1))) / allowed
+    shared = mean(first.squared_length(np.repeat(by_point(error).mean(axis=1), replicas, axis=0)))
+    whole = mean(first.squared_length(error))
+    noise = step * np.sqrt(mean(first.squared_residual * state.shape[1] / first.effective))
+    bias = np.sqrt(np.maximum(shared - 3 * (whole - shared) / replicas, 0))
+    # A polynomial's fastest modes hold next to nothing, and are not worth steps of their own.
+    excess = bias / (tolerance + is_stiff * noise / np.sqrt(replicas))
+    excess = np.maximum(excess, np.sqrt(whole) / (tolerance + noise))
     lost = by_point(1 - last.effective / first.effective).mean(axis=1) / _MOST_WEIGHT_LOST
     # A stage that follows one without a potential has no state either.
     has_potential, is_sound = first.has_potential, np.isfinite(k1).all(axis=1)

@@ -30,7 +30,7 @@ USUAL_REPLICAS, _FEWEST_USUAL_REPLICAS = 32, 16
 WALKERS_PER_COEFFICIENT = 16  # with fewer, a replica's fit is biased
 MOST_USUAL_WALKERS = USUAL_REPLICAS * 2048
 
-_FEWEST_WALKERS, _USUAL_WALKERS = 32, 512  # of one replica
+_FEWEST_WALKERS, _USUAL_WALKERS = 32, (256, 1024)  # of one replica
 _STEPPING, _MEASURING = 1.5e11, 3.6e11  # operations for one point, if the sizes are not given
 # Independent samples at each frame, which give the size of a cloud in one coordinate to 0.07%.
 # More coordinates average one another out, and cost more, so they get fewer.
@@ -154,7 +154,7 @@ def choose_sizes(
 ) -> Sizes:
     """They go by counts of operations, and never by the clock."""
     sweeps = int(np.clip(0.7 * tau, 1, max(2, min(16, 2 * costs.look / costs.sweep))))
-    fewest = 2 * WALKERS_PER_COEFFICIENT * costs.coefficients
+    fewest = 3 * WALKERS_PER_COEFFICIENT * costs.coefficients
     if settings.walkers:
         affordable = settings.walkers // max(fewest, 2 * _FEWEST_WALKERS)
         replicas = plan.replicas or int(np.clip(affordable, _FEWEST_USUAL_REPLICAS, USUAL_REPLICAS))
@@ -163,8 +163,8 @@ def choose_sizes(
         replicas = plan.replicas or USUAL_REPLICAS
         step = 5 * costs.look + sweeps * costs.sweep
         affordable = int(_STEPPING / (time_steps * step * USUAL_REPLICAS))
-        walkers = min(affordable, 2 * _USUAL_WALKERS + 2 * fewest)
-        walkers = max(walkers, _USUAL_WALKERS, fewest) // 64 * 64
+        walkers = min(affordable, _USUAL_WALKERS[1] + 2 * fewest)
+        walkers = max(walkers, _USUAL_WALKERS[0], fewest) // 64 * 64
     walkers += -walkers % -(-walkers // LONGEST_CHUNK)
     each = (plan.frames + 1) * replicas * walkers * (costs.snapshot + sweeps * costs.sweep)
     wanted = _USUAL_SAMPLES * max(1, tau / sweeps) / (replicas * walkers)

@@ -129,11 +129,14 @@ class Trajectory:
         longest = min(
             self._plan.time / _FEWEST_STEPS, longest_step(self._opening.pace, course.time)
         )
+        is_stiff = bool(self._opening.form.radial_degree)
         while True:
             left = end - course.time
             parts = np.ceil(left / min(course.step, longest) * (1 - 1e-9))
             step = float(left / parts)
-            tried = attempt(swarm.rates, course.time, state, first, step, self._tolerance())
+            tried = attempt(
+                swarm.rates, course.time, state, first, step, self._tolerance(), is_stiff
+            )
             excess = float(tried.excess.max())
             wanted = next_step(step, excess)
             if excess <= 1:
@@ -198,32 +201,42 @@ class Trajectory:
         if not done:
             bins[..., points] = averages.ranges(self._histograms)
             course.offsets[:, points] = Averages.of(own[0], form, points).shown - averages.shown
-        elif course.snapshots >= sizes.snapshots and self._is_precise(averages.shown[0]):
-            self._close_frame(averages.shown, swarm.rates(self._now, self._state))
+        elif course.snapshots >= sizes.snapshots:
+            errors = self._errors(averages.shown, rates := swarm.rates(self._now, self._state))
+            if self._is_precise(averages.shown[0], errors[0]):
+                self._close_frame(averages.shown, errors, rates)
 
-    def _errors(self, values: Floats) -> Floats:
-        """Noise also puts a polynomial's fastest modes out of step, and their mean then lacks some
-        energy. So the truth lies between the values in the mean state and in the replicas' own.
-        """
-        offsets = self.course.offsets[:, self.points]
+    def _errors(self, values: Floats, rates: Rates) -> Floats:
+        """The replicas' scatter, and two biases that it cannot show."""
+        course, sizes = self.course, self._sizes
+        offsets = course.offsets[:, self.points]
+        # Noise puts a polynomial's fastest modes out of step, and their mean lacks some energy.
+        # So the truth lies between the values in the mean state and in the replicas' own.
         between = offsets.mean(axis=2) * bool(self._opening.form.radial_degree)
-        return np.asarray(np.hypot(standard_error(values + offsets), between))
+        errors = np.hypot(standard_error(values + offsets), between)
+        # At some moments E_L varies only in its imaginary part, and the integrator's error shows.
+        samples = sizes.replicas * sizes.walkers * course.snapshots
+        errors[0] = np.hypot(errors[0], _BIAS * np.sqrt(self._by_point(rates.variance) / samples))
+        return np.asarray(errors)
 
-    def _is_precise(self, energy: Floats) -> bool:
+    def _is_precise(self, energy: Floats, error: Floats) -> bool:
         """Or as precise as more snapshots can make it, beside the noise of the way there."""
         if (target := self._job.settings.target_error) is None:
             return True
-        whole = standard_error(energy + self.course.offsets[0, self.points])
-        return not ((whole > target) & (standard_error(energy) > target / 2)).any()
+        offsets = self.course.offsets[0, self.points]
+        gathered = np.hypot(standard_error(offsets), offsets.mean(axis=1))
+        return not (
+            (error > target) & ((gathered < target / 2) | (standard_error(energy) > target / 2))
+        ).any()
 
-    def _close_frame(self, values: Floats, rates: Rates) -> None:
+    def _close_frame(self, values: Floats, errors: Floats, rates: Rates) -> None:
         course, points = self.course, self.points
         frames, frame = course.frames, course.frame
         residual = np.sqrt(self._by_point(rates.squared_residual))
         is_sound = np.isfinite(residual + values[0].mean(axis=1))
         sound = points[is_sound]
         frames.mean[:, sound, frame] = values.mean(axis=2)[:, is_sound]
-        frames.error[:, sound, frame] = self._errors(values)[:, is_sound]
+        frames.error[:, sound, frame] = errors[:, is_sound]
         frames.residual[sound, frame] = residual[is_sound]
         if self._histograms:
             frames.counts[points, frame] = self._by_point(self._swarm.take_counts())

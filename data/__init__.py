@@ -1,0 +1,1 @@
+"""Reference values, examples and the scripts behind them."""
