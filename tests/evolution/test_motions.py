@@ -136,7 +136,7 @@ def test_noise_does_not_heat_a_system_without_a_drive(size):
 @pytest.mark.slow
 def test_a_bare_gaussian_is_flagged_before_it_is_five_percent_off():
     for g, time in ((0.2, 6), (0.4, 2), (1, 1)):
-        options = QUICK | {"frames": 50, "steps": 40}
+        options = QUICK | {"frames": 50, "steps": 20, "walkers": 16384}
         result = gpuvmc.evolve(
             EXAMPLES / "quartic-quench.toml", time=time, quench={"g": g}, **options
         )
@@ -153,7 +153,7 @@ def test_a_bare_gaussian_is_flagged_before_it_is_five_percent_off():
 
 def test_a_bare_gaussian_obeys_its_own_equation_of_motion():
     """Its width σ has the acceleration 1/4σ³ - σ - 12gσ³. Here the rates are noisy."""
-    options = QUICK | {"walkers": 16384, "steps": 16}
+    options = QUICK | {"walkers": 65536, "steps": 8}
     result = gpuvmc.evolve(EXAMPLES / "quartic-quench.toml", time=6, quench="g=0.3", **options)
 
     def rates(time, state):

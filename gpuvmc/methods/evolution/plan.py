@@ -156,7 +156,7 @@ def choose_sizes(
     sweeps = int(np.clip(0.7 * tau, 1, max(2, min(16, 2 * costs.look / costs.sweep))))
     fewest = 3 * WALKERS_PER_COEFFICIENT * costs.coefficients
     if settings.walkers:
-        affordable = settings.walkers // max(fewest, 2 * _FEWEST_WALKERS)
+        affordable = settings.walkers // max(fewest, _USUAL_WALKERS[0])
         replicas = plan.replicas or int(np.clip(affordable, _FEWEST_USUAL_REPLICAS, USUAL_REPLICAS))
         walkers = max(-(-settings.walkers // replicas), _FEWEST_WALKERS)
     else:

@@ -65,6 +65,7 @@ class Trajectory:
         self._sizes, self._swarm, self._histograms = sizes, swarm, histograms
         programs, points, form = swarm.programs, len(opening.failure), opening.form
         self.names = shown_names(programs.quantities, form.is_self_bound)
+        self._size_row = 1 + len(form.mirrors) * (not form.is_self_bound)
         replicas = points * sizes.replicas
         self.course = Course(
             programs.wave.start(replicas),
@@ -149,9 +150,16 @@ class Trajectory:
         course.crawl = course.crawl + 1 if course.step * fastest < _CRAWL else 0
         if course.crawl > _LONGEST_CRAWL:
             return self._give_up(tried.excess == excess, tried.has_potential)
+        size = course.frames.mean[self._size_row, self.points]
         # One walker next to a node can have most of a replica's residual.
         squared = middle(first.squared_residual.reshape(len(self.points), -1))
-        course.trust.add(self.points, course.time, step, squared / swarm.programs.coordinates)
+        course.trust.add(
+            self.points,
+            course.time,
+            step,
+            squared / swarm.programs.coordinates,
+            size[:, course.frame - 1] / size[:, 0],
+        )
         rise = swarm.programs.wave.rise(tried.state - state, (first.slopes + tried.last.slopes) / 2)
         swarm.carry(tried.state, rise, first.weight)
         course.state[swarm.living] = tried.state

@@ -11,8 +11,9 @@ import numpy as np
 
 from gpuvmc.arrays import Floats, Ints
 
-# For a quenched Gaussian, the mean of x² is 5% off when the lag is 0.005 or more.
+# These are set so that a Gaussian in a quartic well is flagged before its mean x² is 5% off.
 _MOST_LAG = 0.004
+_RIPPLE = 3  # what is away at any moment, (ρ/ω)², does as much harm as this many times that lag
 _HARMLESS_BOUND = 0.03
 # The first ψ's own flaw moves along with it, and does no harm while (ρ/ω)² is under the first of
 # these. From the second on it counts in full, as for a packet that should tunnel.
@@ -38,13 +39,17 @@ class Trust:
         bound, lag = np.zeros((2, len(flaw)))
         return cls(missing, resonance, flaw, bound, lag, np.full(len(flaw), np.nan))
 
-    def add(self, points: Ints, time: float, step: float, squared_residual: Floats) -> None:
+    def add(
+        self, points: Ints, time: float, step: float, squared_residual: Floats, swelling: Floats
+    ) -> None:
+        """`swelling` is the cloud's size over its first size. A wider cloud has lower frequencies."""
         if not time:
             self.flaw[points] = np.minimum(self.flaw[points], squared_residual)
-        flaw, missing = self.flaw[points], self.missing[points]
+        flaw, missing = self.flaw[points], self.missing[points] / np.maximum(swelling, 1) ** 2
         new = np.maximum(np.abs(squared_residual - flaw) - _WOBBLE * flaw, 0)
         shift = (new + np.interp(flaw / missing**2, _FLAWS, (0, 1)) * flaw) / missing
         self.lag[points] += step * (shift + _RESONANT_SHARE * self.resonance[points] * np.sqrt(new))
         self.bound[points] += step * np.sqrt(squared_residual)
-        is_lost = (self.lag > _MOST_LAG) & (self.bound > _HARMLESS_BOUND)
-        self.until = np.where(is_lost & np.isnan(self.until), time, self.until)
+        error = self.lag[points] + _RIPPLE * squared_residual / missing**2
+        is_lost = (error > _MOST_LAG) & (self.bound[points] > _HARMLESS_BOUND)
+        self.until[points[is_lost & np.isnan(self.until[points])]] = time
