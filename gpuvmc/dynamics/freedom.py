@@ -10,6 +10,7 @@ from gpuvmc.dynamics.drive import Drive
 from gpuvmc.dynamics.form import Form
 from gpuvmc.dynamics.terms import Bond, centre, polynomial_bonds, polynomials, quadratics
 from gpuvmc.dynamics.traits import Traits
+from gpuvmc.errors import InputError
 from gpuvmc.formula.derivatives import Differentiator
 from gpuvmc.formula.determinants import matrices_in
 from gpuvmc.formula.expr import Expr, factors_of, name, names_in
@@ -19,7 +20,7 @@ from gpuvmc.landscape.reading import Spread
 from gpuvmc.systems.probes.cloud import Cloud
 
 # More are the coefficients of a series. In an exponent, those fail where the wave has a zero.
-MOST_PARAMETERS = 8
+_MOST_PARAMETERS = 8
 
 _MOST_MISSED = 0.4  # of the drive's variance. A Gaussian's width misses a quarter of that of x⁴.
 _MOST_TERMS = 48  # of one polynomial
@@ -45,6 +46,8 @@ class Freedom:
     def form(self, flexible: str) -> Form:
         """`flexible` is auto, always or never."""
         bare, own = self._bare(), self._derivatives()
+        if flexible == "never" and not own:
+            raise InputError("ψ has no parameter that can move; leave out --flexible", "flexible")
         if flexible == "never" or (flexible == "auto" and not (reason := self._lack(bare, own))):
             return replace(bare, parameters=np.array(list(own), str))
         form = self._flexible(bare, may_be_rigid=flexible == "auto")
@@ -54,11 +57,11 @@ class Freedom:
         self.notes[:] = [f"{reason}, so {note}" if flexible == "auto" else note]
         return form
 
-    def _values(self, exprs: list[Expr]) -> Floats:
+    def _values(self, exprs: list[Expr], lengths: dict[str, Floats] | None = None) -> Floats:
         """By (formula, point, sample), from their means. What is only rounding error is 0."""
-        values = np.nan_to_num(
-            self._cloud.evaluate(exprs, self._cloud.positions), posinf=0, neginf=0
-        )
+        more = {key: own[:, None] for key, own in (lengths or {}).items()}
+        cloud = replace(self._cloud, values={**self._cloud.values, **more})
+        values = np.nan_to_num(cloud.evaluate(exprs, cloud.positions), posinf=0, neginf=0)
         values = values.reshape(len(exprs), *self._cloud.positions.shape[:2])
         varies = values.std(axis=2) > _ROUNDING * np.abs(values).mean(axis=2)
         return np.asarray((values - values.mean(axis=2, keepdims=True)) * varies[..., None])
@@ -81,20 +84,17 @@ class Freedom:
 
     def _lack(self, bare: Form, own: dict[str, Floats]) -> str:
         """Why ψ's own parameters are not enough, if they are not."""
-        if len(own) > MOST_PARAMETERS:
-            return f"ψ has more than {MOST_PARAMETERS} parameters"
+        if len(own) > _MOST_PARAMETERS:
+            return f"ψ has more than {_MOST_PARAMETERS} parameters"
         reason, terms = "ψ has no parameter that could follow the motion", list(own.values())
         if not own or any((_missed(push, terms) > _MOST_MISSED).any() for push in self._pushes):
             return reason
-        # A cloud that starts off its place, or at the wrong size, moves without any drive.
         if bare.is_self_bound:
             return ""
+        # A cloud that starts off its place, or at the wrong size, moves without any drive.
         (unrest,) = self._values([self._model.local_energy])
-        cloud = replace(self._cloud, values={**self._cloud.values, **_by_point(bare.lengths)})
-        shapes = cloud.evaluate(quadratics(self._model, bare), cloud.positions)
-        gain = _missed(unrest, terms) - _missed(
-            unrest, terms + [own - own.mean(axis=1, keepdims=True) for own in shapes]
-        )
+        shapes = self._values(quadratics(self._model, bare), bare.lengths)
+        gain = _missed(unrest, terms) - _missed(unrest, [*terms, *shapes])
         return reason * bool((gain > _MOST_MISSED).any())
 
     def _bare(self) -> Form:
@@ -126,13 +126,12 @@ class Freedom:
         if may_be_rigid and is_harmonic and self._moves_rigidly(form):
             was_even = Traits(self._cloud, [self._drive.before.model.potential]).mirrors.all()
             form.dilates, form.pins_pairs = traits.is_scale_free, False
-            return replace(form, is_even=bool(was_even and not form.mirrors.all()))
+            is_pushed_as_one = len(form.spans) == 1 and not form.mirrors.all()
+            return replace(form, is_even=bool(was_even and is_pushed_as_one))
         # In a harmonic trap, the centre of mass and independent particles each go their own way.
         interacts = model.particles > 1 and not (is_harmonic and traits.is_quadratic)
-        form.has_pairs, form.has_singles = (
-            interacts,
-            not (form.is_self_bound or (is_harmonic and interacts)),
-        )
+        form.has_pairs = interacts
+        form.has_singles = not (form.is_self_bound or (is_harmonic and interacts))
         degrees = degrees_for(model.particles - (not form.has_singles))
         while True:
             form.radial_degree = degrees.radial
@@ -149,7 +148,8 @@ class Freedom:
     def _moves_rigidly(self, form: Form) -> bool:
         """A uniform force only shifts a cloud (Kohn), and a scale-free state only swells too."""
         traits, before = self._traits, self._drive.before.model
-        if self._pushes and self._model.particles > 1 and traits.is_polynomial(self._changes, 1):
+        are_alike = self._model.particles > 1 and len(form.spans) == 1
+        if self._pushes and are_alike and traits.is_polynomial(self._changes, 1):
             return True
         energy, kinetic = self._cloud.evaluate(
             [before.local_energy, before.kinetic_by_gradient], self._cloud.positions
@@ -182,15 +182,11 @@ class Freedom:
         return {key: np.array(own) for key, own in lengths.items()}
 
 
-def _by_point(lengths: dict[str, Floats]) -> dict[str, Floats]:
-    return {key: own[:, None] for key, own in lengths.items()}
-
-
 def _missed(target: Floats, terms: list[Floats]) -> Floats:
     """By point: the share of a formula's variance that the best sum of these terms leaves."""
     shares = np.zeros(len(target))
     for point in np.flatnonzero(target.any(axis=1)):
-        columns = np.array([own[point] / own[point].std() for own in terms]).T
+        columns = np.array([own[point] / (own[point].std() or 1) for own in terms]).T
         rest = target[point] - columns @ np.linalg.lstsq(columns, target[point])[0]
         shares[point] = rest.var() / target[point].var()
     return shares

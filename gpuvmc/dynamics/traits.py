@@ -12,12 +12,12 @@ from gpuvmc.arrays import Flags, Floats
 from gpuvmc.dag import in_order
 from gpuvmc.formula.derivatives import BRANCHING
 from gpuvmc.formula.expr import Expr
+from gpuvmc.landscape.field import directions
 from gpuvmc.systems.probes.cloud import LOG_OF_ZERO, Cloud
 from gpuvmc.systems.translation import absolute_part
 
 _SAMPLES = 16
 _ROUNDING = 1e-9  # of a sum, as a share of its terms
-_ASKEW = np.array([0.83, -0.47, 0.61])
 _FAR = 128  # times the cloud's size
 
 
@@ -28,7 +28,7 @@ class Traits:
         self._cloud, self._potentials, self._model = cloud, list(potentials), cloud.model
         self._places = cloud.positions[:, :_SAMPLES]
         self._way = self._places[:, ::-1] - self._places  # unlike for every particle
-        self._shift = cloud.size[..., None, None] * _ASKEW[: cloud.model.dimensions]
+        self._shift = cloud.size[..., None, None] * directions(cloud.model.dimensions)[0]
 
     def _cancels(self, exprs: Sequence[Expr], terms: Sequence[tuple[float, Floats]]) -> bool:
         """Whether Σ weight · formula(places) is zero."""

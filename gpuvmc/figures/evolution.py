@@ -111,10 +111,10 @@ def evolution_sections(
     if "evolution" in words:
         traces = [*traces_of(motions), ".energy", ".residual"]
     if traces:
-        columns = min(len(traces), 2 if len(traces) <= 4 else _MOST_IN_A_ROW)
+        columns = 2 if len(traces) == 4 else min(len(traces), _MOST_IN_A_ROW)
         rows = -(-len(traces) // columns)
         draw = partial(_draw_traces, motions=motions, names=traces, shape=(rows, columns))
-        sections.append(Section(rows, columns, draw, 2.2))
+        sections.append(Section(rows, columns, draw, 2.5))
     return sections
 
 

@@ -109,6 +109,7 @@ def test_a_target_error_holds_at_every_frame():
         ("anharmonic --time 1 --frames 0", "--frames cannot be"),
         ("anharmonic --time 1 --sampler direct", "cannot follow"),
         ("--potential x^4 --time 1", "needs a ψ"),
+        ("--potential x^4 --psi exp(-x^2) --time 1 --flexible never", "no parameter that can move"),
         (f"--potential x^2 --mass m m=1 {GAUSSIAN} --quench m=0 --time 1", "the mass comes to 0"),
         (f'--potential "t*delta(x)" {GAUSSIAN} --time 1', "delta function"),
         ('--potential x^2 --psi "exp(-abs(x))" --time 1', "kink"),

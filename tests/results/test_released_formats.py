@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import gpuvmc
+from data.motions import quartic_square
 from gpuvmc.results.npz import arrays_of
 from tests.support.checks import assert_agrees
 from tests.support.tools import ROOT
@@ -93,3 +94,11 @@ def test_checkpoints_of_six_particles_go_on(tmp_path, name):
         assert result.energy[0] == pytest.approx(11, abs=1e-6)
     else:
         assert_agrees(result.energy, result.error, 11 if name == "dmc" else variational, 0.005)
+
+
+def test_a_checkpoint_of_a_motion_goes_on(tmp_path):
+    """It stopped half way, with polynomials whose coefficients were far from their start."""
+    shutil.copy(FIXTURES / "format-5/checkpoint-evolve.npz", tmp_path / "c.npz")
+    assert gpuvmc.load(tmp_path / "c.npz").evolution.frames_reached[0] == 2
+    evolution = gpuvmc.resume(tmp_path / "c.npz").evolution
+    assert_agrees(*evolution.observables["square"], quartic_square(0.2, evolution.time), 0.012)

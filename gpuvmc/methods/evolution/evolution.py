@@ -9,11 +9,12 @@ from gpuvmc.ensemble.blocks import Blocks
 from gpuvmc.ensemble.job import Job
 from gpuvmc.formula.expr import names_in
 from gpuvmc.methods.base import Method
+from gpuvmc.methods.evolution.course import Course
 from gpuvmc.methods.evolution.opening import Opening, open_run
 from gpuvmc.methods.evolution.plan import Plan, Sizes, choose_sizes
 from gpuvmc.methods.evolution.summary import summarise, unstarted
 from gpuvmc.methods.evolution.swarm import Programs, Swarm, Tuning
-from gpuvmc.methods.evolution.trajectory import Course, Trajectory
+from gpuvmc.methods.evolution.trajectory import Trajectory
 from gpuvmc.results.checkpoint import Tree, rebuilt
 from gpuvmc.results.result import Result
 from gpuvmc.sampling.histograms import histograms_in_time
@@ -65,9 +66,7 @@ class TimeEvolution(Method):
         self._swarm = Swarm(self.job, self._drive, programs, sizes)
         for note in opening.notes.tolist():
             self._note(note)
-        return Trajectory(
-            self.job, self._plan, self._drive, opening, sizes, self._swarm, self._histograms
-        )
+        return Trajectory(self.job, self._plan, self._drive, opening, sizes, self._swarm)
 
     def result(self) -> Result:
         if (trajectory := self._trajectory) is None:

@@ -42,7 +42,7 @@ class Trust:
     def add(
         self, points: Ints, time: float, step: float, squared_residual: Floats, swelling: Floats
     ) -> None:
-        """`swelling` is the cloud's size over its first size. A wider cloud has lower frequencies."""
+        """`swelling` is the cloud's size over its first. A wider cloud has lower frequencies."""
         if not time:
             self.flaw[points] = np.minimum(self.flaw[points], squared_residual)
         flaw, missing = self.flaw[points], self.missing[points] / np.maximum(swelling, 1) ** 2
