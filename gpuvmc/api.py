@@ -130,6 +130,9 @@ def _recipe(
     if takes_results and isinstance(system, str | os.PathLike) and is_npz(system):
         system = load(system)
     if takes_results and isinstance(system, Result):
+        if system.evolution:
+            cure = "start from its system, or from a result of optimize or solve"
+            raise InputError(f"a result of evolve does not keep its last ψ; {cure}", "system")
         grid = Grid(system.system, system.values[select([system], values)[0].best_points()])
     else:
         source = system.system if isinstance(system, Result) else System.load(system)

@@ -90,7 +90,7 @@ EVOLUTION_OPTIONS: OptionGroups = {
         "quench": ("NAME=VALUE", "a constant's value from time 0 on; it may be repeated"),
         "frames": ("N", "measure at N + 1 equally spaced times"),
         "flexible": ("", "add flexible factors; auto does if no parameter can follow the motion"),
-        "replicas": ("N", "independent runs that share the walkers (default: up to 32)"),
+        "replicas": ("N", "4 or more independent runs that share the walkers (default: up to 32)"),
     }
 }
 

@@ -13,6 +13,7 @@ class Form:
     parameters: NDArray[np.str_]  # those of the user's that move
     mirrors: Flags  # by axis: terms that are odd in it are left out
     families: Ints  # where each run of like particles starts, and where the last one ends
+    is_lacking: bool = False  # they are known not to be enough
     is_self_bound: bool = False
     is_round: bool = False
     is_even: bool = False  # under inversion, as seen from the frame that follows the cloud
@@ -37,3 +38,8 @@ class Form:
         if not self.radial_degree:
             return 2
         return 2 * self.radial_degree if self.is_round else self.cartesian_degree
+
+    @property
+    def first_missing_level(self) -> int:
+        """In the cloud's own quanta, the lowest excitation that ψ cannot make."""
+        return 1 if self.is_lacking else self.degree + 2

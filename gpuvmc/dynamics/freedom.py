@@ -1,5 +1,6 @@
 """Choosing what may move in ψ: its own parameters if they can follow the drive, or else more."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -36,9 +37,9 @@ class Freedom:
     def __init__(self, drive: Drive, cloud: Cloud, times: list[float], has_nodes: bool) -> None:
         self._drive, self._cloud, self._model = drive, cloud, cloud.model
         self._has_nodes, before = has_nodes, drive.before.model
-        potentials = [drive.model_at(time).potential for time in (0, *times)]
-        self._traits = Traits(cloud, list(dict.fromkeys(potentials)))
-        self._changes = list(dict.fromkeys(own - before.potential for own in potentials))
+        self._potentials = list({drive.model_at(time).potential: None for time in (0, *times)})
+        self._traits = Traits(cloud, self._potentials)
+        self._changes = [own - before.potential for own in self._potentials]
         self._changes.append(self._model.kinetic_by_gradient - before.kinetic_by_gradient)
         self._pushes = [own for own in self._values(self._changes) if own.any()]
         self.notes: list[str] = []
@@ -48,8 +49,10 @@ class Freedom:
         bare, own = self._bare(), self._derivatives()
         if flexible == "never" and not own:
             raise InputError("ψ has no parameter that can move; leave out --flexible", "flexible")
-        if flexible == "never" or (flexible == "auto" and not (reason := self._lack(bare, own))):
-            return replace(bare, parameters=np.array(list(own), str))
+        reason = self._lack(bare, own) if flexible != "always" else ""
+        if flexible == "never" or (flexible == "auto" and not reason):
+            is_lacking = bool(reason) and len(own) <= _MOST_PARAMETERS
+            return replace(bare, parameters=np.array(list(own), str), is_lacking=is_lacking)
         form = self._flexible(bare, may_be_rigid=flexible == "auto")
         added = ["a moving Gaussian"] * form.has_quadratics
         added += ["the Legendre polynomials of solve"] * bool(form.radial_degree)
@@ -86,16 +89,31 @@ class Freedom:
         """Why ψ's own parameters are not enough, if they are not."""
         if len(own) > _MOST_PARAMETERS:
             return f"ψ has more than {_MOST_PARAMETERS} parameters"
-        reason, terms = "ψ has no parameter that could follow the motion", list(own.values())
-        if not own or any((_missed(push, terms) > _MOST_MISSED).any() for push in self._pushes):
+        if not own:
+            return "ψ has no parameter that could follow the motion"
+        reason, terms = "ψ's parameters cannot follow the motion", list(own.values())
+        pushes = [*self._pushes, *self._lopsided_forces()]
+        if any((_missed(push, terms) > _MOST_MISSED).any() for push in pushes):
             return reason
-        if bare.is_self_bound:
-            return ""
-        # A cloud that starts off its place, or at the wrong size, moves without any drive.
-        (unrest,) = self._values([self._model.local_energy])
-        shapes = self._values(quadratics(self._model, bare), bare.lengths)
-        gain = _missed(unrest, terms) - _missed(unrest, [*terms, *shapes])
-        return reason * bool((gain > _MOST_MISSED).any())
+        # A shift or swelling that they lack adds up, however weak it is beside the rest. A cloud
+        # that starts off its place or size has one without any drive.
+        shapes = [*terms, *self._values(quadratics(self._model, bare), bare.lengths)]
+        for push in [*pushes, *self._values([self._model.local_energy])]:
+            missed = _missed(push, terms)
+            if (missed - _missed(push, shapes) > _MOST_MISSED * missed + _ROUNDING).any():
+                return reason
+        return ""
+
+    def _lopsided_forces(self) -> Iterator[Floats]:
+        """The part of V that breaks each of the first ψ's mirror symmetries."""
+        cloud, potentials = self._cloud, self._potentials
+        here = np.array(cloud.evaluate(potentials, cloud.positions))
+        for axis in np.flatnonzero(Traits(cloud, []).mirrors & ~self._traits.mirrors):
+            flip = 1 - 2 * np.eye(self._model.dimensions)[axis]
+            odd = here - cloud.evaluate(potentials, cloud.positions * flip)
+            odd = np.where(np.abs(odd) > _ROUNDING * np.abs(here), odd, 0)
+            odd = np.nan_to_num(odd, posinf=0, neginf=0)
+            yield from odd - odd.mean(axis=2, keepdims=True)
 
     def _bare(self) -> Form:
         traits, model = self._traits, self._model
@@ -112,24 +130,24 @@ class Freedom:
 
     def _flexible(self, bare: Form, may_be_rigid: bool) -> Form:
         traits, model = self._traits, self._model
-        is_harmonic = traits.is_harmonic and not bare.is_self_bound
-        follows = is_harmonic or traits.is_harmonic_far_away
+        is_harmonic = traits.is_quadratic if bare.is_self_bound else traits.is_harmonic
+        follows = not bare.is_self_bound and (is_harmonic or traits.is_harmonic_far_away)
         # A cusp that is written in coordinates, as abs(x1 - x2), cannot be kept from swelling.
         names_pairs = any(own.op == "separation" for own in leaves_in([model.log_psi]))
         form = replace(
             bare,
-            has_quadratics=follows,
+            has_quadratics=follows or is_harmonic,
             shifts=follows,
             dilates=follows and (traits.is_scale_free or names_pairs or not is_harmonic),
             pins_pairs=follows and names_pairs and not traits.is_scale_free,
         )
         if may_be_rigid and is_harmonic and self._moves_rigidly(form):
             was_even = Traits(self._cloud, [self._drive.before.model.potential]).mirrors.all()
-            form.dilates, form.pins_pairs = traits.is_scale_free, False
-            is_pushed_as_one = len(form.spans) == 1 and not form.mirrors.all()
+            form.dilates, form.pins_pairs = follows and traits.is_scale_free, False
+            is_pushed_as_one = follows and len(form.spans) == 1 and not form.mirrors.all()
             return replace(form, is_even=bool(was_even and is_pushed_as_one))
         # In a harmonic trap, the centre of mass and independent particles each go their own way.
-        interacts = model.particles > 1 and not (is_harmonic and traits.is_quadratic)
+        interacts = model.particles > 1 and not (follows and traits.is_quadratic)
         form.has_pairs = interacts
         form.has_singles = not (form.is_self_bound or (is_harmonic and interacts))
         degrees = degrees_for(model.particles - (not form.has_singles))
@@ -146,8 +164,10 @@ class Freedom:
         return form
 
     def _moves_rigidly(self, form: Form) -> bool:
-        """A uniform force only shifts a cloud (Kohn), and a scale-free state only swells too."""
+        """A Gaussian stays one, a uniform force shifts (Kohn), and a scale-free state swells."""
         traits, before = self._traits, self._drive.before.model
+        if traits.is_quadratic and traits.is_polynomial([before.log_psi], 2):
+            return True
         are_alike = self._model.particles > 1 and len(form.spans) == 1
         if self._pushes and are_alike and traits.is_polynomial(self._changes, 1):
             return True

@@ -34,6 +34,10 @@ class Bond:
     def length(self, what: str) -> Expr:
         return name(".".join([what, *(str(span.start) for span in self.spans)]))
 
+    def summed(self, by_loop: list[list[Expr]]) -> list[Expr]:
+        """Each of some terms, over all the bond's particles or pairs."""
+        return [total(map(Stretch.sum, self.loops, own)) for own in zip(*by_loop, strict=True)]
+
     def vector(self, loop: Stretch, dimensions: int) -> list[Expr]:
         assert loop.i is not None
         if loop.j is None:
@@ -75,13 +79,17 @@ def quadratics(model: Model, form: Form) -> list[Expr]:
         products = [u[a] * v[b] for a, b in allowed]
         return [total(products)] if form.is_round else list(dict.fromkeys(products))
 
+    if form.is_self_bound:  # then only the pairs' widths have a meaning
+        for bond in _bonds(model, combinations_with_replacement(form.spans, 2)):
+            vectors = [bond.vector(loop, model.dimensions) for loop in bond.loops]
+            terms += bond.summed([of_two(own, own) for own in vectors])
+        return terms
     for bond in _bonds(model, [(span,) for span in form.spans]):
         vectors = [
             [x if form.mirrors[a] else x - centre(a) for a, x in enumerate(own)]
             for own in (bond.vector(loop, model.dimensions) for loop in bond.loops)
         ]
-        by_loop = [[*own, *of_two(own, own)] for own in vectors]
-        summed = [total(map(Stretch.sum, bond.loops, own)) for own in zip(*by_loop, strict=True)]
+        summed = bond.summed([[*own, *of_two(own, own)] for own in vectors])
         sums.append((len(bond.spans[0]), summed[: len(axes)]))
         terms += [summed[a] for a in axes if is_odd[a]] + summed[len(axes) :]
     for (count, u), (_, v) in combinations_with_replacement(sums, 2):

@@ -82,6 +82,10 @@ def _labels(results: Sequence[Result]) -> list[str]:
             if name not in {*r.swept, *r.coefficients}
         }
         | {"sampler": r.metadata["settings"].get("sampler")}
+        | {
+            f"{name} later": f"{name} → {value:g}"
+            for name, value in r.metadata["settings"].get("quench", {}).items()
+        }
         for r in results
     ]
     differing = {

@@ -53,6 +53,7 @@ def test_every_output_has_the_frames(cli, flagged):
     assert [float(row["time_"]) for row in rows] == list(evolution.observables["time"].mean.ravel())
     marked = [float(row["time"]) for row in rows if row["warnings"] == "poor-ansatz"]
     assert 0 < len(marked) < 9 and marked == [time for time in motion["time"] if time > until]
+    cli("evolve a.npz --time 1").assert_refused("does not keep its last ψ")
     table = cli("show a.npz").out
     assert table.count("\n!1 ") == len(marked) + 1 and "quench to g=0.2" in table
     assert flagged._repr_html_().count("<tr>") == 19

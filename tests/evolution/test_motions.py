@@ -59,6 +59,7 @@ def test_it_runs_on_every_executor(where):
     assert_agrees(*of(result, "energy"), 1.25, 1e-9, 1e-9)
 
 
+@pytest.mark.slow
 def test_fermions_with_polynomials_run_on_every_executor(where):
     """Two free ones on a line, of which the centre swings and the size breathes."""
     system = gpuvmc.System.from_formulas(
@@ -101,6 +102,26 @@ def test_a_released_packet_spreads_and_its_density_is_a_gaussian():
     x = (density.edges[0][0, 1:] + density.edges[0][0, :-1]) / 2
     truth = np.exp(-(x**2) / (2 * variance[:, None])) / np.sqrt(2 * np.pi * variance[:, None])
     assert np.abs(density.values[0] - truth).sum(axis=1).max() * (x[1] - x[0]) < 0.04
+
+
+def test_a_weak_force_beside_a_quench_is_followed_or_flagged():
+    more = "[constants]\nw = 1\nF = 0\n[parameters]\na = 0.5"
+    system = system_of("w^2 * x^2 / 2 - F * x", "exp(-a * x^2)", more=more)
+    options = QUICK | {"time": 4, "quench": {"w": 0.8, "F": 0.04}}
+    result = gpuvmc.evolve(system, **options)
+    truth = 0.04 * (1 - np.cos(0.8 * result.evolution.time)) / 0.8**2
+    assert_agrees(*of(result, "mean_x"), truth, 0.007)
+    assert gpuvmc.evolve(system, flexible="never", **options).evolution.trusted_until[0] < 2
+
+
+@pytest.mark.parametrize("particles", [2, pytest.param(5, marks=pytest.mark.slow)])
+def test_a_self_bound_system_on_springs_breathes(particles):
+    potential, psi = "k * sum_ij(r_ij^2) / 2 / particles", "exp(-sum_ij(r_ij^2) / 2 / particles)"
+    system = system_of(potential, psi, particles, more="[constants]\nk = 1")
+    result = gpuvmc.evolve(system, time=4, quench={"k": 0.25}, **QUICK)
+    assert codes(result) == [[]] and list(result.observables) == ["size"]
+    truth = breathing((particles - 1) / 2 / particles, 0.5, result.evolution.time) ** 0.5
+    assert_agrees(*of(result, "size"), truth, 0.01)
 
 
 def test_coupled_particles_exchange_their_breathing():

@@ -67,7 +67,10 @@ def test_the_derivatives_agree_with_finite_differences(name, seed):
         ("x^2/2 + x*sin(t)", "exp(-a*x^2)", "quadratics"),
         ("x^2/2 + g*x^4", "exp(-x^2/2)", "polynomials"),
         ("x^2/2 + g*exp(-x^2)", "exp(-x^2/2)", "quadratics polynomials"),
-        ("(x - 1)^2/2", "exp(-a*x^2)", "quadratics polynomials"),
+        ("(x - 1)^2/2", "exp(-a*x^2)", "quadratics"),
+        ("x^2/2 + g*(x^2 + x/100)", "exp(-a*x^2)", "quadratics"),
+        ("x^2/2 + g*(x^4 + x/100)", "exp(-a*x^2)", "polynomials"),
+        ("x^2/2 + g*(x^2 + x/100)", "exp(-a*(x - 0.1)^2)", "quadratics"),
         ("x^2/2 + g*x^2", "(x - b) * exp(-a*x^2)", "a"),
     ],
 )

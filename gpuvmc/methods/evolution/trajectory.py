@@ -42,7 +42,7 @@ class Trajectory:
             programs.wave.start(replicas),
             Frames.blank(1 + len(self.names), programs.histograms, points, plan.frames),
             Trust.at_first(
-                (form.degree + 2) * opening.frequency,
+                form.first_missing_level * opening.frequency,
                 drive_frequency(opening.pace),
                 opening.unrest / programs.coordinates,
             ),
