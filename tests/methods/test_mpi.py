@@ -69,7 +69,6 @@ from functools import partial
 dot = {"alpha": [0.2, 0.4], "omega": [0, 1]}
 square = gpuvmc.System(gpuvmc.System.load("oscillator").text + "[observables]\\nsquare = 'x^2'")
 pure = {"estimator": "pure", "forward_time": 1, "time_steps": "0.1,0.05"}
-motion = {"time": 0.2, "quench": "g=0.2", "frames": 1, "walkers": 500, "replicas": 5, "steps": 4}
 edge = gpuvmc.System.from_formulas("-delta(x)", "max(0, a - abs(x))", parameters={"a": 2})
 RUNS = [
     partial(gpuvmc.optimize, edge, walkers=300, steps=50, max_iterations=3),
@@ -82,7 +81,6 @@ RUNS = [
     partial(gpuvmc.dmc, "trapped-bosons", {"particles": 5}, walkers=48, steps=30, warmup=30),
     partial(gpuvmc.dmc, square, walkers=60, population=30, steps=30, warmup=8, **pure),
     partial(gpuvmc.dmc, "electron-dot", {"particles": 3}, walkers=48, steps=70, warmup=8),
-    partial(gpuvmc.evolve, "anharmonic", {"g": [0, 0.1]}, flexible="always", **motion),
 ]
 """
 
@@ -116,6 +114,29 @@ def test_any_number_of_ranks_gives_the_same_bits_even_without_a_seed(mpiexec, tm
         shared = gpuvmc.load(tmp_path / f"{k}.npz")
         assert shared.metadata["ranks"] == ranks
         assert_identical(shared, run(seed=shared.metadata["seed"]))
+
+
+MOTION = """
+import gpuvmc
+from functools import partial
+system = gpuvmc.System.from_formulas(
+    "x^2/2 + x^4 * sqrt(end - t) / 10", "exp(-x^2/2)", constants={"end": [0.15, 1]}
+)
+run = partial(gpuvmc.evolve, system, time=0.2, frames=2, walkers=500, replicas=5, steps=4)
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("ranks", [2, 3])
+def test_a_motion_has_the_same_bits_on_any_ranks_though_one_point_ends_early(
+    mpiexec, tmp_path, ranks
+):
+    script = MOTION + "run(mpi=True, checkpoint='c.npz')"
+    assert mpiexec(ranks, sys.executable, "-c", script) == (0, "", "")
+    exec(MOTION, names := {})
+    shared = gpuvmc.load(tmp_path / "c.npz")
+    assert shared.metadata["ranks"] == ranks and list(shared.evolution.frames_reached) == [2, 3]
+    assert_identical(shared, names["run"](seed=shared.metadata["seed"]))
 
 
 @pytest.mark.slow
