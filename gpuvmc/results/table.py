@@ -58,7 +58,7 @@ class Table:
 
 def _fitted(wanted: list[Column], width: int, kept_rank: int) -> list[Column]:
     columns = list(wanted)
-    while sum(column.width + GAP for column in columns) - GAP > width:
+    while columns and sum(column.width + GAP for column in columns) - GAP > width:
         least = max(reversed(columns), key=lambda column: column.rank)
         if least.rank <= kept_rank:
             break

@@ -94,3 +94,8 @@ def test_users_text_stays_text():
         result.energy[0],
         result.error[0],
     ]
+
+
+def test_a_table_fits_a_window_that_has_no_width_yet():
+    table = gpuvmc.run("oscillator", {"alpha": 0.4}, walkers=64, steps=64, seed=1).table()
+    assert [column.title for column in table.fitted(-4).columns][:2] == ["alpha", "energy"]
