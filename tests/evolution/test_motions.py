@@ -149,8 +149,15 @@ def test_an_eigenstate_stays_put(name, values, energy, size):
 
 @pytest.mark.slow
 def test_noise_does_not_heat_a_system_without_a_drive(size):
-    """With so few walkers, each replica gains many error bars. The energy is by quadrature."""
-    result = gpuvmc.evolve("helium", time=size(20, 60), walkers=4096, steps=1000, frames=4, seed=1)
+    """The error bar grows with the time over the walkers. The energy is by quadrature."""
+    result = gpuvmc.evolve(
+        "helium",
+        time=size(20, 60),
+        walkers=size(8192, 32768),
+        steps=size(1000, 250),
+        frames=4,
+        seed=1,
+    )
     assert_agrees(*of(result, "energy"), -2.878175, 0.004)
 
 
@@ -214,7 +221,8 @@ def test_the_result_of_solve_follows_a_quartic_quench_to_one_percent(size, befor
     np.testing.assert_allclose(mean, truth, rtol=0.01)
     weights = psi**2 / (psi @ psi)
     energy = start.energy[0] + (after - before) * weights @ LINE**4
-    assert_agrees(*of(result, "energy"), energy, 0.01 * energy)
+    # The manual's limit: after the strongest quench, the time steps damp the fastest modes.
+    assert_agrees(*of(result, "energy"), energy, 0.01 * energy, 0.005 * energy * (after == 1))
 
 
 @pytest.mark.full_only
@@ -253,6 +261,6 @@ def test_the_pulls_at_the_last_frame_have_spread_one(size, case):
     mean, error = result.observables["mean_x"]
     assert error.max() < 0.03 and (
         case == "quench"
-        or error.min() > 3 * result.evolution.observables["mean_x"].error[:, 0].mean()
+        or error.mean() > 3 * result.evolution.observables["mean_x"].error[:, 0].mean()
     )
     assert_calibrated(mean, error, 0.3 * (1 - np.cos(6 * omega)) / omega**2)

@@ -68,9 +68,11 @@ class Observer:
         """The replicas' scatter, and two biases that it cannot show."""
         course, sizes = self._course, self._sizes
         offsets = course.offsets[:, self._points]
-        # Noise puts a polynomial's fastest modes out of step, and their mean lacks some energy.
-        # So the truth lies between the values in the mean state and in the replicas' own.
-        between = offsets.mean(axis=2) * bool(self._form.radial_degree)
+        # Noise puts the replicas out of step, a polynomial's fastest modes first, and their mean
+        # then lacks some energy. So the truth lies between the mean state and the replicas' own.
+        between = offsets.mean(axis=2)
+        if not self._form.radial_degree:
+            between[0], between[1:] = between[0] / 2, 0
         errors = np.hypot(standard_error(values + offsets), between)
         # At some moments E_L varies only in its imaginary part, and the integrator's error shows.
         samples = sizes.replicas * sizes.walkers * course.snapshots
