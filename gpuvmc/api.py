@@ -11,13 +11,14 @@ from gpuvmc.ensemble.communicator import Communicator, join_ranks
 from gpuvmc.errors import InputError, quoted, suggestion
 from gpuvmc.methods import recipes
 from gpuvmc.methods.driver import Driver, Recipe, Watcher
+from gpuvmc.options import MOLECULE_OPTIONS
 from gpuvmc.results.drawing import figure_format, read_drawing
 from gpuvmc.results.files import check_writable
 from gpuvmc.results.npz import is_npz
 from gpuvmc.results.result import FilePath, Result, load
 from gpuvmc.results.selection import select
 from gpuvmc.systems.grid import Grid, make_grid
-from gpuvmc.systems.system import System
+from gpuvmc.systems.system import System, molecules_of, refuse_molecular_options
 from gpuvmc.systems.values import Values
 
 if TYPE_CHECKING:
@@ -117,7 +118,7 @@ def check(
     """
     if method not in recipes.RECIPES:
         raise InputError(f"unknown method {quoted(method)}; {suggestion(method, recipes.RECIPES)}")
-    return _recipe(method, system, values, options or {}).points
+    return _recipe(method, system, values, options or {}, Communicator()).points
 
 
 def _recipe(
@@ -125,17 +126,24 @@ def _recipe(
     system: System | Result | FilePath,
     values: Mapping[str, Values] | None,
     options: Mapping[str, Any],
+    communicator: Communicator,
 ) -> Recipe:
+    request = {key: options.get(key) for key in MOLECULE_OPTIONS}
+    options = {key: value for key, value in options.items() if key not in request}
     takes_results = method in ("dmc", "evolve")
     if takes_results and isinstance(system, str | os.PathLike) and is_npz(system):
         system = load(system)
     if takes_results and isinstance(system, Result):
+        refuse_molecular_options(request)
         if system.evolution:
             cure = "start from its system, or from a result of optimize or solve"
             raise InputError(f"a result of evolve does not keep its last ψ; {cure}", "system")
         grid = Grid(system.system, system.values[select([system], values)[0].best_points()])
     else:
-        source = system.system if isinstance(system, Result) else System.load(system)
+        source = System.load(system.system if isinstance(system, Result) else system, **request)
+        if communicator.size > 1 and molecules_of(source):
+            # On unlike processors, Hartree–Fock may end on different orbitals.
+            source = communicator.from_first(source)
         grid = make_grid(source, values, sweep=method == "run")
     return recipes.RECIPES[method](grid, options)
 
@@ -148,15 +156,15 @@ def resume(
     `steps` (the new total) or `target_error` extends the run. The options that say where and for
     how long it runs may be given too.
     """
-    return _carry_out(lambda: recipes.resuming_recipe(path, options), options, progress)
+    return _carry_out(lambda _: recipes.resuming_recipe(path, options), options, progress)
 
 
 def _carry_out(
-    prepare: Callable[[], Recipe], options: Mapping[str, Any], progress: Watcher | None
+    prepare: Callable[[Communicator], Recipe], options: Mapping[str, Any], progress: Watcher | None
 ) -> Result:
     communicator = join_ranks() if options.get("mpi") else Communicator()
     with communicator.together():
-        recipe = prepare()
+        recipe = prepare(communicator)
         if (checkpoint := recipe.settings.checkpoint) is not None and communicator.rank == 0:
             if options.get("checkpoint") is not None and os.path.exists(checkpoint):
                 cure = "go on with gpuvmc resume, or delete it, or choose another name"

@@ -21,6 +21,8 @@ CHOICES = {
 }
 # These shape a Metropolis move. Diffusion has its own, so `dmc` does not take them.
 MOVE_OPTIONS = ("sampler", "step_size", "target_acceptance")
+# These are read with the system, and are no settings of a run.
+MOLECULE_OPTIONS = ("basis", "charge", "spin")
 
 _DIFFUSING = ("dmc", "solve")
 _MOST_MOVED_TOGETHER = 4  # particles, when `moves` is auto
@@ -48,6 +50,9 @@ class Options(TypedDict, total=False):
     checkpoint: str | os.PathLike[str] | None
     checkpoint_every: float | str | None
     mpi: bool | None
+    basis: str | None
+    charge: int | str | None
+    spin: int | str | None
 
 
 @dataclass(frozen=True)

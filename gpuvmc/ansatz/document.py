@@ -9,7 +9,7 @@ import numpy as np
 from gpuvmc.ansatz.sheet import Sheet
 from gpuvmc.formula.expr import names_in
 from gpuvmc.formula.printing import in_one_line
-from gpuvmc.systems.description import Quantity
+from gpuvmc.systems.description import HARTREE_FOCK, Quantity
 from gpuvmc.systems.grid import Grid
 from gpuvmc.systems.system import System
 from gpuvmc.systems.tables import KEYS, fields_of, table_of
@@ -40,7 +40,7 @@ def _rewritten(
     psi: str | None,
     definitions: Mapping[str, str | float],
     parameters: Mapping[str, Quantity],
-    orbitals: Mapping[str, list[str]],
+    orbitals: Mapping[str, Any],
     values: Mapping[str, float] | None = None,
 ) -> str:
     system, description = grid.system, grid.description
@@ -82,7 +82,7 @@ def _rewritten(
             "source": own.source,
         }
         for own in description.references
-        if own.kind == "exact"
+        if own.kind in ("exact", HARTREE_FOCK)
         and system.parameters.keys().isdisjoint({*own.when, *names_in(own.energy)})
     ]
     return system_text(keys, tables, references)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -29,7 +30,7 @@ class Sheet:
     source: Grid
     definitions: dict[str, str | float] = field(default_factory=dict)
     parameters: dict[str, Entry] = field(default_factory=dict)
-    orbitals: dict[str, list[str]] = field(default_factory=dict)
+    orbitals: dict[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         description = self.source.description

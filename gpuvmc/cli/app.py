@@ -28,7 +28,8 @@ def tui(words: Sequence[str]) -> int:
         raise InputError("the app needs a terminal, with no stream redirected; use gpuvmc run here")
     source, values = running.system_and_values(arguments)
     saved = gpuvmc.load(source) if isinstance(source, str) and is_npz(source) else None
-    system = saved.system if saved else gpuvmc.System.load(source or "quantum-dot")
+    chosen = saved.system if saved else source or "quantum-dot"
+    system = gpuvmc.System.load(chosen, **running.molecule_options(arguments))
     # A bad value is shown at its field, but an unknown name has none.
     known = {*system.parameters, *system.constants, *system.integers, "particles"}
     values = {spell_out(name): text for name, text in values.items()}

@@ -16,7 +16,7 @@ from gpuvmc.ensemble.communicator import Communicator, join_ranks
 from gpuvmc.errors import InputError, quoted
 from gpuvmc.launcher import launched_as
 from gpuvmc.methods.recipes import CHANGEABLE_ON_RESUMING
-from gpuvmc.options import OPTIONS, flag
+from gpuvmc.options import MOLECULE_OPTIONS, OPTIONS, flag
 from gpuvmc.systems.writer import plainly, sort_names
 
 # For each group of the help: the option, what its value is called, and what it does.
@@ -118,6 +118,14 @@ def add_system_arguments(parser: Parser) -> None:
     group.add_argument("--mass", metavar="FORMULA", help="default: 1")
     group.add_argument("--particles", metavar="N", help="1 (default) to 1000")
     group.add_argument("--dimensions", metavar="N", help="1 (default), 2 or 3")
+    group = parser.add_argument_group("a molecule: SYSTEM is a Molden, FCHK or XYZ file")
+    group.add_argument("--basis", metavar="NAME", help="for an XYZ file (default: cc-pvtz)")
+    group.add_argument("--charge", metavar="N", help="default: 0, or what the orbitals have")
+    group.add_argument("--spin", metavar="N", help="the number of unpaired electrons")
+
+
+def molecule_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    return {key: getattr(arguments, key) for key in MOLECULE_OPTIONS}
 
 
 def add_options(parser: Parser, groups: OptionGroups) -> None:
@@ -249,7 +257,8 @@ def _sample(
     system, values = system_and_values(arguments, method not in (gpuvmc.solve, gpuvmc.evolve))
     if system is None:
         raise InputError("name a system first, such as helium; `gpuvmc systems` lists them")
-    start = partial(method, system, values, **given_options(arguments, groups))
+    options = given_options(arguments, groups) | molecule_options(arguments)
+    start = partial(method, system, values, **options)
     return _watch(start, arguments, [system] if isinstance(system, str) else [])
 
 

@@ -33,9 +33,13 @@ def determinant(index: Index, orbitals: Sequence[Expr]) -> Expr:
     if len(orbitals) == 1:
         return renamed(orbitals[0], {index: index.start})
     exponent, entries = _with_common_exponent(orbitals)
+    return by_a_matrix(index, entries, sum_over(index, exponent))
+
+
+def by_a_matrix(index: Index, entries: Sequence[Expr], log_scale: Expr = ZERO) -> Expr:
+    """The determinant of just these entries, even if there is only one."""
     matrix = node("matrix", tuple(entries), index)
-    log = log_det(matrix) + sum_over(index, exponent)
-    return node("det_sign", (matrix,)) * call("exp", log)
+    return node("det_sign", (matrix,)) * call("exp", log_det(matrix) + log_scale)
 
 
 def log_det(matrix: Expr) -> Expr:

@@ -68,6 +68,7 @@ class Expr:
     | `sum`        | terms     | (constant, coefficients)                      |
     | `product`    | bases     | exponents                                     |
     | a function   | arguments | `hermite`'s order, or as in `primitives.py`   |
+    | an orbital   | x, y, z   | as in `gaussians.py`                          |
 
     `geometry` holds the coordinates, distances, whole sums and matrices that the node depends on,
     and `indices` the indices that it leaves open.

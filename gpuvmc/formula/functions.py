@@ -18,6 +18,7 @@ from gpuvmc.formula.expr import (
     terms_of,
     weighted_sum,
 )
+from gpuvmc.formula.gaussians import ORBITAL
 from gpuvmc.formula.primitives import PRIMITIVES, primitive
 
 _ON_NUMBERS: dict[str, Callable[..., float]] = {
@@ -166,6 +167,6 @@ def rebuilt(expr: Expr, arguments: list[Expr]) -> Expr:
             return hermite(expr.data, arguments[0])
         case op if op in PRIMITIVES:
             return primitive(op, *arguments, data=expr.data)
-        case op if op in ("delta", "matrix", *OF_A_MATRIX):
+        case op if op in ("delta", "matrix", ORBITAL, *OF_A_MATRIX):
             return node(op, tuple(arguments), expr.data)
     return call(expr.op, *arguments)

@@ -32,6 +32,7 @@ from gpuvmc.formula.expr import (
     weighted_sum,
 )
 from gpuvmc.formula.functions import as_branches, call, where
+from gpuvmc.formula.gaussians import GRADIENT, LAPLACIAN, ORBITAL, derivative_of_orbital
 from gpuvmc.formula.sums import (
     body_at,
     excluded_from,
@@ -178,6 +179,10 @@ class _Propagation:
             return self._sum_over(expr)
         if expr.op == "log_det":
             return self._log_det(expr.args[0])
+        if expr.op == ORBITAL:
+            slopes = (derivative_of_orbital(expr, along) for along in GRADIENT)
+            gradient = dict(zip(expr.args, slopes, strict=True))
+            return self._jet(gradient, derivative_of_orbital(expr, LAPLACIAN))
         if expr.op in ("frozen", "det_sign", "matrix"):
             return self._jet({}, ZERO)
         if expr.op in BRANCHING:

@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 from gpuvmc.errors import InputError
 from gpuvmc.formula import expr as algebra
-from gpuvmc.formula.determinants import determinant
+from gpuvmc.formula.determinants import by_a_matrix, determinant
 from gpuvmc.formula.expr import Expr, Index, coordinate, is_collective, particles_of, radius
 from gpuvmc.formula.functions import call, hermite
+from gpuvmc.formula.gaussians import Molecule, orbitals_at
 from gpuvmc.formula.sums import leaves_in, new_index, substitute
 from gpuvmc.formula.syntax import Source
 from gpuvmc.formula.vocabulary import AXES
@@ -20,11 +21,12 @@ MOST_OF_ONE_SPIN = 128  # beyond this, the oscillator's states on a line overflo
 
 @dataclass(frozen=True)
 class Orbitals:
-    """Formulas for each spin, or else the frequency of an oscillator."""
+    """Formulas for each spin, or the frequency of an oscillator, or a molecule's orbitals."""
 
     label: str
     formulas: Mapping[str, tuple[Source, ...]]
     frequency: Source | None = None
+    molecule: Molecule | None = None
 
     @property
     def sources(self) -> list[Source]:
@@ -32,6 +34,8 @@ class Orbitals:
         return listed if self.frequency is None else [self.frequency]
 
     def __str__(self) -> str:
+        if self.molecule:
+            return f"molecular orbitals in a basis of {self.molecule.basis.size} Gaussians"
         if self.frequency is not None:
             return f"harmonic, omega = {self.frequency.text}"
         up, down = (", ".join(source.text for source in self.formulas[spin]) for spin in SPINS)
@@ -72,6 +76,8 @@ class Determinants:
             raise InputError(f"{occupants} are too many for a determinant; {cure}", "particles")
         if orbitals.frequency is not None:
             return self._harmonic(orbitals.label, orbitals.frequency, occupants)
+        if orbitals.molecule:
+            return self._molecular(orbitals.label, orbitals.molecule, occupants)
         sources, index = orbitals.formulas[occupants.spin], new_index(occupants.span)
         if len(sources) < (needed := len(occupants.span)):
             cause = f"{orbitals.label} has too few orbitals: {len(sources)} for {occupants}"
@@ -99,6 +105,15 @@ class Determinants:
         axes = [coordinate(index, axis) for axis in range(self._dimensions)]
         turned = {substitute(orbital, {a: b, b: a}) for a in axes for b in axes}
         return turned - {orbital}
+
+    def _molecular(self, label: str, molecule: Molecule, occupants: Occupants) -> Expr:
+        if self._dimensions != 3:
+            raise InputError(f"{label} has a molecule's orbitals; set dimensions = 3")
+        own, index = molecule.of_spin(occupants.spin), new_index(occupants.span)
+        if len(own) < len(occupants.span):
+            cause = f"{label} has too few orbitals: {len(own)} for {occupants}"
+            raise InputError(f"{cause}; give the count and spin that the orbitals were made for")
+        return by_a_matrix(index, orbitals_at(own.first(len(occupants.span)), index))
 
     def _harmonic(self, label: str, frequency: Source, occupants: Occupants) -> Expr:
         index, size = new_index(occupants.span), len(occupants.span)

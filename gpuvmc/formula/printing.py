@@ -1,6 +1,6 @@
 """A formula as text that a person can read, and that the parser reads back.
 
-Only matrices and the derivatives of `keldysh` have no formula.
+Only matrices, molecular orbitals and the derivatives of `keldysh` have no formula.
 """
 
 import math
@@ -132,6 +132,8 @@ class _Printer:
                 return "where({} < {}, {}, {})".format(*arguments)
             case "power":
                 return "({})^({})".format(*arguments)
+            case "molecular_orbital":
+                return f"{expr.data.derivative}orbital{expr.data.number + 1}({', '.join(arguments)})"
             case "hermite":
                 return f"hermite({expr.data}, {arguments[0]})"
             case "laguerre":

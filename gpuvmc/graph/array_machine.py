@@ -38,6 +38,8 @@ class ArrayMachine:
         self._xp, self._precision, self._stage, self._tally = xp, precision, stage, tally
         read = [*values_read(stage.instructions), *stage.updates.values()]
         self._constants = {v: self._constant(v) for v in read if v.op is Op.CONSTANT}
+        for table in stage.tables:
+            self._constants[table] = xp.asarray(table.data.array.astype(precision)[:, None])
         self._actions = self._compile(stage.instructions, stage.updates.values())
         self._walkers = 0
 
@@ -65,11 +67,9 @@ class ArrayMachine:
         return copy
 
     def _shape(self, index: int | slice) -> tuple[int, ...]:
-        return (
-            (self._walkers,)
-            if isinstance(index, int)
-            else (index.stop - index.start, self._walkers)
-        )
+        if isinstance(index, int):
+            return (self._walkers,)
+        return len(range(index.start, index.stop, index.step or 1)), self._walkers
 
     def _compile(self, block: Block, kept: Iterable[Value]) -> list[Action]:
         """A value is dropped after its last use, so that the next one gets cached memory."""
@@ -126,6 +126,8 @@ class ArrayMachine:
         def act(known: Known) -> None:
             if isinstance(item, Store):
                 self._xp.copyto(known[item.array][known[item.index]], known[item.value])
+            elif isinstance(item, Load) and item.array.op is Op.TABLE:
+                known[item.result] = self._look_up(item, known)
             elif isinstance(item, Load):
                 view = known[item.array][index := known[item.index]]
                 stays = isinstance(index, slice) and item.array not in stored
@@ -135,6 +137,14 @@ class ArrayMachine:
                     self._tally(known[bins])
 
         return act
+
+    def _look_up(self, load: Load, known: Known) -> Array | int:
+        index, numbers = known[load.index], load.array.data.array
+        if load.result.kind is Kind.INDEX:
+            return int(numbers[index])
+        if isinstance(index, int):
+            return self._copy(Kind.REAL, self._constant(constant(numbers[index])), self._shape(index))
+        return self._copy(Kind.REAL, known[load.array][index], self._shape(index))
 
     def _loop(self, loop: Loop) -> Action:
         body = self._compile(loop.body, (carry.updated for carry in loop.carried))
@@ -185,7 +195,7 @@ def _has_independent_turns(loop: Loop) -> bool:
     changing = [carry for carry in loop.carried if carry.updated is not carry.current]
     partial_sums = {carry.current: carry for carry in changing if carry.current.kind is Kind.REAL}
     for item in loop.body:
-        if isinstance(item, Loop):
+        if isinstance(item, Loop) or (isinstance(item, Load) and item.result.kind is Kind.INDEX):
             return False
         if isinstance(item, Load | Store) and item.array in stored and item.index is not loop.index:
             return False

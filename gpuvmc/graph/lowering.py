@@ -13,10 +13,13 @@ from gpuvmc.formula.expr import (
     Index,
     Particle,
     is_matrix,
+    node,
     outside_sums,
     particles_of,
 )
+from gpuvmc.formula.gaussians import ORBITAL, Part
 from gpuvmc.formula.sums import definition_of, span_of
+from gpuvmc.graph.gaussians import orbitals_and_derivatives
 from gpuvmc.graph.matrices import Inverse, Inverted, Square, inverted, multiplied
 from gpuvmc.graph.passes import Pass, Target, Term, plan_passes
 from gpuvmc.graph.terms import Factors, TermLowering
@@ -131,6 +134,16 @@ class Lowering(TermLowering):
 
     def _sum_over(self, summed: Expr) -> Value:
         return self.code.load(self.array_of(summed), self.place_of(summed.data.actuals[0]))
+
+    def _rule(self, expr: Expr) -> Value:
+        if expr.op != ORBITAL:
+            return super()._rule(expr)
+        # All orbitals of a set share their basis functions, so they are taken together.
+        orbitals, position = expr.data.orbitals, [self._values[own] for own in expr.args]
+        for derivative, values in orbitals_and_derivatives(self.code, orbitals, position).items():
+            for k, value in enumerate(values):
+                self._values[node(ORBITAL, expr.args, Part(orbitals, k, derivative))] = value
+        return self._values[expr]
 
     def _inverse(self, chain: tuple[Expr, ...]) -> Inverse:
         if chain not in self._inverses:

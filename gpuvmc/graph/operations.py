@@ -11,6 +11,7 @@ class Op(StrEnum):
     SETTING = auto()
     ROW = auto()
     SCRATCH = auto()
+    TABLE = auto()  # an array that all walkers share, and none changes
     LOCAL = auto()  # what a statement defines: a loaded element, a loop's index or what it carries
 
     ADD = auto()
@@ -56,4 +57,4 @@ class Op(StrEnum):
     COS_TURNS = auto()
 
 
-LEAVES = (Op.CONSTANT, Op.SETTING, Op.ROW, Op.SCRATCH, Op.LOCAL)
+LEAVES = (Op.CONSTANT, Op.SETTING, Op.ROW, Op.SCRATCH, Op.TABLE, Op.LOCAL)

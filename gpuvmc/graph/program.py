@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import accumulate
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -61,6 +62,10 @@ class Stage:
         return arrays_in(self.instructions, Op.SCRATCH)
 
     @cached_property
+    def tables(self) -> list[Value]:
+        return arrays_in(self.instructions, Op.TABLE)
+
+    @cached_property
     def longest_loop(self) -> int:
         """Its turns, or 0 if the stage has no loop."""
         loops = (item for item in everything_in(self.instructions) if isinstance(item, Loop))
@@ -112,6 +117,17 @@ class Program:
     @property
     def scratch_length(self) -> int:
         return max((slot + array.length for array, slot in self.scratch_slots.items()), default=0)
+
+    @cached_property
+    def shared_slots(self) -> dict[Value, int]:
+        """Where each of the stages' tables starts in `shared`."""
+        tables = dict.fromkeys(table for stage in self.stages for table in stage.tables)
+        return dict(zip(tables, accumulate((own.length for own in tables), initial=0), strict=False))
+
+    @property
+    def shared(self) -> NDArray[np.float64]:
+        """It is never empty, so that it has an address."""
+        return np.concatenate([*(table.data.array for table in self.shared_slots), [0.0]])
 
     def table(self, settings: Mapping[str, ArrayLike], points: int) -> NDArray[np.float64]:
         """The hoisted values: a line for each, and a column for each point.

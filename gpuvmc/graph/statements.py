@@ -91,7 +91,7 @@ def values_read(block: Iterable[Value | Statement]) -> list[Value]:
 
 
 def arrays_in(block: Block, op: Op) -> list[Value]:
-    """Those that are rows, or those that are scratch."""
+    """Those that are rows, those that are scratch, or the tables."""
     return [value for value in values_read(block) if value.length and value.op is op]
 
 

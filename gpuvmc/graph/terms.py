@@ -72,7 +72,7 @@ class TermLowering(ABC):
                 self._values[part] = self._sum_over(part)
             elif part.op in OF_A_MATRIX:
                 self._values[part] = self._of_a_matrix(part)
-            elif not is_matrix(part):
+            elif not is_matrix(part) and part not in self._values:
                 self._values[part] = self._rule(part)
         return self._values[expr]
 

@@ -50,8 +50,9 @@ class Trace:
         """An array for each walker, for this stage only. It must be written before it is read."""
         return operation(Op.SCRATCH, Kind.REAL, data=next(_serial), length=length)
 
-    def load(self, array: Value, position: Position) -> Value:
-        self.block.append(Load(result := local(array.kind), array, _index(position)))
+    def load(self, array: Value, position: Position, kind: Kind = Kind.REAL) -> Value:
+        """Only a table can give an index."""
+        self.block.append(Load(result := local(kind), array, _index(position)))
         return result
 
     def store(
@@ -77,6 +78,10 @@ class Trace:
         return self._loop(
             Loop(local(Kind.INDEX), span.start, _index(stop), skips, (), (), turns, independent)
         )
+
+    def counting(self, stop: Value, turns: float) -> Iterator[Value]:
+        """A loop from 0 to before an index from a table, which is `turns` on average."""
+        return self._loop(Loop(local(Kind.INDEX), 0, stop, (), (), (), turns, independent=True))
 
     def if_any(self, flag: Value, chance: float) -> Iterator[Value]:
         """A loop of one turn, or of none if no walker needs it.

@@ -124,7 +124,7 @@ class Value:
     __rmul__ = __mul__
 
 
-_PER_WALKER = (Op.ROW, Op.SCRATCH, Op.LOCAL)
+_NEVER_HOISTED = (Op.ROW, Op.SCRATCH, Op.TABLE, Op.LOCAL)
 _interned: weakref.WeakValueDictionary[tuple[Any, ...], Value] = weakref.WeakValueDictionary()
 
 
@@ -135,7 +135,7 @@ def operation(op: StrEnum, kind: Kind, *args: Value, data: Any = None, length: i
         value = Value()
         value.op, value.kind, value.args, value.data = op, kind, args, data
         value.length = length
-        value.per_point = op not in _PER_WALKER and all(argument.per_point for argument in args)
+        value.per_point = op not in _NEVER_HOISTED and all(argument.per_point for argument in args)
         _interned[key] = value
     return value
 

@@ -98,14 +98,15 @@ def diffusion_recipe(grid: Grid, options: Mapping[str, Any]) -> Recipe:
 
 
 def solving_recipe(grid: Grid, options: Mapping[str, Any]) -> Recipe:
+    from gpuvmc.ansatz.molecular import plain_molecule
     from gpuvmc.methods.solving.plan import READERS, read_own_options
     from gpuvmc.methods.solving.refinement import MOST_WALKERS
     from gpuvmc.methods.solving.solve import Solve, landscape_of
 
     _, settings, walk = _prepared("solve", grid, options, READERS)
-    own, landscape = read_own_options(options, settings, grid), landscape_of(grid)
+    own, start = read_own_options(options, settings, grid), plain_molecule(grid) or landscape_of(grid)
     walkers = max(MOST_WALKERS, 4 * (settings.walkers or 0))  # in the search, or at all time steps
-    return Recipe(lambda job: Solve(job, landscape, own), settings, walk, len(grid), walkers)
+    return Recipe(lambda job: Solve(job, grid, start, own), settings, walk, len(grid), walkers)
 
 
 def evolution_recipe(grid: Grid, options: Mapping[str, Any]) -> Recipe:

@@ -1,6 +1,7 @@
 """One Metropolis–Hastings step, of all particles together or of each in turn."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from gpuvmc.formula.expr import Expr, Particle
@@ -20,7 +21,8 @@ from gpuvmc.sampling.configuration import (
     squared_length,
     step_size,
 )
-from gpuvmc.sampling.moves import Move, displacement, log_bias
+from gpuvmc.sampling.cores import local_scale
+from gpuvmc.sampling.moves import Move, displacement, log_bias, log_bias_of_two_sizes
 from gpuvmc.sampling.random import RandomStream
 from gpuvmc.systems.grid import SELF_BOUND
 from gpuvmc.systems.memory import Memory
@@ -56,6 +58,7 @@ class Metropolis:
         self._model, self._code, self._random, self._drift_limit = model, code, random, drift_limit
         self._local_energy = local_energy
         self._keeps_sign = fixed_node and bool(model.sign.geometry)
+        self._nuclei = None if fixed_node else model.molecular_basis  # diffusion has one time step
         self.positions = model.positions.stored(code)
 
     def move_all(self, move: Move) -> Transition:
@@ -117,12 +120,14 @@ class Metropolis:
         self, move: Move, trial: Vectors, particle: Particle, k: Position, memories: list[Memory]
     ) -> tuple[Value, Value]:
         """Whether it was accepted, and (displacement/step size)²."""
-        code, step = self._code, self._step(particle) * move.stretch(self._random)
+        code, stretch = self._code, move.stretch(self._random)
         before = Lowering(code, trial).with_index(particle, k)
         for memory in memories:
             memory.recall(before)
         old = before.position_of(particle)
-        log_here, sign_here, drift_here = self._look(before, particle)
+        size = self._step_at(old, particle, move)
+        step = size * stretch
+        log_here, sign_here, drift_here = self._look(before, particle, size)
 
         kick = [move.kick(self._random, step) for _ in old]
         shift = displacement(kick, drift_here if move.drifts else None, step)
@@ -130,9 +135,13 @@ class Metropolis:
         after = Lowering(code, trial).with_index(particle, k)
         for memory in memories:
             memory.propose(particle, before, after)
-        score, sign_there, drift_there = self._look(after, particle)
+        size_there = self._step_at(new, particle, move)
+        score, sign_there, drift_there = self._look(after, particle, size_there)
 
-        if move.drifts:
+        if size_there is not size:
+            steps = step, size_there * stretch
+            score = _biased(score, log_bias_of_two_sizes(move, kick, shift, drift_there, steps))
+        elif move.drifts:
             score = _biased(score, log_bias(kick, drift_here, drift_there, step))
         accepted = self._is_wanted(score, log_here, sign_there, sign_here)
         trial[k] = either(accepted, new, old)
@@ -140,13 +149,18 @@ class Metropolis:
             memory.accept(accepted)
         return accepted, squared_length(shift) * (1 / (step * step))
 
-    def _look(self, lower: Lowering, particle: Particle) -> tuple[Value, Value, Vector]:
+    def _step_at(self, position: Sequence[Value], particle: Particle, move: Move) -> Value:
+        if self._nuclei is None or move.half_log_density is None:
+            return self._step(particle)
+        return self._step(particle) * local_scale(self._code, self._nuclei, position)
+
+    def _look(self, lower: Lowering, particle: Particle, step: Value) -> tuple[Value, Value, Vector]:
         """A particle's share of ln|ψ|, the sign of ψ, and the particle's drift."""
         model = self._model
         share, sign, *gradient = lower.all(
             [model.shares[particle], model.sign, *dict(model.drift)[particle]]
         )
-        return share, sign, limited(gradient, self._step(particle), self._drift_limit)
+        return share, sign, limited(gradient, step, self._drift_limit)
 
     def shift_all(self, trial: Vectors) -> Value:
         """Moves the centre of mass, which moves of one bound particle at a time hardly do."""

@@ -1,8 +1,8 @@
 """The table of samplers. The options, the executors' tests and the benchmark all read it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from gpuvmc.sampling.moves import LANGEVIN, Move, gaussian_kick, uniform_kick
+from gpuvmc.sampling.moves import GAUSSIAN, LANGEVIN, UNIFORM, Move
 
 
 @dataclass(frozen=True)
@@ -13,9 +13,9 @@ class Sampler:
 
 
 SAMPLERS = {
-    "uniform": Sampler(Move(uniform_kick)),
-    "gaussian": Sampler(Move(gaussian_kick)),
+    "uniform": Sampler(UNIFORM),
+    "gaussian": Sampler(GAUSSIAN),
     "langevin": Sampler(LANGEVIN, acceptance=0.7, tuning_gain=0.4),
-    "levy": Sampler(Move(uniform_kick, stretches=True), acceptance=0.4),
+    "levy": Sampler(replace(UNIFORM, stretches=True), acceptance=0.4),
     "direct": Sampler(None),
 }

@@ -55,7 +55,8 @@ class Walk:
     def of(cls, grid: Grid, sampler: str, moves: str) -> "Walk":
         chosen = SAMPLERS[sampler]
         model = grid.model if chosen.move else grid.model_without_zeros()
-        by_particle = moves == "particle" and chosen.move is not None and model.particles > 1
+        has_choice = model.particles > 1 or model.molecular_basis is not None
+        by_particle = moves == "particle" and chosen.move is not None and has_choice
         return cls(
             model, chosen, by_particle, bool(grid.self_bound.any()), not grid.self_bound.all()
         )

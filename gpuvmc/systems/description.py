@@ -11,7 +11,8 @@ from gpuvmc.formula.orbitals import Filling, Orbitals
 from gpuvmc.formula.syntax import Source
 from gpuvmc.systems.model import Model
 
-REFERENCE_KINDS = ("analytic", "exact", "estimate")
+HARTREE_FOCK = "hartree_fock"
+REFERENCE_KINDS = ("analytic", "exact", "estimate", HARTREE_FOCK)
 TIME = name("time.now")
 
 

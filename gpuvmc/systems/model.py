@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 from gpuvmc.dag import in_order
 from gpuvmc.formula.derivatives import BRANCHING
-from gpuvmc.formula.determinants import matrices_in
+from gpuvmc.formula.determinants import log_det, matrices_in
 from gpuvmc.formula.expand import displacements, expand, powered_brackets, separate_terms
 from gpuvmc.formula.expr import ONE, ZERO, Expr, Particle, coordinate, radius, total, weighted_sum
 from gpuvmc.formula.functions import where
+from gpuvmc.formula.gaussians import ORBITAL, Basis
 from gpuvmc.formula.laplacian import Jet, jets_of
 from gpuvmc.formula.orders import Orders
 from gpuvmc.formula.sums import any_of, lies_in, numbered_particles, span_of, sum_over
@@ -79,6 +80,16 @@ class Model:
     def matrices(self) -> list[Expr]:
         """Those of ψ's Slater determinants."""
         return matrices_in([self.log_psi, self.sign])
+
+    @cached_property
+    def molecular_basis(self) -> Basis | None:
+        """If ψ has a molecule's orbitals. It tells where the nuclei are."""
+        firsts = (matrix.args[0] for matrix in self.matrices)
+        return next((own.data.orbitals.basis for own in firsts if own.op == ORBITAL), None)
+
+    @property
+    def is_a_bare_determinant(self) -> bool:
+        return bool(self.matrices) and self.log_psi is total(map(log_det, self.matrices))
 
     @property
     def has_fermions(self) -> bool:

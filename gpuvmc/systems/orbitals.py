@@ -5,10 +5,14 @@ from typing import Any
 from gpuvmc.errors import InputError, quoted, suggestion
 from gpuvmc.formula.orbitals import SPINS, Orbitals
 from gpuvmc.formula.syntax import Source
+from gpuvmc.systems.molecule_table import molecule_in
 from gpuvmc.systems.tables import Table, fields_of, named_entries, source_of
 
 _MOST_SETS = 100
-_FORMS = 'write a list such as ["exp(-a * r_i)"], or { family = "harmonic", omega = "…" }'
+_FORMS = (
+    'write a list such as ["exp(-a * r_i)"], or { family = "harmonic", omega = "…" }, '
+    'or { file = "…" }'
+)
 
 
 def read_orbitals(top: Table) -> dict[str, Orbitals]:
@@ -24,9 +28,9 @@ def _entry(label: str, entry: Any) -> Orbitals:
         return Orbitals(label, dict.fromkeys(SPINS, _formulas(label, entry)))
     if not isinstance(entry, dict) or not entry:
         raise InputError(f"{label} cannot be {quoted(entry)}; {_FORMS}")
+    if "shells" in entry or "atoms" in entry:  # which is what a file has become by now
+        return Orbitals(label, {}, molecule=molecule_in(label, entry))
     fields = fields_of(entry, (*SPINS, "family", "omega", "file"), f"{label}: ")
-    if "file" in fields:
-        raise InputError(f"{label}: this version cannot read orbitals from a file; {_FORMS}")
     if fields.keys() <= set(SPINS):
         return Orbitals(label, {s: _formulas(f"{label}.{s}", fields.get(s, [])) for s in SPINS})
     if fields.keys() & set(SPINS):

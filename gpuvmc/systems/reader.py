@@ -1,6 +1,7 @@
 """The system-file format: TOML tables to a checked description. No key is ever ignored."""
 
 import math
+import re
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -100,7 +101,8 @@ def _describe(top: Table, integers: Mapping[str, float], written_out: bool | Non
     dimensions, kinds = dimension_count(top.get("dimensions", 1)), census.kinds(particles)
     written_out = particles <= ALWAYS_WRITTEN_OUT if written_out is None else written_out
     orbitals = read_orbitals(top)
-    if orbitals and any(len(span) > 1 for kind in kinds for span in kind.spins.values()):
+    has_like_spins = any(len(span) > 1 for kind in kinds for span in kind.spins.values())
+    if any(has_like_spins or own.molecule for own in orbitals.values()):
         written_out = False  # a matrix is filled by a loop
 
     scope = Scope(kinds, dimensions, names, definitions, written_out, orbitals, census.readings)
@@ -273,7 +275,7 @@ def _references(
         fields = fields_of(
             entry, ("kind", "energy", "variance", "when", "source"), "[[reference]] "
         )
-        kind = str(fields.get("kind", "")).strip().lower()
+        kind = re.sub("[-– ]", "_", str(fields.get("kind", "")).strip().lower())
         if kind not in REFERENCE_KINDS:
             cure = suggestion(kind, REFERENCE_KINDS)
             raise InputError(f"[[reference]] has no kind {quoted(kind)}; {cure}")

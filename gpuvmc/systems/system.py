@@ -16,12 +16,15 @@ from numpy.typing import ArrayLike, NDArray
 from gpuvmc.errors import InputError, quoted, suggestion
 from gpuvmc.formula.expr import Expr, number
 from gpuvmc.formula.expr import name as symbol
+from gpuvmc.formula.gaussians import Molecule
 from gpuvmc.formula.printing import print_formula
 from gpuvmc.formula.sums import substitute
 from gpuvmc.formula.syntax import spell_out
+from gpuvmc.molecules.formats import format_of
 from gpuvmc.systems.description import Description, Quantity
 from gpuvmc.systems.inspection import evaluate
 from gpuvmc.systems.model import Model
+from gpuvmc.systems.molecular import molecule_text, with_files_read
 from gpuvmc.systems.reader import describe, dimension_count
 from gpuvmc.systems.species import particle_count
 from gpuvmc.systems.text import read_text, tidy
@@ -55,13 +58,25 @@ class System:
         self.name = name
         self.path = path  # of the user's file, if it came from one
         self._chosen = dict(integers or {})
-        self.text = tidy(text)
+        self.text = with_files_read(tidy(text), path)
         self._description = describe(self.text, self._chosen)
 
     @classmethod
-    def load(cls, source: System | str | os.PathLike[str]) -> System:
-        """A built-in system by its name, or a system file by its path."""
+    def load(
+        cls,
+        source: System | str | os.PathLike[str],
+        *,
+        basis: str | None = None,
+        charge: int | str | None = None,
+        spin: int | str | None = None,
+    ) -> System:
+        """A built-in system by its name, or a system, Molden, FCHK or XYZ file by its path.
+
+        The keywords are for a molecule. `spin` is the number of its unpaired electrons.
+        """
+        request = {"basis": basis, "charge": charge, "spin": spin}
         if isinstance(source, System):
+            refuse_molecular_options(request)
             return source
         if not isinstance(source, str | os.PathLike):
             raise InputError("the system must be a name, a path or a gpuvmc.System", "system")
@@ -78,7 +93,11 @@ class System:
             raise InputError(cause, "system")
         with _blamed_on(path):
             name = "".join(filter(str.isprintable, path.stem))
-            return cls(read_text(path), name, path=None if source in known else os.fspath(source))
+            if kind := format_of(path, text := read_text(path)):
+                text = molecule_text(path, text, kind, request)
+            else:
+                refuse_molecular_options(request)
+            return cls(text, name, path=None if source in known else os.fspath(source))
 
     @classmethod
     def from_formulas(
@@ -241,9 +260,21 @@ class System:
         return f"<gpuvmc.System {self.name!r}: {self.title}>"
 
 
+def refuse_molecular_options(options: Mapping[str, Any]) -> None:
+    for option in (key for key, value in options.items() if value is not None):
+        cause = f"--{option} is for a molecule's file, such as water.xyz"
+        raise InputError(f"{cause}; leave it out, or write {option}=VALUES for a name", option)
+
+
 def description_of(system: System) -> Description:
     """The formula nodes behind a system. They are not part of the public API."""
     return system._description
+
+
+def molecules_of(system: System) -> dict[str, Molecule]:
+    """The entries of its [orbitals] that came from a molecule's file."""
+    orbitals = system._description.orbitals
+    return {name: own.molecule for name, own in orbitals.items() if own.molecule}
 
 
 def rewritten(system: System, written_out: bool) -> System:

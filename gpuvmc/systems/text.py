@@ -9,7 +9,8 @@ from typing import Any
 from gpuvmc.errors import InputError, quoted
 from gpuvmc.formula.notation.latex import COMMANDS
 
-LARGEST_FILE = 100_000  # characters
+LARGEST_FILE = 100_000  # characters, apart from the rows of numbers that a molecule has
+_MOST_BYTES = 2**27
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -33,6 +34,7 @@ _STRING_COMMENT_OR_WORD = re.compile(
 _ESCAPE = re.compile(
     r'\\(?:[btnfr"\\]|u[0-9A-Fa-f]{4}|U[0-9A-Fa-f]{8}|[ \t]*\n|(?P<invalid>[\s\S]))'
 )
+_ROW_OF_NUMBERS = re.compile(r"^ {4}\[[-+\de.,\[\] ]*\],\n", re.MULTILINE)
 _LETTERS = re.compile("[A-Za-z]+")
 _FENCE = re.compile(r"^[ \t]*(?:```|~~~)[`~]*[ \t]*\w*[ \t]*$", re.MULTILINE)
 
@@ -40,9 +42,11 @@ _FENCE = re.compile(r"^[ \t]*(?:```|~~~)[`~]*[ \t]*\w*[ \t]*$", re.MULTILINE)
 def read_text(path: Path) -> str:
     try:
         with path.open("rb") as file:
-            data = file.read(4 * LARGEST_FILE + 8)
+            data = file.read(_MOST_BYTES + 1)
     except OSError as error:
         raise InputError(f"cannot read it: {error.strerror}; check the path") from None
+    except ValueError:
+        raise InputError("that cannot be a file's name; check the path") from None
     if data.startswith(b"PK\x03\x04"):
         raise InputError("this is an NPZ or ZIP file, not a system; try `gpuvmc show` on it")
     for encoding in _likely_encodings(data):
@@ -50,6 +54,8 @@ def read_text(path: Path) -> str:
             text = data.decode(encoding)
         except UnicodeDecodeError:
             continue
+        if "\0" not in text and len(data) > _MOST_BYTES:
+            raise InputError(f"it is larger than {_MOST_BYTES >> 20} MB; shorten it")
         if "\0" not in text:
             return text
     raise InputError("this is not a text file; save it as UTF-8")
@@ -65,10 +71,20 @@ def _likely_encodings(data: bytes) -> list[str]:
 
 
 def tidy(text: str) -> str:
-    """Without byte-order marks, an end-of-file mark, foreign line ends and no-break spaces."""
-    if len(text) > LARGEST_FILE:
+    """A system's text in plain lines, if it is not too long."""
+    text = plain_lines(text)
+    if len(_ROW_OF_NUMBERS.sub("", text)) > LARGEST_FILE:
         raise InputError(f"it is longer than {LARGEST_FILE:,} characters; shorten it")
-    return re.sub(r"\r+\n|\r", "\n", text.replace("\ufeff", "").replace("\xa0", " ")).rstrip("\x1a")
+    return text
+
+
+def plain_lines(text: str) -> str:
+    """Without byte-order marks, an end-of-file mark, foreign line ends and no-break spaces."""
+    return re.sub(r"\r+\n?", _line_ends, text.replace("\ufeff", "").replace("\xa0", " ")).rstrip("\x1a")
+
+
+def _line_ends(found: re.Match[str]) -> str:
+    return "\n" if found[0].endswith("\n") else "\n" * len(found[0])
 
 
 def parse_toml(text: str) -> dict[str, Any]:

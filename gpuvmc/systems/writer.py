@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Collection, Iterable, Mapping
+from itertools import starmap
 from numbers import Real
 from typing import Any
 
@@ -18,21 +19,32 @@ def system_text(
     keys: Mapping[str, Any],
     tables: Mapping[str, Mapping[str, Any] | None],
     references: Iterable[Mapping[str, Any]] = (),
+    as_given: bool = False,
 ) -> str:
+    """Unless `as_given`, a parameter or constant may be several values, which make a sweep."""
     lines = [f"{key} = {_toml(value)}" for key, value in keys.items() if value is not None]
+    molecules = []  # they come last, since nobody reads their numbers
     for title, table in tables.items():
         if not isinstance(table, Mapping | None):
             raise InputError(f"{title} must be a dictionary of names", title)
         if table:
             lines += ["", f"[{title}]"]
         for key, value in (table or {}).items():
-            is_swept = title in ("parameters", "constants") and not isinstance(
-                value, Real | Mapping
-            )
+            if title == "orbitals" and isinstance(value, Mapping) and "shells" in value:
+                molecules += ["", f"[orbitals.{_key(key)}]", *starmap(_in_rows, value.items())]
+                continue
+            is_swept = title in ("parameters", "constants") and not as_given
+            is_swept &= not isinstance(value, Real | Mapping)
             lines.append(f"{_key(key)} = {_toml(_swept(key, value) if is_swept else value)}")
     for reference in references:
         lines += ["", "[[reference]]", *(f"{k} = {_toml(v)}" for k, v in reference.items() if v)]
-    return "\n".join(lines) + "\n"
+    return "\n".join(lines + molecules) + "\n"
+
+
+def _in_rows(key: str, value: Any) -> str:
+    if not isinstance(value, list):
+        return f"{_key(key)} = {_toml(value)}"
+    return "\n".join([f"{_key(key)} = [", *(f"    {_toml(row)}," for row in value), "]"])
 
 
 def _swept(name: str, given: Any) -> Any:
@@ -45,6 +57,8 @@ def _key(key: str) -> str:
 
 
 def _toml(value: Any) -> str:
+    if isinstance(value, bool):
+        return str(value).lower()
     if isinstance(value, Real):
         return repr(float(value)).removesuffix(".0")
     if isinstance(value, Mapping):

@@ -27,6 +27,7 @@ class _CudaKernel:
         self._kernel.compile()
         self._no_counts = self._gpu.xp.zeros((1, 1, 1), np.uint64)
         self._scratch = self._gpu.zeros(1, executor.dtype(Kind.REAL))
+        self._shared = executor.upload(program.shared)
         self._slots: dict[tuple[int, ...], Array] = {}
 
     def launch(self, batch: Batch, table: Array, steps: range, periods: Mapping[str, int]) -> None:
@@ -43,7 +44,7 @@ class _CudaKernel:
             np.int32(len(steps)),
             *map(np.int64, (table.shape[1], counts.shape[2], batch.stride)),
             *(batch.point, table, counts, self._slots[slots]),
-            *(batch.buffers[Kind.REAL], batch.buffers[Kind.WORD], self._scratch),
+            *(batch.buffers[Kind.REAL], batch.buffers[Kind.WORD], self._scratch, self._shared),
             *map(np.int32, countdowns(program, steps, periods)),
         )
         gpu.start(self._kernel, batch.size, arguments)

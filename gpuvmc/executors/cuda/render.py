@@ -107,7 +107,7 @@ class _Renderer:
         parameters += ["long long stride", "const unsigned int* point", "const real* table"]
         parameters += ["unsigned long long* counts", "const int* slots"]
         parameters += [f"{_TYPES[kind]}* __restrict__ {name}" for kind, name in _BUFFERS.items()]
-        parameters += ["real* __restrict__ scratch"]
+        parameters += ["real* __restrict__ scratch", "const real* __restrict__ shared"]
         for k in range(len(program.extras)):
             parameters += [f"int due{k}", f"int period{k}"]
         lines += [
@@ -134,6 +134,8 @@ class _Renderer:
         return "\n".join([*lines, "}", "}", ""])
 
     def _element(self, array: Value, index: str = "0") -> str:
+        if array.op is Op.TABLE:
+            return f"shared[{self._program.shared_slots[array]} + {index}]"
         if array.op is Op.SCRATCH:
             return f"scratch[({self._program.scratch_slots[array]} + {index}) * stride + walker]"
         slot = f"slots[{self._row_number[array]}]"
@@ -170,9 +172,9 @@ class _Renderer:
                 expression = EXPRESSIONS[item.op].format(*operands, f=self._suffix)
                 names[item] = self._declare(item, expression)
             elif isinstance(item, Load):
-                names[item.result] = self._declare(
-                    item.result, self._element(item.array, *operands)
-                )
+                cast = "(int)" * (item.result.kind is Kind.INDEX)
+                element = cast + self._element(item.array, *operands)
+                names[item.result] = self._declare(item.result, element)
             elif isinstance(item, Store):
                 self._lines.append(f"{self._element(item.array, operands[0])} = {operands[1]};")
             elif isinstance(item, Loop):

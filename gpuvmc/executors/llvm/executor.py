@@ -99,7 +99,7 @@ class _FusedKernel:
         self._operations = len(program.step.instructions)
         self._workspace_length = workspace_slots(program)[1]
         self._registers = next(n for most, n in _REGISTERS_PER_VALUE if self._operations <= most)
-        self._samples = 0
+        self._shared, self._samples = executor.upload(program.shared), 0
         self._workspaces: dict[tuple[int, int], Array] = {}
         self._variants: dict[Target, tuple[Any, Any]] = {}
 
@@ -134,7 +134,8 @@ class _FusedKernel:
         rows = zip(program.rows, slots_in(batch, program, periods), strict=True)
         arguments = np.array(
             [len(steps), table.shape[1], 0 if counts is None else counts.shape[2], batch.stride]
-            + [batch.point.ctypes.data, table.ctypes.data, *countdowns(program, steps, periods)]
+            + [batch.point.ctypes.data, table.ctypes.data, self._shared.ctypes.data]
+            + countdowns(program, steps, periods)
             + [starts[row.kind][0] + slot * starts[row.kind][1] for row, slot in rows],
             np.uint64,
         )

@@ -2,13 +2,13 @@
 
 from gpuvmc.executors.llvm.builder import Builder, Target
 from gpuvmc.executors.llvm.instructions import Instructions, Names
-from gpuvmc.executors.llvm.statements import Statements, workspace_slots
+from gpuvmc.executors.llvm.statements import Statements
 from gpuvmc.graph.program import Program, Stage
 from gpuvmc.graph.value import Kind, Value
 
 # The kernel takes the first and last walker, and an array of 64-bit arguments: these, then each
 # extra stage's countdown and period, then the address of each row.
-_FIXED_ARGUMENTS = ("steps", "points", "bins", "stride", "point", "table")
+_FIXED_ARGUMENTS = ("steps", "points", "bins", "stride", "point", "table", "shared")
 _CACHE_LINE = 64
 
 
@@ -20,7 +20,7 @@ class _Renderer:
     def __init__(self, program: Program, target: Target) -> None:
         self._program, self._ir = program, Builder(target)
         self._instructions = Instructions(self._ir, program.hoisted)
-        self._statements = Statements(self._ir, self._instructions, workspace_slots(program)[0])
+        self._statements = Statements(self._ir, self._instructions, program)
         self._row_address = {row: f"%row{k}" for k, row in enumerate(program.rows)}
 
     def module(self) -> str:
@@ -48,7 +48,7 @@ class _Renderer:
         labels += [f"row{k}" for k in range(len(self._program.rows))]
         for index, label in enumerate(labels):
             slot = ir.emit(f"getelementptr i64, ptr %arguments, i64 {index}")
-            is_address = label in ("point", "table") or label.startswith("row")
+            is_address = label in ("point", "table", "shared") or label.startswith("row")
             ir.lines.append(f"%{label} = load {'ptr' if is_address else 'i64'}, ptr {slot}")
 
     def _prefetch(self) -> None:

@@ -4,12 +4,13 @@ A vector of walkers works on a copy of its arrays in the thread's own `%workspac
 close together and stay in the cache.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from itertools import groupby
 
 from gpuvmc.executors.llvm.builder import Builder
 from gpuvmc.executors.llvm.instructions import Instructions, Names
 from gpuvmc.executors.llvm.log_products import with_logs_of_products
+from gpuvmc.graph.operations import Op
 from gpuvmc.graph.program import Program
 from gpuvmc.graph.statements import Block, Load, Loop, Statement, Store
 from gpuvmc.graph.value import Kind, Value
@@ -24,8 +25,9 @@ def workspace_slots(program: Program) -> tuple[dict[Value, int], int]:
 
 
 class Statements:
-    def __init__(self, ir: Builder, instructions: Instructions, slots: Mapping[Value, int]) -> None:
-        self._ir, self._instructions, self._slots = ir, instructions, slots
+    def __init__(self, ir: Builder, instructions: Instructions, program: Program) -> None:
+        self._ir, self._instructions = ir, instructions
+        self._slots = workspace_slots(program)[0] | program.shared_slots
 
     def write(self, block: Block, names: Names) -> None:
         for _, items in groupby(block, key=lambda item: isinstance(item, Value)):
@@ -60,6 +62,8 @@ class Statements:
             self._loop(loop, names)
             self._instructions.write(list(results.values()), names)
             names.update({final: names[result] for final, result in results.items()})
+        elif isinstance(item, Load) and item.array.op is Op.TABLE:
+            names[item.result] = self._look_up(item, *operands)
         elif isinstance(item, Load):
             names[item.result] = ir.emit(
                 f"load {reals}, ptr {self.element(item.array, *operands)}, align 16"
@@ -69,6 +73,15 @@ class Statements:
             ir.lines.append(f"store {reals} {operands[1]}, ptr {address}, align 16")
         else:
             self._tally(operands)
+
+    def _look_up(self, load: Load, index: str) -> str:
+        ir, real = self._ir, self._ir.scalars[Kind.REAL]
+        start = ir.emit(f"getelementptr {real}, ptr %shared, i64 {self._slots[load.array]}")
+        address = ir.emit(f"getelementptr {real}, ptr {start}, i64 {index}")
+        number = ir.emit(f"load {real}, ptr {address}")
+        if load.result.kind is Kind.INDEX:
+            return ir.emit(f"fptosi {real} {number} to i64")
+        return ir.broadcast(real, number)
 
     def _loop(self, loop: Loop, names: Names) -> None:
         operands = [self._instructions.operand(operand, names) for operand in loop.operands]

@@ -1,10 +1,12 @@
-"""From a landscape to its best trial function: a rough one sets the scales of a flexible one."""
+"""From a landscape or a molecule to its best trial function."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gpuvmc.ansatz.fitting import fit_to
+from gpuvmc.ansatz.molecular import molecular_trial
 from gpuvmc.ansatz.trial import Composer, Trial
 from gpuvmc.arrays import Flags, Floats
 from gpuvmc.ensemble.blocks import Blocks
@@ -44,13 +46,12 @@ def ruled_out(grid: Grid, points: Flags) -> Grid:
     return Grid(grid.system, values)
 
 
-class Shaping:
+class Shaping(ABC):
     """`sound` says which points have a ground state. No walker moves at the others."""
 
-    def __init__(self, job: Job, landscape: Landscape, sound: Flags, allowance: Allowance) -> None:
-        self._job, self._landscape, self._sound, self._allowance = job, landscape, sound, allowance
-        self._composer = Composer(landscape, sound)
-        self.notes = self._composer.notes
+    def __init__(self, job: Job, source: Grid, sound: Flags, allowance: Allowance) -> None:
+        self._job, self._source, self._sound, self._allowance = job, source, sound, allowance
+        self.notes: list[str] = []
         self.is_finished = self._is_flexible = self._was_cut_short = False
         self._trial: Trial | None = None  # as its search began, or at last as that ended
         self._figures = np.full((3, len(sound)), np.nan)  # of the last search that has ended
@@ -64,15 +65,18 @@ class Shaping:
         job.pacer.stage = title
         if self._trial is None:
             self._begin()
-        if not (self._is_flexible or self.is_finished):
-            search = yield from self._optimise(f"{title} roughly", 0, _ROUGH_ITERATIONS)
-            if search.is_exact[self._sound].all():  # as in a harmonic trap
-                self._finish()
-            else:
-                self._widen((yield from search.land_pilots(_PILOTS)).cloud.positions)
+        yield from self._roughly(title)
         if not self.is_finished:
             yield from self._optimise(title, self._allowance.work, _ITERATIONS)
             self._finish()
+
+    @abstractmethod
+    def _begin(self) -> None:
+        """Take up the first trial function."""
+
+    def _roughly(self, title: str) -> Blocks[None]:
+        """Whatever search must come before that of the flexible trial function."""
+        yield from ()
 
     def _finish(self) -> None:
         self._trial, self._figures = self.best()
@@ -95,40 +99,6 @@ class Shaping:
         # A search that has converged ends on its most precise data, which luck may not rank lowest.
         values = np.where(search.state.converged[:, None], search.state.values, values)
         return replace(trial, grid=search.grid(values)), figures
-
-    def _begin(self) -> None:
-        """A single vector needs no rough trial function, since its mesh gives a far better one."""
-        fields, model = self._landscape.only_field or [], self._landscape.grid.model
-        states = {k: own.states for k, own in enumerate(fields) if own.states and self._sound[k]}
-        if (
-            len(states) < self._sound.sum()
-            or model.sign.geometry
-            or model.has_branches
-            or model.has_fermions
-        ):
-            rough = self._composer.rough()
-            self._take_up(rough if rough.vary else self._composer.flexible(None), not rough.vary)
-            return
-        trial = self._composer.flexible(None)
-        fits = self._job.communicator.from_first(fit_to(trial, states))
-        self._take_up(trial, is_flexible=True)
-        for point, fit in fits.items():  # an eigenvalue lies within the spread of E_L
-            self._figures[:, point] = fit.energy, fit.variance**0.5, fit.variance
-        self._iterations = max(fit.iterations for fit in fits.values())
-        self.is_finished = all(
-            f.variance < (_SMOOTH_ENOUGH * f.kinetic) ** 2 for f in fits.values()
-        )
-
-    def _widen(self, places: Floats) -> None:
-        """The flexible trial function starts as the rough one ended, and on its samples' scales."""
-        rough, self._figures = self.best()
-        assert rough is not None
-        self._iterations, found = self.iterations, np.isfinite(places.sum(axis=(1, 2, 3)))
-        self._places = np.where(found[:, None, None, None], places, places[found.argmax()])
-        trial = self._composer.flexible(self._places if found.any() else None)
-        for key in set(rough.vary) & set(trial.grid.names):
-            trial.grid.values[:, trial.grid.names.index(key)] = rough.grid.columns[key]
-        self._take_up(trial, is_flexible=True)
 
     def _take_up(self, trial: Trial, is_flexible: bool) -> None:
         """Ranks on unlike processors might round a number differently, so the first one decides."""
@@ -174,10 +144,72 @@ class Shaping:
 
     def restore(self, state: Tree) -> None:
         if state:
-            system = System(str(state["text"]), self._landscape.grid.system.name)
+            system = System(str(state["text"]), self._source.system.name)
             lists = (state[key].tolist() for key in _LISTS)
             self._trial = Trial(Grid(system, state["values"]), *lists)
             self._figures, self._places = state["figures"], state.get("places")
             self._is_flexible, self.is_finished, self._was_cut_short = state["flags"].tolist()
             self._iterations = int(state["iterations"])
             self._last_iteration = state.get("iteration", {})
+
+
+class MoleculeShaping(Shaping):
+    """The orbitals set all scales, so no rough trial function is needed."""
+
+    def __init__(self, job: Job, source: Grid, orbitals: str, allowance: Allowance) -> None:
+        super().__init__(job, source, np.ones(len(source), bool), allowance)
+        self._orbitals = orbitals
+
+    def _begin(self) -> None:
+        self._take_up(molecular_trial(self._source, self._orbitals), is_flexible=True)
+
+
+class LandscapeShaping(Shaping):
+    """A rough trial function sets the scales of the flexible one."""
+
+    def __init__(self, job: Job, landscape: Landscape, sound: Flags, allowance: Allowance) -> None:
+        super().__init__(job, landscape.grid, sound, allowance)
+        self._landscape, self._composer = landscape, Composer(landscape, sound)
+        self.notes = self._composer.notes
+
+    def _roughly(self, title: str) -> Blocks[None]:
+        if not (self._is_flexible or self.is_finished):
+            search = yield from self._optimise(f"{title} roughly", 0, _ROUGH_ITERATIONS)
+            if search.is_exact[self._sound].all():  # as in a harmonic trap
+                self._finish()
+            else:
+                self._widen((yield from search.land_pilots(_PILOTS)).cloud.positions)
+
+    def _begin(self) -> None:
+        """A single vector needs no rough trial function, since its mesh gives a far better one."""
+        fields, model = self._landscape.only_field or [], self._landscape.grid.model
+        states = {k: own.states for k, own in enumerate(fields) if own.states and self._sound[k]}
+        if (
+            len(states) < self._sound.sum()
+            or model.sign.geometry
+            or model.has_branches
+            or model.has_fermions
+        ):
+            rough = self._composer.rough()
+            self._take_up(rough if rough.vary else self._composer.flexible(None), not rough.vary)
+            return
+        trial = self._composer.flexible(None)
+        fits = self._job.communicator.from_first(fit_to(trial, states))
+        self._take_up(trial, is_flexible=True)
+        for point, fit in fits.items():  # an eigenvalue lies within the spread of E_L
+            self._figures[:, point] = fit.energy, fit.variance**0.5, fit.variance
+        self._iterations = max(fit.iterations for fit in fits.values())
+        self.is_finished = all(
+            f.variance < (_SMOOTH_ENOUGH * f.kinetic) ** 2 for f in fits.values()
+        )
+
+    def _widen(self, places: Floats) -> None:
+        """The flexible trial function starts as the rough one ended, and on its samples' scales."""
+        rough, self._figures = self.best()
+        assert rough is not None
+        self._iterations, found = self.iterations, np.isfinite(places.sum(axis=(1, 2, 3)))
+        self._places = np.where(found[:, None, None, None], places, places[found.argmax()])
+        trial = self._composer.flexible(self._places if found.any() else None)
+        for key in set(rough.vary) & set(trial.grid.names):
+            trial.grid.values[:, trial.grid.names.index(key)] = rough.grid.columns[key]
+        self._take_up(trial, is_flexible=True)

@@ -18,7 +18,7 @@ from gpuvmc.methods.diffusion.diffusion import Diffusion
 from gpuvmc.methods.diffusion.obstacles import has_contacts
 from gpuvmc.methods.schedule import Schedule
 from gpuvmc.methods.solving.plan import OPERATIONS_A_SECOND, READERS, ThriftyPlan
-from gpuvmc.methods.solving.shaping import Allowance, Shaping, ruled_out, variational_walk
+from gpuvmc.methods.solving.shaping import Allowance, LandscapeShaping, MoleculeShaping, ruled_out, variational_walk
 from gpuvmc.methods.solving.summary import completed, has_come_far_enough, unfinished, with_failures
 from gpuvmc.methods.solving.threshold import Threshold
 from gpuvmc.methods.sweep import Sweep
@@ -52,14 +52,21 @@ def landscape_of(grid: Grid) -> Landscape:
 class Solve(Method):
     name = "solve"
 
-    def __init__(self, job: Job, landscape: Landscape, options: Mapping[str, Any]) -> None:
-        super().__init__(job, landscape.grid)
-        self._options, self._seen_in_v = options, landscape.failures
+    def __init__(self, job: Job, grid: Grid, start: Landscape | str, options: Mapping[str, Any]) -> None:
+        """It starts from V's landscape, or from the orbitals of a molecule, by their name."""
+        super().__init__(job, grid)
+        landscape = None if isinstance(start, str) else start
+        self._options = options
+        self._seen_in_v = landscape.failures if landscape else np.full(len(grid), "")
         sound, limit = self._seen_in_v == "", job.settings.max_time or np.inf
         if job.settings.checkpoint is not None:  # the run will go on, so it needs its best ψ
             limit = np.inf
-        work = _LONGEST_ITERATION * OPERATIONS_A_SECOND
-        self._shaping = Shaping(job, landscape, sound, Allowance(work, _SHAPING_ENDS * limit))
+        allowance = Allowance(_LONGEST_ITERATION * OPERATIONS_A_SECOND, _SHAPING_ENDS * limit)
+        self._shaping = (
+            MoleculeShaping(job, grid, start, allowance)
+            if isinstance(start, str)
+            else LandscapeShaping(job, start, sound, allowance)
+        )
         self._threshold = Threshold(job, landscape, sound, Allowance(0, _FRAGMENTS_END * limit))
         self._final: Method | None = None
         job.notes += [note for note in self._shaping.notes if note not in job.notes]

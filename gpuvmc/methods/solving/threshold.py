@@ -8,20 +8,25 @@ from gpuvmc.arrays import Flags, Floats
 from gpuvmc.ensemble.blocks import Blocks
 from gpuvmc.ensemble.job import Job
 from gpuvmc.errors import InputError
-from gpuvmc.landscape.breakup import Breakup, Fragment
+from gpuvmc.landscape.breakup import Breakup, Channel, Fragment
 from gpuvmc.landscape.landscape import Landscape
-from gpuvmc.methods.solving.shaping import Allowance, Shaping
+from gpuvmc.methods.solving.shaping import Allowance, LandscapeShaping, Shaping
 from gpuvmc.results.checkpoint import Tree
 from gpuvmc.results.numbers import counted
 
 
 class Threshold:
-    """A fragment that no mesh can solve gets a trial function. So this is an upper bound."""
+    """A fragment that no mesh can solve gets a trial function. So this is an upper bound.
 
-    def __init__(self, job: Job, landscape: Landscape, sound: Flags, allowance: Allowance) -> None:
+    Without a landscape, no way to break up is known.
+    """
+
+    def __init__(self, job: Job, landscape: Landscape | None, sound: Flags, allowance: Allowance) -> None:
         self._job, self._sound, self._allowance = job, sound, allowance
-        self._breakup = Breakup(landscape)
-        self._channels = self._breakup.channels()
+        self._channels: list[Channel] = []
+        if landscape is not None:
+            self._breakup = Breakup(landscape)
+            self._channels = self._breakup.channels()
         fragments = dict.fromkeys(own for channel in self._channels for own in channel.fragments)
         self._energies = {own: self._breakup.known_energy(own) for own in fragments}
         self._shaping: Shaping | None = None
@@ -48,7 +53,7 @@ class Threshold:
         with suppress(InputError):  # it may need orbitals that cannot be chosen
             landscape = Landscape(self._breakup.grid_of(fragment))
             if (sound := self._sound & (landscape.failures == "")).any():
-                self._shaping = Shaping(self._job, landscape, sound, self._allowance)
+                self._shaping = LandscapeShaping(self._job, landscape, sound, self._allowance)
         if self._shaping is None:
             return apart
         self._shaping.restore(self._restored)

@@ -1,0 +1,1 @@
+"""From the files that chemists have to a checked set of molecular orbitals."""

@@ -1,0 +1,119 @@
+"""Which of a file's orbitals the electrons of each spin are in, and that none are missing."""
+
+import numpy as np
+
+from gpuvmc.errors import InputError
+from gpuvmc.formula.gaussians import Basis, GaussianOrbitals, Molecule, Shell
+from gpuvmc.formula.harmonics import Shape
+from gpuvmc.molecules.atoms import SYMBOLS, Request, electrons_of
+from gpuvmc.molecules.conventions import with_norms
+from gpuvmc.molecules.integrals import overlap, values_and_laplacians
+from gpuvmc.molecules.listing import TRUNCATED, Listing, refuse_pseudopotentials
+
+_WHOLE = 1e-4
+_LEAST_CORE = 0.5  # of a 1s orbital; all-electron files have over 0.9, and others under 0.15
+_LEAST_REPULSION = 0.2  # hartree, of two electrons in one orbital; H⁻ has 0.4
+_AS_PAIRS = "the file has an occupation of 1 for each closed shell, as CFOUR and Q-Chem write it"
+
+
+def whole_occupations(listing: Listing) -> None:
+    """Rounds them, if that is all they need."""
+    given, most = listing.occupations, 1 if listing.is_beta.any() else 2
+    rounded = np.clip(np.round(given), 0, most)
+    if (wrong := np.flatnonzero(np.abs(given - rounded) > _WHOLE)).size:
+        found = f"orbital {wrong[0] + 1} has {given[wrong[0]]:g} electrons"
+        kind = "fractional" if given[wrong[0]] % 1 else "impossible"
+        raise InputError(
+            f"it has {kind} occupations ({found}), so it is not one determinant; write "
+            "Hartree–Fock or Kohn–Sham orbitals, without smearing, and not natural orbitals"
+        )
+    if not rounded.any():
+        raise InputError("it has no occupied orbitals; write it again after the SCF has converged")
+    given[:] = rounded
+
+
+def occupied(listing: Listing, request: Request) -> Molecule:
+    occupations, basis, note = listing.occupations, listing.basis, ""
+    in_order = np.argsort(-occupations, kind="stable")
+    up = in_order[(occupations > 0)[in_order] & ~listing.is_beta[in_order]]
+    down = np.flatnonzero((occupations > 1) | (occupations > 0) & listing.is_beta)
+    if len(down) > len(up):  # the energy is the same
+        up, down = down, up
+    is_unsure = not (len(down) or listing.is_beta.any() or listing.counts_spins)
+    if is_unsure and _are_pairs(listing, request):
+        down, note = up, _AS_PAIRS
+    sets = (GaussianOrbitals.plain(basis, listing.coefficients[own]) for own in (up, down))
+    molecule = Molecule(*sets, note=note)
+    if request.charge is None and not listing.counts_spins:
+        _refuse_a_cut(listing, molecule)
+    _check_cores(molecule.up)
+    charge, spin = molecule.charge, len(up) - len(down)
+    electrons_of(int(basis.charges.sum()), charge, spin)
+    for option, given, own in (("charge", request.charge, charge), ("spin", request.spin, spin)):
+        if given not in (None, own):
+            cause = f"--{option} {given} does not fit its orbitals, which have charge {charge}"
+            raise InputError(f"{cause} and spin {spin}; leave it out, or make others", option)
+    return molecule
+
+
+def _are_pairs(listing: Listing, request: Request) -> bool:
+    """Whether occupations of 1 mean 2. Of the two molecules, the less charged one is likelier."""
+    count, protons = int(listing.occupations.sum()), int(listing.basis.charges.sum())
+    if request.charge is not None:
+        return request.charge == protons - 2 * count
+    if request.spin is not None:
+        return request.spin == 0
+    if count == 1 and (energy := listing.energies[listing.occupations.argmax()]):
+        # H₂⁺ and H₂ look alike, but only a second electron raises the orbital's energy.
+        own = GaussianOrbitals.plain(listing.basis, listing.coefficients[listing.occupations > 0])
+        return bool(energy - _energy_alone(own) > _LEAST_REPULSION * np.sqrt(protons / 2))
+    return abs(protons - 2 * count) < abs(protons - count)
+
+
+def _energy_alone(orbital: GaussianOrbitals) -> float:
+    """Of one electron in it, to a few per cent, from places around the nuclei."""
+    random, nuclei = np.random.default_rng(0), orbital.basis.nuclei
+    charges, centres = orbital.basis.charges[nuclei], orbital.basis.centres[nuclei]
+    ways = random.normal(size=(20_000 // len(nuclei), len(nuclei), 3))
+    radii = random.exponential(size=ways.shape[:2]) / charges
+    places = centres + ways * (radii / np.linalg.norm(ways, axis=-1))[..., None]
+    r = np.linalg.norm(places[..., None, :] - centres, axis=-1)
+    density = (charges * np.exp(-charges * r) / r**2).sum(axis=-1)
+    (value,), (laplacian,) = values_and_laplacians(orbital, places)
+    energies = value * (-laplacian / 2 - value * (charges / r).sum(axis=-1))
+    return float((energies / density).sum() / (value**2 / density).sum())
+
+
+def _refuse_a_cut(listing: Listing, molecule: Molecule) -> None:
+    """A file that ends between two orbitals looks like that of an ion."""
+    last_set = listing.is_beta == listing.is_beta.any()
+    count, charge = int(last_set.sum()), molecule.charge
+    is_whole = count == listing.basis.size or count == (~last_set).sum()
+    ends_occupied = listing.occupations[last_set][-1] > 0
+    may_lack_beta = bool(molecule.note) and not ends_occupied and count < 0.8 * listing.basis.size
+    if not is_whole and ((ends_occupied and charge > 0) or (may_lack_beta and charge)):
+        _check_cores(molecule.up, heaviest_only=True)
+        raise InputError(
+            f"it seems truncated: it ends after {len(last_set)} orbitals, with a charge of "
+            f"{charge:+d}; {TRUNCATED}, or give --charge {charge} if it is that ion"
+        )
+
+
+def _check_cores(orbitals: GaussianOrbitals, heaviest_only: bool = False) -> None:
+    """Some programs do not say that they used pseudopotentials, but the 1s orbital is gone.
+
+    The heaviest atom's comes first in a file, so no cut can have removed it.
+    """
+    basis = orbitals.basis
+    heavy = [atom for atom in basis.nuclei if basis.charges[atom] > 2]
+    if not heavy:
+        return
+    exponents = 8 / (9 * np.pi) * (basis.charges - 0.3) ** 2  # of the Gaussian nearest to 1s
+    cores = [with_norms(Shell(atom, Shape(0), (exponents[atom],), (1.0,))) for atom in heavy]
+    overlaps = orbitals.coefficients @ overlap(basis, Basis(basis.charges, basis.centres, (*cores,)))
+    shares, charges = (overlaps**2).sum(axis=0), basis.charges[heavy]
+    if heaviest_only:
+        shares = np.where(charges == charges.max(), shares[charges == charges.max()].sum(), 1)
+    if shares.min() < _LEAST_CORE / (1 + heaviest_only):
+        atom = heavy[shares.argmin()]
+        raise refuse_pseudopotentials(f"atom {atom + 1}, {SYMBOLS[int(basis.charges[atom])]}, has no 1s orbital")
