@@ -16,6 +16,7 @@ SECTIONS = {
     "sizes": (many_body.sizes, 3),
     "exercises": (exercises.exercises, 3),
     "solve": (solve.solve, 1),
+    "molecules": (solve.molecules, 1),
     "evolve": (evolve.evolve, 1),
     "scaling": (own.scaling, 15),
     "start-up": (own.start_up, 5),

@@ -10,6 +10,7 @@ from tests.support.tools import ROOT
 STAGES = [
     "formula",
     "graph",
+    "molecules",
     "systems",
     "landscape",
     "ansatz",

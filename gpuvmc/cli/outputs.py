@@ -13,6 +13,7 @@ from gpuvmc.cli.streams import note
 from gpuvmc.errors import GpuvmcError, InputError, quoted
 from gpuvmc.results.checkpoint import is_checkpoint
 from gpuvmc.results.columns import as_columns, save_columns
+from gpuvmc.results.cube import save_cube
 from gpuvmc.results.drawing import densities_among, figure_format, read_drawing
 from gpuvmc.results.export import as_csv
 from gpuvmc.results.files import check_writable
@@ -22,11 +23,12 @@ from gpuvmc.results.selection import select
 from gpuvmc.results.text import as_text
 
 _OTHER_OPTIONS = {".csv": "--csv", ".json": "--json and >", ".txt": ">", ".dat": "--columns"}
-_OTHER_OPTIONS |= dict.fromkeys((".png", ".pdf", ".svg", ".gif"), "--plot")
-_FILES = ("output", "csv", "plot", "columns", "save_system")
+_OTHER_OPTIONS |= dict.fromkeys((".png", ".pdf", ".svg", ".gif"), "--plot") | {".cube": "--cube"}
+_FILES = ("output", "csv", "plot", "columns", "cube", "save_system")
 _NOT_PRINTABLE = {
     "output": "an NPZ file cannot go to standard output; name a file, or use --csv - or --json",
     "plot": "a figure cannot go to standard output; name a .png, .pdf or .svg file",
+    "cube": "a cube file cannot go to standard output; name a .cube file",
     "save_system": "a system file cannot go to standard output; name a .toml file",
     "checkpoint": "a checkpoint cannot go to standard output, as it is rewritten; name a file",
 }
@@ -63,6 +65,7 @@ def add_figure_options(parser: Parser) -> None:
     group.add_argument(
         "--columns", metavar="FILE", help="save densities as columns for gnuplot; - prints them"
     )
+    group.add_argument("--cube", metavar="FILE.cube", help="save a molecule's electron density")
 
 
 def check_outputs(
@@ -81,7 +84,7 @@ def check_outputs(
     elif arguments.band or (words and arguments.columns is None):
         raise InputError("--draw and --band shape a figure; name its file too")
     if given.get("densities") == "none" and (
-        arguments.columns or "density" in words or densities_among(words)
+        arguments.columns or arguments.cube or "density" in words or densities_among(words)
     ):
         raise InputError("there will be no densities to draw or save; leave out --densities none")
     taken = {os.path.realpath(path) for path in inputs if os.path.exists(path)}
@@ -130,6 +133,9 @@ def write_file(
             print(as_columns(select(results, values), names), end="", flush=True)
         else:
             save_columns(select(results, values), names, path)
+    elif key == "cube":
+        chosen = select(results, values)
+        save_cube(chosen[0].result, [k for own in chosen for k in own.best_points()], path)
     elif key == "save_system":
         if len(paths := results[0].save_system(path)) > 1:
             first, last = quoted(paths[0], 200), quoted(paths[-1], 200)

@@ -17,6 +17,7 @@ from gpuvmc.errors import InputError, quoted
 from gpuvmc.launcher import launched_as
 from gpuvmc.methods.recipes import CHANGEABLE_ON_RESUMING
 from gpuvmc.options import MOLECULE_OPTIONS, OPTIONS, flag
+from gpuvmc.results.cube import ONLY_MOLECULES
 from gpuvmc.systems.writer import plainly, sort_names
 
 # For each group of the help: the option, what its value is called, and what it does.
@@ -257,6 +258,8 @@ def _sample(
     system, values = system_and_values(arguments, method not in (gpuvmc.solve, gpuvmc.evolve))
     if system is None:
         raise InputError("name a system first, such as helium; `gpuvmc systems` lists them")
+    if arguments.cube and (not isinstance(system, str) or system in gpuvmc.built_in_systems()):
+        raise InputError(ONLY_MOLECULES)
     options = given_options(arguments, groups) | molecule_options(arguments)
     start = partial(method, system, values, **options)
     return _watch(start, arguments, [system] if isinstance(system, str) else [])

@@ -14,6 +14,8 @@ from gpuvmc.cli.outputs import (
 from gpuvmc.cli.parsing import Parser, is_path, read_assignments
 from gpuvmc.errors import InputError
 
+_DRAWN = ("plot", "columns", "cube")
+
 
 def show(words: Sequence[str]) -> int:
     parser = Parser("show", "FILE.npz [options]", "The table of a saved result.")
@@ -36,11 +38,11 @@ def plot(words: Sequence[str]) -> int:
     arguments = parser.read(words)
     files = [word for word in arguments.words if is_path(word)]
     values = read_assignments([word for word in arguments.words if word not in files])
-    if not files or (arguments.plot is None and arguments.columns is None):
+    if not files or all(vars(arguments)[key] is None for key in _DRAWN):
         raise InputError("name a result and a figure, as in gpuvmc plot dot.npz -o dot.png")
     results = [gpuvmc.load(file) for file in files]
     check_outputs(arguments, files)
-    for key in ("plot", "columns"):
+    for key in _DRAWN:
         write_file(key, results, arguments, values)
     return 0
 

@@ -13,6 +13,8 @@ from gpuvmc.graph.value import Kind
 
 _WORTH_COMPILING = 3e7  # operations, which take NumPy about as long as LLVM takes to compile them
 
+_CALL = 1000  # configurations that one of NumPy's calls costs; a table's loops are all short
+
 
 class CompiledRunner:
     """An `inspection.Runner`. The executor must compute in float64."""
@@ -25,7 +27,7 @@ class CompiledRunner:
         return (program := Program(stage)), self._executor.compile(program)
 
     def __call__(self, stage: Stage, inputs: Mapping[str, Floats], size: int) -> dict[str, Floats]:
-        if stage.operations * size < _WORTH_COMPILING:
+        if stage.operations * (size + _CALL * bool(stage.tables)) < _WORTH_COMPILING:
             return run_on_host(stage, inputs, size)
         executor, (program, kernel) = self._executor, self._compiled(stage)
         batch = Batch(executor, size)

@@ -133,7 +133,9 @@ class _Printer:
             case "power":
                 return "({})^({})".format(*arguments)
             case "molecular_orbital":
-                return f"{expr.data.derivative}orbital{expr.data.number + 1}({', '.join(arguments)})"
+                return (
+                    f"{expr.data.derivative}orbital{expr.data.number + 1}({', '.join(arguments)})"
+                )
             case "hermite":
                 return f"hermite({expr.data}, {arguments[0]})"
             case "laguerre":

@@ -143,7 +143,9 @@ class ArrayMachine:
         if load.result.kind is Kind.INDEX:
             return int(numbers[index])
         if isinstance(index, int):
-            return self._copy(Kind.REAL, self._constant(constant(numbers[index])), self._shape(index))
+            return self._copy(
+                Kind.REAL, self._constant(constant(numbers[index])), self._shape(index)
+            )
         return self._copy(Kind.REAL, known[load.array][index], self._shape(index))
 
     def _loop(self, loop: Loop) -> Action:

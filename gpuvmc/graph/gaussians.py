@@ -65,7 +65,9 @@ def _gaussians(code: Trace, tables: _Tables, position: Sequence[Value]) -> Value
         for k in code.counting(atom["count"], tables.atoms.mean("count")):
             power = code.load(tables.exponents, atom["first"] + k) * r2
             is_zero = power > _LARGEST_EXPONENT
-            code.store(gaussians, atom["first"] + k, select(is_zero, 0, exp(-select(is_zero, 0, power))))
+            code.store(
+                gaussians, atom["first"] + k, select(is_zero, 0, exp(-select(is_zero, 0, power)))
+            )
     return gaussians
 
 

@@ -122,7 +122,9 @@ class Program:
     def shared_slots(self) -> dict[Value, int]:
         """Where each of the stages' tables starts in `shared`."""
         tables = dict.fromkeys(table for stage in self.stages for table in stage.tables)
-        return dict(zip(tables, accumulate((own.length for own in tables), initial=0), strict=False))
+        return dict(
+            zip(tables, accumulate((own.length for own in tables), initial=0), strict=False)
+        )
 
     @property
     def shared(self) -> NDArray[np.float64]:

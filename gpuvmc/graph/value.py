@@ -60,7 +60,7 @@ class Value:
 
     def __sub__(self, other: Value | float) -> Value:
         other = self._like(other)
-        if self.is_constant(0) or other.is_constant(0):
+        if other.is_constant(0) or (self.is_constant(0) and self.kind is not Kind.INDEX):
             return self if other.is_constant(0) else -other
         return self._with(Op.SUBTRACT, other)
 

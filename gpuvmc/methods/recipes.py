@@ -104,7 +104,10 @@ def solving_recipe(grid: Grid, options: Mapping[str, Any]) -> Recipe:
     from gpuvmc.methods.solving.solve import Solve, landscape_of
 
     _, settings, walk = _prepared("solve", grid, options, READERS)
-    own, start = read_own_options(options, settings, grid), plain_molecule(grid) or landscape_of(grid)
+    own, start = (
+        read_own_options(options, settings, grid),
+        plain_molecule(grid) or landscape_of(grid),
+    )
     walkers = max(MOST_WALKERS, 4 * (settings.walkers or 0))  # in the search, or at all time steps
     return Recipe(lambda job: Solve(job, grid, start, own), settings, walk, len(grid), walkers)
 

@@ -29,6 +29,8 @@ from gpuvmc.sampling.walk import Walk
 from gpuvmc.statistics.series import time_bins
 from gpuvmc.systems.grid import Grid
 
+_CUBE_PERIOD = 4  # a cube has so many cells that it needs nearly every independent sample
+
 
 class Sweep(Method):
     name = "run"
@@ -190,6 +192,8 @@ class Sweep(Method):
         series, point = self._record.series, walkers.points[0]
         start, stop = int(series.steps[point]), self.schedule.block_end(series, point)
         periods = {name: self.schedule.periods(start)[name] for name in self._stages}
+        if any(len(own.axes) == 3 for own in self._histograms):
+            periods["tally"] = min(periods["tally"], _CUBE_PERIOD)
         self._observe_period = periods["observe"]
         yield Block(self.program, walkers, table, range(self._step, stop), periods, on_launch)
         self._record.add(walkers, range(start, stop), self._observe_period)

@@ -60,7 +60,10 @@ def _candidates(listing: Listing) -> Iterator[tuple[Listing, Floats]]:
             coefficients = listing.coefficients * factors
             errors = np.abs(coefficients @ matrix @ coefficients.T - np.eye(len(coefficients)))
             errors = np.nan_to_num(errors, nan=np.inf, posinf=np.inf)
-            yield replace(listing, basis=basis, coefficients=coefficients), np.where(same_spin, errors, 0)
+            yield (
+                replace(listing, basis=basis, coefficients=coefficients),
+                np.where(same_spin, errors, 0),
+            )
 
 
 def with_norms(shell: Shell) -> Shell:
@@ -76,7 +79,10 @@ def _factors(basis: Basis, matrix: Floats) -> Iterator[Floats]:
     for renormalises, cartesian, flips in product((False, True), _CARTESIAN, (False, True)):
         factors = []
         for shell, span in zip(basis.shells, basis.spans, strict=True):
-            scale, degree = matrix[span.start, span.start] ** (-renormalises / 2), shell.shape.degree
+            scale, degree = (
+                matrix[span.start, span.start] ** (-renormalises / 2),
+                shell.shape.degree,
+            )
             if shell.shape.is_spherical:  # ORCA has the other sign for |m| = 3 and 4
                 factors += [-scale if flips and abs(m) > 2 else scale for m in orders(degree)]
             else:

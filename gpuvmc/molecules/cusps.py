@@ -60,7 +60,9 @@ def _corrected(orbitals: GaussianOrbitals, is_screened: bool) -> GaussianOrbital
         r, zeta = (np.arange(_NODES) + 0.5) * (reach / _NODES), charge - 5 / 16
         screening = (1 - (1 + zeta * r) * np.exp(-2 * zeta * r)) * is_screened
         profiles = _profiles(orbitals, atom, r)
-        fits = [[_fit(own, r, (screening - charge) / r, charge, k) for own in profiles] for k in _ENDS]
+        fits = [
+            [_fit(own, r, (screening - charge) / r, charge, k) for own in profiles] for k in _ENDS
+        ]
         best = int(np.argmin([sum(misfit for misfit, _ in own) for own in fits]))
         radii[atom], cusps[:, atom] = r[_ENDS[best]], [polynomial for _, polynomial in fits[best]]
     return replace(orbitals, cusp_radii=radii, cusps=cusps)
@@ -68,8 +70,12 @@ def _corrected(orbitals: GaussianOrbitals, is_screened: bool) -> GaussianOrbital
 
 def _profiles(orbitals: GaussianOrbitals, atom: int, r: Floats) -> list[_Profile]:
     basis, centre = orbitals.basis, orbitals.basis.centres[atom]
-    is_own = [(s.atom, s.shape.degree) == (atom, 0) for s in basis.shells for _ in range(s.shape.size)]
-    parts = np.concatenate([orbitals.coefficients * is_own, orbitals.coefficients * np.logical_not(is_own)])
+    is_own = [
+        (s.atom, s.shape.degree) == (atom, 0) for s in basis.shells for _ in range(s.shape.size)
+    ]
+    parts = np.concatenate(
+        [orbitals.coefficients * is_own, orbitals.coefficients * np.logical_not(is_own)]
+    )
     radii = np.concatenate([r, r * (1 + _STEP), r * (1 - _STEP), [0]])
     places = centre + radii[:, None, None] * _WAYS
     averages = values_and_laplacians(GaussianOrbitals.plain(basis, parts), places) @ _SHARES

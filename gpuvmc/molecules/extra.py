@@ -1,6 +1,7 @@
 """The libraries of the extra `molecules`, which are imported only when a file needs them."""
 
 import importlib
+import sys
 from types import ModuleType
 
 from gpuvmc.errors import InputError, first_line
@@ -16,4 +17,6 @@ def library(name: str) -> ModuleType:
         return importlib.import_module(name)
     except (ImportError, OSError) as error:
         cause = f"{_PURPOSES[name.partition('.')[0]]} ({first_line(error)})"
+        if name.startswith("pyscf") and sys.platform == "win32":
+            raise InputError(f"{cause}, which Windows lacks; use WSL, or a Molden file") from None
         raise InputError(f'{cause}; install it with pip install "gpuvmc[molecules]"') from None

@@ -82,7 +82,9 @@ def _named_basis(name: str, symbol: str) -> Any:
             shells = []
     if not shells:
         raise InputError(unknown, "basis")
-    if _FOR_PSEUDOPOTENTIALS.search(name) or ("def2" in name.lower() and SYMBOLS.index(symbol) > 36):
+    if _FOR_PSEUDOPOTENTIALS.search(name) or (
+        "def2" in name.lower() and SYMBOLS.index(symbol) > 36
+    ):
         cause = f"the basis {quoted(name)} is made for pseudopotentials"
         raise InputError(f"{cause}; give an all-electron one, such as cc-pvtz", "basis")
     return shells
@@ -137,7 +139,7 @@ def _in_cartesians(molecule: Molecule) -> tuple[Any, Floats, Floats]:
     pairs = zip(basis.shells, basis.spans, strict=True)
     ordered = sorted(pairs, key=lambda pair: (pair[0].atom, pair[0].shape.degree))
     shells, by_label = [], dict[str, list[Any]]()
-    for shell, span in ordered:
+    for shell, _ in ordered:
         norms = with_norms(shell._replace(weights=(1.0,) * len(shell.weights))).weights
         primitives = zip(shell.exponents, np.divide(shell.weights, norms).tolist(), strict=True)
         by_label.setdefault(labels[shell.atom], []).append([shell.shape.degree, *primitives])

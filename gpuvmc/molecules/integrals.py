@@ -45,7 +45,9 @@ def _by_shape(basis: Basis) -> list[_Primitives]:
         members[shell.shape].append((shell, span))
     groups = []
     for shape, own in members.items():
-        primitives = [(k, s.atom, *p) for k, (s, _) in enumerate(own) for p in zip(*s[2:], strict=True)]
+        primitives = [
+            (k, s.atom, *p) for k, (s, _) in enumerate(own) for p in zip(*s[2:], strict=True)
+        ]
         shells, atoms, exponents, weights = map(np.array, zip(*primitives, strict=True))
         by_shell = (shells == np.arange(len(own))[:, None]) * weights
         functions = np.concatenate([np.arange(span.start, span.stop) for _, span in own])

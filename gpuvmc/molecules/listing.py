@@ -67,11 +67,15 @@ def listing_of(data: Any) -> Listing:
     shells, columns = [], list[int]()
     for own in data.obasis.shells:
         if not (0 <= own.icenter < len(charges) and own.nexp and (own.exponents > 0).all()):
-            raise InputError(f"a shell has no atom, or an exponent that is not above 0; {TRUNCATED}")
+            raise InputError(
+                f"a shell has no atom, or an exponent that is not above 0; {TRUNCATED}"
+            )
         for degree, kind, weights in zip(own.angmoms, own.kinds, own.coeffs.T, strict=True):
             check_degree(degree)
             shape, names = Shape(int(degree), kind == "p"), data.obasis.conventions[degree, kind]
-            primitives = [(e, w) for e, w in zip(own.exponents.tolist(), weights.tolist(), strict=True) if w]
+            primitives = [
+                (e, w) for e, w in zip(own.exponents.tolist(), weights.tolist(), strict=True) if w
+            ]
             if not primitives:
                 raise InputError(f"a shell has only zeros for its coefficients; {TRUNCATED}")
             shells.append(Shell(int(own.icenter), shape, *zip(*primitives, strict=True)))

@@ -1,4 +1,4 @@
-"""Molden files. Programs write them loosely, so IOData gets a copy in the one form that it reads."""
+"""Molden files. Programs write them loosely, so IOData gets a copy in the form that it reads."""
 
 import math
 import re

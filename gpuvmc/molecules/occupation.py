@@ -1,5 +1,7 @@
 """Which of a file's orbitals the electrons of each spin are in, and that none are missing."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from gpuvmc.errors import InputError
@@ -14,6 +16,10 @@ _WHOLE = 1e-4
 _LEAST_CORE = 0.5  # of a 1s orbital; all-electron files have over 0.9, and others under 0.15
 _LEAST_REPULSION = 0.2  # hartree, of two electrons in one orbital; H⁻ has 0.4
 _AS_PAIRS = "the file has an occupation of 1 for each closed shell, as CFOUR and Q-Chem write it"
+_LOOSE = (
+    "the highest orbital has a positive energy, so only the basis may hold this ion together; "
+    "check that with a diffuse basis, such as aug-cc-pvtz"
+)
 
 
 def whole_occupations(listing: Listing) -> None:
@@ -42,8 +48,8 @@ def occupied(listing: Listing, request: Request) -> Molecule:
     is_unsure = not (len(down) or listing.is_beta.any() or listing.counts_spins)
     if is_unsure and _are_pairs(listing, request):
         down, note = up, _AS_PAIRS
-    sets = (GaussianOrbitals.plain(basis, listing.coefficients[own]) for own in (up, down))
-    molecule = Molecule(*sets, note=note)
+    of_up, of_down = (GaussianOrbitals.plain(basis, listing.coefficients[k]) for k in (up, down))
+    molecule = Molecule(of_up, of_down, note=note)
     if request.charge is None and not listing.counts_spins:
         _refuse_a_cut(listing, molecule)
     _check_cores(molecule.up)
@@ -53,6 +59,8 @@ def occupied(listing: Listing, request: Request) -> Molecule:
         if given not in (None, own):
             cause = f"--{option} {given} does not fit its orbitals, which have charge {charge}"
             raise InputError(f"{cause} and spin {spin}; leave it out, or make others", option)
+    if charge < 0 and listing.energies[occupations > 0].max() > 0:
+        return replace(molecule, note="; ".join(filter(None, [note, _LOOSE])))
     return molecule
 
 
@@ -110,10 +118,14 @@ def _check_cores(orbitals: GaussianOrbitals, heaviest_only: bool = False) -> Non
         return
     exponents = 8 / (9 * np.pi) * (basis.charges - 0.3) ** 2  # of the Gaussian nearest to 1s
     cores = [with_norms(Shell(atom, Shape(0), (exponents[atom],), (1.0,))) for atom in heavy]
-    overlaps = orbitals.coefficients @ overlap(basis, Basis(basis.charges, basis.centres, (*cores,)))
+    overlaps = orbitals.coefficients @ overlap(
+        basis, Basis(basis.charges, basis.centres, (*cores,))
+    )
     shares, charges = (overlaps**2).sum(axis=0), basis.charges[heavy]
     if heaviest_only:
         shares = np.where(charges == charges.max(), shares[charges == charges.max()].sum(), 1)
     if shares.min() < _LEAST_CORE / (1 + heaviest_only):
         atom = heavy[shares.argmin()]
-        raise refuse_pseudopotentials(f"atom {atom + 1}, {SYMBOLS[int(basis.charges[atom])]}, has no 1s orbital")
+        raise refuse_pseudopotentials(
+            f"atom {atom + 1}, {SYMBOLS[int(basis.charges[atom])]}, has no 1s orbital"
+        )

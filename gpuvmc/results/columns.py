@@ -28,7 +28,9 @@ def density_names(selections: Sequence[Selection], wanted: Sequence[str] = ()) -
 
 
 def _densities(result: Result) -> dict[str, Density]:
-    return (result.evolution or result).densities
+    """Those that fit on a page. The one in space is for cube files."""
+    densities = (result.evolution or result).densities
+    return {name: own for name, own in densities.items() if len(own.axes) <= 2}
 
 
 def _stands_for(word: str, name: str) -> bool:

@@ -13,6 +13,7 @@ from gpuvmc.arrays import Floats, Ints
 from gpuvmc.errors import InputError, quoted, suggestion
 from gpuvmc.results.density import Density
 from gpuvmc.statistics.warnings import PointWarning
+from gpuvmc.systems.description import HARTREE_FOCK
 from gpuvmc.systems.grid import Grid
 from gpuvmc.systems.system import System
 
@@ -179,6 +180,13 @@ class ResultData:
     def per_particle(self) -> Estimate:
         """The energy and its error, over the number of particles."""
         return Estimate(self.energy / self.particles, self.error / self.particles)
+
+    @property
+    def correlation_energy(self) -> Estimate | None:
+        """The energy minus that of Hartree–Fock, if the system states that."""
+        if HARTREE_FOCK not in self.references or self.evolution:
+            return None
+        return Estimate(self.energy - self.references[HARTREE_FOCK], self.error)
 
     @property
     def mass(self) -> Floats:

@@ -10,7 +10,7 @@ class Density:
     """A probability density for every point. It integrates to 1 within its edges."""
 
     axes: tuple[str, ...]
-    values: Floats  # (points, bins), or (points, bins of the first axis, bins of the second)
+    values: Floats  # by point, and then by the bins of each axis
     edges: tuple[Floats, ...]  # (points, bins + 1) for each axis
     outside: Floats  # the share of the samples that fell outside the edges
     error: Floats | None = None  # of each value; only `dmc` knows it

@@ -86,6 +86,8 @@ def _point(result: ResultData, index: int) -> dict[str, Any]:
             for name, (mean, error) in result.observables.items()
         },
     }
+    if result.correlation_energy:
+        point["correlation_energy"] = _plain(result.correlation_energy.mean[index])
     if result.evolution:
         point["evolution"] = evolution_as_json(result.evolution, index)
     elif result.time_steps is None:
@@ -124,6 +126,8 @@ def as_csv(result: ResultData) -> str:
     measured += result.references.items()
     if result.vmc is not None:
         measured += [("vmc_energy", result.vmc.mean), ("vmc_error", result.vmc.error)]
+    if result.correlation_energy:
+        measured.append(("correlation_energy", result.correlation_energy.mean))
     hidden = result.coefficients if result.metadata["method"] == "solve" else []
     names = [name for name in result.names if name not in hidden]
     columns = [(name, result.column(name)) for name in names] + measured

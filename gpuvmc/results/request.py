@@ -6,10 +6,11 @@ from itertools import pairwise
 from typing import Any
 
 from gpuvmc.arrays import Floats
+from gpuvmc.molecules.formats import format_of
 from gpuvmc.options import OPTIONS, chosen_moves, flag
 from gpuvmc.results.data import ResultData, given_grid
 from gpuvmc.results.numbers import exactly
-from gpuvmc.systems.system import System, built_in_systems, description_of
+from gpuvmc.systems.system import System, built_in_systems, description_of, molecules_of
 
 
 def arguments_of(result: ResultData) -> tuple[dict[str, str], dict[str, str]]:
@@ -56,10 +57,22 @@ def command_of(result: ResultData) -> str:
         words = [
             metadata.get("system_path") or metadata["system"] + ".toml" * (not _is_built_in(result))
         ]
+        words += _molecule_words(result)
     words += [f"{name}={text}" for name, text in values.items()]
     for option, text in options.items():
         words += [flag(option)] if option == "no_dmc" else [flag(option), text]
     return shlex.join(["gpuvmc", metadata["method"], *words])
+
+
+def _molecule_words(result: ResultData) -> list[str]:
+    """What a molecule's file does not say by itself."""
+    molecules = molecules_of(result.given_system)
+    if not (molecules and format_of(result.metadata.get("system_path") or "")):
+        return []
+    (molecule,), (electrons,) = molecules.values(), result.species
+    charge, name = int(molecule.basis.charges.sum()) - electrons["count"], molecule.basis_name
+    words = ["--basis", name] * bool(name) + ["--charge", str(charge)] * bool(charge)
+    return words + ["--spin", str(electrons["spin"])] * bool(name)
 
 
 def _is_built_in(result: ResultData) -> bool:

@@ -116,6 +116,12 @@ class Result(ResultData):
 
         return save_systems(self, path)
 
+    def save_cube(self, path: FilePath, point: int | None = None) -> None:
+        """Write a molecule's electron density as a Gaussian cube file. A sweep needs a `point`."""
+        from gpuvmc.results.cube import save_cube
+
+        save_cube(self, range(len(self)) if point is None else [point], path)
+
     def to_json(self) -> str:
         from gpuvmc.results.export import as_json
 

@@ -22,6 +22,7 @@ from gpuvmc.results.frames import frames_in, is_idle, is_trusted
 from gpuvmc.results.numbers import counted, exactly, per_second, rounded, with_error
 from gpuvmc.results.solved import what_was_solved
 from gpuvmc.statistics.warnings import PointWarning
+from gpuvmc.systems.description import HARTREE_FOCK
 
 GAP = 2
 
@@ -85,7 +86,9 @@ def table_of(result: ResultData, fitted: Sequence[Minimum], notes: bool = True) 
         *(
             Column(kind, _aligned(rounded(energy, ".7g") for energy in known), 1)
             for kind, known in result.references.items()
+            if kind != HARTREE_FOCK
         ),
+        *_correlation_columns(result),
     ]
     if result.population_bias is not None:
         columns = [column for column in columns if column.rank < 2 and column.title != "analytic"]
@@ -99,7 +102,7 @@ def table_of(result: ResultData, fitted: Sequence[Minimum], notes: bool = True) 
         longest = max(map(len, marks))
         columns.append(Column("", [mark.ljust(longest) for mark in marks]))
     footing = _minimum_lines(result, fitted)
-    footing += _forward_lines(result)
+    footing += _correlation_lines(result) + _forward_lines(result)
     if result.evolution and (every := _frames_a_row(result.evolution)) > 1:
         footing.append(f"one frame in {every} is shown; --csv, --json and -o have them all")
     footing += [f"!{k} {warning.code}: {warning.message}" for k, warning in enumerate(distinct, 1)]
@@ -144,9 +147,31 @@ def _frame_columns(
 
 
 def _per_particle_columns(result: ResultData) -> list[Column]:
-    if result.particles < FEWEST_FOR_PER_PARTICLE:
+    if result.particles < FEWEST_FOR_PER_PARTICLE or HARTREE_FOCK in result.references:
         return []
     return [Column("per particle", _aligned(map(with_error, *result.per_particle)), 1)]
+
+
+def _correlation_columns(result: ResultData) -> list[Column]:
+    """A bare determinant has gained nothing but noise."""
+    if (gained := result.correlation_energy) is None:
+        return []
+    known = _aligned(rounded(energy, ".6f") for energy in result.references[HARTREE_FOCK])
+    columns = [Column("Hartree–Fock", known, 1)]
+    if result.vmc or result.names:
+        columns.append(Column("correlation", _aligned(map(with_error, *gained)), 1))
+    return columns
+
+
+def _correlation_lines(result: ResultData) -> list[str]:
+    gained = result.correlation_energy
+    if not (gained and result.time_steps and result.vmc and len(result) == 1):
+        return []
+    if not gained.mean[0] < -10 * gained.error[0]:
+        return []
+    by_vmc = result.vmc.mean[0] - result.references[HARTREE_FOCK][0]
+    own, share = with_error(by_vmc, result.vmc.error[0]), by_vmc / gained.mean[0]
+    return [f"VMC gains a correlation energy of {own}, which is {share:.0%} of DMC's"]
 
 
 def _minimum_lines(result: ResultData, fitted: Sequence[Minimum]) -> list[str]:

@@ -26,7 +26,7 @@ def squared_length(vector: Sequence[Value]) -> Value:
     return add_up([component * component for component in vector])
 
 
-def limited(velocity: Sequence[Value], step: Value, drift_limit: float) -> Vector:
+def limited(velocity: Sequence[Value], step: Value, drift_limit: Value | float) -> Vector:
     """One particle's ∇ ln|ψ|, limited near nodes after Umrigar, Nightingale and Runge (1993).
 
     It is unchanged where it is small, and carries the particle at most √(2/drift_limit) steps.

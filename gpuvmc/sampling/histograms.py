@@ -27,7 +27,7 @@ Entry = tuple[tuple[Particle, ...], tuple[Expr, ...]]  # whose it is, and a form
 
 @dataclass(frozen=True)
 class Histogram:
-    """An axis is named by its variable: x, y, r or r12. Its range goes by that and `suffix`."""
+    """An axis is named by its variable: x, y, z, r or r12. Its range goes by that and `suffix`."""
 
     kind: str
     axes: tuple[str, ...]
@@ -46,7 +46,7 @@ class Histogram:
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return (LINE_BINS,) if len(self.axes) == 1 else (PLANE_BINS, PLANE_BINS)
+        return (LINE_BINS,) if len(self.axes) == 1 else (PLANE_BINS,) * len(self.axes)
 
     @property
     def slots(self) -> int:
@@ -87,6 +87,8 @@ def histograms_of(model: Model) -> list[Histogram]:
     if 1 < model.particles <= _MOST_PAIR_MAP:
         entries = tuple((p, (radius(k, d), separation(*p, d))) for p in pairs for k in p)
         histograms.append(Histogram("r_r12", ("r", "r12"), entries))
+    if model.molecular_basis:  # for cube files
+        histograms.append(_of_singles("xyz", "xyz", groups, d))
     return histograms
 
 

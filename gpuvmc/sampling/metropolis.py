@@ -1,7 +1,6 @@
 """One Metropolis–Hastings step, of all particles together or of each in turn."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from gpuvmc.formula.expr import Expr, Particle
@@ -16,13 +15,12 @@ from gpuvmc.sampling.configuration import (
     copy_into,
     drift_rows,
     drifts_into,
-    limited,
     shift_into,
     squared_length,
     step_size,
 )
-from gpuvmc.sampling.cores import local_scale
-from gpuvmc.sampling.moves import Move, displacement, log_bias, log_bias_of_two_sizes
+from gpuvmc.sampling.cores import CuspProposal, ScaledProposal
+from gpuvmc.sampling.moves import Move, Proposal, displacement, log_bias
 from gpuvmc.sampling.random import RandomStream
 from gpuvmc.systems.grid import SELF_BOUND
 from gpuvmc.systems.memory import Memory
@@ -56,9 +54,8 @@ class Metropolis:
         fixed_node: bool = False,
     ) -> None:
         self._model, self._code, self._random, self._drift_limit = model, code, random, drift_limit
-        self._local_energy = local_energy
+        self._local_energy, self._diffuses = local_energy, fixed_node
         self._keeps_sign = fixed_node and bool(model.sign.geometry)
-        self._nuclei = None if fixed_node else model.molecular_basis  # diffusion has one time step
         self.positions = model.positions.stored(code)
 
     def move_all(self, move: Move) -> Transition:
@@ -120,47 +117,42 @@ class Metropolis:
         self, move: Move, trial: Vectors, particle: Particle, k: Position, memories: list[Memory]
     ) -> tuple[Value, Value]:
         """Whether it was accepted, and (displacement/step size)²."""
-        code, stretch = self._code, move.stretch(self._random)
+        code, proposal = self._code, self._proposal(move, particle)
         before = Lowering(code, trial).with_index(particle, k)
         for memory in memories:
             memory.recall(before)
         old = before.position_of(particle)
-        size = self._step_at(old, particle, move)
-        step = size * stretch
-        log_here, sign_here, drift_here = self._look(before, particle, size)
+        log_here, sign_here, gradient = self._look(before, particle)
 
-        kick = [move.kick(self._random, step) for _ in old]
-        shift = displacement(kick, drift_here if move.drifts else None, step)
+        shift = proposal.shift(old, gradient)
         trial[k] = new = [x + dx for x, dx in zip(old, shift, strict=True)]
         after = Lowering(code, trial).with_index(particle, k)
         for memory in memories:
             memory.propose(particle, before, after)
-        size_there = self._step_at(new, particle, move)
-        score, sign_there, drift_there = self._look(after, particle, size_there)
+        score, sign_there, gradient = self._look(after, particle)
 
-        if size_there is not size:
-            steps = step, size_there * stretch
-            score = _biased(score, log_bias_of_two_sizes(move, kick, shift, drift_there, steps))
-        elif move.drifts:
-            score = _biased(score, log_bias(kick, drift_here, drift_there, step))
+        if (bias := proposal.log_bias(new, gradient)) is not None:
+            score = _biased(score, bias)
         accepted = self._is_wanted(score, log_here, sign_there, sign_here)
         trial[k] = either(accepted, new, old)
         for memory in memories:
             memory.accept(accepted)
-        return accepted, squared_length(shift) * (1 / (step * step))
+        return accepted, proposal.in_steps(shift)
 
-    def _step_at(self, position: Sequence[Value], particle: Particle, move: Move) -> Value:
-        if self._nuclei is None or move.half_log_density is None:
-            return self._step(particle)
-        return self._step(particle) * local_scale(self._code, self._nuclei, position)
+    def _proposal(self, move: Move, particle: Particle) -> Proposal:
+        basis, step = self._model.molecular_basis, self._step(particle)
+        if basis is None or move.half_log_density is None:
+            return Proposal(move, self._random, step, self._drift_limit)
+        kind = CuspProposal if self._diffuses else ScaledProposal
+        return kind(self._code, basis, move, self._random, step)
 
-    def _look(self, lower: Lowering, particle: Particle, step: Value) -> tuple[Value, Value, Vector]:
-        """A particle's share of ln|ψ|, the sign of ψ, and the particle's drift."""
+    def _look(self, lower: Lowering, particle: Particle) -> tuple[Value, Value, Vector]:
+        """A particle's share of ln|ψ|, the sign of ψ, and the particle's ∇ ln|ψ|."""
         model = self._model
         share, sign, *gradient = lower.all(
             [model.shares[particle], model.sign, *dict(model.drift)[particle]]
         )
-        return share, sign, limited(gradient, step, self._drift_limit)
+        return share, sign, gradient
 
     def shift_all(self, trial: Vectors) -> Value:
         """Moves the centre of mass, which moves of one bound particle at a time hardly do."""

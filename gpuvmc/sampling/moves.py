@@ -4,9 +4,9 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
-from gpuvmc.graph.value import Value, add_up, log, select
+from gpuvmc.graph.value import Value, add_up, select
 from gpuvmc.graph.vectors import Vector
-from gpuvmc.sampling.configuration import squared_length
+from gpuvmc.sampling.configuration import limited, squared_length
 from gpuvmc.sampling.random import RandomStream
 
 _LONGEST_STRETCH = 48
@@ -35,7 +35,7 @@ def gaussian_kick(random: RandomStream, step: Value) -> Value:
 
 
 def _within_a_cube(kick: Vector) -> Value:
-    return add_up([select(abs(own) > 1, -math.inf, 0) for own in kick])
+    return add_up([select(abs(own) > 1 + 1e-12, -math.inf, 0) for own in kick])
 
 
 UNIFORM = Move(uniform_kick, half_log_density=_within_a_cube)
@@ -55,15 +55,26 @@ def log_bias(kick: Vector, here: Sequence[Value], there: Sequence[Value], step: 
     return (squared_length(kick) - squared_length(back)) * (0.25 / (step * step))
 
 
-def log_bias_of_two_sizes(
-    move: Move, kick: Vector, shift: Vector, there: Sequence[Value], steps: tuple[Value, Value]
-) -> Value:
-    """The same, with a step size at each end. The kick and the drift made this `shift`."""
-    assert move.half_log_density is not None
-    forth, back = steps
-    undoing = displacement(shift, there if move.drifts else None, back)
-    to_go, to_return = (
-        move.half_log_density([own * (1 / step) for own in vector])
-        for vector, step in ((kick, forth), (undoing, back))
-    )
-    return to_return - to_go + len(kick) / 2 * log(forth / back)
+class Proposal:
+    """One particle's move: first its `shift`, and then `log_bias` where that has led.
+
+    Both take the particle's position and ∇ ln|ψ| there.
+    """
+
+    def __init__(self, move: Move, random: RandomStream, step: Value, drift_limit: float) -> None:
+        self._move, self._random, self._drift_limit = move, random, drift_limit
+        self._step = step * move.stretch(random)
+
+    def shift(self, position: Sequence[Value], gradient: Vector) -> Vector:
+        self._drift = limited(gradient, self._step, self._drift_limit)
+        self._kick = [self._move.kick(self._random, self._step) for _ in position]
+        return displacement(self._kick, self._drift if self._move.drifts else None, self._step)
+
+    def log_bias(self, position: Sequence[Value], gradient: Vector) -> Value | None:
+        """½ ln q(back)/q(forth), unless the move is symmetric."""
+        there = limited(gradient, self._step, self._drift_limit)
+        return log_bias(self._kick, self._drift, there, self._step) if self._move.drifts else None
+
+    def in_steps(self, shift: Vector) -> Value:
+        """(displacement/step size)²."""
+        return squared_length(shift) * (1 / (self._step * self._step))

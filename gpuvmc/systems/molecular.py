@@ -31,7 +31,7 @@ def molecule_text(path: Path, text: str, kind: str, given: Mapping[str, Any]) ->
         "potential": f"repulsion + sum_ij(1 / r_ij) - sum_i({' + '.join(pulls)})",
         "psi": "slater(molecule)",
     }
-    tables = {
+    tables: dict[str, Table] = {
         "species": {"electron": {"count": up + down, "statistics": "fermion", "spin": up - down}},
         "define": {"repulsion": repulsion(basis.charges, basis.centres), **distances},
         "units": {"energy": "hartree", "length": "bohr"},

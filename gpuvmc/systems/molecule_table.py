@@ -62,7 +62,11 @@ def _numbers(given: Any, *shape: int | None) -> Floats:
 def _shell(given: Any, atoms: int) -> Shell:
     atom, degree, *primitives = given
     exponents, weights = _numbers(primitives, 2, None).tolist()
-    if atom - 1 not in range(atoms) or abs(degree) not in range(len(LETTERS)) or min(exponents) <= 0:
+    if (
+        atom - 1 not in range(atoms)
+        or abs(degree) not in range(len(LETTERS))
+        or min(exponents) <= 0
+    ):
         raise ValueError
     return Shell(int(atom) - 1, Shape(int(abs(degree)), degree < -1), (*exponents,), (*weights,))
 

@@ -44,6 +44,7 @@ def notes_on(grid: Grid, optimizing: bool = False, evolving: bool = False) -> li
         _bosons(grid),
         _unused_orbitals(description),
         *description.open_shells,
+        *(own.molecule.note for own in description.orbitals.values() if own.molecule),
     ]
     return [note for note in notes if note]
 

@@ -80,7 +80,9 @@ def tidy(text: str) -> str:
 
 def plain_lines(text: str) -> str:
     """Without byte-order marks, an end-of-file mark, foreign line ends and no-break spaces."""
-    return re.sub(r"\r+\n?", _line_ends, text.replace("\ufeff", "").replace("\xa0", " ")).rstrip("\x1a")
+    return re.sub(r"\r+\n?", _line_ends, text.replace("\ufeff", "").replace("\xa0", " ")).rstrip(
+        "\x1a"
+    )
 
 
 def _line_ends(found: re.Match[str]) -> str:

@@ -27,15 +27,15 @@ def system_text(
     for title, table in tables.items():
         if not isinstance(table, Mapping | None):
             raise InputError(f"{title} must be a dictionary of names", title)
-        if table:
-            lines += ["", f"[{title}]"]
+        entries = []
         for key, value in (table or {}).items():
             if title == "orbitals" and isinstance(value, Mapping) and "shells" in value:
                 molecules += ["", f"[orbitals.{_key(key)}]", *starmap(_in_rows, value.items())]
                 continue
             is_swept = title in ("parameters", "constants") and not as_given
             is_swept &= not isinstance(value, Real | Mapping)
-            lines.append(f"{_key(key)} = {_toml(_swept(key, value) if is_swept else value)}")
+            entries.append(f"{_key(key)} = {_toml(_swept(key, value) if is_swept else value)}")
+        lines += ["", f"[{title}]", *entries] if entries else []
     for reference in references:
         lines += ["", "[[reference]]", *(f"{k} = {_toml(v)}" for k, v in reference.items() if v)]
     return "\n".join(lines + molecules) + "\n"

@@ -9,6 +9,7 @@ import pytest
 import gpuvmc
 from gpuvmc.statistics import warnings
 from tests.support.checks import assert_agrees
+from tests.support.molecules import EXAMPLES
 from tests.support.random_problems import function_of
 from tests.support.tools import ROOT
 
@@ -108,6 +109,20 @@ def test_every_option_warning_and_stored_key_is_documented(cli):
                 if not re.match("state/|density_|outside_|edges_xy|evolution_.*_x", key)
             ]
     assert [key for key in keys if f"`{key}`" not in page("results.md")] == []
+
+
+@pytest.mark.slow
+def test_the_molecule_examples_run(cli):
+    text = page("molecules.md")
+    Path("lih.xyz").write_text(blocks(text, "text")[0])
+    command = blocks(text, "sh")[0].splitlines()[1].removeprefix("gpuvmc ")
+    assert cli(f"{command} --max-time 0.1".replace(" --cube lih.cube", "")).status == 0
+    assert gpuvmc.load("lih.npz").references["hartree_fock"] == pytest.approx(-7.986634, abs=1e-6)
+    exec(blocks(text, "python")[0], {"gpuvmc": gpuvmc})
+    assert "Electron density" in Path("lih.cube").read_text()
+    system = gpuvmc.System(blocks(text, "toml")[0], path=str(EXAMPLES / "own.toml"))
+    result = gpuvmc.run(system, walkers=512, steps=200, seed=1)
+    assert -1.1745 < result.energy[0] < -1.133 - 4 * result.error[0]
 
 
 def test_the_fermion_example_is_the_built_in_dot():

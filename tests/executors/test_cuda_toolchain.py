@@ -8,6 +8,7 @@ from types import ModuleType, SimpleNamespace
 import pytest
 
 from gpuvmc import InputError, System
+from gpuvmc.ansatz.molecular import molecular_trial
 from gpuvmc.executors.cuda.render import C_TYPES, render, render_chunk_sums
 from gpuvmc.graph.program import Program
 from gpuvmc.methods.evolution.swarm import Programs
@@ -25,6 +26,7 @@ from tests.support import cupy_stand_in
 from tests.support.checks import system_of
 from tests.support.commands import GPUVMC, run_process, run_python
 from tests.support.device_array import DeviceArray
+from tests.support.molecules import EXAMPLES
 from tests.support.tools import WITH_DETERMINANTS, WITHOUT_DETERMINANTS, need_module
 from tests.support.walks import program_of, walk_of
 from tests.support.waves import form_of
@@ -121,6 +123,23 @@ def test_kernels_with_determinants_compile(cupy, system, architecture):
         (optimizing_program(system, "energy", "particle"), optimizing),
     ):
         assert_compiles(cupy, program, architecture, most_spilled, ["float64"])
+
+
+@pytest.mark.parametrize(
+    "architecture",
+    [
+        "sm_80",
+        *(pytest.param(a, marks=pytest.mark.full_only) for a in ("sm_75", "sm_90", "sm_120")),
+    ],
+)
+def test_the_kernels_of_a_molecule_compile(cupy, architecture):
+    bare = make_grid(System.load(EXAMPLES / "lih.molden"), None)
+    walk = diffusion_walk(molecular_trial(bare, "molecule").grid, "particle")
+    for program in (
+        Program(vmc.step_stage(Walk.of(bare, "uniform", "particle"))),
+        diffusion_program(walk, {}),
+    ):
+        assert_compiles(cupy, program, architecture, 1024, ["float64"])
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ import pytest
 import gpuvmc
 from tests.support.checks import assert_identical
 from tests.support.commands import ENVIRONMENT, GPUVMC, run_process
-from tests.support.tools import need_module, need_program
+from tests.support.tools import ROOT, need_module, need_program
 from tests.support.waiting import started, wait_for_steps
 
 # Open MPI refuses root and more ranks than cores.
@@ -137,6 +137,19 @@ def test_a_motion_has_the_same_bits_on_any_ranks_though_one_point_ends_early(
     shared = gpuvmc.load(tmp_path / "c.npz")
     assert shared.metadata["ranks"] == ranks and list(shared.evolution.frames_reached) == [2, 3]
     assert_identical(shared, names["run"](seed=shared.metadata["seed"]))
+
+
+@pytest.mark.slow
+def test_a_molecule_has_the_same_bits_on_two_ranks(mpiexec, tmp_path):
+    path, sizes = (
+        ROOT / "tests/fixtures/format-5/hydrogen.toml",
+        "--walkers 64 --steps 40 --warmup 8",
+    )
+    assert mpiexec(2, *GPUVMC, "dmc", str(path), *f"{sizes} --mpi -o 2.npz".split()).status == 0
+    shared = gpuvmc.load(tmp_path / "2.npz")
+    assert_identical(
+        shared, gpuvmc.dmc(path, walkers=64, steps=40, warmup=8, seed=shared.metadata["seed"])
+    )
 
 
 @pytest.mark.slow

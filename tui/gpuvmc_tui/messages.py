@@ -8,8 +8,9 @@ import gpuvmc
 
 
 def has_file(system: gpuvmc.System) -> bool:
-    """A pipe cannot be read twice, so it does not count."""
-    return system.path is not None and os.path.isfile(os.path.expanduser(system.path))
+    """A pipe cannot be read twice, and a geometry does not say which basis it was given."""
+    path = os.path.expanduser(system.path or "")
+    return os.path.isfile(path) and not path.lower().endswith(".xyz")
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,9 @@ OPERATIONS_A_SECOND = 3e10  # on two cores; sizes go by this, and never by the c
 _USUAL_SECONDS = 20  # of diffusion, if no target is given
 _FOR_DENSITIES = 0.12  # the share of that which even an exact ψ takes
 _WARMUP_SECONDS = 0.4  # unless the target needs more walkers than that affords
-_WALKERS = (256, 16384)  # the fewest and the most
+_FEWEST_WALKERS, _MOST_WALKERS = 256, 16384
+_FEWEST_IN_A_MOLECULE = 512  # with 256, the population bias of LiH was half of its error bar
+_MOLECULE_SECONDS, _MOST_MOLECULE_SECONDS = 25, 600  # for each electron, and in all
 _POPULATIONS = 16
 _MEMORY = 0.06  # the imaginary time for an independent E_L, times the energy scale; from helium
 _USUAL_PRECISION = 3e-6  # as a share of the energy scale, if no target is given
@@ -60,13 +62,18 @@ class ThriftyPlan(Plan):
 
     target: float | None = None
     seconds: float = _USUAL_SECONDS
+    fewest: int = _FEWEST_WALKERS
 
     @classmethod
     def of(cls, options: Mapping[str, Any], settings: Settings, grid: Grid) -> "ThriftyPlan":
         plan = Plan.read(options, settings, grid)
         usual = {field.name: getattr(plan, field.name) for field in fields(plan)}
         usual["is_given"] = bool(settings.walkers or settings.steps or options.get("population"))
-        seconds = min(_USUAL_SECONDS, 0.3 * (settings.max_time or np.inf))
+        seconds, model = float(_USUAL_SECONDS), grid.model
+        if model.molecular_basis:  # the core sets the time step, and the valence the warm-up
+            seconds = min(_MOLECULE_SECONDS * model.particles, _MOST_MOLECULE_SECONDS)
+            usual |= {"usual_runs": min(plan.usual_runs, 3), "fewest": _FEWEST_IN_A_MOLECULE}
+        seconds = min(seconds, 0.3 * (settings.max_time or np.inf))
         return cls(**usual, target=settings.target_error, seconds=seconds)
 
     def after_warmup(self, warmup: int, time_steps: Floats, variance: Floats) -> Plan:
@@ -82,7 +89,7 @@ class ThriftyPlan(Plan):
                 needed / a_second, _FOR_DENSITIES * self.seconds, self.seconds
             )
         walkers = max(min(_WARMUP_SECONDS, self.seconds / 4) * a_second, needed / 3) / warmup
-        walkers = int(np.clip(2 ** int(np.log2(1 + walkers)), *_WALKERS))
+        walkers = int(np.clip(2 ** int(np.log2(1 + walkers)), self.fewest, _MOST_WALKERS))
         steps = warmup if self.target else max(warmup, needed / walkers)
         steps = min(steps, max(warmup / 4, self.seconds * a_second / walkers))
         populations = _POPULATIONS if walkers >= 1024 else _POPULATIONS // 2

@@ -21,6 +21,7 @@ from gpuvmc.systems.probes.cloud import Cloud
 _FEWEST_WALKERS, MOST_WALKERS = 256, 4096
 _SHORT_ITERATION = 1e10  # operations at all points, where the fewest walkers allow
 _LONGEST_ITERATION = 128  # steps
+_MOST_FOR_A_MOLECULE = 8  # times the usual work
 # A coefficient of 1 costs this share of the energy that ψ still misses. Without it, helium's reach
 # 120 for a gain of 10⁻⁵ hartree, and ψ is anything at all where no walker has been.
 _RESTRAINT = 2e-4
@@ -30,11 +31,13 @@ _AS_GOOD_AS_EXACT = 1e-9  # the variance of E_L, over the square of the lowest g
 
 
 class Refinement(LinearSearch):
-    """`work` is the operations that its longest iteration may take."""
+    """`work` is the operations that its longest iteration may take, unless it is a molecule's."""
 
     def __init__(self, job: Job, trial: Trial, walk: Walk, work: float, iterations: int) -> None:
         grid, goal = trial.grid, Goal(tuple(trial.vary), max_iterations=iterations)
         cost = Effort.of(walk).cost * len(grid) ** 0.5
+        if grid.model.molecular_basis:  # the cores' noise would drown the valence electrons' gain
+            cost /= min(grid.model.particles / 2, _MOST_FOR_A_MOLECULE)
         affordable = 2 ** int(np.log2(1 + _SHORT_ITERATION / (64 * cost)))
         walkers = min(max(affordable, _FEWEST_WALKERS), MOST_WALKERS)
         steps = min(int(work / (cost * walkers)), _LONGEST_ITERATION)

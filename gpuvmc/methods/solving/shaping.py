@@ -34,9 +34,10 @@ class Allowance:
 
 
 def variational_walk(grid: Grid) -> Walk:
+    """In a molecule, each move has the local scale already, and long ones would only be wasted."""
     model = grid.model
     moves = chosen_moves("auto", "run", model.particles, len(model.species), model.has_fermions)
-    return Walk.of(grid, "levy", moves)
+    return Walk.of(grid, "gaussian" if model.molecular_basis else "levy", moves)
 
 
 def ruled_out(grid: Grid, points: Flags) -> Grid:

@@ -18,7 +18,13 @@ from gpuvmc.methods.diffusion.diffusion import Diffusion
 from gpuvmc.methods.diffusion.obstacles import has_contacts
 from gpuvmc.methods.schedule import Schedule
 from gpuvmc.methods.solving.plan import OPERATIONS_A_SECOND, READERS, ThriftyPlan
-from gpuvmc.methods.solving.shaping import Allowance, LandscapeShaping, MoleculeShaping, ruled_out, variational_walk
+from gpuvmc.methods.solving.shaping import (
+    Allowance,
+    LandscapeShaping,
+    MoleculeShaping,
+    ruled_out,
+    variational_walk,
+)
 from gpuvmc.methods.solving.summary import completed, has_come_far_enough, unfinished, with_failures
 from gpuvmc.methods.solving.threshold import Threshold
 from gpuvmc.methods.sweep import Sweep
@@ -52,7 +58,9 @@ def landscape_of(grid: Grid) -> Landscape:
 class Solve(Method):
     name = "solve"
 
-    def __init__(self, job: Job, grid: Grid, start: Landscape | str, options: Mapping[str, Any]) -> None:
+    def __init__(
+        self, job: Job, grid: Grid, start: Landscape | str, options: Mapping[str, Any]
+    ) -> None:
         """It starts from V's landscape, or from the orbitals of a molecule, by their name."""
         super().__init__(job, grid)
         landscape = None if isinstance(start, str) else start

@@ -21,7 +21,9 @@ class Threshold:
     Without a landscape, no way to break up is known.
     """
 
-    def __init__(self, job: Job, landscape: Landscape | None, sound: Flags, allowance: Allowance) -> None:
+    def __init__(
+        self, job: Job, landscape: Landscape | None, sound: Flags, allowance: Allowance
+    ) -> None:
         self._job, self._sound, self._allowance = job, sound, allowance
         self._channels: list[Channel] = []
         if landscape is not None:
