@@ -48,8 +48,9 @@ def element_of(label: str) -> int:
 
 
 def read_real(word: str) -> float:
-    """Also with Fortran's D for E. It raises `ValueError` unless the number is finite."""
-    number = float(word.lower().replace("d", "e").replace("\u2212", "-"))
+    """Also as Fortran writes it: 1.0D-03, or 1.0-118. It raises `ValueError` unless finite."""
+    word = word.lower().replace("d", "e").replace("\u2212", "-")
+    number = float(re.sub(r"(?<=\d)(?=[-+]\d{3}$)", "e", word))
     if not np.isfinite(number):
         raise ValueError(word)
     return number

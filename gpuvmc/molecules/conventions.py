@@ -42,7 +42,8 @@ def orthonormal(listing: Listing) -> Listing:
         least = min(errors[np.ix_(occupied, occupied)].max() for _, errors in candidates)
         raise InputError(
             f"its orbitals are not orthonormal in any known convention (CᵀSC is off by {least:.2g} "
-            f"at best), so they do not belong to its basis, geometry or units; {TRUNCATED}"
+            f"at best), so they have too few digits, or do not fit its basis, geometry or units; "
+            + TRUNCATED
         )
     best = min(errors.max() for _, errors in fitting)
     # Among those that differ only by rounding, the standard comes first.

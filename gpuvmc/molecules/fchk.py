@@ -3,7 +3,7 @@
 import re
 from dataclasses import replace
 
-from gpuvmc.errors import InputError
+from gpuvmc.errors import InputError, quoted
 from gpuvmc.molecules.atoms import read_real
 from gpuvmc.molecules.listing import TRUNCATED, Listing, listing_of, parsed_by_iodata
 
@@ -21,13 +21,14 @@ _NEEDED = {
 _BETA = ("Beta Orbital Energies", "Beta MO coefficients")
 _OPTIONAL = ("Nuclear charges", "P(S=P) Contraction coefficients", "SCF Energy", *_BETA)
 _LABELS = {own.lower(): own for group in (*_NEEDED.values(), _OPTIONAL) for own in group}
+_RUN_TOGETHER = re.compile(r"(?<=\d)-(?=\d\.)")  # a long exponent fills the column
 _FIELD = re.compile(r"(?im)^[ \t]*([a-z].*?)[ \t]+([irclh])[ \t]+(n=)?[ \t]*(\S+)[ \t]*$")
 
 
 def read_fchk(text: str) -> Listing:
     fields = _fields(text)
     method = "".join(text.lower().split("\n")[1:2])
-    is_unrestricted = _BETA[0] in fields or re.search(r"\buhf\b", method)
+    is_unrestricted = fields.keys() & _BETA or re.match(r"\s*\S+\s+u", method)
     for what, labels in {**_NEEDED, "orbitals of spin beta": _BETA * bool(is_unrestricted)}.items():
         if missing := [label for label in labels if label not in fields]:
             cause = f"it has no {what}: '{missing[0]}' is missing, or the file is truncated"
@@ -48,18 +49,21 @@ def _fields(text: str) -> dict[str, str]:
     headings, fields = list(_FIELD.finditer(text)), {}
     for heading, end in zip(headings, [*(h.start() for h in headings[1:]), None], strict=False):
         label, kind, is_array, last = heading.groups()
-        if (label := _LABELS.get(" ".join(label.lower().split()))) is None:
+        # The last field shows whether the file is whole, even if it is not needed.
+        label = _LABELS.get(" ".join(label.lower().split()), "")
+        if not label and not (end is None and kind in "iIrR"):
             continue
         try:
             count = int(last) if is_array else 1
-            words = text[heading.end() : end].split()[:count] if is_array else [last]
+            body = _RUN_TOGETHER.sub(" -", text[heading.end() : end])
+            words = body.split()[:count] if is_array else [last]
             numbers = [int(word) if kind in "iI" else read_real(word) for word in words]
         except ValueError:
-            cause = f"'{label}' holds something that is not a number"
+            cause = f"{quoted(heading[1])} holds something that is not a number"
             raise InputError(f"{cause}; the file is truncated or damaged, so {TRUNCATED}") from None
         if len(numbers) < count:
-            cause = f"it is truncated: '{label}' has {len(numbers)} of its {count} numbers"
+            cause = f"it is truncated: {quoted(heading[1])} has {len(numbers)} of its {count} numbers"
             raise InputError(f"{cause}; {TRUNCATED}")
         fields[label] = f"{kind.upper()} " + f"N= {count}\n" * bool(is_array)
         fields[label] += "\n".join(map(repr, numbers))
-    return fields
+    return {label: own for label, own in fields.items() if label}

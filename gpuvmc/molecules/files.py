@@ -33,7 +33,8 @@ def read_request(given: Mapping[str, Any]) -> Request:
 def read_molecule(text: str, kind: str, request: Request) -> tuple[Molecule, float | None]:
     """With its Hartree–Fock energy, if that comes with the orbitals."""
     if kind == "xyz":
-        listing = hartree_fock(*read_xyz(text), request)
+        charges, centres, note = read_xyz(text)
+        listing = replace(hartree_fock(charges, centres, request), note=note)
     elif request.basis is not None:
         raise InputError("it has a basis of its own; --basis is for an XYZ file", "basis")
     else:

@@ -62,22 +62,25 @@ def hartree_fock(charges: Floats, centres: Floats, request: Request) -> Listing:
 
 
 def _usual_spin(charges: Floats, charge: int) -> int:
-    """The lowest, but a neutral atom follows Hund's rule."""
-    if len(charges) > 1 or charge:
-        return (int(charges.sum()) - charge) % 2
-    by_degree = library("pyscf.data.elements").CONFIGURATION[int(charges[0])]
+    """The lowest, but an atom follows Hund's rule. Up to argon, an ion fills its shells alike."""
+    electrons = int(charges.sum()) - charge
+    if len(charges) > 1 or (charge and electrons not in range(19)):
+        return electrons % 2
+    by_degree = library("pyscf.data.elements").CONFIGURATION[electrons]
     return sum(min(n % (4 * k + 2), -n % (4 * k + 2)) for k, n in enumerate(by_degree))
 
 
 def _named_basis(name: str, symbol: str) -> Any:
-    basis = library("pyscf.gto").basis
+    gto = library("pyscf.gto")
     unknown = f"unknown basis {quoted(name)} for {symbol}; give one such as cc-pvtz or def2-tzvp"
     # PySCF would also take a file, or a basis set's text, and evaluate what is in it.
-    if not re.fullmatch(r"[\w+*(),. -]{1,60}", name, re.ASCII) or os.path.exists(name):
+    if not re.fullmatch(r"[\w+*(),. -]{1,60}", name, re.ASCII) or any(
+        os.path.exists(name[start:]) for start in (0, len("unc"))
+    ):
         raise InputError(unknown, "basis")
     with warnings.catch_warnings(action="ignore"):
         try:
-            shells = basis.load(name, symbol)
+            shells = gto.format_basis({symbol: name})[symbol]
         except (RuntimeError, LookupError, ValueError, OSError, AssertionError):
             shells = []
     if not shells:
@@ -120,8 +123,9 @@ def energy_of(molecule: Molecule) -> Energy | None:
         return None
     mole, functions, spherical = _in_cartesians(molecule)
     orbitals = [own.coefficients @ functions for own in (molecule.up, molecule.down)]
-    densities = np.array([own.T @ own for own in orbitals])
     core, metric = scf.hf.get_hcore(mole), mole.intor("int1e_ovlp")
+    # Rounded coefficients are not quite orthonormal, which would show in the energy.
+    densities = np.array([own.T @ np.linalg.solve(own @ metric @ own.T, own) for own in orbitals])
     coulomb, exchange = scf.hf.get_jk(mole, densities)
     focks = core + coulomb.sum(axis=0) - exchange
     energy = mole.energy_nuc() + (densities * (core + focks)).sum() / 2

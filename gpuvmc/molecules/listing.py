@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from gpuvmc.arrays import Flags, Floats
-from gpuvmc.errors import InputError, first_line
+from gpuvmc.errors import InputError
 from gpuvmc.formula.gaussians import Basis, Shell
 from gpuvmc.formula.harmonics import LETTERS, Shape, monomials, orders
 from gpuvmc.molecules.atoms import SYMBOLS, check_geometry
@@ -30,6 +30,7 @@ class Listing:
     is_beta: Flags
     counts_spins: bool = False  # whether the file says how many electrons have each spin
     hartree_fock_energy: float | None = None  # if it says that
+    note: str = ""  # on how it was read
 
 
 def check_degree(degree: int) -> None:
@@ -50,9 +51,9 @@ def parsed_by_iodata(lines: list[str], kind: str, **options: float) -> Any:
             file.write("\n".join(lines) + "\n")
         try:
             return iodata.load_one(path, fmt=kind, **options)
-        except iodata.utils.LoadError as error:
-            reason = first_line(error.__cause__ or error).split(f" ({path}")[0].rstrip(".")
-            raise InputError(f"it is damaged ({reason}); {TRUNCATED}") from None
+        except iodata.utils.LoadError:
+            cause = "it is damaged: its atoms, shells and orbitals do not fit together"
+            raise InputError(f"{cause}; {TRUNCATED}") from None
 
 
 def listing_of(data: Any) -> Listing:

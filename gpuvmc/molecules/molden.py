@@ -63,7 +63,7 @@ def _sections(text: str) -> tuple[dict[str, Lines], str]:
             name = heading[1].strip()
             units = heading[2] if name == "atoms" else units
             sections.setdefault(name, [])
-        elif words := line.replace("=", " = ").split():
+        elif (words := line.replace("=", " = ").split()) and words[0] != "=":  # Q-Chem's banners
             sections[name].append((number, words))
     return dict(sections), units
 
@@ -94,9 +94,19 @@ def _atoms(lines: Lines, units: str) -> Iterator[str]:
         raise InputError("[Atoms] has no unit; write [Atoms] AU for bohr, or [Atoms] Angs")
     for k, (number, words) in enumerate(lines, 1):
         charge, *place = _reals(number, words, slice(2, 6), "an atom")
-        element = element_of(words[0].title())
+        element = _element_labelled(words[0].title(), charge)
         position = " ".join(repr(x * (ANGSTROM if found[1] else 1)) for x in place)
         yield f"{SYMBOLS[element or 1]} {k} {charge * bool(element)} {position}"
+
+
+def _element_labelled(label: str, charge: float) -> int:
+    """A label is free, as in OW or O(1), so long as it starts with the symbol for that charge."""
+    try:
+        return element_of(label)
+    except InputError:
+        if charge in range(len(SYMBOLS)) and label.startswith(SYMBOLS[int(charge)]):
+            return int(charge)
+        raise
 
 
 def _shells(lines: Lines) -> tuple[list[str], list[int]]:
@@ -130,6 +140,8 @@ def _orbitals(lines: Lines) -> list[_Orbital]:
                 orbitals.append(_Orbital())
             if words[0] == "occup":
                 _reals(number, words, slice(2, 3), "an occupation")
+            if words[0] == "spin" and words[2:] not in (["alpha"], ["beta"]):
+                raise _unreadable(number, words, "a spin, Alpha or Beta")
             orbitals[-1].facts[words[0]] = "".join(words[2:3])
         elif orbitals and words[0].isdecimal() and int(words[0][:9]):
             (value,) = _reals(number, words, slice(1, 2), "a coefficient")

@@ -39,7 +39,7 @@ def whole_occupations(listing: Listing) -> None:
 
 
 def occupied(listing: Listing, request: Request) -> Molecule:
-    occupations, basis, note = listing.occupations, listing.basis, ""
+    occupations, basis, note = listing.occupations, listing.basis, listing.note
     in_order = np.argsort(-occupations, kind="stable")
     up = in_order[(occupations > 0)[in_order] & ~listing.is_beta[in_order]]
     down = np.flatnonzero((occupations > 1) | (occupations > 0) & listing.is_beta)
@@ -51,7 +51,7 @@ def occupied(listing: Listing, request: Request) -> Molecule:
     of_up, of_down = (GaussianOrbitals.plain(basis, listing.coefficients[k]) for k in (up, down))
     molecule = Molecule(of_up, of_down, note=note)
     if request.charge is None and not listing.counts_spins:
-        _refuse_a_cut(listing, molecule)
+        _refuse_a_cut(listing, molecule, is_unsure)
     _check_cores(molecule.up)
     charge, spin = molecule.charge, len(up) - len(down)
     electrons_of(int(basis.charges.sum()), charge, spin)
@@ -67,10 +67,8 @@ def occupied(listing: Listing, request: Request) -> Molecule:
 def _are_pairs(listing: Listing, request: Request) -> bool:
     """Whether occupations of 1 mean 2. Of the two molecules, the less charged one is likelier."""
     count, protons = int(listing.occupations.sum()), int(listing.basis.charges.sum())
-    if request.charge is not None:
+    if request.charge in (protons - count, protons - 2 * count):
         return request.charge == protons - 2 * count
-    if request.spin is not None:
-        return request.spin == 0
     if count == 1 and (energy := listing.energies[listing.occupations.argmax()]):
         # H₂⁺ and H₂ look alike, but only a second electron raises the orbital's energy.
         own = GaussianOrbitals.plain(listing.basis, listing.coefficients[listing.occupations > 0])
@@ -92,18 +90,21 @@ def _energy_alone(orbital: GaussianOrbitals) -> float:
     return float((energies / density).sum() / (value**2 / density).sum())
 
 
-def _refuse_a_cut(listing: Listing, molecule: Molecule) -> None:
+def _refuse_a_cut(listing: Listing, molecule: Molecule, is_unsure: bool) -> None:
     """A file that ends between two orbitals looks like that of an ion."""
-    last_set = listing.is_beta == listing.is_beta.any()
-    count, charge = int(last_set.sum()), molecule.charge
-    is_whole = count == listing.basis.size or count == (~last_set).sum()
-    ends_occupied = listing.occupations[last_set][-1] > 0
-    may_lack_beta = bool(molecule.note) and not ends_occupied and count < 0.8 * listing.basis.size
-    if not is_whole and ((ends_occupied and charge > 0) or (may_lack_beta and charge)):
+    last_set, charge = listing.is_beta == listing.is_beta.any(), molecule.charge
+    functions = sum(2 * shell.shape.degree + 1 for shell in listing.basis.shells)
+    is_whole = last_set.sum() >= ((~last_set).sum() or functions)
+    if is_unsure and listing.occupations.sum() == 1 and listing.energies.any():
+        if not len(molecule.down):  # its energy has shown that it is alone
+            return
+        is_unsure = False
+    if (charge > 0 and not is_whole) or (charge and is_unsure):
         _check_cores(molecule.up, heaviest_only=True)
+        what = "has no orbitals of spin beta" if is_whole else f"has {len(last_set)} orbitals"
         raise InputError(
-            f"it seems truncated: it ends after {len(last_set)} orbitals, with a charge of "
-            f"{charge:+d}; {TRUNCATED}, or give --charge {charge} if it is that ion"
+            f"it seems truncated: it {what}, which leaves a charge of {charge:+d}; {TRUNCATED}, "
+            "or give its --charge if it is an ion"
         )
 
 

@@ -21,7 +21,8 @@ def save_cube(result: ResultData, points: Sequence[int], path: FilePath) -> None
         raise InputError(f"a cube file holds one point, and the result has several; {cure}")
     density = result.densities.get("xyz")
     if density is None or not np.isfinite(density.values[points[0]]).all():
-        cure = "run it again with --densities all, and until it has sampled"
+        was_stopped = result.status[points[0]] == "partial"
+        cure = "let it run for longer" if was_stopped else "run it again with --densities all"
         raise InputError(f"the result has no density in space; {cure}")
     with writing(path) as file:
         file.write("".join(f"{line}\n" for line in _lines(result, points[0])).encode())

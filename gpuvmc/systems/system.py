@@ -80,7 +80,8 @@ class System:
             return source
         if not isinstance(source, str | os.PathLike):
             raise InputError("the system must be a name, a path or a gpuvmc.System", "system")
-        known = built_in_systems()
+        if source in (known := built_in_systems()):
+            refuse_molecular_options(request)
         path = _BUILT_IN / f"{source}.toml" if source in known else Path(os.path.expanduser(source))
         if not os.path.exists(path):
             if set(str(source)) & set("^*") and path.suffix != ".toml":

@@ -73,6 +73,8 @@ MOLDEN_SPELLINGS = {
     "tabs": lambda text: re.sub(r"(?<=\d) +", "\t", text),
     "numbered atoms": lambda text: re.sub(r"(?m)^(Li|H) ", r"\g<1>1 ", text),
     "no zeros": lambda text: re.sub(r"(?m)^ +\d+ +(-?0|\S+e-[1-9]\d)\n", "", text),
+    "free labels": lambda text: text.replace("\nH ", "\nH(w) "),
+    "banners": lambda text: f"=== MOLDEN FILE FOLLOWS ===\n{text}=== END ===\n",
     "no flags": lambda text: re.sub(r"\[\d\w\]", "", text),
     "occupations of 1": lambda text: text.replace("2.00000", "1.0"),
 }
@@ -98,6 +100,8 @@ def test_so_does_an_fchk_file(spelling):
         f"2\nLiH at 3.015 bohr\nLi 0 0 0\nH 0 0 {3.015 / ANGSTROM}\n\n",
         f"2\r\n\r\nLI 0 0 0 0.3\r\nh\t0 0 {3.015 / ANGSTROM / 10}D1 -0.3",
         "2\nunits=bohr\n3 0 0 0\n1 0 0 3.015",
+        "2\nLiH in bohr\nLi 3.0 0 0 0\nH 1.0 0 0 3.015",
+        f"2\na.u. energy = -7.98\nLi 0 0 0\nH 0 0 {3.015 / ANGSTROM}",
         f"Li1 0 0 0\nH2 0 0 {3.015 / ANGSTROM}",
     ],
 )
@@ -118,10 +122,11 @@ def test_a_geometry_has_pyscfs_orbitals_with_d_and_f_shells():
         ("N", {}, (5, 2)),
         ("O", {}, (5, 3)),
         ("N", {"spin": "1"}, (4, 3)),
+        ("O", {"charge": 1}, (5, 2)),
         ("He", {"charge": 1}, (1, 0)),
     ],
 )
-def test_a_neutral_atom_follows_hunds_rule(symbol, keywords, spins):
+def test_an_atom_follows_hunds_rule(symbol, keywords, spins):
     assert spins_of(loaded("a.xyz", f"{symbol} 0 0 0", basis="6-31g", **keywords)) == spins
 
 
@@ -208,6 +213,7 @@ def cut(text, mark, more=0):
         ("m.molden", LIH_TEXT, "--basis sto-3g", "basis of its own"),
         ("m.molden", LIH_TEXT, "--spin 2", "--spin 2 does not fit"),
         ("m.fchk", cut(LI_TEXT, "Alpha MO", 900), "", "truncated"),
+        ("m.fchk", LI_TEXT + "Total SCF Density   R   N=  465\n 0.1 0.2", "", "truncated"),
         ("m.fchk", cut(LI_TEXT, "Alpha Orbital"), "", "no orbitals"),
         ("m.fchk", LI_TEXT.replace("3.00000000E+00", "1.0", 1), "", "pseudopotentials"),
         ("m.xyz", "2\n\nH 0 0 0\n", "", "truncated"),
@@ -246,6 +252,36 @@ def test_pseudopotentials_are_recognised_even_if_the_file_does_not_say(hidden):
     text = re.sub(r"(?m)^(O +1 +)6", r"\g<1>8", text) if "charge" in hidden else text
     with pytest.raises(InputError, match="pseudopotentials"):
         loaded("m.molden", text)
+
+
+def test_no_cut_between_orbitals_gives_another_ion():
+    text = molden_of(field_of("Li 0 0 0", method="UHF", spin=1), Path("m.molden")).read_text()
+    cuts = [found.start() for found in re.finditer(" Sym=", text)]
+    for end in cuts[1:10]:  # the tenth orbital is the first of spin beta
+        with pytest.raises(InputError, match="truncated"):
+            loaded("m.molden", text[:end])
+    assert spins_of(loaded("m.molden", text[: cuts[10]])) == (2, 1)
+
+
+def test_an_unrestricted_fchk_file_needs_all_of_its_second_spin():
+    write_fchk(field_of("Li 0 0 0", method="UHF", spin=1), Path("m.fchk"))
+    text = Path("m.fchk").read_text().replace("Beta Orbital Energies", "Something else       ")
+    with pytest.raises(InputError, match="truncated"):
+        loaded("m.fchk", text)
+
+
+def test_numbers_that_fill_their_columns():
+    text = LI_TEXT.replace(
+        "  0.00000000E+00" * 3, "  0.00000000E+00-3.46281773E-118  3.46281773-118", 1
+    )
+    assert text != LI_TEXT and spins_of(loaded("m.fchk", text)) == (2, 1)
+
+
+def test_rounded_coefficients_leave_the_energy_alone():
+    head, orbitals = LIH_TEXT.split("[MO]")
+    text = head + "[MO]" + re.sub(r"-?\d\.\d{8,}(e-\d+)?", lambda x: f"{float(x[0]):.5f}", orbitals)
+    energy = stated_energies(loaded("m.molden", text))["hartree_fock"]
+    assert energy == pytest.approx(-7.98663415, abs=1e-7)
 
 
 def test_an_ion_with_only_its_occupied_orbitals_needs_its_charge():

@@ -1,5 +1,7 @@
 """Gaussian orbitals against PySCF's, on every executor, and their cusps."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -16,8 +18,11 @@ from gpuvmc.graph.trace import Trace
 from gpuvmc.graph.value import row
 from gpuvmc.molecules.cusps import with_cusps
 from gpuvmc.molecules.integrals import overlap, values_and_laplacians
+from gpuvmc.sampling.vmc import step_stage
 from gpuvmc.systems.system import molecules_of
+from tests.executors.test_conformance import reference
 from tests.support.checks import assert_kinetic_energy_by_finite_differences
+from tests.support.launching import launch
 from tests.support.molecules import (
     ASKEW,
     EXAMPLES,
@@ -26,6 +31,7 @@ from tests.support.molecules import (
     molden_of,
     stated_energies,
 )
+from tests.support.walks import start_of, walk_of
 
 
 def molecule_in(path):
@@ -79,6 +85,21 @@ def test_every_executor_has_the_same_cusps(make_executor):
     for way, slope in zip(np.eye(3), gradient, strict=True):
         ahead, behind = (values_and_laplacians(orbitals, places + s * way)[0] for s in (h, -h))
         np.testing.assert_allclose(slope, (ahead - behind) / (2 * h), atol=1e-7)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("diffuses", [False, True])
+def test_executors_agree_on_the_moves_in_a_core(make_executor, diffuses):
+    system = gpuvmc.System.load(EXAMPLES / "lih.molden")
+    walk = replace(walk_of(system, "langevin", "particle"), fixed_node=diffuses)
+    program, (rows, settings, points) = Program(step_stage(walk)), start_of(system, walk, 19)
+    ours, theirs = (
+        launch(executor, program, rows, settings, points, 3)
+        for executor in (make_executor("float64"), reference("float64"))
+    )
+    assert ours["count.accepted"].sum() > 100
+    for key in ("x.all", "z.all", "local.energy", "count.accepted"):
+        np.testing.assert_allclose(ours[key], theirs[key], 1e-7, 1e-9)
 
 
 def test_the_code_does_not_grow_with_the_basis(tmp_path):
