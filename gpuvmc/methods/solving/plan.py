@@ -20,7 +20,7 @@ _FOR_DENSITIES = 0.12  # the share of that which even an exact ψ takes
 _WARMUP_SECONDS = 0.4  # unless the target needs more walkers than that affords
 _FEWEST_WALKERS, _MOST_WALKERS = 256, 16384
 _FEWEST_IN_A_MOLECULE = 512  # with 256, the population bias of LiH was half of its error bar
-_MOLECULE_SECONDS, _MOST_MOLECULE_SECONDS = 25, 600  # for each electron, and in all
+_MOLECULE_SECONDS, _MOST_MOLECULE_SECONDS = 20, 600  # for each further electron, and in all
 _POPULATIONS = 16
 _MEMORY = 0.06  # the imaginary time for an independent E_L, times the energy scale; from helium
 _USUAL_PRECISION = 3e-6  # as a share of the energy scale, if no target is given
@@ -71,7 +71,7 @@ class ThriftyPlan(Plan):
         usual["is_given"] = bool(settings.walkers or settings.steps or options.get("population"))
         seconds, model = float(_USUAL_SECONDS), grid.model
         if model.molecular_basis:  # the core sets the time step, and the valence the warm-up
-            seconds = min(_MOLECULE_SECONDS * model.particles, _MOST_MOLECULE_SECONDS)
+            seconds = min(_MOLECULE_SECONDS * max(1, model.particles - 1), _MOST_MOLECULE_SECONDS)
             usual |= {"usual_runs": min(plan.usual_runs, 3), "fewest": _FEWEST_IN_A_MOLECULE}
         seconds = min(seconds, 0.3 * (settings.max_time or np.inf))
         return cls(**usual, target=settings.target_error, seconds=seconds)
