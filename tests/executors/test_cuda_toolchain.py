@@ -133,13 +133,12 @@ def test_kernels_with_determinants_compile(cupy, system, architecture):
     ],
 )
 def test_the_kernels_of_a_molecule_compile(cupy, architecture):
+    """The orbitals fit in the registers, but not together with the Jastrow factor."""
     bare = make_grid(System.load(EXAMPLES / "lih.molden"), None)
     walk = diffusion_walk(molecular_trial(bare, "molecule").grid, "particle")
-    for program in (
-        Program(vmc.step_stage(Walk.of(bare, "uniform", "particle"))),
-        diffusion_program(walk, {}),
-    ):
-        assert_compiles(cupy, program, architecture, 1024, ["float64"])
+    sampling = Program(vmc.step_stage(Walk.of(bare, "uniform", "particle")))
+    assert_compiles(cupy, sampling, architecture, 0, ["float64"])
+    assert_compiles(cupy, diffusion_program(walk, {}), architecture, 12_288, ["float64"])
 
 
 @pytest.mark.parametrize(
