@@ -11,7 +11,7 @@ import gpuvmc
 from gpuvmc import System
 from gpuvmc.systems.system import molecules_of
 from tests.support.checks import assert_agrees, assert_calibrated, assert_identical, codes
-from tests.support.molecules import EXAMPLES, field_of, molden_of
+from tests.support.molecules import EXAMPLES, field_of, molden_of, published_lithium_dimer
 from tests.support.tools import ROOT
 
 HARTREE_FOCK = {"h2.molden": -1.132955, "li.fchk": -7.432679, "lih.molden": -7.986634}
@@ -76,7 +76,6 @@ def test_moves_at_a_nucleus_leave_diffusion_exact(tmp_path, size):
         pytest.param("h2.molden", 3e-5, -1.1744759, 0, marks=pytest.mark.full_only),
         # With the nodes of one determinant, so a little above the exact energy.
         pytest.param("lih.molden", 2e-4, -8.070548, 5e-4, marks=pytest.mark.full_only),
-        pytest.param("li2.xyz", 1e-3, -14.9890, 2e-4, marks=pytest.mark.full_only),
         pytest.param("water.xyz", 3e-3, -76.421, 1e-3, marks=pytest.mark.full_only),
     ],
 )
@@ -90,6 +89,14 @@ def test_solve_finds_the_published_energy(cli, name, target, truth, uncertainty)
     assert (point["vmc"]["energy"] - start) / (truth - start) > 0.85
     assert "Hartree–Fock" in (table := cli("show best.npz").out) and "% of DMC's" in table
     assert molecules_of(System.load("best.toml"))["molecule"].up.cusp_radii.all()
+
+
+@pytest.mark.full_only
+def test_published_nodes_give_their_published_energy():
+    """The nodes of cc-pVTZ are better by 0.003 hartree, so li2.xyz cannot be held to it."""
+    result = gpuvmc.solve(System(published_lithium_dimer()), target_error=5e-4, seed=1)
+    assert codes(result) == [[]]
+    assert_agrees(result.energy, result.error, -14.9890, 5.5e-4, 2e-4)
 
 
 def test_a_result_and_a_checkpoint_need_neither_the_file_nor_the_libraries(cli, monkeypatch):

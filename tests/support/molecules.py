@@ -1,5 +1,6 @@
 """Molecules from PySCF, which is also the independent check on them."""
 
+import math
 from functools import cache
 
 import numpy as np
@@ -60,3 +61,38 @@ def stated_energies(system):
 def assert_same_psi(system, field, tolerance=1e-9):
     places = places_for(field)
     assert np.ptp(system.log_psi(places) - log_determinant(field, places)) < tolerance
+
+
+def slater_shell(atom, n, degree, zeta):
+    """A normalised Slater function as a sum of Gaussians, in a system file's row."""
+    exponents = zeta**2 * np.geomspace(0.006, 2000, 16)
+    r = np.geomspace(1e-3, 25, 600) / zeta
+    norm = (2 * zeta) ** (2 * n + 1) / math.factorial(2 * n) * (2 * degree + 1) / (4 * np.pi)
+    radial = norm**0.5 * r ** (n - 1 - degree) * np.exp(-zeta * r)
+    weight = r ** (1.5 + degree)
+    gaussians = np.exp(-np.outer(r**2, exponents))
+    weights = np.linalg.lstsq(gaussians * weight[:, None], radial * weight)[0]
+    return [atom, degree, exponents.tolist(), weights.tolist()]
+
+
+def published_lithium_dimer():
+    """The determinant of Umrigar, Nightingale and Runge (1993), as QMCPACK's tests list it."""
+    functions = [(1, 0, 3.579103), (1, 0, 2.338523), (2, 0, 0.707563), (2, 1, 0.532615)]
+    shells = [slater_shell(atom, *own) for atom in (1, 2) for own in functions]
+    orbitals = [
+        [*s, 0, 0, p, *(parity * own for own in s), 0, 0, -parity * p]
+        for s, p, parity in [
+            ((0.606630, 1, 0), 0.061592, 1),
+            ((0.603086, 1, 0), 0.002946, -1),
+            ((0.104957, 0, 1), 0.305729, 1),
+        ]
+    ]
+    return f"""dimensions = 3
+    potential = "9 / 5.051 + sum_ij(1 / r_ij) - sum_i(3 / r_i + 3 / other)"
+    psi = "slater(mo)"
+    define.other = "sqrt(x_i^2 + y_i^2 + (z_i - 5.051)^2)"
+    species.electron = {{ count = 6, statistics = "fermion" }}
+    [orbitals.mo]
+    atoms = [[3, 0, 0, 0], [3, 0, 0, 5.051]]
+    shells = {shells}
+    up = {orbitals}"""
