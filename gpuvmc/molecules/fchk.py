@@ -62,8 +62,8 @@ def _fields(text: str) -> dict[str, str]:
             cause = f"{quoted(heading[1])} holds something that is not a number"
             raise InputError(f"{cause}; the file is truncated or damaged, so {TRUNCATED}") from None
         if len(numbers) < count:
-            cause = f"it is truncated: {quoted(heading[1])} has {len(numbers)} of its {count} numbers"
-            raise InputError(f"{cause}; {TRUNCATED}")
+            cause = f"{quoted(heading[1])} has {len(numbers)} of its {count} numbers"
+            raise InputError(f"it is truncated: {cause}; {TRUNCATED}")
         fields[label] = f"{kind.upper()} " + f"N= {count}\n" * bool(is_array)
         fields[label] += "\n".join(map(repr, numbers))
     return {label: own for label, own in fields.items() if label}
