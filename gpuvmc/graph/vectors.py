@@ -9,9 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpuvmc.graph.trace import Position, Trace
-from gpuvmc.graph.value import Value, constant, row, select
+from gpuvmc.graph.value import Value, add_up, constant, row, select
 
 Vector = list[Value]
+
+_PARTIAL_SUMS = 4  # a processor works on several at once, where one long sum would make it wait
 
 
 class Vectors(Protocol):
@@ -70,6 +72,12 @@ class VectorRows:
         if self.in_arrays:
             return np.moveaxis(parts, 0, -2)
         return parts.reshape(*parts.shape[:-1], self.particles, self.dimensions)
+
+
+def dot(left: Sequence[Value], right: Sequence[Value]) -> Value:
+    terms = [a * b for a, b in zip(left, right, strict=True)]
+    parts = min(_PARTIAL_SUMS, 1 + len(terms) // 6)
+    return add_up([add_up(terms[k::parts]) for k in range(parts)])
 
 
 def either(condition: Value, if_true: Sequence[Value], if_false: Sequence[Value]) -> Vector:

@@ -11,8 +11,8 @@ from gpuvmc.formula.gaussians import Basis
 from gpuvmc.graph.gaussians import offset_from
 from gpuvmc.graph.tables import Records
 from gpuvmc.graph.trace import Trace
-from gpuvmc.graph.value import TINY, Value, add_up, exp, log, root, select
-from gpuvmc.graph.vectors import Vector, either
+from gpuvmc.graph.value import TINY, Value, exp, log, root, select
+from gpuvmc.graph.vectors import Vector, dot, either
 from gpuvmc.sampling.configuration import limited, squared_length
 from gpuvmc.sampling.moves import Move, Proposal, displacement
 from gpuvmc.sampling.random import RandomStream
@@ -96,10 +96,10 @@ class CuspProposal(Proposal):
         offset, z, charge = nearest_nucleus(self._code, self._basis, position)
         outwards, tau = [own * (1 / z) for own in offset], self._step * self._step
         # A drift towards a nucleus needs hardly any limit, and one away from a node all of it.
-        cosine = _dot(gradient, outwards) / root(squared_length(gradient) + TINY)
+        cosine = dot(gradient, outwards) / root(squared_length(gradient) + TINY)
         far = (charge * z) * (charge * z)
         velocity = limited(gradient, self._step, abs(1 + cosine) / 2 + far / (40 + 10 * far))
-        along = _dot(velocity, outwards)
+        along = dot(velocity, outwards)
         reached = z + along * tau
         stopped = select(reached > 0, reached, 0)
         sideways = 2 * tau * stopped / (z + stopped)
@@ -138,7 +138,3 @@ class CuspProposal(Proposal):
             decay * decay * decay / math.pi
         )
         return (1 - aim.chance) * gaussian + aim.chance * exponential
-
-
-def _dot(first: Vector, second: Vector) -> Value:
-    return add_up([a * b for a, b in zip(first, second, strict=True)])

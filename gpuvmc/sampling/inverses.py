@@ -5,7 +5,6 @@ after it O(N²). The inverses are worked out afresh at fixed steps, before round
 """
 
 import math
-from collections.abc import Sequence
 from functools import reduce
 from operator import or_
 from typing import NamedTuple
@@ -18,7 +17,6 @@ from gpuvmc.graph.matrices import Inverted, Square, inverted
 from gpuvmc.graph.trace import Position, Trace
 from gpuvmc.graph.value import (
     Value,
-    add_up,
     constant,
     floor,
     index_to_real,
@@ -27,7 +25,7 @@ from gpuvmc.graph.value import (
     row,
     select,
 )
-from gpuvmc.graph.vectors import Vectors
+from gpuvmc.graph.vectors import Vectors, dot
 from gpuvmc.sampling.configuration import step_size
 from gpuvmc.systems.memory import Memory
 from gpuvmc.systems.model import Model
@@ -39,7 +37,6 @@ _STEPS_BETWEEN = 64
 # An update multiplies the rounding errors by one over the ratio. Within a sum of determinants,
 # nothing keeps walkers from a single one's nodes.
 _SMALLEST_SAFE_RATIO = 1e-4
-_PARTIAL_SUMS = 4  # a processor works on several at once, where one long sum would make it wait
 
 
 class KeptInverses(Memory):
@@ -129,7 +126,7 @@ class _KeptInverse:
     def propose(self, particle: Particle, after: Lowering) -> None:
         place = after.place_of(particle) - self.span.start
         orbitals = after.all(row_of(self.matrix, particle))
-        ratio = _dot(orbitals, elements := self._elements_of(place))
+        ratio = dot(orbitals, elements := self._elements_of(place))
         self.proposal = _Proposal(
             self._log.value + log(abs(ratio)),
             select(ratio < 0, -self._sign.value, self._sign.value),
@@ -145,7 +142,7 @@ class _KeptInverse:
         new, kept = self.proposal, self._square
         own = [select(accepted, element, 0) for element in new.elements]
         for other in self._code.each(range(kept.size), [new.place], independent=True):
-            overlap = select(accepted, _dot(new.orbitals, self._elements_of(other)), 0)
+            overlap = select(accepted, dot(new.orbitals, self._elements_of(other)), 0)
             for k, element in enumerate(own):
                 kept[k, other] -= overlap * element
         for k, element in enumerate(own):
@@ -155,12 +152,6 @@ class _KeptInverse:
 
     def _elements_of(self, particle: Position) -> list[Value]:
         return [self._square[k, particle] for k in range(self._square.size)]
-
-
-def _dot(left: Sequence[Value], right: Sequence[Value]) -> Value:
-    terms = [a * b for a, b in zip(left, right, strict=True)]
-    parts = min(_PARTIAL_SUMS, 1 + len(terms) // 6)
-    return add_up([add_up(terms[k::parts]) for k in range(parts)])
 
 
 def _step_aside(positions: Vectors, model: Model, code: Trace, goes: Value) -> None:
