@@ -106,23 +106,25 @@ class Bond:
         return [Spread(own, own.any(axis=1).astype(float)) for own in flat]
 
 
-def bonds_of(landscape: Landscape, sheet: Sheet, sound: Flags) -> list[Bond]:
-    """The positions first. A point that is not sound borrows the readings of one that is."""
-    families = landscape.families
+def bond_of(
+    sheet: Sheet, families: Sequence[Family], key: tuple[int, ...], readings: Sequence[Reading]
+) -> Bond:
+    """`key` has the numbers of its one or two families."""
     names = [own.species.name[:10] for own in families]
     if len(set(names)) < len(names) or len(names) == 1:
         names = [f"p{own.span.start + 1}" * (len(names) > 1) for own in families]
+    label = "_".join(filter(None, (names[k] for k in key))) or "pair" * (len(key) - 1)
+    return Bond(sheet, label, tuple(families[k] for k in key), readings)
+
+
+def bonds_of(landscape: Landscape, sheet: Sheet, sound: Flags) -> list[Bond]:
+    """The positions first. A point that is not sound borrows the readings of one that is."""
     points = np.where(sound, np.arange(len(sound)), sound.argmax())
     singles = [] if landscape.is_self_bound else enumerate(landscape.external)
     # A pair factor also mends orbitals that have the right nodes but not the right shape.
     are_correlated = landscape.parts.interacts or landscape.grid.model.has_like_spins
     pairs = landscape.pairs.items() if are_correlated else []
     return [
-        Bond(
-            sheet,
-            "_".join(filter(None, (names[k] for k in key))) or "pair" * (len(key) - 1),
-            tuple(families[k] for k in key),
-            [readings[point] for point in points],
-        )
+        bond_of(sheet, landscape.families, key, [readings[point] for point in points])
         for key, readings in [*(((k,), own) for k, own in singles), *pairs]
     ]

@@ -1,6 +1,6 @@
 """The terms of ln ψ that cancel V's poles, as far as ψ does not cancel them already."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +26,21 @@ class Remainder(NamedTuple):
 def pole_power(hub: Hub) -> float:
     """0 if it has no pole that is the same from all sides."""
     return max((pole.power for pole in hub.poles if pole and pole.is_round), default=0)
+
+
+def missing_cusps(
+    hub: Hub, base: Grid, places: Floats, radii: Floats, frozen: set[str]
+) -> Iterator[tuple[str, list[str]]]:
+    """Each channel's condition and terms. Parameters that would undo them are put in `frozen`."""
+    values, own_parameters = base.by_point, hub.bond.sheet.source.system.parameters.keys()
+    for channel in hub.bond.channels if 0 < pole_power(hub) <= 2 else ():
+        remainder = remainder_at(hub, channel, base, places, radii, values)
+        yield channel.condition, cusp_terms(hub, channel, remainder, radii)
+        for key in own_parameters - frozen:
+            nudged = values | {key: values[key] * 1.03 + 0.01 * (values[key] == 0)}
+            other = remainder_at(hub, channel, base, places, radii, nudged)
+            if not np.allclose(other, remainder, rtol=1e-5, atol=0):
+                frozen.add(key)
 
 
 def remainder_at(

@@ -60,7 +60,7 @@ def _rewritten(
         "title": system.title,
         "particles": None if species else system.particles,
         "dimensions": system.dimensions,
-        **{key: top.get(key) for key in ("mass", "potential")},
+        **{key: top.get(key) for key in ("box", "mass", "potential")},
         **({"psi": psi} if psi else {key: top.get(key) for key in ("psi", "log_psi")}),
     }
     tables = {

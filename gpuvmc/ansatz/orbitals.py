@@ -43,6 +43,11 @@ def determinants_for(sheet: Sheet, bonds: Sequence[Bond]) -> tuple[list[str], li
                 cure = f'say which to take, as in psi = "slater({listed[0]})"'
                 raise InputError(f"the file has {len(listed)} sets of [orbitals] and no ψ; {cure}")
             name = species.name if species.name in listed else listed[0]
+        elif model.box:
+            sheet.orbitals[name := sheet.name("waves", species.name[:10])] = {
+                "family": "plane-waves"
+            }
+            notes.append(f"[species.{species.name}] has no orbitals, so solve chose plane waves")
         else:
             name = sheet.name("shells", species.name[:10])
             sheet.orbitals[name], note = _chosen(species, bonds)

@@ -8,7 +8,7 @@ from gpuvmc.ansatz import centres, cores, envelopes, series
 from gpuvmc.ansatz.anatomy import Anatomy
 from gpuvmc.ansatz.bonds import Bond
 from gpuvmc.ansatz.coordinates import Frame
-from gpuvmc.ansatz.cusps import cusp_terms, pole_power, remainder_at
+from gpuvmc.ansatz.cusps import missing_cusps, pole_power
 from gpuvmc.ansatz.envelopes import NEEDED, SPARE, Role
 from gpuvmc.ansatz.sheet import multiplied
 from gpuvmc.arrays import Floats
@@ -68,17 +68,10 @@ class RoughTerms:
         return places
 
     def _add_cusps(self, anatomy: Anatomy) -> None:
-        bond, base, values = anatomy.bond, self._base, self._base.by_point
-        for hub in (own for own in anatomy.hubs if 0 < pole_power(own) <= 2):
-            radii = anatomy.radii(hub)
-            for channel in bond.channels:
-                remainder = remainder_at(hub, channel, base, self._places, radii, values)
-                self.terms[bond, channel.condition] += cusp_terms(hub, channel, remainder, radii)
-                for key in self._landscape.grid.system.parameters.keys() - self.frozen:
-                    nudged = values | {key: values[key] * 1.03 + 0.01 * (values[key] == 0)}
-                    other = remainder_at(hub, channel, base, self._places, radii, nudged)
-                    if not np.allclose(other, remainder, rtol=1e-5, atol=0):
-                        self.frozen.add(key)
+        for hub in (own for own in anatomy.hubs if pole_power(own)):
+            found = missing_cusps(hub, self._base, self._places, anatomy.radii(hub), self.frozen)
+            for condition, terms in found:
+                self.terms[anatomy.bond, condition] += terms
 
     def _core(self, anatomy: Anatomy) -> list[str]:
         role = SPARE if self._landscape.grid.description.has_psi else NEEDED

@@ -77,9 +77,9 @@ class Sheet:
         self.parameters[name].is_a_range = True
         return name
 
-    def coefficient(self, *words: str) -> str:
+    def coefficient(self, *words: str, start: ArrayLike = 0) -> str:
         name = self.name(*words)
-        self.parameters[name] = Entry(np.zeros(len(self.source)), is_coefficient=True)
+        self.parameters[name] = Entry(self._by_point(start, SCALE_DIGITS), is_coefficient=True)
         return name
 
     def _by_point(self, values: ArrayLike, digits: int) -> Floats:

@@ -36,7 +36,7 @@ class Composer:
         bonds = bonds_of(landscape, sheet, sound)
         self._anatomies = [Anatomy(bond, bonds) for bond in bonds]
         determinants, self.notes = determinants_for(sheet, bonds)
-        self._factors = [*self._own_psi(), *determinants]
+        self._factors = [*own_psi(sheet), *determinants]
         if not self._source.model.has_branches:  # a ψ of several pieces sees to the walls itself
             self._factors += [factor for bond in bonds for factor in wall_factors(bond)]
         self._base = with_psi(sheet, multiplied(*self._factors))
@@ -64,39 +64,47 @@ class Composer:
                 return self._trial(psi)
             degrees = degrees.lowered()
 
-    def _own_psi(self) -> list[str]:
-        description = self._source.description
-        if not description.has_psi:
-            return []
-        key = "psi" if "psi" in description.formulas else "log_psi"
-        typed = description.formulas[key]
-        name = self._sheet.define(
-            ("own", key), description.readings.of(Source(key, typed)).plain or typed
-        )
-        return [name if key == "psi" else f"exp({name})"]
-
     def _psi(self, flexible: Terms, of_three: list[str]) -> str:
-        sheet, by_order = self._sheet, {"one": list[str](), "two": [], "three": of_three}
         terms: Terms = defaultdict(list)
         for key, own in [*self._rough.terms.items(), *flexible.items()]:
             terms[key] += own
-        for (bond, condition), own in terms.items():
-            label = next((c.label for c in bond.channels if c.condition == condition), "")
-            if own:
-                body = sheet.define(("u", bond.label, label), added(own))
-                by_order["two" if bond.is_pair else "one"].append(bond.over_all(body, condition))
-        orders = [sheet.define((key, "body"), added(own)) for key, own in by_order.items() if own]
-        return multiplied(*self._factors, f"exp({added(orders)})")
+        return product_of(self._sheet, self._factors, terms, of_three)
 
     def _trial(self, psi: str) -> Trial:
-        sheet, model = self._sheet, self._source.model
-        grid, entries = with_psi(sheet, psi), sheet.parameters
-        # Derivatives cannot follow a parameter that moves the edge of a piece of ψ.
-        fixed = self._rough.frozen.union(*map(names_in, model.conditions))
-        own = [key for key in self._source.system.parameters if key not in fixed]
-        return Trial(
-            grid,
-            own + [key for key, entry in entries.items() if entry.is_varied],
-            [key for key, entry in entries.items() if entry.is_coefficient],
-            [key for key, entry in entries.items() if not entry.is_varied],
-        )
+        return trial_of(self._sheet, psi, self._rough.frozen)
+
+
+def own_psi(sheet: Sheet) -> list[str]:
+    """The system's own trial function as a factor, if it has one."""
+    description = sheet.source.description
+    if not description.has_psi:
+        return []
+    key = "psi" if "psi" in description.formulas else "log_psi"
+    typed = description.formulas[key]
+    name = sheet.define(("own", key), description.readings.of(Source(key, typed)).plain or typed)
+    return [name if key == "psi" else f"exp({name})"]
+
+
+def product_of(sheet: Sheet, factors: list[str], terms: Terms, of_three: list[str]) -> str:
+    """ψ, from its factors and the terms of its logarithm."""
+    by_order = {"one": list[str](), "two": [], "three": of_three}
+    for (bond, condition), own in terms.items():
+        label = next((c.label for c in bond.channels if c.condition == condition), "")
+        if own:
+            body = sheet.define(("u", bond.label, label), added(own))
+            by_order["two" if bond.is_pair else "one"].append(bond.over_all(body, condition))
+    orders = [sheet.define((key, "body"), added(own)) for key, own in by_order.items() if own]
+    return multiplied(*factors, f"exp({added(orders)})")
+
+
+def trial_of(sheet: Sheet, psi: str, frozen: set[str]) -> Trial:
+    source, entries = sheet.source, sheet.parameters
+    # Derivatives cannot follow a parameter that moves the edge of a piece of ψ.
+    fixed = frozen.union(*map(names_in, source.model.conditions))
+    own = [key for key in source.system.parameters if key not in fixed]
+    return Trial(
+        with_psi(sheet, psi),
+        own + [key for key, entry in entries.items() if entry.is_varied],
+        [key for key, entry in entries.items() if entry.is_coefficient],
+        [key for key, entry in entries.items() if not entry.is_varied],
+    )

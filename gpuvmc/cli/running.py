@@ -10,7 +10,7 @@ from typing import Any
 import gpuvmc
 from gpuvmc.cli.monitor import Monitor
 from gpuvmc.cli.outputs import add_output_options, check_outputs, deliver
-from gpuvmc.cli.parsing import Parser, is_path, read_assignments
+from gpuvmc.cli.parsing import Parser, is_path, read_assignments, split_list
 from gpuvmc.cli.streams import note
 from gpuvmc.ensemble.communicator import Communicator, join_ranks
 from gpuvmc.errors import InputError, quoted
@@ -119,6 +119,9 @@ def add_system_arguments(parser: Parser) -> None:
     group.add_argument("--mass", metavar="FORMULA", help="default: 1")
     group.add_argument("--particles", metavar="N", help="1 (default) to 1000")
     group.add_argument("--dimensions", metavar="N", help="1 (default), 2 or 3")
+    group.add_argument(
+        "--box", metavar="FORMULA", help="a periodic box's side, or X,Y,Z for one along each axis"
+    )
     group = parser.add_argument_group("a molecule: SYSTEM is a Molden, FCHK or XYZ file")
     group.add_argument("--basis", metavar="NAME", help="for an XYZ file (default: cc-pvtz)")
     group.add_argument("--charge", metavar="N", help="default: 0, or what the orbitals have")
@@ -163,12 +166,12 @@ def system_and_values(
     formulas = {
         key: given[key] for key in ("potential", "mass", "psi", "log_psi") if given[key] is not None
     }
-    if not formulas and arguments.dimensions is None:
+    if not formulas and arguments.dimensions is None and arguments.box is None:
         return source, values
     if source is not None:
         cure = "leave it out, or edit a copy of its file from gpuvmc systems"
         raise InputError(
-            f"formulas and --dimensions cannot change the system {quoted(source)}; {cure}"
+            f"formulas, --dimensions and --box cannot change the system {quoted(source)}; {cure}"
         )
     trials = len(formulas.keys() & {"psi", "log_psi"})
     if not needs_psi and "potential" not in formulas:
@@ -180,8 +183,11 @@ def system_and_values(
         )
     keys: dict[str, Any] = {"particles": values.pop("particles", 1)}
     keys |= {"dimensions": arguments.dimensions or None}
-    keys |= {**formulas, **sort_names(formulas, values)}
-    shown = plainly(formulas, values)
+    sides = [] if arguments.box is None else split_list(arguments.box)
+    labels = ["box"] if len(sides) == 1 else [f"box, side {k + 1}" for k in range(len(sides))]
+    keys |= {**formulas, **sort_names(formulas | dict(zip(labels, sides, strict=True)), values)}
+    keys["box"] = sides[0] if len(sides) == 1 else sides or None
+    shown = plainly(formulas, values, has_box=bool(sides))
     keys["title"] = ", ".join(f"{_SYMBOLS[key]} = {text}" for key, text in shown.items())
     return gpuvmc.System.from_formulas(**keys), values
 

@@ -5,10 +5,8 @@ for spells that are long enough to be independent.
 """
 
 from collections.abc import Mapping
-from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gpuvmc.arrays import Floats
 from gpuvmc.ensemble import densities
@@ -16,7 +14,6 @@ from gpuvmc.ensemble.job import Job
 from gpuvmc.ensemble.walkers import Walkers
 from gpuvmc.graph.program import Program
 from gpuvmc.graph.value import Kind
-from gpuvmc.results.density import Density
 from gpuvmc.sampling.histograms import Histogram
 
 _MOST_GROUPS, _FEWEST_GROUPS = 16, 4
@@ -56,30 +53,3 @@ class Census:
         point[:] = self._first + np.uint32(spell % self._turns)
         self._job.apply(self._program, self._walkers, self._table, ["tally"])
         point[:] = usual
-
-
-def densities_with_errors(
-    histograms: list[Histogram], counts: NDArray[np.uint64], ranges: Mapping[str, Floats]
-) -> dict[str, Density]:
-    """`counts` is by (point, group, slot). A single group gives no error."""
-    found, first = densities.normalise(histograms, counts.sum(axis=1), ranges), 0
-    for histogram in histograms if counts.shape[1] > 1 else []:
-        inside = counts[..., first : first + histogram.slots - 1].astype(np.float64)
-        first += histogram.slots
-        density = found[histogram.name]
-        volume = np.prod([edges[:, 1] - edges[:, 0] for edges in density.edges], axis=0)
-        error = _error_of_shares(inside) / volume[:, None]
-        found[histogram.name] = replace(density, error=error.reshape(density.values.shape))
-    return found
-
-
-def _error_of_shares(counts: Floats) -> Floats:
-    """By (point, bin), from groups that may be unequal or empty."""
-    shares = counts / counts.sum(axis=(1, 2), keepdims=True)
-    sizes = shares.sum(axis=2, keepdims=True)
-    influence = shares - sizes * shares.sum(axis=1, keepdims=True)
-    several = np.count_nonzero(sizes, axis=1) > 1
-    freedom = np.where(several, 1 - (sizes**2).sum(axis=1), np.nan)
-    # A few groups may agree by chance, as they do on an empty bin. Counting has its noise even so.
-    counting = np.maximum(counts.sum(axis=1), 1) / counts.sum(axis=(1, 2))[:, None] ** 2
-    return np.asarray(np.sqrt(np.maximum((influence**2).sum(axis=1) / freedom, counting)))

@@ -132,7 +132,9 @@ class Followers:
         faulty = too_faulty(faults, steps * sizes.sum()) | ~np.isfinite(squares)
         if self._walk.sampler.move and not (job.settings.step_size or self._walk.guide):
             acceptance = acceptances(self._walk, np.array(accepted))
-            tuned = tuned_steps(tuning.step_size, acceptance, self._walk, job.settings)
+            tuned = tuned_steps(
+                tuning.step_size, acceptance, self._walk, job.settings, self._grid.sides
+            )
             tuning.step_size = np.where(faulty, tuning.step_size, tuned)
         tuning.energy = np.where(faulty, tuning.energy, energy)
         by_superchain = {

@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gpuvmc.arrays import Flags, Floats, middle
+from gpuvmc.arrays import Flags, Floats, Ints, middle
 from gpuvmc.ensemble.blocks import Block, Blocks
+from gpuvmc.ensemble.filling import fill_the_box
 from gpuvmc.ensemble.job import Job
 from gpuvmc.ensemble.spawning import new_walkers
 from gpuvmc.ensemble.walkers import Layout, Walkers
@@ -18,6 +19,7 @@ from gpuvmc.sampling.configuration import LOG_PSI
 from gpuvmc.sampling.walk import Walk
 from gpuvmc.systems.grid import Grid
 from gpuvmc.systems.independence import has_dependent_orbitals
+from gpuvmc.systems.probes.cloud import LOG_OF_ZERO
 from gpuvmc.systems.probes.divergence import enters_a_wall
 from gpuvmc.systems.probes.tails import escapes
 
@@ -44,6 +46,8 @@ class _Search(NamedTuple):
 
 def locate_psi(job: Job, grid: Grid, walk: Walk, pilots: int) -> Blocks[Finding]:
     particles = grid.model.particles
+    if grid.model.box:
+        return _in_a_box(job, grid, pilots)
     found = yield from _search(job, grid, walk, pilots, on_lattice=particles > _MOST_SCATTERED)
     # Between walls, or with hard cores, even a few random particles rarely all fit.
     if 2 < particles <= _MOST_SCATTERED and (is_rare := found.share < 0.5).any():
@@ -62,6 +66,25 @@ def locate_psi(job: Job, grid: Grid, walk: Walk, pilots: int) -> Blocks[Finding]
     }
     failure = np.select([*causes.values()], [*causes], "")
     return Finding(found.positions, found.reach, failure)
+
+
+def _in_a_box(job: Job, grid: Grid, pilots: int) -> Finding:
+    places, log_psi = fill_the_box(job, grid, pilots)
+    is_found = log_psi > LOG_OF_ZERO
+    positions = places[np.arange(len(grid))[:, None], _filled_up(is_found)]
+    causes = {
+        "not-found:orbitals": has_dependent_orbitals(grid),
+        "not-found:box": ~is_found.any(axis=1),
+        "infinite-energy:wall": enters_a_wall(job.cloud(grid, positions), []),
+    }
+    spacing = (grid.sides.prod(axis=1) / grid.model.particles) ** (1 / grid.model.dimensions)
+    return Finding(positions, spacing / 2, np.select([*causes.values()], [*causes], ""))
+
+
+def _filled_up(kept: Flags) -> Ints:
+    """By (point, pilot): the pilots that are kept, over and over."""
+    turns = np.arange(kept.shape[1]) % np.maximum(kept.sum(axis=1, keepdims=True), 1)
+    return np.take_along_axis(np.argsort(~kept, axis=1, kind="stable"), turns, axis=1)
 
 
 def known_places(job: Job, grid: Grid, places: Floats, pilots: int) -> Finding:
@@ -98,14 +121,14 @@ def _search(job: Job, grid: Grid, walk: Walk, pilots: int, on_lattice: bool) -> 
     by_coordinate = np.moveaxis(ended.reshape(*shape, -1), -1, 0)
     log_psi = walkers.values(LOG_PSI.data)
     worth_keeping = _worth_keeping(log_psi, by_coordinate, climbers)
-    kept = worth_keeping.sum(axis=1, keepdims=True)
-    best_first = np.argsort(~worth_keeping, axis=1, kind="stable")
-    chosen = np.take_along_axis(best_first, np.arange(pilots) % np.maximum(kept, 1), axis=1)
+    chosen = _filled_up(worth_keeping)
     positions = ended[points[:, None], chosen]
     reach = walkers.values(finding.REACH.data)[points[:, None], chosen]
     if on_lattice:  # between the cloud's size, which suits a gas, and the spacing, as in a liquid
         reach = 2 * positions.std(axis=2).mean(axis=2) / model.particles ** (0.5 / model.dimensions)
-    return _Search(positions, middle(reach), np.isfinite(log_psi).mean(axis=1) * (kept[:, 0] > 0))
+    return _Search(
+        positions, middle(reach), np.isfinite(log_psi).mean(axis=1) * worth_keeping.any(axis=1)
+    )
 
 
 def _fit_lattices(block: Callable[..., Block], walkers: Walkers) -> Blocks[None]:

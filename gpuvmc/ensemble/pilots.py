@@ -99,11 +99,17 @@ def _targets(walk: Walk, settings: Settings) -> Floats:
     return np.array([[settings.target_acceptance or k.sampler.acceptance] for k in walk.kinds])
 
 
-def tuned_steps(step_sizes: Floats, acceptance: Floats, walk: Walk, settings: Settings) -> Floats:
-    """By (kind of move, point). The acceptance falls about exponentially with the step size."""
+def tuned_steps(
+    step_sizes: Floats, acceptance: Floats, walk: Walk, settings: Settings, sides: Floats
+) -> Floats:
+    """By (kind of move, point). The acceptance falls about exponentially with the step size.
+
+    A gas may accept nearly every move, but one of half the box already reaches everywhere.
+    """
     ratio = np.log(_targets(walk, settings)) / np.log(np.clip(acceptance, 1e-9, 1 - 1e-6))
     gains = [[kind.sampler.tuning_gain] for kind in walk.kinds]
-    return np.asarray(step_sizes * np.clip(ratio**gains, 0.25, 4))
+    tuned = step_sizes * np.clip(ratio**gains, 0.25, 4)
+    return np.asarray(np.minimum(tuned, sides.max(axis=1) / 2))
 
 
 @dataclass(frozen=True)
@@ -173,8 +179,8 @@ class _Pilots:
             survey.step_size[: self._walk.kinds_of_particle_moves, points] = settings.step_size
 
     def _retuned(self, points: Ints, window: _Window) -> Floats:
-        step_sizes = self.survey.step_size[:, points]
-        return tuned_steps(step_sizes, window.acceptance, self._walk, self._job.settings)
+        step_sizes, sides = self.survey.step_size[:, points], self._grid.sides[points]
+        return tuned_steps(step_sizes, window.acceptance, self._walk, self._job.settings, sides)
 
     def _settle(self) -> Blocks[None]:
         """Run ever longer windows, until one is many correlation times long and shows no drift."""
@@ -194,7 +200,7 @@ class _Pilots:
             spreading[points] = np.where(window.drift[2] > spread / 3, spreading[points] + 1, 0)
             # Stiff fragments on a soft tie spread for just as long, so there ψ itself is asked.
             self_bound = self._grid.self_bound[points]
-            runaway = ~self_bound & (spreading[points] >= 4)
+            runaway = ~self_bound & (spreading[points] >= 4) & (walk.model.box is None)
             if (suspects := self_bound & ~settled & (steps >= 1024)).any():
                 runaway |= suspects & escapes(self._landing().cloud)[points]
             stuck = (steps >= 2048) & (taus.max(axis=0) > 0.7 * steps) & (spreading[points] == 0)
@@ -204,13 +210,15 @@ class _Pilots:
             survey.settled[points], survey.one_sign[points] = settled, window.one_sign
             survey.energy[points], survey.variance[points] = energy, window.variance[0]
             survey.energy_tau[points], survey.tau[points] = taus[0], taus.max(axis=0)
+            retuned = self._retuned(points, window)
             missed = np.abs(window.acceptance - _targets(walk, settings))
+            missed[retuned == survey.step_size[:, points]] = 0
             mistuned = (
                 tunable
                 & (steps < 2048)
                 & (missed[: walk.kinds_of_particle_moves] > 0.04).any(axis=0)
             )
-            survey.step_size[:, points[mistuned]] = self._retuned(points, window)[:, mistuned]
+            survey.step_size[:, points[mistuned]] = retuned[:, mistuned]
             if walk.guide:
                 is_guided = survey.special[STRENGTH.data][points] > 0
                 imbalance = is_guided * np.abs(window.weight - 0.5)

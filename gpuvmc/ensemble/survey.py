@@ -11,6 +11,7 @@ from gpuvmc.systems.probes.binding import breakup_energy, never_attracts
 from gpuvmc.systems.probes.cloud import Cloud
 from gpuvmc.systems.probes.divergence import find_divergence
 from gpuvmc.systems.probes.fragments import fragments_energy
+from gpuvmc.systems.probes.periodicity import breaks_periodicity
 from gpuvmc.systems.probes.poles import closeups_of, find_poles, has_steep_nodes
 from gpuvmc.systems.probes.rare import CHANCES, rare_energy
 from gpuvmc.systems.probes.seams import find_seams
@@ -50,6 +51,7 @@ class Survey:
     rare_energy: Floats  # in regions that are seldom visited; see probes/rare.py
     special: dict[str, Floats] = field(default_factory=dict)  # the settings of other estimators
     causes: dict[str, Flags] = field(default_factory=dict)  # for which they were chosen
+    not_periodic: dict[str, Flags] = field(default_factory=dict)  # by warning
 
     @classmethod
     def blank(cls, points: int, kinds: int) -> "Survey":
@@ -76,6 +78,7 @@ class Survey:
         self.kink, self.steep_zero = poles.kink, poles.at_a_zero | has_steep_nodes(cloud)
         self.infinite_variance = poles.local_energy | heavy_tail | self.steep_zero
         self.not_bosons, self.not_fermions = wrong_symmetry(cloud).values()
+        self.not_periodic = breaks_periodicity(cloud)
         self.singular_potential = poles.potential | heavy_tail
         self.nodeless = self.one_sign & ~poles.gradient & (not cloud.model.matrices)
         self.rare_energy = rare_energy(cloud, seams, variance, self.step_size[0])

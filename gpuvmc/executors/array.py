@@ -87,12 +87,19 @@ class _Tile:
                 batch.rows[row.data][..., part] = self._inputs[row][..., :used]
         self._tallied = None
 
-    def _tally(self, bins: Array) -> None:
+    def _tally(self, bins: Array, amount: Array) -> None:
         assert self._tallied is not None
         batch, point = self._tallied
         assert batch.counts is not None
-        places = point.astype(np.int64) * batch.counts.shape[2] + bins[..., : point.size]
-        self._xp.add.at(batch.counts[0].reshape(-1), places.reshape(-1), np.uint64(1))
+        places = point.astype(np.int64) * batch.counts.shape[2] + (
+            bins[..., : point.size] if bins.shape else bins
+        )
+        added = (
+            amount[..., : point.size].astype(np.uint64).reshape(-1)
+            if amount.shape
+            else np.uint64(amount)
+        )
+        self._xp.add.at(batch.counts[0].reshape(-1), places.reshape(-1), added)
 
     def _allocate(self, dtype: np.dtype[Any], length: int = 0) -> Array:
         self.allocated_bytes += dtype.itemsize * self.size * max(1, length)

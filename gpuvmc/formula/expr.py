@@ -69,6 +69,10 @@ class Expr:
     | `product`    | bases     | exponents                                     |
     | a function   | arguments | `hermite`'s order, or as in `primitives.py`   |
     | an orbital   | x, y, z   | as in `gaussians.py`                          |
+    | `ewald`      | lengths   | as in `ewald.py`                              |
+
+    In a periodic box, a separation or an offset is to the nearest image, and has the box's sides
+    after its particles.
 
     `geometry` holds the coordinates, distances, whole sums and matrices that the node depends on,
     and `indices` the indices that it leaves open.
@@ -106,9 +110,14 @@ class Expr:
     def __pow__(self, exponent: float) -> Expr:
         return power_product([(self, float(exponent))])
 
+    def __repr__(self) -> str:
+        return f"Expr({self.digest.hex()})"
+
     __radd__ = __add__
     __rmul__ = __mul__
 
+
+Sides = tuple[Expr, ...]  # of a periodic box; open space has none
 
 _NOTHING: frozenset[Any] = frozenset()
 _interned: weakref.WeakValueDictionary[bytes, Expr] = weakref.WeakValueDictionary()
@@ -143,10 +152,15 @@ def node(op: str, args: tuple[Expr, ...] = (), data: Any = None) -> Expr:
 def particles_of(leaf: Expr) -> tuple[Particle, ...]:
     """The particles that a coordinate or distance belongs to, or that a sum is taken for."""
     if leaf.op in GEOMETRY:
-        return tuple(leaf.data[:-1])
+        return tuple(leaf.data[:-1][:2])
     if leaf.op == "sum_over":
         return tuple(leaf.data.actuals)
     return (leaf.data,) if leaf.op == "ordinal" else ()
+
+
+def sides_of(leaf: Expr) -> Sides:
+    """Of the box that a coordinate or a distance is wrapped by, if any."""
+    return tuple(leaf.data[2:-1])
 
 
 @lru_cache(maxsize=256)  # derivatives ask for the same few again and again
@@ -174,19 +188,27 @@ def radius(particle: Particle, dimensions: int) -> Expr:
     return node("radius", data=(particle, dimensions))
 
 
-def separation(first: Particle, second: Particle, dimensions: int) -> Expr:
+def separation(first: Particle, second: Particle, dimensions: int, sides: Sides = ()) -> Expr:
     if first == second:
         return ZERO
-    return node("separation", data=(*sorted((first, second), key=rank), dimensions))
+    return node("separation", data=(*sorted((first, second), key=rank), *sides, dimensions))
 
 
-def offset(first: Particle, second: Particle, axis: int) -> Expr:
+def offset(first: Particle, second: Particle, axis: int, sides: Sides = ()) -> Expr:
     """One component of the vector from the second particle to the first."""
-    if first == second or (isinstance(first, int) and isinstance(second, int)):
+    if first == second or (isinstance(first, int) and isinstance(second, int) and not sides):
         return coordinate(first, axis) - coordinate(second, axis)
     if rank(first) > rank(second):
-        return -offset(second, first, axis)
-    return node("offset", data=(first, second, axis))
+        return -offset(second, first, axis, sides)
+    return node("offset", data=(first, second, *sides, axis))
+
+
+def components_of(distance: Expr) -> list[Expr]:
+    """Of the vector whose length this radius or separation is."""
+    (first, *second), axes = particles_of(distance), range(distance.data[-1])
+    if not second:
+        return [coordinate(first, axis) for axis in axes]
+    return [offset(first, second[0], axis, sides_of(distance)) for axis in axes]
 
 
 def ordinal(particle: Particle) -> Expr:

@@ -31,6 +31,7 @@ _ON_NUMBERS: dict[str, Callable[..., float]] = {
     "sinh": np.sinh,
     "cosh": np.cosh,
     "tanh": np.tanh,
+    "floor": np.floor,
     "min": np.minimum,
     "max": np.maximum,
     "frozen": float,
@@ -134,7 +135,7 @@ def slope(expr: Expr) -> Expr:
             return 1 - expr**2
         case "hermite":
             return 2 * int(expr.data) * hermite(expr.data - 1, u)
-        case "frozen":
+        case "frozen" | "floor":
             return ZERO
         case "bracket":
             return ONE
@@ -167,6 +168,6 @@ def rebuilt(expr: Expr, arguments: list[Expr]) -> Expr:
             return hermite(expr.data, arguments[0])
         case op if op in PRIMITIVES:
             return primitive(op, *arguments, data=expr.data)
-        case op if op in ("delta", "matrix", ORBITAL, *OF_A_MATRIX):
+        case op if op in ("delta", "ewald", "matrix", ORBITAL, *OF_A_MATRIX):
             return node(op, tuple(arguments), expr.data)
     return call(expr.op, *arguments)

@@ -18,16 +18,17 @@ from gpuvmc.formula.expr import (
     ZERO,
     Expr,
     Particle,
+    components_of,
     coordinate,
     is_collective,
     is_sum_over,
     name,
     node,
-    offset,
     outside_sums,
     particles_of,
     radius,
     separation,
+    sides_of,
     total,
     weighted_sum,
 )
@@ -100,20 +101,17 @@ def _along(coefficient: Expr, leaf: Expr) -> dict[int, Expr]:
 @lru_cache(maxsize=1024)
 def _unit_vector(leaf: Expr, particle: Particle) -> dict[int, Expr]:
     """The gradient of a coordinate or distance with respect to one particle, by axis."""
-    first, *second = particles_of(leaf)
-    side = 1 if particle == first else -1
+    side = 1 if particle == particles_of(leaf)[0] else -1
     if leaf.op not in _DISTANCES:
         return {leaf.data[-1]: side * ONE}
-    axes = range(leaf.data[-1])
-    if leaf.op == "radius":
-        return {axis: coordinate(particle, axis) / leaf for axis in axes}
-    return {axis: side * (offset(first, second[0], axis) / leaf) for axis in axes}
+    return {axis: side * (part / leaf) for axis, part in enumerate(components_of(leaf))}
 
 
 def _cosine(a: Expr, b: Expr, particle: Particle) -> Expr:
     if a is b:
         return ONE
-    if a.op not in _DISTANCES or b.op not in _DISTANCES:
+    # The nearest images of three particles need not form a triangle.
+    if a.op not in _DISTANCES or b.op not in _DISTANCES or sides_of(a) or sides_of(b):
         along_a, along_b = _unit_vector(a, particle), _unit_vector(b, particle)
         return total(along_a[axis] * along_b[axis] for axis in along_a if axis in along_b)
     # Two sides of a triangle meet at the particle. The law of cosines needs the third.

@@ -2,15 +2,17 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from itertools import count, islice, product
+from itertools import chain, count, islice, product
 from typing import NamedTuple
 
 from gpuvmc.errors import InputError
 from gpuvmc.formula import expr as algebra
+from gpuvmc.formula.box import Box
 from gpuvmc.formula.determinants import by_a_matrix, determinant
 from gpuvmc.formula.expr import Expr, Index, coordinate, is_collective, particles_of, radius
 from gpuvmc.formula.functions import call, hermite
 from gpuvmc.formula.gaussians import Molecule, orbitals_at
+from gpuvmc.formula.plane_waves import lowest_shells
 from gpuvmc.formula.sums import leaves_in, new_index, substitute
 from gpuvmc.formula.syntax import Source
 from gpuvmc.formula.vocabulary import AXES
@@ -21,12 +23,13 @@ MOST_OF_ONE_SPIN = 128  # beyond this, the oscillator's states on a line overflo
 
 @dataclass(frozen=True)
 class Orbitals:
-    """Formulas for each spin, or the frequency of an oscillator, or a molecule's orbitals."""
+    """Formulas for each spin, an oscillator's frequency, plane waves or a molecule's orbitals."""
 
     label: str
     formulas: Mapping[str, tuple[Source, ...]]
     frequency: Source | None = None
     molecule: Molecule | None = None
+    are_plane_waves: bool = False
 
     @property
     def sources(self) -> list[Source]:
@@ -36,6 +39,8 @@ class Orbitals:
     def __str__(self) -> str:
         if self.molecule:
             return f"molecular orbitals in a basis of {self.molecule.basis.size} Gaussians"
+        if self.are_plane_waves:
+            return "plane waves"
         if self.frequency is not None:
             return f"harmonic, omega = {self.frequency.text}"
         up, down = (", ".join(source.text for source in self.formulas[spin]) for spin in SPINS)
@@ -69,6 +74,7 @@ class Determinants:
         self._dimensions, self._read = dimensions, read
         self.fillings: dict[Filling, None] = {}
         self.open_shells: dict[str, None] = {}
+        self.box: Box | None = None
 
     def of(self, orbitals: Orbitals, occupants: Occupants) -> Expr:
         if len(occupants.span) > MOST_OF_ONE_SPIN:
@@ -76,6 +82,8 @@ class Determinants:
             raise InputError(f"{occupants} are too many for a determinant; {cure}", "particles")
         if orbitals.frequency is not None:
             return self._harmonic(orbitals.label, orbitals.frequency, occupants)
+        if orbitals.are_plane_waves:
+            return self._plane_waves(orbitals.label, occupants)
         if orbitals.molecule:
             return self._molecular(orbitals.label, orbitals.molecule, occupants)
         sources, index = orbitals.formulas[occupants.spin], new_index(occupants.span)
@@ -133,6 +141,21 @@ class Determinants:
         stretched = [held**0.5 * coordinate(index, axis) for axis in range(self._dimensions)]
         orbitals = [gaussian * algebra.product(map(hermite, state, stretched)) for state in states]
         return scale * determinant(index, orbitals)
+
+    def _plane_waves(self, label: str, occupants: Occupants) -> Expr:
+        assert self.box is not None
+        index, size = new_index(occupants.span), len(occupants.span)
+        by_shape = [lowest_shells(shape, size) for shape in self.box.shapes]
+        taken, *others = ([*chain(*shells)][:size] for shells in by_shape)
+        if any(set(own) != set(taken) for own in others):
+            cause = f"{label}: which plane waves are lowest changes with the shape of the box"
+            raise InputError(f"{cause}; give each shape a run of its own")
+        for *full, last in by_shape:
+            if (closed := sum(map(len, full))) + len(last) > size:
+                waves = ", ".join(map(str, last[: size - closed]))
+                closing = f"shells close at {closed} and {closed + len(last)} of one spin"
+                self._note_open_shell(label, occupants, f"{waves} in it; {closing}")
+        return determinant(index, [wave.formula(self.box, index) for wave in taken])
 
     def _note_open_shell(self, label: str, occupants: Occupants, taken: str) -> None:
         note = f"the last shell of {label} is open, and {occupants} take {taken}"

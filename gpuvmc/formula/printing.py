@@ -1,6 +1,6 @@
 """A formula as text that a person can read, and that the parser reads back.
 
-Only matrices, molecular orbitals and the derivatives of `keldysh` have no formula.
+Only matrices, molecular orbitals, Ewald sums and the derivatives of `keldysh` have no formula.
 """
 
 import math
@@ -136,6 +136,8 @@ class _Printer:
                 return (
                     f"{expr.data.derivative}orbital{expr.data.number + 1}({', '.join(arguments)})"
                 )
+            case "ewald":
+                return f"periodic_coulomb({arguments[2]})" if arguments[2:] else "own_images"
             case "hermite":
                 return f"hermite({expr.data}, {arguments[0]})"
             case "laguerre":

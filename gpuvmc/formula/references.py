@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from gpuvmc.errors import quoted, suggestion
-from gpuvmc.formula.expr import Expr, Particle, coordinate, radius, separation
+from gpuvmc.formula.expr import Expr, Particle, Sides, coordinate, radius, separation
 from gpuvmc.formula.syntax import Source, Tree
 from gpuvmc.formula.vocabulary import AXES
 
@@ -48,6 +48,7 @@ class References:
     def __init__(self, species: Sequence[Kind], dimensions: int) -> None:
         self._species, self._dimensions = species, dimensions
         self._particles = species[-1].span.stop
+        self.sides: Sides = ()
 
     def particles(self, suffix: str, tree: Tree, place: Place) -> list[Particle]:
         suffix = suffix or "i" * place.in_orbital
@@ -74,7 +75,7 @@ class References:
                 problem = f"there is no particle {particle + 1}; they run from 1 to"
                 raise place.source.error(tree.position, f"{problem} {self._particles}")
         if len(particles) == 2:
-            return separation(particles[0], particles[1], self._dimensions)
+            return separation(particles[0], particles[1], self._dimensions, self.sides)
         if letter == "r":
             return radius(particles[0], self._dimensions)
         return coordinate(particles[0], self.axis(letter, tree, place))

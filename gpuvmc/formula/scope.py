@@ -1,13 +1,15 @@
 """What the names in a system's formulas mean: syntax trees become formula nodes here."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import reduce
 
 from gpuvmc.dag import in_order
 from gpuvmc.errors import InputError, quoted, suggestion
 from gpuvmc.formula import functions, logic, special
+from gpuvmc.formula.box import NEEDS_A_BOX, Box
+from gpuvmc.formula.ewald import ACCURACIES, USUAL_ACCURACY, Coulomb
 from gpuvmc.formula.expr import (
     Expr,
     Index,
@@ -81,6 +83,12 @@ class Scope:
         self._defined: dict[tuple[str, Particle | None, Particle | None, bool], Expr] = {}
         self._with_steps: set[str] = set()
         self._parts = self._depth = 0
+        self._box: Box | None = None
+
+    def enclose(self, box: Box) -> None:
+        """From now on, pairs go to their nearest images."""
+        self._box = self.determinants.box = box
+        self._refer.sides = box.sides
 
     def read(self, source: Source) -> Expr:
         depth = self._depth
@@ -198,7 +206,7 @@ class Scope:
             return self._refer.position(letter, particles, tree, place)
         if found := OFFSET.fullmatch(word):
             first, second = self._refer.particles("ij", tree, place)
-            return offset(first, second, self._refer.axis(found[1], tree, place))
+            return offset(first, second, self._refer.axis(found[1], tree, place), self._refer.sides)
         if word in ("i", "j"):
             return ordinal(self._refer.particles(word, tree, place)[0])
         if word in _FALLBACKS:
@@ -252,6 +260,8 @@ class Scope:
             wanted = ARGUMENT_COUNTS[word]
             problem = f"{word} takes {wanted} argument{'s' * (wanted > 1)}, not {given}"
             raise self._curable(tree, place, problem + "; write decimals as 0.5" * (given > wanted))
+        if word == "ewald":
+            return self._ewald(tree, place)
         if word == "where":
             return self._where(tree, place)
         if word == "hermite":
@@ -285,11 +295,32 @@ class Scope:
         if kind == "j":
             self._refer.particles("i", tree, place)
         spans = [self._refer.kind(name, place).groups for name in named]
+        join = Stretch.sum if tree.text.startswith("sum") else Stretch.product
+
+        def terms(groups: list[Stretch]) -> Expr:
+            if not groups:  # one particle has no pairs, but a misspelling in the body still counts
+                self._try_on_any_pair(body, place)
+            parts = [
+                join(own, self._build(body, replace(place, i=own.i, j=own.j))) for own in groups
+            ]
+            return total(parts) if join is Stretch.sum else product(parts)
+
+        return self._over(kind, spans, terms, body, place)
+
+    def _over(
+        self,
+        kind: str,
+        spans: list[list[range]],
+        terms: Callable[[list[Stretch]], Expr],
+        body: Tree,
+        place: Place,
+    ) -> Expr:
+        """A loop over these groups, or over all. It is written out if its body needs numbers."""
         spans = spans or [[group for species in self._species for group in species.groups]]
         if not self._written_out:
             groups, depth = stretches(kind, spans, place.i, place.j), self._depth
             try:
-                expr = self._terms(tree, groups, place)
+                expr = terms(groups)
                 # What is the same everywhere is better worked out once, here.
                 if expr.geometry or expr.indices or not any(map(is_sum_over, in_order([expr]))):
                     return expr
@@ -301,16 +332,30 @@ class Scope:
         if len(singly[0]) * len(singly[-1] if kind == "ij" else [1]) > 2 * MOST_EXPANDED_PARTS:
             problem = "these pairs are too many to write out, as a computed particle number needs"
             raise place.source.error(body.position, f"{problem}; use plain i and j")
-        return self._terms(tree, stretches(kind, singly, place.i, place.j), place)
+        return terms(stretches(kind, singly, place.i, place.j))
 
-    def _terms(self, loop: Tree, groups: list[Stretch], place: Place) -> Expr:
-        body, is_sum = loop.children[0], loop.text.startswith("sum")
-        if not groups:  # one particle has no pairs, but a misspelling in the body still counts
-            self._try_on_any_pair(body, place)
-        parts = [(own, self._build(body, replace(place, i=own.i, j=own.j))) for own in groups]
-        if is_sum:
-            return total(stretch.sum(term) for stretch, term in parts)
-        return product(stretch.product(term) for stretch, term in parts)
+    def _ewald(self, tree: Tree, place: Place) -> Expr:
+        if self._box is None or self._dimensions != 3:
+            cure = "set dimensions = 3" if self._box else NEEDS_A_BOX
+            raise place.source.error(tree.position, f"ewald needs a periodic box in 3D; {cure}")
+        (body, *stated), (finest, coarsest) = tree.children, ACCURACIES
+        accuracy = self._build(stated[0], place) if stated else number(USUAL_ACCURACY)
+        if accuracy.op != "number" or not finest <= accuracy.data <= coarsest:
+            problem = f"the accuracy of ewald must be a number from {finest:g} to {coarsest:g}"
+            raise place.source.error(stated[0].position, f"{problem}; give one, or leave it out")
+        coulomb = Coulomb(self._box, self._particles, accuracy.data)
+
+        def charge(particle: Particle) -> Expr:
+            if (own := self._build(body, replace(place, i=particle, j=None))).geometry:
+                problem = "ewald takes each particle's charge, which cannot depend on position"
+                raise place.source.error(body.position, f"{problem}; write ewald(charge_i)")
+            return own
+
+        def energies(groups: list[Stretch]) -> Expr:
+            return total(own.sum(coulomb.term(own.i, own.j, charge)) for own in groups)
+
+        outside = replace(place, i=None, j=None)
+        return total(self._over(kind, [], energies, body, outside) for kind in ("ij", "i"))
 
     def _slater(self, tree: Tree, place: Place) -> Expr:
         entry, *named = tree.children

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import partial
 
 from gpuvmc.errors import InputError
-from gpuvmc.formula.expr import ONE, ZERO, Expr, coordinate, factors_of, offset, total
+from gpuvmc.formula.expr import ONE, ZERO, Expr, components_of, factors_of, total
 from gpuvmc.formula.functions import call, where
 from gpuvmc.formula.primitives import primitive
 
@@ -39,9 +39,7 @@ def _triangle_of(u: Expr) -> tuple[Expr, Expr, Expr] | None:
     """
     for distance, exponent in factors_of(u):
         if exponent == -1 and distance.op in ("radius", "separation"):
-            *ends, dimensions = distance.data
-            component: Callable[..., Expr] = coordinate if len(ends) == 1 else offset
-            vector, along = [component(*ends, axis) for axis in range(dimensions)], u * distance
+            vector, along = components_of(distance), u * distance
             if along in vector:
                 return along, total(own**2 for own in vector if own is not along), distance
     return None

@@ -18,6 +18,7 @@ from gpuvmc.formula.expr import (
     outside_sums,
     particles_of,
     separation,
+    sides_of,
     split_coefficient,
 )
 from gpuvmc.formula.functions import call, rebuilt, where
@@ -159,9 +160,9 @@ def _leaf_of(leaf: Expr, particles: list[Particle]) -> Expr:
         case "ordinal":
             return ordinal(particles[0])
         case "separation":
-            return separation(particles[0], particles[1], leaf.data[-1])
+            return separation(particles[0], particles[1], leaf.data[-1], sides_of(leaf))
         case "offset":
-            return offset(particles[0], particles[1], leaf.data[-1])
+            return offset(particles[0], particles[1], leaf.data[-1], sides_of(leaf))
     return node(leaf.op, data=(particles[0], leaf.data[-1]))
 
 

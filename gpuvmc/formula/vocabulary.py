@@ -9,7 +9,7 @@ LOOPS = {"sum_i": 1, "prod_i": 1, "sum_j": 1, "prod_j": 1, "sum_ij": 2, "prod_ij
 # The first release did not know these.
 _LATER_FUNCTIONS = {
     **dict.fromkeys(("tan", "atan", "asin", "acos", "erf", "erfc", "sign", "delta"), 1),
-    "heaviside": 1,
+    **dict.fromkeys(("heaviside", "ewald"), 1),
     **dict.fromkeys(("atan2", "keldysh", "laguerre", "legendre"), 2),
 }
 ARGUMENT_COUNTS = {
@@ -34,7 +34,7 @@ def takes(function: str, arguments: int) -> bool:
     extra = arguments - ARGUMENT_COUNTS[function]
     if function in ("min", "max"):
         return extra >= 0
-    return 0 <= extra <= (function in ("laguerre", "legendre", "heaviside"))
+    return 0 <= extra <= (function in ("laguerre", "legendre", "heaviside", "ewald"))
 
 
 def is_reserved(name: str) -> bool:

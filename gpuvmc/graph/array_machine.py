@@ -33,7 +33,11 @@ _INDEX_ARITHMETIC: dict[str, Callable[[int, int], int]] = {
 
 class ArrayMachine:
     def __init__(
-        self, xp: Any, precision: str, stage: Stage, tally: Callable[[Array], None] | None = None
+        self,
+        xp: Any,
+        precision: str,
+        stage: Stage,
+        tally: Callable[[Array, Array], None] | None = None,
     ) -> None:
         self._xp, self._precision, self._stage, self._tally = xp, precision, stage, tally
         read = [*values_read(stage.instructions), *stage.updates.values()]
@@ -133,8 +137,8 @@ class ArrayMachine:
                 stays = isinstance(index, slice) and item.array not in stored
                 known[item.result] = view if stays else self._copy(Kind.REAL, view, view.shape)
             elif isinstance(item, Tally) and self._tally is not None:
-                for bins in item.operands:
-                    self._tally(known[bins])
+                for bins in item.bins:
+                    self._tally(known[bins], known[item.amount])
 
         return act
 

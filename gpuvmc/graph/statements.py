@@ -34,9 +34,14 @@ class Store:
 
 @dataclass(frozen=True, eq=False)
 class Tally:
-    """Adds one to each of these bins of the walker's point."""
+    """Adds a word to each of these bins of the walker's point."""
 
-    operands: tuple[Value, ...]
+    bins: tuple[Value, ...]
+    amount: Value
+
+    @property
+    def operands(self) -> tuple[Value, ...]:
+        return *self.bins, self.amount
 
 
 class Carry(NamedTuple):

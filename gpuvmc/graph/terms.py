@@ -19,10 +19,13 @@ from gpuvmc.formula.expr import (
     outside_sums,
     particles_of,
     rank,
+    sides_of,
     terms_of,
 )
 from gpuvmc.formula.functions import as_branches
 from gpuvmc.formula.primitives import PRIMITIVES
+from gpuvmc.graph.cell import Cell
+from gpuvmc.graph.ewald import ewald_value
 from gpuvmc.graph.operations import Op
 from gpuvmc.graph.special import hermite, special_value
 from gpuvmc.graph.trace import Position
@@ -102,6 +105,8 @@ class TermLowering(ABC):
                 return hermite(expr.data, arguments[0])
             case op if op in PRIMITIVES:
                 return special_value(op, expr.data, arguments)
+            case "ewald":
+                return ewald_value(expr.data, *arguments)
             case "abs":
                 return abs(arguments[0])
             case "log_abs":
@@ -112,7 +117,9 @@ class TermLowering(ABC):
 
     def _vector(self, leaf: Expr) -> Sequence[Value]:
         ends = [self.position_of(particle) for particle in particles_of(leaf)]
-        return ends[0] if len(ends) == 1 else [a - b for a, b in zip(*ends, strict=True)]
+        if len(ends) == 1:
+            return ends[0]
+        return Cell([self._value(side) for side in sides_of(leaf)]).between(*ends)
 
     def _sum(self, expr: Expr) -> Value:
         """Terms that differ only in what a point's walkers share are one term: (α - 1)/r."""

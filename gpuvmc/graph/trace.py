@@ -62,8 +62,8 @@ class Trace:
             value = select(only_if, value, self.load(array, position))
         self.block.append(Store(array, _index(position), value))
 
-    def tally(self, bins: Iterable[Value]) -> None:
-        self.block.append(Tally(tuple(bins)))
+    def tally(self, bins: Iterable[Value], amount: Value | None = None) -> None:
+        self.block.append(Tally(tuple(bins), constant(1, Kind.WORD) if amount is None else amount))
 
     def each(
         self,

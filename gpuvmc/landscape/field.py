@@ -9,8 +9,9 @@ import numpy as np
 from gpuvmc.arrays import Floats
 from gpuvmc.dag import in_order
 from gpuvmc.formula.derivatives import BRANCHING
-from gpuvmc.formula.expr import Expr
+from gpuvmc.formula.expr import Expr, names_in
 from gpuvmc.graph.vectors import VectorRows
+from gpuvmc.systems.grid import Grid
 from gpuvmc.systems.inspection import evaluate_at
 
 _MOST_LANDMARKS = 200
@@ -70,6 +71,15 @@ class Field:
             vertex = np.where(fits & np.isfinite(shift), start + step * shift, np.nan)
             step = float(np.nan_to_num(np.abs(vertex)).max()) or 1.0
         return np.array([0.0 if abs(x) < 1e-14 * step else float(f"{x:.15g}") for x in vertex])
+
+
+def fields_of(grid: Grid, potential: Expr, masses: Floats) -> list[Field]:
+    """By point."""
+    columns, dimensions, names = grid.columns, grid.model.dimensions, sorted(names_in(potential))
+    return [
+        Field(potential, dimensions, mass, tuple((n, float(columns[n][point])) for n in names))
+        for point, mass in enumerate(masses.tolist())
+    ]
 
 
 def directions(dimensions: int, count: int = 24) -> Floats:

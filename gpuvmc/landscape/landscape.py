@@ -5,9 +5,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from gpuvmc.formula.expr import Expr, names_in
+from gpuvmc.formula.expr import Expr
 from gpuvmc.landscape.far import falls_without_limit
-from gpuvmc.landscape.field import Field
+from gpuvmc.landscape.field import fields_of
 from gpuvmc.landscape.parts import Pair, Parts
 from gpuvmc.landscape.reading import Reading, read
 from gpuvmc.systems.grid import Grid
@@ -34,13 +34,7 @@ class Landscape:
         }
 
     def _read(self, potential: Expr, masses: NDArray[np.float64], states: int) -> list[Reading]:
-        columns, dimensions = self.grid.columns, self.grid.model.dimensions
-        names = sorted(names_in(potential))
-        fields = (
-            Field(potential, dimensions, mass, tuple((n, float(columns[n][point])) for n in names))
-            for point, mass in enumerate(masses.tolist())
-        )
-        return [read(field, states) for field in fields]
+        return [read(field, states) for field in fields_of(self.grid, potential, masses)]
 
     @property
     def only_field(self) -> list[Reading] | None:

@@ -131,8 +131,12 @@ class Parts:
         self.is_whole &= not any(has_sums(t) or len(numbered_particles([t])) > 1 for t in terms)
         return self._alone(total(terms), particle)
 
-    def _add_pair(self, a: int, b: int) -> None:
-        first, second = self.partners((a, b))
+    def between(self, first: int, second: int) -> Expr:
+        """The pair part of two particles, the earlier one first."""
+        return self._alone(total(self._terms_of_pair(first, second)[0]), first)
+
+    def _terms_of_pair(self, first: int, second: int) -> tuple[list[Expr], list[Expr]]:
+        """Those of their separation alone, and the others."""
         terms = [own for own in self._numbered.get((first, second), []) if not has_sums(own)]
         for (i, j), body in self._orders.two_body.items():
             for one, other in ((first, second), (second, first)):
@@ -142,6 +146,11 @@ class Parts:
         relative, others = list[Expr](), list[Expr]()
         for own in [whole] if self._is_relative(whole) else terms:
             (relative if self._is_relative(own) else others).append(own)
+        return relative, others
+
+    def _add_pair(self, a: int, b: int) -> None:
+        first, second = self.partners((a, b))
+        relative, others = self._terms_of_pair(first, second)
         self.pairs[a, b] = self._alone(total(relative), first)
         self.is_whole &= not others
         self.external[a] += self._alone(total(others), first)
@@ -158,7 +167,8 @@ class Parts:
         """Whether a formula stays the same when the particles are moved so, at every point."""
         model, random = self._model, np.random.default_rng(0)
         shape = (len(_SIZES), model.particles, model.dimensions)
-        places = _SIZES[:, None, None] * random.uniform(-1, 1, shape)
+        sizes = self._grid.sides[:, None, None] if model.box else _SIZES[:, None, None]
+        places = sizes * random.uniform(-1, 1, shape)
         places = np.broadcast_to(places, (len(self._grid), *shape))
         before, after = (
             evaluate(model, [expr], own, self._grid.by_point)[0] for own in (places, moved(places))
@@ -173,6 +183,9 @@ class Parts:
         for leaf in leaves_in([expr]):
             if particle not in particles_of(leaf):
                 alone[leaf] = ZERO
+            elif leaf.op == "offset":
+                side = 1 if particle == particles_of(leaf)[0] else -1
+                alone[leaf] = side * coordinate(0, leaf.data[-1])
             else:
                 kind = coordinate if leaf.op == "coordinate" else radius
                 alone[leaf] = kind(0, leaf.data[-1])

@@ -36,10 +36,10 @@ class Pole:
 def poles_of(field: Field) -> list[Pole]:
     centres = field.centres[np.isfinite(field.centres).all(axis=1)]
     distinct = dict.fromkeys(map(tuple, centres))
-    return [pole for centre in distinct if (pole := _pole_at(field, np.array(centre)))]
+    return [pole for centre in distinct if (pole := pole_at(field, np.array(centre)))]
 
 
-def _pole_at(field: Field, centre: Floats) -> Pole | None:
+def pole_at(field: Field, centre: Floats) -> Pole | None:
     near = np.abs(centre).max() * _NEAR_ELSEWHERE or _NEAR_THE_ORIGIN
     ways = directions(field.dimensions)
     values = field(centre + near * np.multiply.outer([1, 2, 4], ways))
@@ -67,17 +67,26 @@ class Core:
 
 def core_of(field: Field, centre: Floats, pole: Pole | None, length: float) -> Core | None:
     """A repulsion about the centre that ψ decays in, by WKB. `length` is the scale of its well."""
-    if pole and pole.power > 2 and pole.strength > 0:
-        power = pole.power / 2 - 1
-        return Core((np.sqrt(2 * field.mass * pole.strength) / power) ** (1 / power), power)
-    radii = length * np.geomspace(1e-4, 100, 1200)
+    if pole:
+        return steep_core(field, pole)
+    # A repulsion that reaches far, as a soft Coulomb force does, has no edge to speak of.
+    return core_along(field, centre, length * np.geomspace(1e-4, 100, 1200), 30 * length)
+
+
+def steep_core(field: Field, pole: Pole) -> Core | None:
+    if pole.power <= 2 or pole.strength <= 0:
+        return None
+    power = pole.power / 2 - 1
+    return Core((np.sqrt(2 * field.mass * pole.strength) / power) ** (1 / power), power)
+
+
+def core_along(field: Field, centre: Floats, radii: Floats, widest: float = np.inf) -> Core | None:
     potential = field(centre + np.outer(radii, np.eye(field.dimensions)[0]))
-    if pole or not np.isfinite(potential[0]):
+    if not np.isfinite(potential[0]):
         return None
     excess = potential - np.nanmin(potential)
     outside = int(np.nanargmin(potential))
-    # A repulsion that reaches far, as a soft Coulomb force does, has no edge to speak of.
-    if (excess > field.kinetic(radii))[:outside][radii[:outside] > 30 * length].any():
+    if (excess > field.kinetic(radii))[:outside][radii[:outside] > widest].any():
         return None
     slopes = np.sqrt(2 * field.mass * excess[:outside]) * np.gradient(radii)[:outside]
     depth = np.cumsum(slopes[::-1])

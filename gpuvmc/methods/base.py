@@ -8,6 +8,7 @@ from typing import Any
 
 from gpuvmc.ensemble.blocks import Blocks
 from gpuvmc.ensemble.job import Job
+from gpuvmc.landscape.tail import tail_of
 from gpuvmc.results.checkpoint import Tree
 from gpuvmc.results.result import Result
 from gpuvmc.systems.grid import Grid
@@ -16,6 +17,10 @@ from gpuvmc.systems.problem import problem_of
 from gpuvmc.version import __version__
 
 _NOT_PART_OF_A_RUN = ("checkpoint", "checkpoint_every", "mpi")  # repeating it needs none of them
+_LONG_RANGED = (
+    "a pair force falls off too slowly to be cut off at half the box, so the energy per particle "
+    "has no limit in a large box; for charges in 3D, write ewald(charge_i) in its place"
+)
 
 
 class Method(ABC):
@@ -29,6 +34,7 @@ class Method(ABC):
         job.task = job.task or self.name
         if job.task == self.name:
             notes = notes_on(grid, job.task in ("optimize", "solve"), job.task == "evolve")
+            notes += [_LONG_RANGED] if grid.model.box and tail_of(grid).diverges.any() else []
             job.notes += [note for note in notes if note not in job.notes]
 
     @abstractmethod
@@ -61,6 +67,7 @@ class Method(ABC):
             "method": self.name,
             "system": system.name,
             **problem_of(grid),
+            **_tail_correction(self.grid),
             "system_path": system.path,
             "system_file": system.text,
             "parameters": list(system.parameters),
@@ -83,6 +90,14 @@ class Method(ABC):
             "seconds": job.pacer.earlier_seconds + job.pacer.seconds,
             "notes": list(job.notes),
         }
+
+
+def _tail_correction(grid: Grid) -> dict[str, Any]:
+    if not (grid.model.box and (tail := tail_of(grid)).energy.any()):
+        return {}
+    return {
+        "tail_correction": {"energy": tail.energy.tolist(), "included": tail.is_included.tolist()}
+    }
 
 
 def library_versions() -> dict[str, str]:

@@ -92,6 +92,7 @@ class Summary:
         cells = self._all_cells()
         # The general checks speak only where no probe has named the cause already.
         named = survey.kink | survey.slight_step | survey.infinite_variance | survey.marginal
+        named = np.any([named, *survey.not_periodic.values()], axis=0)
         unexplained = measured & survey.settled & ~named
         resolution = np.maximum(error, self._rounding(cells["kinetic"].mean))
         missed = is_missed(survey.rare_energy, self._samples / survey.energy_tau, resolution)
@@ -103,11 +104,12 @@ class Summary:
         mismatched = self._is_not_zero(mismatch, cells) & survey.nodeless
         drifting = varying & self._is_not_zero(self._cells.drift(), cells)
         doubts = {
+            **{code: measured & flags for code, flags in survey.not_periodic.items()},
             "wrong-symmetry:fermion": measured & survey.not_fermions,
             "wrong-symmetry:boson": measured & survey.not_bosons,
             "unbound:psi": _never_had_a_trap(grid, self._failure == "not-normalisable"),
             "unbound:repulsive": measured & survey.repulsive,
-            "kink": measured & survey.kink & ~survey.slight_step,
+            "kink" + ":box" * bool(grid.model.box): measured & survey.kink & ~survey.slight_step,
             "kink:slight-step": measured & survey.slight_step,
             "infinite-variance": measured & survey.infinite_variance & ~survey.steep_zero,
             "infinite-variance:zero": measured & survey.steep_zero,

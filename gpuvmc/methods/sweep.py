@@ -22,14 +22,17 @@ from gpuvmc.methods.base import Method
 from gpuvmc.methods.schedule import Schedule
 from gpuvmc.methods.summary import TRUSTS_POTENTIAL, Summary
 from gpuvmc.results.checkpoint import Tree, rebuilt
+from gpuvmc.results.normalisation import normalise
 from gpuvmc.results.result import Result
 from gpuvmc.sampling import vmc
 from gpuvmc.sampling.configuration import LOCAL_ENERGY
+from gpuvmc.sampling.tallies import FIRST_SLOT
 from gpuvmc.sampling.walk import Walk
 from gpuvmc.statistics.series import time_bins
 from gpuvmc.systems.grid import Grid
 
 _CUBE_PERIOD = 4  # a cube has so many cells that it needs nearly every independent sample
+_GROUPS_IN_A_BOX = 32  # of walkers, tallied apart; their scatter is the error of g(r) and S(k)
 
 
 class Sweep(Method):
@@ -46,7 +49,8 @@ class Sweep(Method):
     ) -> None:
         """With `schedule_for`, which sizes the run anew, it may take up other estimators."""
         super().__init__(job, grid)
-        self._histograms = densities.choose_histograms(job, grid, schedule.densities)
+        self._groups = _GROUPS_IN_A_BOX if grid.model.box else 1
+        self._histograms = densities.choose_histograms(job, grid, schedule.densities, self._groups)
         self._observed = vmc.observed_formulas(walk.model, grid.description.observables)
         self._stages = ["observe", "tally"] if self._histograms else ["observe"]
         self._schedule_for = schedule_for
@@ -87,7 +91,9 @@ class Sweep(Method):
         cells = 8 * points * superchains * time_bins(superchains) * (2 * quantities + 4)
         slots = sum(max(1, row.length) for row in self.program.rows)
         pilots = 32 * points * Effort.of(self.walk).pilots(superchains) * slots
-        besides = cells + pilots + 3 * densities.count_bytes(self._histograms, points)
+        besides = (
+            cells + pilots + 3 * densities.count_bytes(self._histograms, points * self._groups)
+        )
         rows = self.program.rows_for(self._stages)
         rows *= 2 if self.schedule.target_error and points > 1 else 1  # see Walkers.subset
         check_memory(
@@ -128,10 +134,13 @@ class Sweep(Method):
         usual = needed[survey.settled[points]].max(initial=0) if self.walk.sampler.move else 0
         self.warmup = int(usual if self.schedule.warmup is None else self.schedule.warmup)
         rows = self.program.rows_for(self._stages)
-        self._walkers = new_walkers(job, grid.values, points, self._layout, "walkers", rows, pilots)
+        spare, groups = bool(self.walk.guide), np.arange(self._layout.superchains) % self._groups
+        slots = sum(own.slots for own in self._histograms) + spare
+        starts = pilots | {FIRST_SLOT.data: np.tile(groups * float(slots), (len(grid), 1))}
+        self._walkers = new_walkers(job, grid.values, points, self._layout, "walkers", rows, starts)
         if self._histograms:
             self._walkers.batch.counts = densities.new_counts(
-                job, self._histograms, len(grid), spare=bool(self.walk.guide)
+                job, self._histograms, len(grid), spare, self._groups
             )
 
     def _fit(self, landing: Landing) -> dict[str, Floats]:
@@ -286,7 +295,7 @@ class Sweep(Method):
             self.grid, self._warmed, short_warmup, self._finished, metadata
         )
         if self._walkers is not None and self._walkers.batch.counts is not None:
-            counts = self._walkers.counts()
+            counts = self._walkers.counts().reshape(len(self.grid), self._groups, -1)
             counts[result.status == "failed"] = 0
-            result.densities = densities.normalise(self._histograms, counts, self._fitted)
+            result.densities = normalise(self._histograms, counts, self._fitted)
         return result

@@ -60,7 +60,7 @@ def save_columns(selections: Sequence[Selection], names: Sequence[str], path: Fi
 def _lines(selection: Selection, name: str, point: int) -> Iterator[str]:
     result, density = selection.result, _densities(selection.result)[name]
     axes, heights = density.axes, density.values[point]
-    middles = [(edges[point, :-1] + edges[point, 1:]) / 2 for edges in density.edges]
+    middles = [own[point] for own in density.centres]
     if evolution := result.evolution:
         frames = slice(evolution.frames_reached[point])
         axes, heights, middles = (

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gpuvmc.arrays import Floats, Ints
+from gpuvmc.arrays import Flags, Floats, Ints
 from gpuvmc.errors import InputError, quoted, suggestion
 from gpuvmc.results.density import Density
 from gpuvmc.statistics.warnings import PointWarning
@@ -27,6 +27,13 @@ MOST_SHOWN = 16  # parameters
 class Estimate(NamedTuple):
     mean: Floats
     error: Floats
+
+
+class TailCorrection(NamedTuple):
+    """What pair forces would add beyond half the box, by point."""
+
+    energy: Floats
+    is_included: Flags  # V has a constant term for it
 
 
 class History(NamedTuple):
@@ -158,6 +165,18 @@ class ResultData:
     def self_bound(self) -> bool:
         """If so, the energy is the internal one, and positions are from the centre of mass."""
         return bool(self.metadata.get("self_bound"))
+
+    @property
+    def box(self) -> Floats | None:
+        """The sides of a periodic box, by (point, axis)."""
+        return np.array(self.metadata["box"], np.float64) if "box" in self.metadata else None
+
+    @property
+    def tail_correction(self) -> TailCorrection | None:
+        """In a box, if V has pair forces that reach beyond half of it."""
+        if (tail := self.metadata.get("tail_correction")) is None:
+            return None
+        return TailCorrection(np.array(tail["energy"], float), np.array(tail["included"], bool))
 
     @property
     def estimator(self) -> str | None:

@@ -7,13 +7,24 @@ from gpuvmc.arrays import Floats
 
 @dataclass(frozen=True)
 class Density:
-    """A probability density for every point. It integrates to 1 within its edges."""
+    """A probability density for every point. It integrates to 1 within its edges.
+
+    g(r) and S(k) are kept in the same form, and tend to 1 instead.
+    """
 
     axes: tuple[str, ...]
     values: Floats  # by point, and then by the bins of each axis
     edges: tuple[Floats, ...]  # (points, bins + 1) for each axis
     outside: Floats  # the share of the samples that fell outside the edges
-    error: Floats | None = None  # of each value; only `dmc` knows it
+    error: Floats | None = None  # of each value; `run` knows it only in a box
+    places: Floats | None = None  # of the values of S(k), which has no bins
+
+    @property
+    def centres(self) -> tuple[Floats, ...]:
+        """Where each value belongs, by (point, bin), for each axis."""
+        if self.places is not None:
+            return (self.places,)
+        return tuple((edges[:, :-1] + edges[:, 1:]) / 2 for edges in self.edges)
 
 
 def kind_of(name: str) -> str:
@@ -29,6 +40,6 @@ def species_in(name: str) -> list[str]:
 def whose(name: str, species: int) -> str:
     """In words, in a system of so many species: "electron–hole", or "electron, spin up"."""
     words = species_in(name)
-    named = 0 if species == 1 else 2 if kind_of(name) == "r12" else 1
+    named = 0 if species == 1 else 2 if kind_of(name) in ("r12", "g_r") else 1
     spins = [f"{word} spins" if word.endswith("like") else f"spin {word}" for word in words[named:]]
     return ", ".join(filter(None, ["–".join(words[:named]), *spins]))

@@ -7,9 +7,23 @@ from pathlib import Path
 from gpuvmc.errors import InputError, quoted, suggestion
 from gpuvmc.results.density import kind_of
 
-_DENSITY_KINDS = ("x", "y", "z", "r", "r12", "xy", "xy1", "xy2", "xy3", "xy4", "r_r12")
+_DENSITY_KINDS = (
+    "x",
+    "y",
+    "z",
+    "r",
+    "r12",
+    "xy",
+    "xy1",
+    "xy2",
+    "xy3",
+    "xy4",
+    "r_r12",
+    "g_r",
+    "s_k",
+)
 _WORDS = ("energy", "density", "history", "time-steps", "evolution", *_DENSITY_KINDS)
-_OF_SPECIES = r"(x|y|z|r|xy)\.\w+(\.(up|down))?|r12\.\w+\.\w+(\.(un)?like)?|r12\.(un)?like"
+_OF_SPECIES = r"(x|y|z|r|xy|s_k)\.\w+(\.(up|down))?|(r12|g_r)\.(\w+\.\w+(\.(un)?like)?|(un)?like)"
 _FORMATS = ("png", "pdf", "svg", "gif")
 
 

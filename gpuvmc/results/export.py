@@ -88,6 +88,13 @@ def _point(result: ResultData, index: int) -> dict[str, Any]:
     }
     if result.correlation_energy:
         point["correlation_energy"] = _plain(result.correlation_energy.mean[index])
+    if (sides := result.box) is not None:
+        point["box"] = sides[index].tolist()
+    if tail := result.tail_correction:
+        point["tail_correction"] = {
+            "energy": _plain(tail.energy[index]),
+            "included": _plain(tail.is_included[index]),
+        }
     if result.evolution:
         point["evolution"] = evolution_as_json(result.evolution, index)
     elif result.time_steps is None:
@@ -128,6 +135,8 @@ def as_csv(result: ResultData) -> str:
         measured += [("vmc_energy", result.vmc.mean), ("vmc_error", result.vmc.error)]
     if result.correlation_energy:
         measured.append(("correlation_energy", result.correlation_energy.mean))
+    if result.tail_correction:
+        measured.append(("tail_correction", result.tail_correction.energy))
     hidden = result.coefficients if result.metadata["method"] == "solve" else []
     names = [name for name in result.names if name not in hidden]
     columns = [(name, result.column(name)) for name in names] + measured

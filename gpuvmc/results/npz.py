@@ -96,6 +96,7 @@ def arrays_of(result: ResultData) -> dict[str, NDArray[Any]]:
     for name, density in result.densities.items():
         arrays |= {f"density_{name}": density.values, f"outside_{name}": density.outside}
         arrays |= {} if density.error is None else {f"density_error_{name}": density.error}
+        arrays |= {} if density.places is None else {f"places_{name}": density.places}
         arrays |= dict(zip(_edge_keys(name, density.axes), density.edges, strict=True))
     return arrays
 
@@ -220,9 +221,12 @@ def result_from(arrays: Arrays) -> ResultData:
         edges = tuple(_checked(arrays, key, "f", points, None) for key in _edge_keys(name, axes))
         heights = _checked(arrays, f"density_{name}", "f", points, *(e.shape[1] - 1 for e in edges))
         outside = _checked(arrays, f"outside_{name}", "f", points)
-        key = f"density_error_{name}"
-        error = _checked(arrays, key, "f", *heights.shape) if key in arrays else None
-        result.densities[name] = Density(tuple(axes), heights, edges, outside, error)
+        error, places = (
+            _checked(arrays, key, "f", *heights.shape) if key in arrays else None
+            for key in (f"density_error_{name}", f"places_{name}")
+        )
+        result.densities[name] = Density(tuple(axes), heights, edges, outside, error, places)
+    _check_box(result)
     _check_species(result)
     _complete_problem(result)
     return result
@@ -245,6 +249,16 @@ def _check_evolving(result: ResultData) -> None:
     np.array(list(quench.values()), float)
     if not set(quench) <= set(result.names) or any(type(own) is not int for own in counts):
         raise ValueError("the metadata's quench or motion has the wrong type")
+
+
+def _check_box(result: ResultData) -> None:
+    sides, tail = result.box, result.tail_correction
+    if sides is not None and (
+        sides.ndim != 2 or len(sides) != len(result) or not (sides > 0).all()
+    ):
+        raise ValueError("the metadata's box has the wrong shape")
+    if tail and any(own.shape != (len(result),) for own in tail):
+        raise ValueError("the metadata's tail_correction has the wrong shape")
 
 
 def _check_species(result: ResultData) -> None:

@@ -50,6 +50,8 @@ def command_of(result: ResultData) -> str:
         system = result.given_system
         shape = {"particles": system.particles, "dimensions": system.dimensions}
         given = {**system.formulas, **{key: str(n) for key, n in shape.items() if n > 1}}
+        if sides := [given.pop(key) for key in system.formulas if key.startswith("box")]:
+            given["box"] = ", ".join(sides)
         if description_of(system).states_dimensions:
             given["dimensions"] = str(system.dimensions)
         words = [word for key, text in given.items() for word in (flag(key), text)]
@@ -81,7 +83,8 @@ def _is_built_in(result: ResultData) -> bool:
 
 def _is_one_liner(result: ResultData) -> bool:
     """Whether the system has no file, and --potential and its like can say all of it."""
-    plain = set(result.given_system.formulas) <= {"potential", "psi", "log_psi", "mass"}
+    keys = {key.partition(" ")[0] for key in result.given_system.formulas}
+    plain = keys <= {"potential", "psi", "log_psi", "mass", *["box"] * (result.box is not None)}
     plain &= not result.species
     return plain and not result.metadata.get("system_path") and not _is_built_in(result)
 

@@ -29,7 +29,16 @@ def what_was_solved(result: ResultData) -> str:
         line = f"{shape}: {_species(result.species)}"
     else:
         line = f"{shape}, {_mass(result.mass)}"
-    return ", ".join(filter(None, [line, "self-bound" * result.self_bound, _statistics(result)]))
+    where = "self-bound" * result.self_bound or _box(result)
+    return ", ".join(filter(None, [line, where, _statistics(result)]))
+
+
+def _box(result: ResultData) -> str:
+    if (sides := result.box) is None:
+        return ""
+    ends = (dict.fromkeys(f"{end:.5g}" for end in (own.min(), own.max())) for own in sides.T)
+    each = [" to ".join(own) for own in ends]
+    return "periodic box of " + (f"side {each[0]}" if len(set(each)) == 1 else " × ".join(each))
 
 
 def _mass(given: ArrayLike) -> str:

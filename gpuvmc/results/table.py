@@ -16,6 +16,7 @@ from gpuvmc.results.data import (
     Evolution,
     Minimum,
     ResultData,
+    TailCorrection,
     lowest_points,
 )
 from gpuvmc.results.frames import frames_in, is_idle, is_trusted
@@ -79,6 +80,7 @@ def table_of(result: ResultData, fitted: Sequence[Minimum], notes: bool = True) 
             _aligned(map(with_error, result.energy, result.error)),
         ),
         *_per_particle_columns(result),
+        *_tail_columns(result),
         Column("variance", _variances(result), 2),
         Column("accept", [rounded(share, ".2f") for share in result.acceptance], 3),
         Column("tau", [rounded(tau, ".1f" if tau < 100 else ".0f") for tau in result.tau], 4),
@@ -102,7 +104,7 @@ def table_of(result: ResultData, fitted: Sequence[Minimum], notes: bool = True) 
         longest = max(map(len, marks))
         columns.append(Column("", [mark.ljust(longest) for mark in marks]))
     footing = _minimum_lines(result, fitted)
-    footing += _correlation_lines(result) + _forward_lines(result)
+    footing += _tail_lines(result) + _correlation_lines(result) + _forward_lines(result)
     if result.evolution and (every := _frames_a_row(result.evolution)) > 1:
         footing.append(f"one frame in {every} is shown; --csv, --json and -o have them all")
     footing += [f"!{k} {warning.code}: {warning.message}" for k, warning in enumerate(distinct, 1)]
@@ -147,9 +149,40 @@ def _frame_columns(
 
 
 def _per_particle_columns(result: ResultData) -> list[Column]:
-    if result.particles < FEWEST_FOR_PER_PARTICLE or HARTREE_FOCK in result.references:
+    is_a_molecule = HARTREE_FOCK in result.references and result.box is None
+    if result.particles < FEWEST_FOR_PER_PARTICLE or is_a_molecule:
         return []
     return [Column("per particle", _aligned(map(with_error, *result.per_particle)), 1)]
+
+
+def _tail_columns(result: ResultData) -> list[Column]:
+    if not ((tail := _noticeable_tail(result)) and np.ptp(tail.energy)):
+        return []
+    return [Column("tail", _aligned(rounded(own, ".5g") for own in tail.energy), 1)]
+
+
+def _noticeable_tail(result: ResultData) -> TailCorrection | None:
+    tail = result.tail_correction
+    return tail if tail and (np.abs(tail.energy) > 0.01 * result.error).any() else None
+
+
+def _tail_lines(result: ResultData) -> list[str]:
+    if not (tail := _noticeable_tail(result)):
+        return []
+    energy, size = tail.energy[0], "the column tail"
+    if not np.ptp(tail.energy):
+        size = f"{energy:.5g}, or {energy / result.particles:.5g} per particle"
+    line = f"tail correction for V beyond half the box: {size}; "
+    if tail.is_included.all():
+        return [line + "the energy includes it, as V's constant term"]
+    if tail.is_included.any():
+        return [line + "V's constant term matches it at only some points"]
+    whole = with_error((result.energy[0] + energy) / result.particles, result.per_particle.error[0])
+    return [
+        line
+        + "the energy does not include it"
+        + f", and would be {whole} per particle" * (len(result) == 1)
+    ]
 
 
 def _correlation_columns(result: ResultData) -> list[Column]:

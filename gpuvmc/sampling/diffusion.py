@@ -13,9 +13,10 @@ from gpuvmc.graph.trace import Trace
 from gpuvmc.graph.value import Kind, Value, constant, exp, row, select, setting, to_word
 from gpuvmc.sampling.configuration import LOCAL_ENERGY
 from gpuvmc.sampling.forward_walking import GENERATIONS, lineage_updates, snapshot
-from gpuvmc.sampling.histograms import Histogram, tally_stage
+from gpuvmc.sampling.histograms import Histogram
 from gpuvmc.sampling.random import RandomStream
 from gpuvmc.sampling.reweighting import refreshed
+from gpuvmc.sampling.tallies import tally_stage
 from gpuvmc.sampling.vmc import shift_setting, sum_row
 from gpuvmc.sampling.walk import Walk
 from gpuvmc.systems.grid import Grid

@@ -58,6 +58,9 @@ class _Gaussian:
     """
 
     def __init__(self, model: Model) -> None:
+        if model.box:
+            cause = "the direct sampler needs |ψ|² to be a Gaussian, which is not periodic"
+            raise InputError(f"{cause}; use --sampler uniform, gaussian or langevin", "sampler")
         if not treats_particles_alike(model):
             cause = "the direct sampler cannot tell so many particles apart by their number i"
             raise InputError(f"{cause}; use --sampler uniform, gaussian or langevin", "sampler")

@@ -18,8 +18,9 @@ from gpuvmc.graph.trace import Trace
 from gpuvmc.graph.value import Value, constant, exp, row, select, setting
 from gpuvmc.sampling.configuration import LOG_PSI
 from gpuvmc.sampling.diffusion import tickets_for
-from gpuvmc.sampling.histograms import Histogram, tally
+from gpuvmc.sampling.histograms import Histogram
 from gpuvmc.sampling.random import RandomStream
+from gpuvmc.sampling.tallies import tally
 from gpuvmc.sampling.vmc import sum_row
 from gpuvmc.systems.model import Model
 
@@ -137,7 +138,7 @@ def measuring_stages(
         root, (kinetic,), (potential, *seen) = view.all(wave.kinetic_energy[:1], in_lab)
         weight = root * root
         if histograms and stage == MEAN:
-            tally(view.lab, histograms, chance < weight * TALLY_SCALE)
+            tally(view.lab, model, histograms, chance < weight * TALLY_SCALE)
         values = [weight, *(_weighted(own, weight) for own in (kinetic + potential, *seen))]
         rows = frame_rows(stage, ["energy", *formulas])
         stages[stage] = code.stage({own: own + v for own, v in zip(rows, values, strict=True)})

@@ -44,7 +44,9 @@ class GuidedMetropolis:
             for k in self._layout.each(code, species.span):
                 kicked = [x + move.kick(random, step_size(number)) for x in here[k]]
                 count.value += to_word(self._try_particle(k, kicked))
-                self._try_particle(k, *zoomed(here[k], self._partner_of(k), random))
+                self._try_particle(
+                    k, *zoomed(here[k], self._partner_of(k), random, self._model.cell)
+                )
             counts.append(count.value)
         return counts
 
@@ -77,7 +79,8 @@ class GuidedMetropolis:
         return [own.value for own in partner]
 
     def _try_particle(self, k: Position, new: Vector, log_jacobian: Value | None = None) -> Value:
-        old, self._here[k] = self._here[k], new
+        old, new = self._here[k], self._model.cell.wrapped(new)
+        self._here[k] = new
         accepted = self._try(self._here, log_jacobian)
         self._here[k] = either(accepted, new, old)
         return accepted

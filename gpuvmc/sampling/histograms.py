@@ -1,21 +1,18 @@
-"""Densities: which ones a system has, and the bins that each walker falls into."""
+"""Densities: which ones a system has."""
 
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations_with_replacement
 
-from gpuvmc.formula.expr import Expr, Index, Particle, coordinate, radius, separation
+from gpuvmc.formula.box import Box
+from gpuvmc.formula.expr import Expr, Particle, coordinate, radius, separation
 from gpuvmc.formula.sums import any_of, lies_in, span_of
 from gpuvmc.formula.vocabulary import AXES
-from gpuvmc.graph.lowering import Lowering
-from gpuvmc.graph.program import Stage
-from gpuvmc.graph.trace import Trace
-from gpuvmc.graph.value import Kind, Value, constant, floor, select, setting, to_word
-from gpuvmc.graph.vectors import VectorRows
-from gpuvmc.sampling.random import RandomStream
+from gpuvmc.sampling.structure_factor import Shell, shells_of
 from gpuvmc.systems.model import Model
 
+PAIR_FUNCTION, STRUCTURE_FACTOR = "g_r", "s_k"
 LINE_BINS = 100
 PLANE_BINS = 48
 _MOST_PAIR_MAP = 6  # particles; more would make it the largest part of the kernel
@@ -27,13 +24,17 @@ Entry = tuple[tuple[Particle, ...], tuple[Expr, ...]]  # whose it is, and a form
 
 @dataclass(frozen=True)
 class Histogram:
-    """An axis is named by its variable: x, y, z, r or r12. Its range goes by that and `suffix`."""
+    """An axis is named by its variable, such as x, r or r12. Its range goes by that and `suffix`.
+
+    S(k) is tallied like one, with a bin for each of its `shells`.
+    """
 
     kind: str
     axes: tuple[str, ...]
     entries: tuple[Entry, ...]  # everything that a sample adds
     suffix: str = ""  # the species, as in .electron
     spin: str = ""  # .up, .down, .like or .unlike; these share their bins, and so can be compared
+    shells: tuple[Shell, ...] = ()
 
     @property
     def name(self) -> str:
@@ -46,28 +47,42 @@ class Histogram:
 
     @property
     def shape(self) -> tuple[int, ...]:
+        if self.shells:
+            return (len(self.shells),)
         return (LINE_BINS,) if len(self.axes) == 1 else (PLANE_BINS,) * len(self.axes)
 
     @property
     def slots(self) -> int:
-        """Its bins, and a last one for what falls outside."""
+        """Its bins, and a last one for what falls outside. There, S(k) counts its samples."""
         return int(self.shape[0] ** len(self.shape)) + 1
 
 
-def histograms_of(model: Model) -> list[Histogram]:
-    """The maps come last."""
-    groups, d = model.groups_for(), model.dimensions
+Singles = dict[str, list[Particle]]
+Doubles = dict[str, list[tuple[Particle, Particle]]]
+
+
+def _members(model: Model) -> tuple[Singles, Doubles]:
+    """The particles and the pairs: all of them, and those of each species, by suffix."""
+    groups = model.groups_for()
     pairs = [(i, any_of(span_of(j), [i])) for i, j in combinations_with_replacement(groups, 2)]
     pairs = [(i, j) for i, j in pairs if i != j]
-    singles: dict[str, list[Particle]] = defaultdict(list, {"": groups})
-    doubles: dict[str, list[tuple[Particle, Particle]]] = defaultdict(list, {"": pairs})
+    singles: Singles = defaultdict(list, {"": groups})
+    doubles: Doubles = defaultdict(list, {"": pairs})
     if len(model.species) > 1:
         suffix = {k: f".{model.species[model.species_of(k)].name}" for p in pairs for k in p}
         for k in groups:
             singles[f".{model.species[model.species_of(k)].name}"].append(k)
         for i, j in pairs:
             doubles[suffix[i] + suffix[j]].append((i, j))
+    return singles, doubles
 
+
+def histograms_of(model: Model, is_uniform: bool = False) -> list[Histogram]:
+    """The maps come last."""
+    if model.box:
+        return _in_a_box(model, model.box, is_uniform)
+    (singles, doubles), d = _members(model), model.dimensions
+    groups, pairs = singles[""], doubles[""]
     lines = ["x", "r"] if d == 1 else ["r"]
     histograms = [
         _of_singles(a, a, own, d, suffix) for a in lines for suffix, own in singles.items()
@@ -92,13 +107,41 @@ def histograms_of(model: Model) -> list[Histogram]:
     return histograms
 
 
+def _in_a_box(model: Model, box: Box, is_uniform: bool) -> list[Histogram]:
+    singles, d = _members(model)[0], model.dimensions
+    histograms = [
+        own for whole in _pair_functions(model) for own in [whole, *_by_spin(whole, model)]
+    ]
+    shells = shells_of(box, model.particles)
+    for suffix, own in singles.items():
+        if sum(len(span_of(k)) for k in own) > 1:
+            entries = tuple(((k,), ()) for k in own)
+            histograms.append(Histogram(STRUCTURE_FACTOR, ("k",), entries, suffix, shells=shells))
+    kinds = [*AXES[:d], *["xy"] * (d > 1)] * (not is_uniform or model.particles == 1)
+    return histograms + [
+        _of_singles(a, a, own, d, suffix) for a in kinds for suffix, own in singles.items()
+    ]
+
+
+def _pair_functions(model: Model) -> list[Histogram]:
+    d, sides = model.dimensions, model.box.sides if model.box else ()
+    return [
+        Histogram(
+            PAIR_FUNCTION, ("r",), tuple((p, (separation(*p, d, sides),)) for p in own), suffix
+        )
+        for suffix, own in _members(model)[1].items()
+        if own
+    ]
+
+
 def histograms_in_time(model: Model) -> list[Histogram]:
-    """Each coordinate, and the distance from the origin, of all particles and of each species."""
-    members, d = {"": model.groups_for()}, model.dimensions
-    for k in model.groups_for() if len(model.species) > 1 else ():
-        members.setdefault(f".{model.species[model.species_of(k)].name}", []).append(k)
-    kinds = AXES[:d] + "r" * (d > 1)
-    return [_of_singles(a, a, own, d, suffix) for suffix, own in members.items() for a in kinds]
+    """Of all particles and of each species: each coordinate, and r, or in a box g(r)."""
+    members, d = _members(model)[0], model.dimensions
+    kinds = AXES[:d] + "r" * (d > 1 and not model.box)
+    positions = [
+        _of_singles(a, a, own, d, suffix) for suffix, own in members.items() for a in kinds
+    ]
+    return positions + (_pair_functions(model) if model.box else [])
 
 
 def _of_singles(
@@ -124,48 +167,3 @@ def _by_spin(whole: Histogram, model: Model) -> list[Histogram]:
         parts[f".{part}"].append((particles, variables))
     split = [replace(whole, entries=(*own,), spin=spin) for spin, own in parts.items()]
     return split if len(split) > 1 else []
-
-
-def tally_stage(
-    model: Model,
-    histograms: list[Histogram],
-    positions: VectorRows | None = None,
-    weight: Value | None = None,
-) -> Stage:
-    """`positions` stand in for the walker's own.
-
-    Tallies are whole, so a `weight` is a walker's chance to count.
-    """
-    lower = Lowering(code := Trace(), (positions or model.positions).stored(code))
-    tally(lower, histograms, None if weight is None else RandomStream(code).uniform() < weight)
-    return code.stage()
-
-
-def tally(lower: Lowering, histograms: list[Histogram], counts: Value | None) -> None:
-    """Entries of the same particles share a loop. Unless a walker `counts`, it has a spare slot."""
-    by_particles, first_slot = defaultdict(list), 0
-    for histogram in histograms:
-        for particles, variables in histogram.entries:
-            is_looped = any(isinstance(particle, Index) for particle in particles)
-            by_particles[particles if is_looped else (0,)].append(
-                (histogram, variables, first_slot)
-            )
-        first_slot += histogram.slots
-    spare = constant(first_slot, Kind.WORD)
-    for (first, *second), entries in by_particles.items():
-        exprs = [variable for _, variables, _ in entries for variable in variables]
-        for own in lower.each_pair(first, second[0], exprs) if second else lower.each(first, exprs):
-            slots = [to_word(_slot(h, own.all(variables))) + at for h, variables, at in entries]
-            own.code.tally(slots if counts is None else [select(counts, s, spare) for s in slots])
-
-
-def _slot(histogram: Histogram, variables: list[Value]) -> Value:
-    slot, inside = None, None
-    for ends, bins, variable in zip(histogram.ranges, histogram.shape, variables, strict=True):
-        low, high = map(setting, ends)
-        index = floor((variable - low) * (bins / (high - low)))
-        within = (index >= 0) & (index < bins)  # false for NaN, so no tally is ever out of bounds
-        slot = index if slot is None else slot * bins + index
-        inside = within if inside is None else inside & within
-    assert slot is not None and inside is not None
-    return select(inside, slot, histogram.slots - 1)

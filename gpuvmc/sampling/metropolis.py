@@ -68,7 +68,7 @@ class Metropolis:
             step = self._step(particle) * stretch
             kicks[k] = kick = [move.kick(self._random, step) for _ in range(model.dimensions)]
             shift = displacement(kick, drift[k] if move.drifts else None, step)
-            trial[k] = [x + dx for x, dx in zip(self.positions[k], shift, strict=True)]
+            trial[k] = model.cell.moved(self.positions[k], shift)
             offered.value += squared_length(shift) * (1 / (step * step))
 
         lower = Lowering(code, trial)
@@ -125,7 +125,7 @@ class Metropolis:
         log_here, sign_here, gradient = self._look(before, particle)
 
         shift = proposal.shift(old, gradient)
-        trial[k] = new = [x + dx for x, dx in zip(old, shift, strict=True)]
+        trial[k] = new = self._model.cell.moved(old, shift)
         after = Lowering(code, trial).with_index(particle, k)
         for memory in memories:
             memory.propose(particle, before, after)

@@ -9,10 +9,11 @@ from gpuvmc.graph.trace import Trace
 from gpuvmc.graph.value import Kind, Value, log, row, select, setting, sqrt, to_word
 from gpuvmc.sampling.configuration import LOCAL_ENERGY, LOG_PSI, SIGN
 from gpuvmc.sampling.guide import EXCESS, STRENGTH, USUAL_SPREAD, WEIGHT
-from gpuvmc.sampling.histograms import Histogram, tally_stage
+from gpuvmc.sampling.histograms import Histogram
+from gpuvmc.sampling.tallies import tally_stage
 from gpuvmc.sampling.walk import Walk
 from gpuvmc.systems.contacts import split_contacts
-from gpuvmc.systems.grid import SELF_BOUND
+from gpuvmc.systems.grid import SELF_BOUND, UNIFORM
 from gpuvmc.systems.model import Model
 
 NEGATIVE = row("count.negative", Kind.WORD)
@@ -69,14 +70,16 @@ def probe_stage(walk: Walk) -> Stage:
     return code.stage(
         summed("log_psi", LOG_PSI, squares=True)
         | summed("spread", spread, squares=True)
-        | summed("centre", centre * (1 - SELF_BOUND), squares=True)
+        | summed("centre", centre * (1 - (UNIFORM if model.box else SELF_BOUND)), squares=True)
         | {NEGATIVE: NEGATIVE + to_word(sign < 0)}
     )
 
 
 def observed_formulas(model: Model, observables: Mapping[str, Expr]) -> dict[str, Expr]:
     own = {
-        f"observable.{name}": model.with_contact(*split_contacts(name, formula, model.dimensions))
+        f"observable.{name}": model.with_contact(
+            *split_contacts(name, formula, model.dimensions, model.box)
+        )
         for name, formula in observables.items()
     }
     return {"kinetic": model.kinetic_by_gradient, "potential": model.whole_potential, **own}
@@ -98,7 +101,9 @@ def observe_stage(walk: Walk, formulas: Mapping[str, Expr]) -> Stage:
 def vmc_program(walk: Walk, observed: Mapping[str, Expr], histograms: list[Histogram]) -> Program:
     extras = {"probe": probe_stage(walk), "observe": observe_stage(walk, observed)}
     if histograms:
-        extras["tally"] = tally_stage(walk.model, histograms, weight=WEIGHT if walk.guide else None)
+        extras["tally"] = tally_stage(
+            walk.model, histograms, None, WEIGHT if walk.guide else None, bool(walk.model.box)
+        )
     return Program(step_stage(walk), extras)
 
 

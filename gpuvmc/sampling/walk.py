@@ -57,9 +57,8 @@ class Walk:
         model = grid.model if chosen.move else grid.model_without_zeros()
         has_choice = model.particles > 1 or model.molecular_basis is not None
         by_particle = moves == "particle" and chosen.move is not None and has_choice
-        return cls(
-            model, chosen, by_particle, bool(grid.self_bound.any()), not grid.self_bound.all()
-        )
+        is_trapped = not (grid.self_bound.all() or model.box)
+        return cls(model, chosen, by_particle, bool(grid.self_bound.any()), is_trapped)
 
     def adapted(self, special: Mapping[str, Floats]) -> "Walk":
         """For the estimators that these settings belong to."""

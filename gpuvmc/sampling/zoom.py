@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpuvmc.arrays import Floats
+from gpuvmc.graph.cell import Cell
 from gpuvmc.graph.value import Value, add_up, exp, log, select, setting, sqrt
 from gpuvmc.graph.vectors import Vector, either
 from gpuvmc.sampling.configuration import squared_length
@@ -38,7 +39,7 @@ def anchor_settings(anchors: Sequence[Sequence[Anchor]], dimensions: int) -> dic
     return settings | {_COUNT.data: np.array([float(len(own)) for own in anchors])}
 
 
-def zoomed(position: Vector, partner: Vector | None, random: RandomStream) -> Zoomed:
+def zoomed(position: Vector, partner: Vector | None, random: RandomStream, cell: Cell) -> Zoomed:
     dimensions, choice = len(position), random.uniform() * _COUNT
     fields = [setting(_key(0, k)) for k in range(3 + 2 * dimensions)]
     for slot in range(1, MOST_ANCHORS):
@@ -56,15 +57,21 @@ def zoomed(position: Vector, partner: Vector | None, random: RandomStream) -> Zo
     growth = select(abs(leap) < 0.5, 0, select(leap < 0, -depth, depth))
     growth += random.displacement(_JITTER)
     factor = select(side < 0, -1, 1) * exp(growth)
+    from_centre = cell.between(position, centre)
     if dimensions == 1:
-        return Zoomed([centre[0] + (position[0] - centre[0]) * factor], growth)
-
-    offset = [(x - c) * axis for x, c, axis in zip(position, centre, axes, strict=True)]
-    distance = sqrt(squared_length(offset))
-    stretch = (radius + (distance - radius) * factor) / distance
-    moved = [
-        select(axis > 0, c + own * stretch, x)
-        for x, c, own, axis in zip(position, centre, offset, axes, strict=True)
-    ]
-    log_jacobian = growth + (add_up(axes) - 1) * log(abs(stretch))
-    return Zoomed(moved, select((stretch > 0) | (radius <= 0), log_jacobian, -np.inf))
+        zoomed_offset, log_jacobian = [from_centre[0] * factor], growth
+        moved = [centre[0] + zoomed_offset[0]]
+    else:
+        offset = [x * axis for x, axis in zip(from_centre, axes, strict=True)]
+        distance = sqrt(squared_length(offset))
+        stretch = (radius + (distance - radius) * factor) / distance
+        zoomed_offset = [own * stretch for own in offset]
+        moved = [
+            select(axis > 0, c + own, x)
+            for x, c, own, axis in zip(position, centre, zoomed_offset, axes, strict=True)
+        ]
+        log_jacobian = growth + (add_up(axes) - 1) * log(abs(stretch))
+        log_jacobian = select((stretch > 0) | (radius <= 0), log_jacobian, -np.inf)
+    for own, side in zip(zoomed_offset, cell.sides, strict=False):  # or there would be no way back
+        log_jacobian = select(abs(own) < side / 2, log_jacobian, -np.inf)
+    return Zoomed(moved, log_jacobian)

@@ -6,12 +6,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+_FLATTEN = "write u(r) as u(s) + u(box - s), with s = min(r_ij, box/2)"
+_REPEAT = "build it from r_ij, dx_ij and waves such as cos(2*pi*x_i/box), or remove the box"
+
 # A point with one of these has no result at all.
 FAILURES = {
     "not-normalisable": "ψ cannot be normalised here, so the walkers run away or collapse; "
     "make it decay, or cut it off with max(0, …) or where(…)",
     "not-found": "ψ is zero or not a real number wherever the walkers looked; "
     "check the formula and its values, and keep the system near the origin",
+    "not-found:box": "ψ is zero or not a real number wherever the particles were put in the box, "
+    "on a lattice or at random; check the formula, and that any hard cores fit at this density",
     "not-found:orbitals": "the orbitals of a determinant are linearly dependent at these values, "
     "so it is zero everywhere; choose values that keep them different",
     "not-a-number": "ψ or the local energy is NaN, complex or infinite where walkers go; "
@@ -50,6 +55,9 @@ FAILURES = {
     "exponential, or use run or optimize",
     "kink:evolution": "evolve cannot use a ψ with a kink, since its walkers never land on the "
     "kinetic energy there; use a smooth ψ, such as sqrt(x^2 + b^2) for abs(x)",
+    "kink:half-box": "dmc and evolve cannot use a ψ with a kink, as a pair factor with a slope at "
+    f"half the box has, since their walkers never land on its kinetic energy; {_FLATTEN}, or use "
+    "run or optimize",
     "infinite-variance:tail": "evolve cannot use a ψ whose tail falls only as a power, since the "
     "cloud's size then has no error bar; multiply ψ by a Gaussian or an exponential",
 }
@@ -61,6 +69,10 @@ DOUBTS = {
     "wrong-symmetry:boson": "ψ changes when two bosons of one species are exchanged, so it is not "
     'a state of bosons; make it symmetric, or add statistics = "fermion" and their spin, or give '
     "particles that differ a species each",
+    "not-periodic:psi": "ψ changes when a particle moves by one side of the box, so it has a step "
+    f"or a kink at the faces, which this energy leaves out; {_REPEAT}",
+    "not-periodic:potential": "V changes when a particle moves by one side of the box, so this is "
+    f"the energy of its part between -box/2 and box/2, repeated; {_REPEAT}",
     "unbound:psi": "nothing holds these particles but one another, and ψ lets them part; give ψ a "
     "factor that decays with their distances, such as exp(-a * sum_ij(r_ij)), or add a trap",
     "unbound:repulsive": "V is nowhere lower than with the particles far apart, so the system "
@@ -73,6 +85,8 @@ DOUBTS = {
     "kink": "ψ has a kink, whose kinetic energy was not sampled, so this energy is wrong and may "
     "lie below the ground state; use fewer particles, or a smooth ψ, such as sqrt(x^2 + b^2) for "
     "abs(x)",
+    "kink:box": "ψ has a kink, as a pair factor with a slope at half the box does, and its kinetic "
+    f"energy was not sampled, so this energy is wrong; {_FLATTEN}",
     "kink:slight-step": "ψ has a small step, so its kinetic energy is strictly infinite, and this "
     "energy leaves the step out; give more digits to constants that should make its pieces join, "
     "and let it fall to zero where it is cut off",

@@ -2,14 +2,18 @@
 
 δ(x) is the second derivative of |x|/2. So all deltas of a formula are ∇²U for one function U, and
 integrating by parts gives their mean as -2⟨∇U·∇ ln|ψ|⟩, to which every sample adds.
+
+On a ring of length L, δ(x) repeats. It is then 1/L, plus the second derivative of |x|/2 - x²/2L.
 """
 
 import math
 
 from gpuvmc.dag import in_order
 from gpuvmc.errors import InputError
+from gpuvmc.formula.box import Box
 from gpuvmc.formula.derivatives import BRANCHING, Differentiator
 from gpuvmc.formula.expr import (
+    ONE,
     ZERO,
     Expr,
     coordinate,
@@ -35,7 +39,7 @@ def refuse_deltas(what: str, *exprs: Expr) -> None:
         raise InputError(f"{what} has a delta function; use delta(…) only in V and observables")
 
 
-def split_contacts(what: str, expr: Expr, dimensions: int) -> tuple[Expr, Expr]:
+def split_contacts(what: str, expr: Expr, dimensions: int, box: Box | None) -> tuple[Expr, Expr]:
     """The formula without its deltas, and their U."""
     if not (deltas := deltas_in(expr)):
         return expr, ZERO
@@ -49,19 +53,23 @@ def split_contacts(what: str, expr: Expr, dimensions: int) -> tuple[Expr, Expr]:
     if len(deltas) > _MOST_DELTAS:
         raise InputError(f"{what} has over {_MOST_DELTAS} delta functions; use sum_i or sum_ij")
     # ψ is zero inside a wall, so a delta may as well go on through it.
-    open_expr, parts, uniform = _without_walls(expr), [], {}
+    open_expr, parts, uniform, means = _without_walls(expr), [], {}, {}
+    level = ZERO
     conditions = [side for p in in_order([expr]) if p.op in BRANCHING for side in p.args[:2]]
     for delta in deltas:
         strength, (argument,) = Differentiator(delta)(open_expr), delta.args
         if deltas_in(strength, argument, *conditions):
             cause = f"{what} has a power, product or function of delta(…), which has no meaning"
             raise InputError(f"{cause}; add it as a term, as in x^2/2 + g*delta(x)")
+        primitive, means[delta] = _primitive(what, argument, box)
         if strength.geometry:
-            parts.append(_at_the_root(what, strength, argument) * _primitive(what, argument))
+            parts.append((height := _at_the_root(what, strength, argument)) * primitive)
+            level, means[delta] = level + height * means[delta], ZERO
         else:
-            uniform[delta] = _STAND_IN * _primitive(what, argument)
+            uniform[delta] = _STAND_IN * primitive
     parts.append(Differentiator(_STAND_IN)(substitute(open_expr, uniform)))
-    return substitute(expr, dict.fromkeys(deltas, ZERO)), total(parts)
+    smooth = substitute(expr, means)
+    return (smooth + level if box else smooth), total(parts)
 
 
 def _without_walls(expr: Expr) -> Expr:
@@ -72,10 +80,15 @@ def _without_walls(expr: Expr) -> Expr:
     return expr
 
 
-def _primitive(what: str, argument: Expr) -> Expr:
-    """The U of one delta. Its argument is linear in the coordinates, or in one distance."""
+def _primitive(what: str, argument: Expr, box: Box | None) -> tuple[Expr, Expr]:
+    """The U of one delta, and the constant that it leaves.
+
+    Its argument is linear in the coordinates, or in one distance.
+    """
     if (steepness := _squared_gradient(argument)) is not None:
-        return call("abs", argument) / (2 * steepness)
+        if box:
+            return _on_a_ring(argument, steepness, box)
+        return call("abs", argument) / (2 * steepness), ZERO
     for distance in in_order([argument]):
         steepness = _squared_gradient(_signed(distance))
         outer = substitute(argument, {distance: _STAND_IN})
@@ -84,12 +97,24 @@ def _primitive(what: str, argument: Expr) -> Expr:
             continue
         # δ(|u| - t) is δ(u - t) + δ(u + t), but δ(|u|) is δ(u) by custom.
         t = -substitute(outer, {_STAND_IN: ZERO}) / slope
+        if box:
+            ends = (_on_a_ring(_signed(distance) + own, steepness, box) for own in (t, -t))
+            share = where(ZERO, t, ONE, where(t, ZERO, ZERO, ONE / 2)) / call("abs", slope)
+            (first, mean), (second, _) = ends
+            return share * (first + second), 2 * share * mean
         both = where(ZERO, t, call("max", distance, t), where(t, ZERO, ZERO, distance / 2))
-        return both / (call("abs", slope) * steepness)
+        return both / (call("abs", slope) * steepness), ZERO
     raise InputError(
         f"{what} has a delta of something that is not linear in the positions; write a term for "
         "each place, as in delta(x - a) + delta(x + a), or delta(x1 - x2) for a contact force"
     )
+
+
+def _on_a_ring(argument: Expr, steepness: Expr, box: Box) -> tuple[Expr, Expr]:
+    movers = {particle for leaf in argument.geometry for particle in particles_of(leaf)}
+    period = box.sides[0] * (steepness / len(movers)) ** 0.5
+    nearest = argument - period * call("floor", argument / period + 0.5)
+    return (call("abs", nearest) - nearest**2 / period) / (2 * steepness), 1 / period
 
 
 def _signed(distance: Expr) -> Expr:

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from gpuvmc.errors import InputError
+from gpuvmc.formula.ewald import ewald_nodes
 from gpuvmc.formula.expr import Expr, name, names_in
 from gpuvmc.formula.notation.reading import Readings
 from gpuvmc.formula.orbitals import Filling, Orbitals
@@ -61,12 +62,19 @@ class Description:
     orbitals: Mapping[str, Orbitals]
     fillings: tuple[Filling, ...]  # of ψ's determinants
     open_shells: tuple[str, ...]  # a note on each
+    sides: tuple[Source, ...]  # of its box, as typed
     readings: Readings
     reading_notes: tuple[str, ...]  # on the formulas that are not in gpuvmc's own syntax
 
     @property
     def has_psi(self) -> bool:
         return "psi" in self.formulas or "log_psi" in self.formulas
+
+    @property
+    def needs_its_shape(self) -> bool:
+        """Whether its formulas hold only for the shapes of its box."""
+        has_waves = any(own.are_plane_waves for own in self.orbitals.values())
+        return has_waves or bool(ewald_nodes(self.driven_potential, *self.observables.values()))
 
     @property
     def words(self) -> set[str]:
@@ -80,5 +88,6 @@ class Description:
     def unused_constants(self) -> list[str]:
         model = self.model
         formulas = [model.potential, model.log_psi, *model.masses, *self.observables.values()]
+        formulas += model.box.sides if model.box else ()
         words = self.words.union(*map(names_in, formulas))
         return [name for name in self.constants if name not in words]

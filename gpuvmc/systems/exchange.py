@@ -16,6 +16,7 @@ from gpuvmc.arrays import Floats
 from gpuvmc.dag import in_order
 from gpuvmc.formula.expr import Expr, terms_of, weighted_sum
 from gpuvmc.formula.sums import has_sums, leaves_in, numbered_particles, renamed
+from gpuvmc.systems.box import lengths_of
 from gpuvmc.systems.grid import Grid
 from gpuvmc.systems.inspection import evaluate
 from gpuvmc.systems.model import Model
@@ -127,6 +128,9 @@ def _weighty_places(model: Model, values: Mapping[str, float]) -> Floats:
     """
     boxes = [(start * size, size) for size in _SIZES for start in (-1, 0)]
     boxes += pairwise(_landmarks(model, values))
+    if model.box:
+        side = float(lengths_of(model.box.sides, values).max())
+        boxes = [(-side / 2, side / 2)] * len(boxes)
     every = 1 + int(model.cost(model.sign) * len(boxes) * _PLACES_PER_BOX / _MOST_OPERATIONS)
     low, high = np.repeat(boxes, _PLACES_PER_BOX, axis=0)[:: min(every, _WIDEST_GAP)].T
     shares = np.random.default_rng(0).random((len(low), model.particles, model.dimensions))

@@ -15,13 +15,15 @@ from gpuvmc.formula.sums import substitute
 from gpuvmc.graph.interpreter import evaluate
 from gpuvmc.graph.lowering import Lowering
 from gpuvmc.graph.value import setting
+from gpuvmc.systems.box import lengths_of
 from gpuvmc.systems.description import REFERENCE_KINDS, Description, Reference
 from gpuvmc.systems.model import Model
-from gpuvmc.systems.system import System, assign, description_of
-from gpuvmc.systems.translation import self_bound_points
+from gpuvmc.systems.system import System, assign, description_of, shaped_for
+from gpuvmc.systems.translation import self_bound_points, uniform_points
 from gpuvmc.systems.values import MOST_POINTS, Values, read_values
 
 SELF_BOUND = setting("is.self.bound")  # 1 or 0. Users' names have no dot, so none can clash.
+UNIFORM = setting("is.uniform")
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,9 @@ class Grid:
 
     system: System
     values: Floats
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "system", shaped_for(self.system, self.columns))
 
     def __len__(self) -> int:
         return len(self.values)
@@ -58,13 +63,30 @@ class Grid:
     @property
     def settings(self) -> dict[str, Floats]:
         """What every kernel is told of the points."""
-        return self.columns | {SELF_BOUND.data: self.self_bound.astype(np.float64)}
+        flags = {SELF_BOUND: self.self_bound, UNIFORM: self.uniform}
+        return self.columns | {key.data: own.astype(np.float64) for key, own in flags.items()}
 
     @property
     def self_bound(self) -> Flags:
         """By point, since a constant may switch a trap off."""
+        return self._is_free_to_shift & (self.model.box is None)
+
+    @property
+    def uniform(self) -> Flags:
+        """By point: whether it is in a periodic box, and no place there is special."""
+        return self._is_free_to_shift & (self.model.box is not None)
+
+    @property
+    def _is_free_to_shift(self) -> Flags:
         constants = self.values[:, len(self.system.parameters) :]
-        return _self_bound(self.system, constants.tobytes(), len(self))
+        return _is_free_to_shift(self.system, constants.tobytes(), len(self))
+
+    @property
+    def sides(self) -> Floats:
+        """Of the box, by (point, axis). In open space they are infinite."""
+        box = self.model.box
+        lengths = lengths_of(box.sides, self.columns) if box else np.inf
+        return np.full((len(self), self.model.dimensions), lengths)
 
     @property
     def masses(self) -> Floats:
@@ -102,13 +124,14 @@ class Grid:
 
 
 @lru_cache(maxsize=4)  # a search asks again for each new set of parameters
-def _self_bound(system: System, constants: bytes, points: int) -> Flags:
+def _is_free_to_shift(system: System, constants: bytes, points: int) -> Flags:
     """For parameters of no special value, so that the answer holds throughout a search."""
     names = [*system.constants, *system.integers]
     values = dict(zip(names, np.frombuffer(constants).reshape(points, len(names)).T, strict=True))
     for k, (key, quantity) in enumerate(system.parameters.items()):
         values[key] = np.full(points, (quantity.value or 1) * (1 + 0.0137 / (k + 1)))
-    return self_bound_points(description_of(system).model, values, points)
+    model = description_of(system).model
+    return (uniform_points if model.box else self_bound_points)(model, values, points)
 
 
 def make_grid(system: System, values: Mapping[str, Values] | None, sweep: bool = True) -> Grid:

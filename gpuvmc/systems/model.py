@@ -1,21 +1,23 @@
 """The physics that follows from a potential and a trial function."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
 from gpuvmc.dag import in_order
+from gpuvmc.formula.box import Box
 from gpuvmc.formula.derivatives import BRANCHING
 from gpuvmc.formula.determinants import log_det, matrices_in
 from gpuvmc.formula.expand import displacements, expand, powered_brackets, separate_terms
 from gpuvmc.formula.expr import ONE, ZERO, Expr, Particle, coordinate, radius, total, weighted_sum
-from gpuvmc.formula.functions import where
+from gpuvmc.formula.functions import call, where
 from gpuvmc.formula.gaussians import ORBITAL, Basis
 from gpuvmc.formula.laplacian import Jet, jets_of
 from gpuvmc.formula.orders import Orders
 from gpuvmc.formula.sums import any_of, lies_in, numbered_particles, span_of, sum_over
+from gpuvmc.graph.cell import Cell
 from gpuvmc.graph.lowering import Lowering
 from gpuvmc.graph.trace import Position, Trace
 from gpuvmc.graph.value import Value, row
@@ -45,6 +47,7 @@ class Model:
     written_out: bool  # then no formula has a sum over particles
     contact: Expr = ZERO  # the U whose Laplacian is V's delta functions, which `potential` lacks
     by_gradient: Expr = ZERO  # where it is above 0, the kinetic energy is taken as |∇ ln ψ|²/2m
+    box: Box | None = None
 
     @property
     def particles(self) -> int:
@@ -107,6 +110,10 @@ class Model:
     @cached_property
     def positions(self) -> VectorRows:
         return VectorRows(self.particles, self.dimensions, in_arrays=not self.written_out)
+
+    @cached_property
+    def cell(self) -> Cell:
+        return Cell(Lowering().all(self.box.sides) if self.box else ())
 
     def each_particle(self, code: Trace) -> Iterator[tuple[Particle, Position]]:
         """Loops over all particles, group by group."""
@@ -232,14 +239,32 @@ class Model:
 
     @cached_property
     def spread(self) -> Expr:
-        """Σr², which also sees the motions that the local energy is blind to."""
+        """Σr², which also sees the motions that the local energy is blind to.
+
+        In a box, it is the strength of the longest density waves.
+        """
+        if self.box:
+            return total(part**2 for wave in self.density_waves(self.groups_for()) for part in wave)
         return total(sum_over(k, radius(k, self.dimensions) ** 2) for k in self.groups_for())
 
     @cached_property
     def centre(self) -> Expr:
         """The sum of all coordinates, which tells mirror images of a well apart."""
         axes = range(self.dimensions)
+        if self.box:  # with a phase that no symmetry is likely to have
+            return total(
+                0.6 * cos + 0.8 * sin for cos, sin in self.density_waves(self.groups_for())
+            )
         return total(sum_over(k, total(coordinate(k, a) for a in axes)) for k in self.groups_for())
+
+    def density_waves(self, members: Sequence[Particle]) -> list[list[Expr]]:
+        """Σ cos kx and Σ sin kx, of the longest wave along each axis of the box."""
+        box = self.box
+        assert box is not None
+        return [
+            [total(sum_over(k, call(f, box.phase(k, a))) for k in members) for f in ("cos", "sin")]
+            for a in range(self.dimensions)
+        ]
 
     @cached_property
     def centre_of_mass(self) -> list[Expr]:

@@ -3,6 +3,7 @@
 from typing import Any
 
 from gpuvmc.errors import InputError, quoted, suggestion
+from gpuvmc.formula.box import NEEDS_A_BOX
 from gpuvmc.formula.orbitals import SPINS, Orbitals
 from gpuvmc.formula.syntax import Source
 from gpuvmc.systems.molecule_table import molecule_in
@@ -20,7 +21,13 @@ def read_orbitals(top: Table) -> dict[str, Orbitals]:
         cure = "put NAME = [...] under a line [orbitals], and use it as slater(NAME)"
         raise InputError(f"orbitals need a name; {cure}")
     entries = named_entries(top, "orbitals", _MOST_SETS)
-    return {name: _entry(f"[orbitals] {name}", entry) for name, entry in entries.items()}
+    orbitals = {name: _entry(f"[orbitals] {name}", entry) for name, entry in entries.items()}
+    for own in orbitals.values():
+        if own.are_plane_waves and "box" not in top:
+            raise InputError(f"{own.label}: plane waves need a periodic box; {NEEDS_A_BOX}")
+        if own.molecule and "box" in top:
+            raise InputError(f"{own.label}: a molecule's orbitals are not periodic; remove the box")
+    return orbitals
 
 
 def _entry(label: str, entry: Any) -> Orbitals:
@@ -39,9 +46,11 @@ def _entry(label: str, entry: Any) -> Orbitals:
         raise InputError(f'{label} has no family; add family = "harmonic"')
     family = str(fields["family"]).strip().lower()
     if family == "plane-waves":
-        raise InputError(f"{label}: plane waves need a periodic box, which this version lacks")
+        if "omega" in fields:
+            raise InputError(f"{label}: plane waves have no frequency; remove omega")
+        return Orbitals(label, {}, are_plane_waves=True)
     if family != "harmonic":
-        cure = suggestion(family, ["harmonic"])
+        cure = suggestion(family, ["harmonic", "plane-waves"])
         raise InputError(f"{label} has no family {quoted(family)}; {cure}")
     if "omega" not in fields:
         raise InputError(f'{label} has no frequency; add omega = "…", as in omega = "alpha"')

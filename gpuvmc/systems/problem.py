@@ -29,6 +29,7 @@ def problem_of(grid: Grid) -> dict[str, Any]:
             if species.name
         ],
         "self_bound": bool(grid.self_bound.all()),
+        **({"box": grid.sides.tolist()} if grid.model.box else {}),
         "statistics": statistics_of(grid),
         "bounds": {
             name: [end if math.isfinite(end) else None for end in (quantity.min, quantity.max)]

@@ -9,7 +9,9 @@ from typing import Any
 
 from gpuvmc.dag import in_order
 from gpuvmc.errors import InputError, quoted, suggestion
+from gpuvmc.formula.box import Shape
 from gpuvmc.formula.budget import limited_algebra
+from gpuvmc.formula.ewald import ewald_nodes
 from gpuvmc.formula.expr import ONE, ZERO, Expr, is_sum_over, name, names_in, number
 from gpuvmc.formula.logarithm import pull_out_exponentials
 from gpuvmc.formula.references import Kind
@@ -17,6 +19,7 @@ from gpuvmc.formula.scope import Scope
 from gpuvmc.formula.sums import has_sums
 from gpuvmc.formula.syntax import Source
 from gpuvmc.formula.vocabulary import is_reserved
+from gpuvmc.systems.box import names_of_sides, read_box, sources_of_sides
 from gpuvmc.systems.contacts import refuse_deltas, split_contacts
 from gpuvmc.systems.description import REFERENCE_KINDS, TIME, Description, Quantity, Reference
 from gpuvmc.systems.model import Model
@@ -50,16 +53,22 @@ _BUILT_IN_OBSERVABLES = ("kinetic", "potential")
 
 
 def describe(
-    text: str, integers: Mapping[str, float], written_out: bool | None = None
+    text: str,
+    integers: Mapping[str, float],
+    written_out: bool | None = None,
+    shapes: tuple[Shape, ...] | None = None,
 ) -> Description:
-    """Read a system file. `integers` replaces the file's own integers and `particles`."""
+    """Read a system file. `integers` replaces the file's own integers and `particles`.
+
+    `shapes` are those that its box will have, if they are not the file's own.
+    """
     top = fields_of(parse_toml(text), KEYS, "")
     with limited_algebra():
-        description = _describe(top, integers, written_out)
+        description = _describe(top, integers, written_out, shapes)
         if written_out is not None or not _is_better_written_out(description):
             description.model.derive()
             return description
-    return describe(text, integers, written_out=True)
+    return describe(text, integers, True, shapes)
 
 
 def _is_better_written_out(description: Description) -> bool:
@@ -83,7 +92,12 @@ def _bounded(label: str, given: Any, bounds: Quantity) -> int:
     return value
 
 
-def _describe(top: Table, integers: Mapping[str, float], written_out: bool | None) -> Description:
+def _describe(
+    top: Table,
+    integers: Mapping[str, float],
+    written_out: bool | None,
+    shapes: tuple[Shape, ...] | None,
+) -> Description:
     declared = _declarations(top)
     parameters, constants, declared_integers = (
         {key: _quantity(key, entry, table) for key, entry in declared[table].items()}
@@ -96,9 +110,12 @@ def _describe(top: Table, integers: Mapping[str, float], written_out: bool | Non
     names = {key: name(key) for key in (*parameters, *constants)}
     names |= {key: number(quantity.value) for key, quantity in chosen.items()}
     definitions = {k: source_of(f"[define] {k}", text) for k, text in declared["define"].items()}
+    dimensions, typed = dimension_count(top.get("dimensions", 1)), dict(definitions)
+    sides = sources_of_sides(top, dimensions)
+    definitions |= names_of_sides(sides, {*names, *definitions})
     census = Census(top, names, definitions)
     particles = particle_count(integers.get("particles", census.usual))
-    dimensions, kinds = dimension_count(top.get("dimensions", 1)), census.kinds(particles)
+    kinds = census.kinds(particles)
     written_out = particles <= ALWAYS_WRITTEN_OUT if written_out is None else written_out
     orbitals = read_orbitals(top)
     has_like_spins = any(len(span) > 1 for kind in kinds for span in kind.spins.values())
@@ -106,21 +123,29 @@ def _describe(top: Table, integers: Mapping[str, float], written_out: bool | Non
         written_out = False  # a matrix is filled by a loop
 
     scope = Scope(kinds, dimensions, names, definitions, written_out, orbitals, census.readings)
-    sources = {key: source_of(key, top[key]) for key in FORMULAS if key in top}
+    sources, box = {key: source_of(key, top[key]) for key in FORMULAS if key in top}, None
+    if sides:
+        scope.enclose(
+            box := read_box(sides, scope, {k: q.value for k, q in constants.items()}, shapes)
+        )
     species = tuple(_species(kind, scope, parameters) for kind in kinds)
     potential, log_psi, sign = _formulas(sources, scope, parameters)
     refuse_deltas("psi", log_psi, sign)
+    if ewald_nodes(log_psi, sign):
+        raise InputError("psi has an Ewald sum; use ewald(…) only in V and observables")
     driven = potential
     if "t" in census.readings.words(sources["potential"], *definitions.values()):
         timed = names if "t" in definitions else {"t": TIME} | names
         later = Scope(kinds, dimensions, timed, definitions, written_out, orbitals, census.readings)
+        if box:
+            later.enclose(box)
         _refuse_parameters("the potential", driven := later.read(sources["potential"]), parameters)
-    potential, contact = split_contacts("the potential", potential, dimensions)
+    potential, contact = split_contacts("the potential", potential, dimensions, box)
     fillings, open_shells = tuple(scope.determinants.fillings), (*scope.determinants.open_shells,)
     measured = _observables(top)
     observables = {key: scope.read(source) for key, source in measured.items()}
     for key, observable in observables.items():
-        split_contacts(f"[observables] {key}", observable, dimensions)
+        split_contacts(f"[observables] {key}", observable, dimensions, box)
     # A reference holds for the counts that the file has as it stands.
     own = names | {key: number(quantity.value) for key, quantity in declared_integers.items()}
     usual_particles = Census(top, own, definitions, census.readings).usual
@@ -134,10 +159,11 @@ def _describe(top: Table, integers: Mapping[str, float], written_out: bool | Non
         table_of(top, "units"), ["energy", "length", *names, *observables], "[units] "
     )
     of_species = {f"{s}.{key}": own[key] for s, own in census.sources.items() for key in own}
+    shown = {own.label: own for own in sides} | sources | typed | of_species
     return Description(
         title=label_of("title", top.get("title", "")),
-        formulas={key: source.text for key, source in (sources | definitions | of_species).items()},
-        model=Model(species, dimensions, potential, log_psi, sign, written_out, contact),
+        formulas={key: source.text for key, source in shown.items()},
+        model=Model(species, dimensions, potential, log_psi, sign, written_out, contact, box=box),
         driven_potential=driven,
         constants=constants,
         parameters=parameters,
@@ -148,11 +174,12 @@ def _describe(top: Table, integers: Mapping[str, float], written_out: bool | Non
         usual_particles=usual_particles,
         states_dimensions="dimensions" in top,
         observable_sources=tuple(measured.values()),
-        fixed_definitions=_fixed_definitions(definitions, scope),
+        fixed_definitions=_fixed_definitions(typed, scope),
         has_own_count=particles == census.usual,
         orbitals=orbitals,
         fillings=fillings,
         open_shells=open_shells,
+        sides=tuple(sides),
         readings=census.readings,
         reading_notes=tuple(census.readings.notes()),
     )

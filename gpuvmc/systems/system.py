@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from copy import copy
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from gpuvmc.errors import InputError, quoted, suggestion
+from gpuvmc.formula.box import MOST_SHAPES, Shape
 from gpuvmc.formula.expr import Expr, number
 from gpuvmc.formula.expr import name as symbol
 from gpuvmc.formula.gaussians import Molecule
@@ -21,6 +23,7 @@ from gpuvmc.formula.printing import print_formula
 from gpuvmc.formula.sums import substitute
 from gpuvmc.formula.syntax import spell_out
 from gpuvmc.molecules.formats import format_of
+from gpuvmc.systems.box import lengths_of, shapes_of
 from gpuvmc.systems.description import Description, Quantity
 from gpuvmc.systems.inspection import evaluate
 from gpuvmc.systems.model import Model
@@ -117,6 +120,7 @@ class System:
         title: str | None = None,
         species: Mapping[str, Mapping[str, Any]] | None = None,
         orbitals: Mapping[str, Any] | None = None,
+        box: str | float | Sequence[str | float] | None = None,
     ) -> System:
         """A system without a file. The keywords are the file's keys.
 
@@ -139,7 +143,7 @@ class System:
             return trace(label, formula, shape, definitions)
 
         formulas = {"mass": mass, "potential": potential, "psi": psi, "log_psi": log_psi}
-        keys = {"title": title, "particles": particles, "dimensions": dimensions}
+        keys = {"title": title, "particles": particles, "dimensions": dimensions, "box": box}
         keys_and_formulas = keys | {key: text(key, formula) for key, formula in formulas.items()}
         measured = {key: text(key, formula) for key, formula in (observables or {}).items()}
         tables = {
@@ -182,7 +186,8 @@ class System:
     def formulas(self) -> Mapping[str, str]:
         """As typed: `potential`, `psi` or `log_psi`, `mass`, each definition, and `SPECIES.key`.
 
-        An entry of [orbitals] is under `slater(NAME)`.
+        A periodic system has `box`, or `box along x` and so on. An entry of [orbitals] is under
+        `slater(NAME)`.
         """
         orbitals = {f"slater({key})": str(own) for key, own in self._description.orbitals.items()}
         return {**self._description.formulas, **orbitals}
@@ -235,7 +240,7 @@ class System:
         point = {key: q.value for key, q in {**system.parameters, **system.constants}.items()}
         for key, numbers in given.items():
             point[key] = single(key, numbers)
-        return system, point
+        return shaped_for(system, point), point
 
     def _evaluate(
         self, expr: Expr, positions: ArrayLike, point: Mapping[str, float]
@@ -255,7 +260,8 @@ class System:
         return evaluate(self._description.model, [expr], array, point)[0]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return System, (self.text, self.name, self._chosen, self.path)
+        box = self._description.model.box
+        return _unpickled, (box and box.shapes, self.text, self.name, self._chosen, self.path)
 
     def __repr__(self) -> str:
         return f"<gpuvmc.System {self.name!r}: {self.title}>"
@@ -280,9 +286,35 @@ def molecules_of(system: System) -> dict[str, Molecule]:
 
 def rewritten(system: System, written_out: bool) -> System:
     """The same system, with its sums written out or with them kept as loops."""
-    other = copy(system)
-    other._description = describe(system.text, system._chosen, written_out)
+    other, box = copy(system), system._description.model.box
+    shapes = box.shapes if box else None
+    other._description = describe(system.text, system._chosen, written_out, shapes)
     return other
+
+
+def shaped_for(system: System, values: Mapping[str, ArrayLike]) -> System:
+    """The same system, made for the shapes that these values give its box, which they check."""
+    if (box := system._description.model.box) is None:
+        return system
+    shapes = shapes_of(lengths_of(box.sides, values))
+    is_ready = set(shapes) <= set(box.shapes) or not system._description.needs_its_shape
+    return system if is_ready else _with_shapes(system, shapes)
+
+
+@lru_cache(maxsize=4)
+def _with_shapes(system: System, shapes: tuple[Shape, ...]) -> System:
+    if len(shapes) > MOST_SHAPES:
+        cause = f"the box takes {len(shapes):,} shapes, and ewald and plane waves are made for each"
+        raise InputError(f"{cause}; sweep at most {MOST_SHAPES} ratios of its sides")
+    other = copy(system)
+    other._description = describe(system.text, system._chosen, shapes=shapes)
+    return other
+
+
+def _unpickled(shapes: tuple[Shape, ...] | None, *arguments: Any) -> System:
+    system = System(*arguments)
+    box = system._description.model.box
+    return _with_shapes(system, shapes) if box and shapes and shapes != box.shapes else system
 
 
 def with_model(system: System, model: Model) -> System:

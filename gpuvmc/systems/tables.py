@@ -16,6 +16,7 @@ KEYS = (
     "title",
     "particles",
     "dimensions",
+    "box",
     *FORMULAS,
     *DECLARATIONS,
     "species",

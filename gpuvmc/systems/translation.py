@@ -1,4 +1,4 @@
-"""Whether a system is self-bound: V and ψ depend only on differences of positions."""
+"""Whether V and ψ depend only on differences of positions: self-bound, or in a box uniform."""
 
 from collections.abc import Mapping
 
@@ -9,6 +9,7 @@ from gpuvmc.dag import in_order
 from gpuvmc.formula.expr import ZERO, Expr, names_in, terms_of, weighted_sum
 from gpuvmc.formula.orders import Orders
 from gpuvmc.formula.sums import leaves_in
+from gpuvmc.systems.box import lengths_of
 from gpuvmc.systems.inspection import evaluate
 from gpuvmc.systems.model import Model
 
@@ -44,6 +45,21 @@ def self_bound_points(model: Model, values: Mapping[str, Floats], points: int) -
         own = {name: column[flags, None] for name, column in values.items()}
         flags[flags] = ~_has_a_distant_well(model, formulas[0], own, int(flags.sum()))
     return flags
+
+
+def uniform_points(model: Model, values: Mapping[str, Floats], points: int) -> Flags:
+    assert model.box is not None
+    physics = (model.potential, model.log_psi, model.sign, model.contact)
+    if not (formulas := [own for own in map(absolute_part, physics) if own.geometry]):
+        return np.ones(points, bool)
+    random, tries = np.random.default_rng(0), max(2, _TRIES // model.particles)
+    shares = random.uniform(-0.5, 0.5, (tries, model.particles, model.dimensions))
+    both = np.array([shares, shares + random.random((tries, 1, model.dimensions))])
+    sides = np.full((points, model.dimensions), lengths_of(model.box.sides, values))
+    by_point = {name: column[:, None] for name, column in values.items()}
+    found = np.array(evaluate(model, formulas, both[:, None] * sides[:, None, None], by_point))
+    same = np.isclose(found[:, 0], found[:, 1], rtol=1e-6, atol=0, equal_nan=True)
+    return np.asarray(same.all(axis=(0, 2)))
 
 
 def _has_a_distant_well(

@@ -14,6 +14,8 @@ from gpuvmc.formula.unknown import caveat_on, factor_in, nearest, unknown_functi
 from gpuvmc.formula.vocabulary import ARGUMENT_COUNTS, AXES, needs_no_declaration
 from gpuvmc.systems.values import read_values
 
+_SIDES = ("box", *(f"box_{axis}" for axis in AXES))
+
 
 def system_text(
     keys: Mapping[str, Any],
@@ -76,13 +78,14 @@ def sort_names(
 ) -> dict[str, dict[str, float]]:
     """The tables for formulas that come without any, each name with the middle one of its values.
 
-    A name in the potential or the mass is a constant, the order of a polynomial an integer, and any
-    other a parameter.
+    A name in the potential, the mass or the box is a constant, the order of a polynomial an
+    integer, and any other a parameter.
     """
     given = {spell_out(key): entry for key, entry in values.items() if key != "particles"}
     tables: dict[str, dict[str, float]] = {"integers": {}, "constants": {}, "parameters": {}}
     roles: dict[str, str] = {}
-    readings = Readings(Lexicon(given))
+    sides = _SIDES if any(label.startswith("box") for label in formulas) else ()
+    readings = Readings(Lexicon([*given, *sides]))
     for label in sorted(formulas, key=lambda label: label.endswith("psi")):
         source = Source(f"--{label.replace('_', '-')}", formulas[label])
         if "slater" in readings.words(source) and "slater" not in given:
@@ -94,7 +97,7 @@ def sort_names(
             if token.text in given:
                 role = "parameters" if label.endswith("psi") else "constants"
                 roles[token.text] = "integers" if is_order else roles.get(token.text, role)
-            elif not needs_no_declaration(token.text):
+            elif token.text not in sides and not needs_no_declaration(token.text):
                 problem = f"{quoted(token.text)} has no value; {_cure(token.text, given)}"
                 raise readings.corrected(source.error(token.position, problem), source)
     for name, entry in given.items():
@@ -109,9 +112,9 @@ def sort_names(
     return tables
 
 
-def plainly(formulas: Mapping[str, str], names: Collection[str]) -> dict[str, str]:
+def plainly(formulas: Mapping[str, str], names: Collection[str], has_box: bool) -> dict[str, str]:
     """Each formula in gpuvmc's own syntax, and as typed if it was in that already."""
-    readings = Readings(Lexicon([spell_out(name) for name in names]))
+    readings = Readings(Lexicon([*map(spell_out, names), *_SIDES * has_box]))
     return {key: readings.of(Source(key, text)).plain or text for key, text in formulas.items()}
 
 

@@ -180,7 +180,9 @@ class _Renderer:
             elif isinstance(item, Loop):
                 self._loop(item, names)
             else:
-                self._lines += [f"atomicAdd(&counts[column * bins + {b}], 1ULL);" for b in operands]
+                *bins, amount = operands
+                added = f"(unsigned long long){amount}"
+                self._lines += [f"atomicAdd(&counts[column * bins + {b}], {added});" for b in bins]
 
     def _loop(self, loop: Loop, names: Names) -> None:
         for carry in loop.carried:

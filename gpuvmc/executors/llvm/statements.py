@@ -139,12 +139,13 @@ class Statements:
 
         offset = ir.emit(f"mul i64 {element('%own')}, %bins")
         counts = ir.emit(f"getelementptr i64, ptr %counts, i64 {offset}")
+        amount = element(slots.pop())
         for slot in slots:
             count = ir.emit(f"getelementptr i64, ptr {counts}, i64 {element(slot)}")
             if ir.target.shared_counts:
-                ir.emit(f"atomicrmw add ptr {count}, i64 1 monotonic")
+                ir.emit(f"atomicrmw add ptr {count}, i64 {amount} monotonic")
             else:
-                more = ir.emit(f"add i64 {ir.emit(f'load i64, ptr {count}')}, 1")
+                more = ir.emit(f"add i64 {ir.emit(f'load i64, ptr {count}')}, {amount}")
                 ir.lines.append(f"store i64 {more}, ptr {count}")
         ir.lines.append(f"{lane}.next = add i64 {lane}, 1")
         in_vector = ir.emit(f"icmp ult i64 {lane}.next, {ir.lanes}")

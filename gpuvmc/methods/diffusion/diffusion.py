@@ -10,7 +10,7 @@ import numpy as np
 from gpuvmc.arrays import Floats, Ints, middle
 from gpuvmc.ensemble import densities
 from gpuvmc.ensemble.blocks import LONGEST_BLOCK, Block, Blocks
-from gpuvmc.ensemble.census import Census, affordable_groups, densities_with_errors
+from gpuvmc.ensemble.census import Census, affordable_groups
 from gpuvmc.ensemble.effort import Effort
 from gpuvmc.ensemble.job import Job
 from gpuvmc.ensemble.memory import check_memory
@@ -32,6 +32,7 @@ from gpuvmc.methods.diffusion.timing import choose_timing
 from gpuvmc.methods.schedule import Schedule, affordable
 from gpuvmc.methods.sweep import Sweep
 from gpuvmc.results.checkpoint import Tree, rebuilt
+from gpuvmc.results.normalisation import normalise
 from gpuvmc.results.result import Result
 from gpuvmc.sampling import diffusion, vmc
 from gpuvmc.sampling.configuration import step_size
@@ -119,7 +120,7 @@ class Diffusion(Method):
     def _start(self) -> Blocks[None]:
         job, grid, state, model = self.job, self.grid, self._state, self.grid.model
         yield from self._variational.start()
-        fail_what_cannot_diffuse(self._variational.survey)
+        fail_what_cannot_diffuse(self._variational.survey, grid)
         yield from self._variational.blocks()
         trial, landing = self._variational.result(), self._variational.landing
         assert landing is not None
@@ -302,9 +303,7 @@ class Diffusion(Method):
         if self._walkers and self._walkers[-1].batch.counts is not None:
             counts = self._walkers[-1].counts()
             counts = counts.reshape(len(self.grid), -1, counts.shape[-1])
-            result.densities = densities_with_errors(
-                self._histograms, counts, self._shortest_settings
-            )
+            result.densities = normalise(self._histograms, counts, self._shortest_settings)
         return result
 
     def state(self) -> Tree:

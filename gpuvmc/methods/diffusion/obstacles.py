@@ -31,10 +31,11 @@ def refuse_contacts(grid: Grid, method: str = "dmc", *others: Expr) -> None:
         )
 
 
-def fail_what_cannot_diffuse(survey: Survey) -> None:
+def fail_what_cannot_diffuse(survey: Survey, grid: Grid) -> None:
     """Or refuse the whole run, if that leaves no point."""
     alive, heavy_tail = survey.failure == "", survey.long_tail & survey.infinite_variance
-    causes = {"kink:diffusion": survey.kink, "infinite-variance:diffusion": heavy_tail}
+    kink = "kink:half-box" if grid.model.box else "kink:diffusion"
+    causes = {kink: survey.kink, "infinite-variance:diffusion": heavy_tail}
     survey.failure[alive] = np.select([*causes.values()], [*causes], "")[alive]
     if alive.any() and (survey.failure != "").all():
         raise InputError(FAILURES[survey.failure[alive][0]])

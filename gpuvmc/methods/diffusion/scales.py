@@ -1,5 +1,7 @@
 """The scales of energy and time that diffusion must resolve, from the variational run."""
 
+from itertools import product
+
 import numpy as np
 
 from gpuvmc.arrays import Floats
@@ -7,6 +9,7 @@ from gpuvmc.results.result import Result
 from gpuvmc.systems.grid import Grid
 
 _FEW_PARTICLES = 4
+_MOST_WAVES = 16
 
 
 def extent(grid: Grid) -> float:
@@ -35,6 +38,8 @@ def relaxation_time(grid: Grid, positions: Floats) -> Floats:
     Identical particles can only be excited together, so f is a species' centre or its Σr².
     """
     model, times = grid.model, []
+    if model.box:
+        return _slowest_wave(grid, positions)
     for species, mass in zip(model.species, grid.masses, strict=True):
         own = positions[:, :, species.span]
         squares = (own**2).sum(axis=(2, 3))
@@ -45,6 +50,19 @@ def relaxation_time(grid: Grid, positions: Floats) -> Floats:
     if model.particles <= _FEW_PARTICLES:  # a few may well be told apart, as in two wells
         return np.where(grid.self_bound, np.max(times, axis=0), _slowest_part(grid, positions))
     return np.asarray(np.max(times, axis=0))
+
+
+def _slowest_wave(grid: Grid, positions: Floats) -> Floats:
+    """In a box, f is Σ cos kx or Σ sin kx over particles of one spin. That is Feynman's 2mS/k²."""
+    model, times = grid.model, []
+    turns = np.arange(1, 1.5 * model.particles ** (1 / model.dimensions) + 1)[:_MOST_WAVES]
+    for species, mass in zip(model.species, grid.masses, strict=True):
+        for span, turn in product(species.groups, turns):
+            k = turn * 2 * np.pi / grid.sides
+            waves = np.exp(1j * k[:, None, None] * positions[:, :, span]).sum(axis=2)
+            times.append((2 * mass[:, None] * waves.var(axis=1) / (len(span) * k**2)).max(axis=1))
+    # A uniform system's ground state has no momentum, so its waves come in opposite pairs.
+    return np.asarray(np.max(times, axis=0) / (1 + grid.uniform))
 
 
 def _sloshing_time(mass: Floats, positions: Floats) -> Floats:

@@ -22,6 +22,7 @@ from gpuvmc.systems.probes.rare import is_missed
 _INHERITED = (
     "wrong-symmetry",
     "unbound",
+    "not-periodic",
     "kink",  # in a checkpoint from before kinks were refused
     "infinite-variance",
     "missed-",

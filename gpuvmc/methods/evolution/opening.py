@@ -81,7 +81,7 @@ def open_run(job: Job, drive: Drive, walk: Walk, flexible: str) -> Blocks[tuple[
     grid, program = drive.opening, Program(vmc.step_stage(walk), {"probe": vmc.probe_stage(walk)})
     landing = yield from run_pilots(job, grid, walk, program, Effort.of(walk).superchains)
     survey, has_edges = landing.survey, grid.model.has_branches
-    _fail_what_cannot_evolve(survey)
+    _fail_what_cannot_evolve(survey, grid)
     alive = survey.failure == ""
     tau = float(np.nanmax(np.where(survey.settled & alive, survey.tau, 1)))
     tau = tau if survey.settled[alive].all() else max(tau, 64)
@@ -127,10 +127,11 @@ def open_run(job: Job, drive: Drive, walk: Walk, flexible: str) -> Blocks[tuple[
     return job.communicator.from_first(opening), cloud
 
 
-def _fail_what_cannot_evolve(survey: Survey) -> None:
+def _fail_what_cannot_evolve(survey: Survey, grid: Grid) -> None:
     """Or refuse the whole run, if that leaves no point."""
     alive = survey.failure == ""
-    causes = {"kink:evolution": survey.kink, "infinite-variance:tail": survey.long_tail}
+    kink = "kink:half-box" if grid.model.box else "kink:evolution"
+    causes = {kink: survey.kink, "infinite-variance:tail": survey.long_tail}
     survey.failure[alive] = np.select([*causes.values()], [*causes], "")[alive]
     if (survey.failure != "").all():
         raise InputError(FAILURES[survey.failure[0]])

@@ -7,12 +7,14 @@ import numpy as np
 
 from gpuvmc.ansatz.fitting import fit_to
 from gpuvmc.ansatz.molecular import molecular_trial
+from gpuvmc.ansatz.periodic import BoxComposer
 from gpuvmc.ansatz.trial import Composer, Trial
 from gpuvmc.arrays import Flags, Floats
 from gpuvmc.ensemble.blocks import Blocks
 from gpuvmc.ensemble.job import Job
 from gpuvmc.ensemble.memory import check_memory
 from gpuvmc.landscape.landscape import Landscape
+from gpuvmc.landscape.periodic import BoxLandscape
 from gpuvmc.methods.solving.refinement import Refinement
 from gpuvmc.options import chosen_moves
 from gpuvmc.results.checkpoint import Tree
@@ -165,6 +167,22 @@ class MoleculeShaping(Shaping):
         self._take_up(molecular_trial(self._source, self._orbitals), is_flexible=True)
 
 
+class BoxShaping(Shaping):
+    """The density sets all scales, so no rough trial function is needed."""
+
+    def __init__(
+        self, job: Job, landscape: BoxLandscape, sound: Flags, allowance: Allowance
+    ) -> None:
+        super().__init__(job, landscape.grid, sound, allowance)
+        composer = BoxComposer(landscape, sound)
+        self._first = composer.trial()
+        self.notes = [*composer.notes, *self._first.grid.description.open_shells]
+
+    def _begin(self) -> None:
+        self._take_up(self._first, is_flexible=True)
+        self.is_finished = not self._first.vary  # as for free particles
+
+
 class LandscapeShaping(Shaping):
     """A rough trial function sets the scales of the flexible one."""
 
@@ -214,3 +232,13 @@ class LandscapeShaping(Shaping):
         for key in set(rough.vary) & set(trial.grid.names):
             trial.grid.values[:, trial.grid.names.index(key)] = rough.grid.columns[key]
         self._take_up(trial, is_flexible=True)
+
+
+def shaping_for(
+    job: Job, grid: Grid, start: Landscape | BoxLandscape | str, sound: Flags, allowance: Allowance
+) -> Shaping:
+    if isinstance(start, str):
+        return MoleculeShaping(job, grid, start, allowance)
+    if isinstance(start, BoxLandscape):
+        return BoxShaping(job, start, sound, allowance)
+    return LandscapeShaping(job, start, sound, allowance)

@@ -13,6 +13,7 @@ from gpuvmc.ensemble.effort import Effort
 from gpuvmc.ensemble.job import Job
 from gpuvmc.errors import InputError
 from gpuvmc.landscape.landscape import Landscape
+from gpuvmc.landscape.periodic import BoxLandscape
 from gpuvmc.methods.base import Method
 from gpuvmc.methods.diffusion.diffusion import Diffusion
 from gpuvmc.methods.diffusion.obstacles import has_contacts
@@ -20,9 +21,8 @@ from gpuvmc.methods.schedule import Schedule
 from gpuvmc.methods.solving.plan import OPERATIONS_A_SECOND, READERS, ThriftyPlan
 from gpuvmc.methods.solving.shaping import (
     Allowance,
-    LandscapeShaping,
-    MoleculeShaping,
     ruled_out,
+    shaping_for,
     variational_walk,
 )
 from gpuvmc.methods.solving.summary import completed, has_come_far_enough, unfinished, with_failures
@@ -38,7 +38,7 @@ _LONGEST_ITERATION = 0.6  # seconds, by the count of its operations
 _SHAPING_ENDS, _FRAGMENTS_END = 0.4, 0.55  # as shares of --max-time
 
 
-def landscape_of(grid: Grid) -> Landscape:
+def landscape_of(grid: Grid) -> Landscape | BoxLandscape:
     """Unless it shows that nothing can be solved."""
     if has_contacts(grid):
         raise InputError(
@@ -49,7 +49,7 @@ def landscape_of(grid: Grid) -> Landscape:
         cause = "the system is trapped at some of these values and free at others"
         raise InputError(f"{cause}, which one trial function cannot serve; solve them in two runs")
     with np.errstate(all="ignore"):
-        landscape = Landscape(grid)
+        landscape = BoxLandscape(grid) if grid.model.box else Landscape(grid)
     if ((failures := landscape.failures) != "").all():
         raise InputError(FAILURES[failures[0]])
     return landscape
@@ -59,22 +59,22 @@ class Solve(Method):
     name = "solve"
 
     def __init__(
-        self, job: Job, grid: Grid, start: Landscape | str, options: Mapping[str, Any]
+        self,
+        job: Job,
+        grid: Grid,
+        start: Landscape | BoxLandscape | str,
+        options: Mapping[str, Any],
     ) -> None:
         """It starts from V's landscape, or from the orbitals of a molecule, by their name."""
         super().__init__(job, grid)
-        landscape = None if isinstance(start, str) else start
         self._options = options
-        self._seen_in_v = landscape.failures if landscape else np.full(len(grid), "")
+        self._seen_in_v = np.full(len(grid), "") if isinstance(start, str) else start.failures
         sound, limit = self._seen_in_v == "", job.settings.max_time or np.inf
         if job.settings.checkpoint is not None:  # the run will go on, so it needs its best ψ
             limit = np.inf
         allowance = Allowance(_LONGEST_ITERATION * OPERATIONS_A_SECOND, _SHAPING_ENDS * limit)
-        self._shaping = (
-            MoleculeShaping(job, grid, start, allowance)
-            if isinstance(start, str)
-            else LandscapeShaping(job, start, sound, allowance)
-        )
+        landscape = start if isinstance(start, Landscape) else None  # only that shows fragments
+        self._shaping = shaping_for(job, grid, start, sound, allowance)
         self._threshold = Threshold(job, landscape, sound, Allowance(0, _FRAGMENTS_END * limit))
         self._final: Method | None = None
         job.notes += [note for note in self._shaping.notes if note not in job.notes]

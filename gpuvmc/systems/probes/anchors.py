@@ -57,7 +57,7 @@ def find_anchors(cloud: Cloud, precision: str) -> Anchoring:
         is_loose = np.ones(len(cloud), bool)
         for point in np.flatnonzero(rank > _STANDS_OUT).tolist():
             width = cloud.size[point, 0] * np.exp(-depth[point])
-            found = _anchors_of(seam, point, 3 * width, depth[point])
+            found = _anchors_of(seam, point, 3 * width, depth[point], cloud.sides[point])
             if found and _is_resolved(seam.end[point][seam.neared[point]], width, precision):
                 is_loose[point] = not _add(anchors[point], found, width)
         if is_loose.any():
@@ -109,7 +109,9 @@ def _depths(cloud: Cloud, seam: Seam) -> tuple[Floats, Floats]:
     return np.where(is_deeper, np.inf, depth), squares.max(axis=(0, 1, 3))
 
 
-def _anchors_of(seam: Seam, point: int, tolerance: float, depth: float) -> list[Anchor]:
+def _anchors_of(
+    seam: Seam, point: int, tolerance: float, depth: float, sides: Floats
+) -> list[Anchor]:
     ends, direction = (own[point][seam.neared[point]] for own in (seam.end, seam.direction))
     moved = (np.abs(direction) > 1e-6).any(axis=0)
     particles, axes = np.flatnonzero(moved.any(axis=1)), moved.any(axis=0)
@@ -117,6 +119,8 @@ def _anchors_of(seam: Seam, point: int, tolerance: float, depth: float) -> list[
         return []
     of_a_pair = len(particles) == 2
     places = (ends[:, particles[0]] - of_a_pair * ends[:, particles[-1]]) * axes
+    if np.isfinite(sides).all():
+        places -= sides * np.floor(places / sides + 0.5)
     lengths = np.linalg.norm(places, axis=1)
     if axes.sum() > 1 and np.ptp(lengths) < tolerance < lengths[0]:
         return [Anchor(0 * places[0], axes, float(lengths[0]), of_a_pair, depth)]

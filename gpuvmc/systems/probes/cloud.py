@@ -9,6 +9,7 @@ import numpy as np
 from gpuvmc.arrays import Flags, Floats, Ints, middle
 from gpuvmc.formula.expr import Expr
 from gpuvmc.graph.array_machine import run_on_host
+from gpuvmc.systems.box import lengths_of
 from gpuvmc.systems.inspection import Runner, evaluate, evaluate_field
 from gpuvmc.systems.model import Field, Model
 
@@ -38,6 +39,13 @@ class Cloud:
     def size(self) -> Floats:
         """The standard deviation of a coordinate, by (point, 1)."""
         return np.asarray(np.sqrt(self.positions.var(axis=1).mean(axis=(1, 2)))[:, None])
+
+    @cached_property
+    def sides(self) -> Floats:
+        """Of the box, by (point, axis). In open space they are infinite."""
+        box = self.model.box
+        lengths = lengths_of(box.sides, self.values) if box else np.inf
+        return np.full((len(self), self.model.dimensions), lengths)
 
     @cached_property
     def radius(self) -> Floats:

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import eigh_tridiagonal
 
 from gpuvmc.arrays import Flags, Floats
-from gpuvmc.systems.grid import SELF_BOUND
+from gpuvmc.systems.grid import SELF_BOUND, UNIFORM
 from gpuvmc.systems.probes.cloud import (
     FEW_PARTICLES,
     LOG_OF_ZERO,
@@ -51,7 +51,7 @@ def walls_of(cloud: Cloud, seams: list[Seam]) -> list[Wall]:
             own = cloud.of_points(np.array([point]))
             starts = _distinct(seam.end[point], own.size[0, 0], blocked[point])
             starts = starts[: 2 if _is_large(cloud) else None]
-            grid = np.concatenate([_grid_for(cloud), _BESIDE_A_WALL, -_BESIDE_A_WALL])
+            grid = np.concatenate([_grid_for(own), _BESIDE_A_WALL, -_BESIDE_A_WALL])
             origin, direction = seam.end[None, point, starts], seam.direction[None, point, starts]
             lines = _lines(own, origin, direction, np.sort(grid))
             cost[point] = max(line.cost_of_the_wall() for line in lines)
@@ -77,7 +77,11 @@ def _is_large(cloud: Cloud) -> bool:
 
 
 def _grid_for(cloud: Cloud) -> Floats:
-    return np.asarray(_GRID[1::4] if _is_large(cloud) else _GRID)
+    """`cloud` has one point. In a box, a line goes once across, and its ends are free."""
+    grid = _GRID
+    if cloud.model.box:
+        grid = np.linspace(-0.5, 0.5, len(_GRID)) * cloud.sides.min() / cloud.size[0, 0]
+    return np.asarray(grid[1::4] if _is_large(cloud) else grid)
 
 
 def _distinct(ends: Floats, size: float, wanted: Flags) -> list[int]:
@@ -90,7 +94,8 @@ def cost_of_poor_coverage(cloud: Cloud, population: int) -> Floats:
     """By point: the energy that the ground state gains where ψ leaves a population no walkers."""
     particles, dimensions = cloud.positions.shape[2:]
     movers = [1.0 * (np.arange(particles) == own.span.start) for own in cloud.model.species]
-    movers += [np.ones(particles) / np.sqrt(particles)] * (particles > 1 and not _is_large(cloud))
+    if particles > 1 and not _is_large(cloud) and not cloud.values[UNIFORM.data].all():
+        movers.append(np.ones(particles) / np.sqrt(particles))
     lines_through = np.array([np.outer(who, axis) for who in movers for axis in np.eye(dimensions)])
     starts = _STARTS if cloud.coordinates > 1 else 1
     costs = np.zeros(len(cloud))
@@ -100,7 +105,7 @@ def cost_of_poor_coverage(cloud: Cloud, population: int) -> Floats:
             _internal(lines_through, own) if own.values[SELF_BOUND.data].any() else lines_through
         )
         origin = np.repeat(own.positions[:, :starts], len(directions), axis=1)
-        lines = _lines(own, origin, np.tile(directions, (1, starts, 1, 1)), _grid_for(cloud))
+        lines = _lines(own, origin, np.tile(directions, (1, starts, 1, 1)), _grid_for(own))
         usual = float(own.usual()[1][0, 0])
         found = np.reshape(
             [k.cost_of_poor_coverage(population, usual) for k in lines], (starts, -1)

@@ -60,7 +60,7 @@ def rare_energy(
     The parts are the potential and the kinetic energy. The tails count if there is a `step_size`.
     """
     worst = np.zeros((len(cloud), 2, len(CHANCES)))
-    if step_size is not None:
+    if step_size is not None and not cloud.model.box:
         for points, part in cloud.parts(np.arange(len(cloud)), 8 * len(_OUTWARDS)):
             worst[points] = _held_by_rare_nodes(part, _rays(part, step_size[points, None]))
     for seam in seams:
@@ -123,6 +123,7 @@ def _through(cloud: Cloud, seam: Seam, curvature: Floats) -> _Lines:
 def _volume(cloud: Cloud, seam: Seam, curvature: Floats, nodes: Floats) -> Floats:
     curved, centre = curvature
     resolved = seam.neared & (np.abs(nodes) > 1e-15 * length(seam.end))
+    resolved &= np.abs(nodes) < cloud.sides.min(axis=1, keepdims=True) / 2  # or it would come round
     return np.where(resolved, (np.abs(nodes - centre) / (cloud.size + np.abs(centre))) ** curved, 0)
 
 

@@ -19,14 +19,24 @@ from gpuvmc.formula.expr import (
     GEOMETRY,
     Expr,
     Particle,
+    coordinate,
     factors_of,
     is_collective,
+    particles_of,
     power_product,
+    sides_of,
     terms_of,
     weighted_sum,
 )
-from gpuvmc.formula.functions import as_branches
-from gpuvmc.formula.sums import has_sums, numbered_particles, renamed, substitute
+from gpuvmc.formula.functions import as_branches, call
+from gpuvmc.formula.sums import (
+    has_sums,
+    leaves_in,
+    numbered_particles,
+    renamed,
+    span_of,
+    substitute,
+)
 from gpuvmc.systems.model import Derivatives, Field, Model
 from gpuvmc.systems.probes.cloud import Cloud, along, length
 
@@ -35,7 +45,7 @@ NEAR = np.array([1e-6, 1e-8, 1e-10])  # times the system's size
 _NEWTON_STEPS, _BISECTIONS = 40, 12
 _STEP_MULTIPLES = np.array([1, 2, 4, 8, 0.25])  # a longer step finds the zero of a power sooner
 _ALIKE = 3  # seams of one form that are looked at, such as three of a crowd's pairs
-_MOST_SEAMS, _MOST_PIECES = 30, 8
+_MOST_SEAMS, _MOST_PIECES, _MOST_PARTNERS = 30, 8, 64
 
 
 @dataclass(frozen=True)
@@ -67,8 +77,11 @@ class Seam:
 
 
 def find_seams(cloud: Cloud, starts: int = 6) -> list[Seam]:
-    start, seams = cloud.positions[:, :starts], []
+    seams = []
     for function, copies in _functions(cloud.model):
+        start = cloud.positions[:, :starts]
+        if cloud.model.box and not cloud.model.written_out:
+            start = _with_the_nearest_partner(cloud, function, start)
         derivatives = cloud.model.derivatives(function)
         end, reached = _newton(cloud, function, derivatives.gradient, start)
         if not reached.all() and (nearer := _by_bisection(cloud, function, ~reached)) is not None:
@@ -87,9 +100,38 @@ def find_seams(cloud: Cloud, starts: int = 6) -> list[Seam]:
     return seams
 
 
+def _with_the_nearest_partner(cloud: Cloud, function: Expr, start: Floats) -> Floats:
+    """The same samples, with like particles renumbered so that the way to the seam is short.
+
+    In a dense liquid, a long way would end inside a third particle, where ψ hides everything.
+    """
+    if has_sums(function) or not (named := numbered_particles([function])):
+        return start
+    mover, orders = max(named), []
+    span = next(own for own in map(span_of, cloud.model.groups) if mover in own)
+    for other in [k for k in span if k == mover or k not in named][:_MOST_PARTNERS]:
+        orders.append(order := np.arange(cloud.model.particles))
+        order[[mover, other]] = other, mover
+    choices = np.array([start[:, :, order] for order in orders])
+    heights = np.nan_to_num(np.abs(cloud.evaluate([function], choices)[0]), nan=np.inf)
+    nearest = heights.argmin(axis=0)[None, ..., None, None]
+    return np.asarray(np.take_along_axis(choices, nearest, axis=0)[0])
+
+
+def _half_box_planes(model: Model) -> list[Expr]:
+    """Functions that are zero where a pair's nearest image changes."""
+    planes = []
+    for leaf in leaves_in([model.log_psi, model.sign]):
+        for axis, side in enumerate(sides_of(leaf) if leaf.geometry else ()):
+            if leaf.op == "separation" or axis == leaf.data[-1]:
+                first, second = (coordinate(particle, axis) for particle in particles_of(leaf))
+                planes.append(call("cos", math.pi * (first - second) / side))
+    return planes
+
+
 def _functions(model: Model) -> list[tuple[Expr, int]]:
     """Each with its number of copies. Those that may be singular come before the merely steep."""
-    singular: dict[Expr, None] = {}
+    singular = dict.fromkeys(_half_box_planes(model))
     steep: dict[Expr, None] = {}
     shifted: set[Expr] = set()  # by log-sum-exp, whose own branches mark where it turns
     for part in in_order(

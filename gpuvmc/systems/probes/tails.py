@@ -15,6 +15,8 @@ _ASKEW = np.array([1, 0.77, 0.53])
 
 def escapes(cloud: Cloud) -> Flags:
     """Whether |ψ|² fails to decay as a coordinate, a particle or all particles move far away."""
+    if cloud.model.box:
+        return np.zeros(len(cloud), bool)
     return np.asarray((_far_weights(cloud, _FAR)[1] > 0).all(axis=2).any(axis=0))
 
 
@@ -43,6 +45,8 @@ class Tails(NamedTuple):
 
 def tails_of(cloud: Cloud) -> Tails:
     """In the direction where each is longest."""
+    if cloud.model.box:
+        return Tails(*np.full((3, len(cloud)), np.inf))
     moved, log_weight = _far_weights(cloud, _TAIL)
     is_zero = np.isneginf(log_weight)
     overflows = (np.isinf(cloud.evaluate([cloud.model.potential], moved)[0]) & ~is_zero).any()

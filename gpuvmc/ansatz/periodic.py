@@ -1,0 +1,177 @@
+"""The trial function of a periodic box: plane waves for fermions, and factors that repeat.
+
+A pair's terms are functions of the bent distance s = r - r³/3R², which is flat where r reaches
+half the box, R. So cusps, cores and series need no cut-off of their own. Forces that reach further
+also get polynomials along the axes, which go on into the corners of the box.
+"""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from gpuvmc.ansatz import cores
+from gpuvmc.ansatz.bonds import Bond, bond_of
+from gpuvmc.ansatz.coordinates import Hub, legendre
+from gpuvmc.ansatz.cusps import missing_cusps
+from gpuvmc.ansatz.document import with_psi
+from gpuvmc.ansatz.envelopes import NEEDED, SPARE
+from gpuvmc.ansatz.orbitals import determinants_for
+from gpuvmc.ansatz.rough import Terms
+from gpuvmc.ansatz.sheet import Sheet, added, multiplied
+from gpuvmc.ansatz.trial import Trial, own_psi, product_of, trial_of
+from gpuvmc.arrays import Flags, Floats
+from gpuvmc.formula.ewald import without_ewald
+from gpuvmc.formula.expr import ZERO
+from gpuvmc.formula.vocabulary import AXES
+from gpuvmc.landscape.periodic import BoxLandscape, Ripple
+from gpuvmc.systems.translation import absolute_part
+
+_RADIAL_TERMS = 7
+_SAMPLES = 16
+_MOST_THAT_FEEL_CORNERS = 20  # particles; among more, a short force is over by half the box
+_STILL_FELT = 0.01  # V at half the box, over the kinetic energy at the mean spacing
+
+
+@dataclass(frozen=True, eq=False)
+class _BentHub(Hub):
+    bent: str
+
+    def distance(self, index: str) -> str:
+        return self.bent
+
+
+class BoxComposer:
+    """`sound` says which points have a ground state. The others are written like one that has."""
+
+    def __init__(self, landscape: BoxLandscape, sound: Flags) -> None:
+        self._landscape, self._source = landscape, landscape.grid
+        self._sheet, model = Sheet(self._source), self._source.model
+        self._points = np.where(sound, np.arange(len(sound)), sound.argmax())
+        assert model.box is not None
+        self._box = model.box
+        self._determinants, self.notes = determinants_for(self._sheet, [])
+
+    def trial(self) -> Trial:
+        sheet, landscape, model = self._sheet, self._landscape, self._source.model
+        are_correlated = landscape.parts.interacts
+        are_correlated |= model.has_like_spins and not self._source.uniform.all()
+        hubs = {key: self._hub(key) for key in landscape.pairs if are_correlated}
+        factors = [*own_psi(sheet), *self._determinants]
+        if not self._source.description.has_psi or not model.has_branches:
+            factors += [
+                self._hard_core(hub, landscape.hard_cores[key]) for key, hub in hubs.items()
+            ]
+        base, frozen = with_psi(sheet, multiplied(*factors)), set[str]()
+        shares = np.random.default_rng(0).random((_SAMPLES, model.particles, model.dimensions))
+        places = (shares - 0.5) * self._source.sides[:, None, None]
+        terms: Terms = defaultdict(list)
+        for hub in hubs.values():
+            bond = hub.bond
+            for condition, own in missing_cusps(hub, base, places, landscape.spacing, frozen):
+                terms[bond, condition] += own
+            terms[bond, ""] += cores.core_terms(hub, SPARE if self._has_psi else NEEDED)
+            terms[bond, ""] += cores.core_series(hub)
+            for label, condition, _ in bond.channels:
+                terms[bond, condition] += [self._radial(hub, label), *self._corners(bond, label)]
+        for k in range(len(landscape.families)):
+            bond = bond_of(sheet, landscape.families, (k,), [])
+            terms[bond, ""] += [self._ripple(bond, own) for own in landscape.ripples(k)]
+        return trial_of(sheet, product_of(sheet, factors, terms, []), frozen)
+
+    @property
+    def _has_psi(self) -> bool:
+        return self._source.description.has_psi
+
+    def _side(self, axis: int) -> str:
+        """The file's own names for it may mean something else."""
+        first = self._box.sides.index(self._box.sides[axis])
+        words = ("side", AXES[first] * (len(set(self._box.sides)) > 1))
+        source = self._source.description.sides[first]
+        return self._sheet.define(
+            words, self._source.description.readings.of(source).plain or source.text
+        )
+
+    def _half(self) -> str:
+        sides = dict.fromkeys(map(self._side, range(len(self._box.sides))))
+        shortest = f"min({', '.join(sides)})" if len(sides) > 1 else next(iter(sides))
+        return self._sheet.define(("half", "box"), f"{shortest} / 2")
+
+    def _bent(self, r: str) -> str:
+        return f"{r} * (1 - ({r} / {self._half()})^2 / 3)"
+
+    def _hub(self, key: tuple[int, int]) -> _BentHub:
+        sheet, landscape = self._sheet, self._landscape
+        readings = [landscape.pairs[key][point] for point in self._points]
+        bond, near = bond_of(sheet, landscape.families, key, readings), "r_ij"
+        if bond.dimensions > 1:
+            near = sheet.define(("near", "ij"), f"min(r_ij, {self._half()})")
+        poles = [own.poles[0] if own.poles else None for own in readings]
+        centres = np.zeros((len(readings), bond.dimensions))
+        return _BentHub(bond, "", centres, poles, sheet.define(("bent", "ij"), self._bent(near)))
+
+    def _hard_core(self, hub: _BentHub, radii: Floats) -> str:
+        if not radii.any():
+            return "1"
+        # Rounding must not leave ψ a sliver inside.
+        radius = self._sheet.number(("wall", hub.bond.label), radii * (1 + 1e-13), 15)
+        return hub.bond.over_all(f"max(0, 1 - {self._bent(radius)} / {hub.bent})", loop="prod")
+
+    def _radial(self, hub: _BentHub, label: str) -> str:
+        """t runs from 0 to 1, and falls off as 1/r, as the screened factor of two charges does."""
+        sheet, bond, landscape = self._sheet, hub.bond, self._landscape
+        length = sheet.number(("scale", bond.label), np.minimum(landscape.spacing, landscape.half))
+        stretch = f"(1 + 1.5 * {length} / {self._half()})"
+        t = sheet.define(("t", bond.label), f"{stretch} * (1 - {length} / ({length} + {hub.bent}))")
+        series = (
+            multiplied(
+                sheet.coefficient("a", bond.label, label, str(k + 1)),
+                legendre(bond, k, f"2 * {t} - 1"),
+            )
+            for k in range(_RADIAL_TERMS)
+        )
+        return f"{t}^2 * ({added(series)})"
+
+    def _corners(self, bond: Bond, label: str) -> list[str]:
+        """Polynomials of a wave along each axis, which stands in for 1 - cos kx at less cost."""
+        if bond.dimensions == 1 or not self._reaches_the_corners(bond):
+            return []
+        sheet, waves = self._sheet, []
+        for axis, part in enumerate(bond.components("ij")):
+            square = f"(2 * {part} / {self._side(axis)})^2"
+            waves.append(sheet.define(("wave", AXES[axis]), f"{square} * (2 - {square})"))
+        orders = range(1, len(waves) + 1)
+        groups = [[multiplied(*own) for own in combinations(waves, n)] for n in orders]
+        groups.append([f"{own}^2" for own in waves])
+        force = without_ewald(bond.readings[0].field.potential)
+        if len(set(self._box.sides)) > 1 or any(q.op == "coordinate" for q in force.geometry):
+            groups = [[own] for group in groups for own in group]
+        return [
+            f"{sheet.coefficient('c', bond.label, label, str(k))} * ({added(group)})"
+            for k, group in enumerate(groups, 1)
+        ]
+
+    def _reaches_the_corners(self, bond: Bond) -> bool:
+        landscape, axis = self._landscape, np.eye(bond.dimensions)[:1]
+        return self._source.model.particles <= _MOST_THAT_FEEL_CORNERS or any(
+            np.ptp(own.field(np.array([[0.8], [0.99]]) * half * axis))
+            > _STILL_FELT * own.field.kinetic(spacing)
+            for own, half, spacing in zip(
+                bond.readings, landscape.half, landscape.spacing, strict=True
+            )
+        )
+
+    def _ripple(self, bond: Bond, ripple: Ripple) -> str:
+        sheet, (wave, amplitude) = self._sheet, ripple
+        factors = [
+            f"{function}({2 * n} * pi * {AXES[axis]}_i / {self._side(axis)})"
+            for axis, n, function in wave.factors
+        ]
+        words = (f"{function[0]}{n}{AXES[axis]}" for axis, n, function in wave.factors)
+        # The system's own ψ may have it already.
+        is_new = (
+            absolute_part(self._source.model.log_psi) is ZERO and not bond.families[0].species.spins
+        )
+        name = sheet.coefficient("b", bond.label, *words, start=is_new * amplitude)
+        return multiplied(name, *factors)
