@@ -9,7 +9,7 @@ from gpuvmc.ansatz.flexible import degrees_for
 from gpuvmc.arrays import Floats
 from gpuvmc.dynamics.drive import Drive
 from gpuvmc.dynamics.form import Form
-from gpuvmc.dynamics.terms import Bond, centre, polynomial_bonds, polynomials, quadratics
+from gpuvmc.dynamics.terms import Bond, centre, periods, polynomial_bonds, polynomials, quadratics
 from gpuvmc.dynamics.traits import Traits
 from gpuvmc.errors import InputError
 from gpuvmc.formula.derivatives import Differentiator
@@ -25,6 +25,7 @@ _MOST_PARAMETERS = 8
 
 _MOST_MISSED = 0.4  # of the drive's variance. A Gaussian's width misses a quarter of that of x⁴.
 _MOST_TERMS = 48  # of one polynomial
+_MOST_TERMS_IN_A_BOX = (17, 48, 48)  # by dimensions; short waves make the motion stiff
 # A polynomial's scales, over the cloud's radius and rim. Excited states reach further than ψ².
 _RADII, _RIMS = 2.3, 1.3
 _ROUNDING = 1e-9  # of a formula's spread, as a share of its size
@@ -53,9 +54,12 @@ class Freedom:
         if flexible == "never" or (flexible == "auto" and not reason):
             is_lacking = bool(reason) and len(own) <= _MOST_PARAMETERS
             return replace(bare, parameters=np.array(list(own), str), is_lacking=is_lacking)
-        form = self._flexible(bare, may_be_rigid=flexible == "auto")
-        added = ["a moving Gaussian"] * form.has_quadratics
-        added += ["the Legendre polynomials of solve"] * bool(form.radial_degree)
+        if self._model.box:
+            form, added = self._periodic(bare), ["waves and polynomials that fit the box"]
+        else:
+            form = self._flexible(bare, may_be_rigid=flexible == "auto")
+            added = ["a moving Gaussian"] * form.has_quadratics
+            added += ["the Legendre polynomials of solve"] * bool(form.radial_degree)
         note = f"flexible factors were added ({' and '.join(added)}), and only those move"
         self.notes[:] = [f"{reason}, so {note}" if flexible == "auto" else note]
         return form
@@ -95,6 +99,8 @@ class Freedom:
         pushes = [*self._pushes, *self._lopsided_forces()]
         if any((_missed(push, terms) > _MOST_MISSED).any() for push in pushes):
             return reason
+        if self._model.box:
+            return ""
         # A shift or swelling that they lack adds up, however weak it is beside the rest. A cloud
         # that starts off its place or size has one without any drive.
         shapes = [*terms, *self._values(quadratics(self._model, bare), bare.lengths)]
@@ -124,7 +130,7 @@ class Freedom:
             families=np.array([0, *(span.stop for span in traits.families)]),
             is_self_bound=bool(self._drive.before.self_bound.all()),
             is_round=traits.is_round,
-            is_trapped=self._has_short_tails(),
+            is_trapped=not model.box and self._has_short_tails(),
             lengths={centre(axis).data: middle[:, axis] for axis in range(model.dimensions)},
         )
 
@@ -150,18 +156,36 @@ class Freedom:
         interacts = model.particles > 1 and not (follows and traits.is_quadratic)
         form.has_pairs = interacts
         form.has_singles = not (form.is_self_bound or (is_harmonic and interacts))
+        for bond in self._with_polynomials(form, _MOST_TERMS):
+            form.lengths = form.lengths | self._lengths(bond, form)
+        return form
+
+    def _periodic(self, bare: Form) -> Form:
+        traits, model, points = self._traits, self._model, len(self._cloud)
+        counts = [traits.periods(axis) for axis in range(model.dimensions)]
+        has_pairs = model.particles > 1 and not traits.are_independent
+        counts = counts if has_pairs or any(counts) else [1] * len(counts)
+        lengths = {periods(axis).data: np.full(points, float(n)) for axis, n in enumerate(counts)}
+        form = replace(bare, has_singles=any(counts), has_pairs=has_pairs)
+        form.lengths = form.lengths | lengths
+        sides = self._cloud.sides
+        spacing = (sides.prod(axis=1) / model.particles) ** (1 / model.dimensions)
+        for bond in self._with_polynomials(form, _MOST_TERMS_IN_A_BOX[model.dimensions - 1]):
+            form.lengths[bond.length("radius").data] = spacing
+        return form
+
+    def _with_polynomials(self, form: Form, most_terms: int) -> list[Bond]:
+        """Gives the form the highest degrees that it can afford."""
+        model = self._model
         degrees = degrees_for(model.particles - (not form.has_singles))
         while True:
             form.radial_degree = degrees.radial
             form.cartesian_degree = degrees.cartesian[model.dimensions - 1]
             bonds = polynomial_bonds(model, form)
             sizes = (len(polynomials(own, own.loops[0], model.dimensions, form)) for own in bonds)
-            if max(sizes) <= _MOST_TERMS:
-                break
+            if max(sizes) <= most_terms or degrees == degrees.lowered():
+                return bonds
             degrees = degrees.lowered()
-        for bond in bonds:
-            form.lengths = form.lengths | self._lengths(bond, form)
-        return form
 
     def _moves_rigidly(self, form: Form) -> bool:
         """A Gaussian stays one, a uniform force shifts (Kohn), and a scale-free state swells."""

@@ -1,12 +1,26 @@
-"""The flexible factors of a moving ψ: quadratics, and the Legendre polynomials of `solve`."""
+"""The flexible factors of a moving ψ: quadratics, and polynomials or in a box waves."""
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import combinations_with_replacement, product
+from operator import mul
 
 from gpuvmc.dynamics.form import Form
-from gpuvmc.formula.expr import ONE, Expr, coordinate, name, offset, radius, separation, total
+from gpuvmc.formula.box import Box
+from gpuvmc.formula.expr import (
+    ONE,
+    Expr,
+    Sides,
+    coordinate,
+    name,
+    offset,
+    radius,
+    separation,
+    total,
+)
 from gpuvmc.formula.expr import product as multiplied
+from gpuvmc.formula.functions import call
 from gpuvmc.formula.loops import Stretch, stretches
 from gpuvmc.formula.special import POLYNOMIALS
 from gpuvmc.formula.vocabulary import AXES
@@ -20,12 +34,18 @@ def centre(axis: int) -> Expr:
     return name(f"centre.{AXES[axis]}")
 
 
+def periods(axis: int) -> Expr:
+    """How often V and ψ repeat along this side of a box. It is 0 if they are uniform there."""
+    return name(f"periods.{AXES[axis]}")
+
+
 @dataclass(frozen=True)
 class Bond:
     """The positions of one family's particles, or the separations of two families' pairs."""
 
     spans: tuple[range, ...]
     loops: list[Stretch]
+    box: Box | None
 
     @property
     def is_pair(self) -> bool:
@@ -42,13 +62,17 @@ class Bond:
         assert loop.i is not None
         if loop.j is None:
             return [coordinate(loop.i, axis) for axis in range(dimensions)]
-        return [offset(loop.i, loop.j, axis) for axis in range(dimensions)]
+        return [offset(loop.i, loop.j, axis, self._sides) for axis in range(dimensions)]
 
     def distance(self, loop: Stretch, dimensions: int) -> Expr:
         assert loop.i is not None
         if loop.j is None:
             return radius(loop.i, dimensions)
-        return separation(loop.i, loop.j, dimensions)
+        return separation(loop.i, loop.j, dimensions, self._sides)
+
+    @property
+    def _sides(self) -> Sides:
+        return self.box.sides if self.box else ()
 
 
 def polynomial_bonds(model: Model, form: Form) -> list[Bond]:
@@ -64,7 +88,7 @@ def _bonds(model: Model, members: Iterable[tuple[range, ...]]) -> list[Bond]:
         return model.species[model.species_of(span.start)].groups
 
     bonds = [
-        Bond(spans, stretches("ij"[: len(spans)], list(map(groups, spans)), None, None))
+        Bond(spans, stretches("ij"[: len(spans)], list(map(groups, spans)), None, None), model.box)
         for spans in members
     ]
     return [bond for bond in bonds if bond.loops]
@@ -99,6 +123,8 @@ def quadratics(model: Model, form: Form) -> list[Expr]:
 
 def polynomials(bond: Bond, loop: Stretch, dimensions: int, form: Form) -> list[Expr]:
     """The first is 1. None of them changes a cusp."""
+    if bond.box:
+        return [ONE, *_periodic(bond, bond.box, loop, form)]
     is_alone = dimensions > 1 and form.families[-1] == 2 and not form.has_singles
     is_radial = form.is_round or (bond.is_pair and not is_alone)
     terms = [ONE]
@@ -108,6 +134,32 @@ def polynomials(bond: Bond, loop: Stretch, dimensions: int, form: Form) -> list[
     if not is_radial:
         terms += _cartesian(bond, bond.vector(loop, dimensions), form)
     return terms
+
+
+def _periodic(bond: Bond, box: Box, loop: Stretch, form: Form) -> Iterator[Expr]:
+    """Sines and cosines, and for a pair also polynomials that are flat at half the box."""
+    dimensions, degree = len(box.sides), form.cartesian_degree
+    counts = [ONE if bond.is_pair else periods(axis) for axis in range(dimensions)]
+    varies = [own is ONE or form.lengths[own.data].any() for own in counts]
+    if bond.is_pair:
+        half, r = box.shortest / 2, bond.distance(loop, dimensions)
+        near = call("min", r, half) if dimensions > 1 else r
+        bent, length = near * (1 - (near / half) ** 2 / 3), bond.length("radius")
+        t = (1 + 1.5 * length / half) * (1 - length / (length + bent))
+        yield from (t**2 * _legendre(n, 2 * t - 1) for n in range(form.radial_degree))
+        # Those fill a line. Elsewhere the corners remain, which only a few particles feel.
+        degree = 0 if dimensions == 1 else {2: degree, 3: 2, 4: 2}.get(form.families[-1], 1)
+    vector = bond.vector(loop, dimensions)
+    phases = [math.tau * n * x / side for n, x, side in zip(counts, vector, box.sides, strict=True)]
+    are_alike = bond.is_pair and bond.spans[0] == bond.spans[1]
+    for wave in product(*(range(1 + degree * own) for own in varies)):
+        kinds = [
+            ("cos", "sin")[: 1 + bool(n and not is_even)]
+            for n, is_even in zip(wave, form.mirrors, strict=True)
+        ]
+        for functions in product(*kinds) if 0 < sum(wave) <= degree else ():
+            if not (are_alike and functions.count("sin") % 2):
+                yield multiplied(map(call, functions, map(mul, wave, phases)))
 
 
 def _radial(bond: Bond, r: Expr, form: Form) -> list[Expr]:

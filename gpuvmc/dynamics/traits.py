@@ -18,6 +18,7 @@ from gpuvmc.systems.translation import absolute_part
 
 _SAMPLES = 16
 _ROUNDING = 1e-9  # of a sum, as a share of its terms
+_MOST_PERIODS = 64
 _FAR = 128  # times the cloud's size
 
 
@@ -50,6 +51,8 @@ class Traits:
     def is_round(self) -> bool:
         dimensions = self._model.dimensions
         turn = np.linalg.qr(np.random.default_rng(0).normal(size=(dimensions, dimensions)))[0]
+        if self._model.box:
+            return False
         return dimensions > 1 and bool(self.mirrors.all()) and self._is_kept(self._places @ turn)
 
     @cached_property
@@ -65,6 +68,26 @@ class Traits:
                 cuts.add(particle)
         ends = sorted(cuts)
         return list(map(range, ends, ends[1:]))
+
+    def periods(self, axis: int) -> int:
+        """How often everything repeats along a side of the box, or 0 if it is uniform there."""
+        side = self._cloud.sides[:, None, None] * np.eye(self._model.dimensions)[axis]
+        if self._is_kept(self._places + 0.2763 * side):
+            return 0
+        counts = range(_MOST_PERIODS, 1, -1)
+        return next((n for n in counts if self._is_kept(self._places + side / n)), 1)
+
+    @cached_property
+    def are_independent(self) -> bool:
+        """Whether V and ln|ψ| are sums of a term for each particle."""
+        choice = np.random.default_rng(0).random(self._places.shape[1:3])
+        first = (choice < np.median(choice, axis=1, keepdims=True))[..., None]
+        terms = [
+            (one * other, self._places + self._way * np.where(first, one > 0, other > 0))
+            for one in (1, -1)
+            for other in (1, -1)
+        ]
+        return self._cancels([*self._potentials, self._model.log_psi], terms)
 
     def is_polynomial(self, exprs: Sequence[Expr], degree: int) -> bool:
         """Of degree 0, 1 or 2 at most, in all the coordinates."""

@@ -10,9 +10,8 @@ from PIL import Image
 
 from gpuvmc.errors import InputError
 from gpuvmc.figures.evolution import Motion, draw_trace, traces_of, usual_density
-from gpuvmc.figures.style import axis_label, colours
+from gpuvmc.figures.style import axis_label, colours, height_label
 from gpuvmc.results.columns import density_names
-from gpuvmc.results.density import kind_of
 
 _MOST_FRAMES, _MILLISECONDS = 200, 80
 
@@ -38,8 +37,8 @@ class Animation:
         result = first.selection.result
         above.set(
             ylim=(0, 1.05 * max(values.max() for _, values in self._densities) or 1),
-            xlabel=axis_label(result, kind_of(name), "length"),
-            ylabel=axis_label(result, "density", "length", "⁻¹"),
+            xlabel=axis_label(result, self._motions[0].evolution.densities[name].axes[0], "length"),
+            ylabel=height_label(result, name, "density"),
         )
         if 1 < len(self._motions) <= 6:
             above.legend(loc="upper right")

@@ -19,7 +19,7 @@ from gpuvmc.figures.style import (
     unordered_colours,
 )
 from gpuvmc.results.columns import density_names
-from gpuvmc.results.density import kind_of, species_in, whose
+from gpuvmc.results.density import FUNCTIONS, kind_of, species_in, whose
 from gpuvmc.results.result import Result
 from gpuvmc.results.selection import Selection
 
@@ -32,7 +32,8 @@ class _Entry(NamedTuple):
     point: int
 
 
-_LINE_KINDS = ("x", "r", "r12")
+_LINE_KINDS = ("x", "y", "z", "r", "r12", *FUNCTIONS)
+_TITLES = {"r12": "distance within a pair", "g_r": "pair distribution", "s_k": "structure factor"}
 _FROM_CENTRE = "from the centre of mass"
 _LINE_HEIGHT = 3.4
 
@@ -103,6 +104,9 @@ def _height_label(result: Result, power: str) -> str:
 def _visible(result: Result, name: str, point: int, axis: int) -> tuple[float, float]:
     """The part of an axis that holds nearly all of the density."""
     density = result.densities[name]
+    if result.box is not None:
+        edges = density.edges[axis][point]
+        return 0 if kind_of(name) in FUNCTIONS else edges[0], edges[-1]
     heights = np.nan_to_num(density.values[point])
     cumulative = np.cumsum(heights if heights.ndim == 1 else heights.sum(axis=1 - axis))
     first, last = np.searchsorted(cumulative, cumulative[-1] * np.array([2e-4, 1 - 5e-4]))
@@ -130,16 +134,20 @@ def _draw_lines(canvas: SubFigure, row: list[list[_Entry]]) -> None:
             detail = _whose(name, selection)
         axes.set_xlim(_common_span(alike, 0))
         axes.set_ylim(0, axes.get_ylim()[1] * (1 + 0.08 * min(len(entries), 5)))
-        axes.set_xlabel(axis_label(result, kind, "length"))
+        variable, estimate = result.densities[name].axes[0], f", {result.estimator} estimate"
+        axes.set_xlabel(axis_label(result, variable, "length", "⁻¹" * (variable == "k")))
         axes.set_ylabel(_height_label(result, "⁻¹"))
+        if kind in FUNCTIONS:
+            axes.set_ylabel(FUNCTIONS[kind] + estimate * bool(result.estimator))
+            axes.axhline(1, color="0.6", linewidth=0.6, zorder=0)
         axes.set_title(f"{_line_title(kind, entries)}\n{detail}".strip())
-        axes.legend(loc="upper right")
+        axes.legend(loc="lower right" if kind in FUNCTIONS else "upper right")
 
 
 def _line_title(kind: str, entries: list[_Entry]) -> str:
-    if kind == "r12":
-        return "distance within a pair"
-    quantity = "position" if kind == "x" else "distance"
+    if kind in _TITLES:
+        return _TITLES[kind]
+    quantity = "distance" if kind == "r" else "position"
     bound = [entry.selection.result.self_bound for entry in entries]
     if any(bound):
         return f"{quantity} {_FROM_CENTRE}" + "\nif self-bound, else from the origin" * (
@@ -151,8 +159,15 @@ def _line_title(kind: str, entries: list[_Entry]) -> str:
 def _draw_histogram(axes: Axes, entry: _Entry, colour: Any, label: str) -> None:
     density = entry.selection.result.densities[entry.name]
     heights, edges = density.values[entry.point], density.edges[0][entry.point]
-    axes.stairs(heights, edges, fill=True, color=colour, alpha=0.18)
-    axes.stairs(heights, edges, color=colour, label=label)
+    if density.places is not None:
+        error = None if density.error is None else density.error[entry.point]
+        style = {"color": colour, "label": label, "markersize": 3, "linewidth": 0.7}
+        axes.errorbar(density.places[entry.point], heights, error, fmt="o-", **style)
+        return
+    if kind_of(entry.name) not in FUNCTIONS:
+        axes.stairs(heights, edges, fill=True, color=colour, alpha=0.18)
+    baseline = None if kind_of(entry.name) in FUNCTIONS else 0
+    axes.stairs(heights, edges, color=colour, label=label, baseline=baseline)
     _draw_band(axes, entry, colour)
 
 
@@ -190,6 +205,8 @@ def _draw_species(axes: Axes, entries: list[_Entry], names: list[str]) -> None:
             label = _whose(entry.name, entry.selection)
             label = " " * label.startswith("_") + label
             _draw_histogram(axes, entry, palette[entry.name], label)
+        elif kind_of(entry.name) in FUNCTIONS:
+            _draw_histogram(axes, entry, "0.35", "all particles")
         else:
             density = entry.selection.result.densities[entry.name]
             heights, edges = density.values[entry.point], density.edges[0][entry.point]

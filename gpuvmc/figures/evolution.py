@@ -14,12 +14,13 @@ from gpuvmc.figures.style import (
     axis_label,
     check_panel_count,
     colours,
+    height_label,
     panels,
     point_label,
 )
 from gpuvmc.results.columns import density_names
 from gpuvmc.results.data import Estimate, Evolution
-from gpuvmc.results.density import kind_of, species_in
+from gpuvmc.results.density import species_in
 from gpuvmc.results.frames import NOISE, is_idle, is_trusted, travel
 from gpuvmc.results.selection import Selection
 
@@ -78,7 +79,8 @@ def motions_of(selections: list[Selection]) -> list[Motion]:
 def usual_density(motion: Motion) -> str | None:
     """Along the axis where the cloud moves most. If it stays in place, x shows it breathing."""
     axes = [name for name in motion.evolution.densities if name in ("x", "y", "z")]
-    return max(axes, key=lambda axis: max(motion.moves(f"mean_{axis}"), NOISE), default=None)
+    uniform = "g_r" if "g_r" in motion.evolution.densities else None
+    return max(axes, key=lambda axis: max(motion.moves(f"mean_{axis}"), NOISE), default=uniform)
 
 
 def label_of(motion: Motion, name: str) -> str:
@@ -130,11 +132,9 @@ def _draw_maps(canvas: SubFigure, motions: list[Motion], name: str) -> None:
         half = (time[1] - time[0]) / 2
         columns = np.append(time[motion.frames] - half, time[motion.frames][-1] + half)
         mesh = axes.pcolormesh(columns, edges, values.T, cmap="magma", vmin=0, rasterized=True)
-        canvas.colorbar(
-            mesh, ax=axes, label=axis_label(result, "density", "length", "⁻¹"), pad=0.02
-        )
+        canvas.colorbar(mesh, ax=axes, label=height_label(result, name, "density"), pad=0.02)
         title = ", ".join(filter(None, [*species_in(name), motion.label]))
-        position = axis_label(result, kind_of(name), "length")
+        position = axis_label(result, motion.evolution.densities[name].axes[0], "length")
         axes.set(xlim=time[[0, -1]], xlabel=time_label(motion), ylabel=position, title=title)
         if np.isfinite(until := motion.evolution.trusted_until[motion.point]):
             axes.axvline(until, color="white", linestyle=":", linewidth=1.2)

@@ -13,6 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import SubFigure
 
 from gpuvmc.errors import InputError
+from gpuvmc.results.density import FUNCTIONS, kind_of
 from gpuvmc.results.result import Result
 from gpuvmc.results.selection import Selection
 
@@ -110,6 +111,11 @@ def axis_label(result: Result, name: str, unit_of: str | None = None, power: str
         base = unit if re.fullmatch("[A-Za-z]+", str(unit)) else f"({unit})"
         unit = {"²": f"{base}²", "⁻¹": f"per {unit}", "⁻²": f"per {base}²"}[power]
     return symbols(name) + (f"  [{unit}]" if unit else "")
+
+
+def height_label(result: Result, name: str, usual: str, power: str = "⁻¹") -> str:
+    """Of a density. g(r) and S(k) have no unit."""
+    return FUNCTIONS.get(kind_of(name)) or axis_label(result, usual, "length", power)
 
 
 def point_label(selection: Selection, point: int, names: Sequence[str]) -> str:

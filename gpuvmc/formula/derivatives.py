@@ -1,7 +1,6 @@
 """Partial derivatives with respect to one leaf: a name, a coordinate or a distance."""
 
 from gpuvmc.dag import in_order
-from gpuvmc.errors import InputError
 from gpuvmc.formula.determinants import derivative_of
 from gpuvmc.formula.expand import expand
 from gpuvmc.formula.expr import (
@@ -63,8 +62,6 @@ def partial(expr: Expr, index: int) -> Expr:
         base, exponent = factors[index]
         factors[index] = (base, exponent - 1)
         return exponent * power_product(factor for factor in factors if factor[1] != 0)
-    if expr.op == "ewald":
-        raise InputError("ewald(…) has no derivative here; use it as a term of V or an observable")
     if expr.op == "power":
         base, exponent_expr = expr.args
         if index == 0:

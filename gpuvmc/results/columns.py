@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from gpuvmc.errors import InputError, quoted, suggestion
-from gpuvmc.results.density import Density, kind_of, species_in
+from gpuvmc.results.density import FUNCTIONS, Density, kind_of, species_in
 from gpuvmc.results.files import writing
 from gpuvmc.results.result import FilePath, Result
 from gpuvmc.results.selection import Selection
@@ -73,7 +73,9 @@ def _lines(selection: Selection, name: str, point: int) -> Iterator[str]:
     origin = " from the centre of mass" * (result.self_bound and kind_of(name) != "r12")
     heading = f"density_{name}{estimate}{origin} of {result.metadata['system']} {' '.join(values)}"
     yield "".join(filter(str.isprintable, heading))
-    yield f"# {' '.join(axes)} density" + " error" * (density.error is not None)
+    yield f"# {' '.join(axes)} {FUNCTIONS.get(kind_of(name), 'density')}" + " error" * (
+        density.error is not None
+    )
     cells = np.char.mod("%.6g", heights)
     if density.error is not None:
         cells = np.char.add(cells, np.char.mod(" %.3g", density.error[point]))

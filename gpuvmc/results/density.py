@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 from gpuvmc.arrays import Floats
 
+FUNCTIONS = {"g_r": "g(r)", "s_k": "S(k)"}  # the kinds that are no probability densities
+
 
 @dataclass(frozen=True)
 class Density:

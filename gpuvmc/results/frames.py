@@ -97,7 +97,8 @@ def evolution_from(checked: Checked, points: int, labels: list[str]) -> Evolutio
     for name in checked("evolution_density_names", "U", None).tolist():
         edges = reals(f"edges_{name}", points, None)
         values = reals(f"density_{name}", *shape, edges.shape[1] - 1)
-        densities[name] = Density((name[0],), values, (edges,), reals(f"outside_{name}", *shape))
+        axis = "r" if name.startswith("g_r") else name[0]
+        densities[name] = Density((axis,), values, (edges,), reals(f"outside_{name}", *shape))
     energy = Estimate(reals("energy", *shape), reals("error", *shape))
     return Evolution(
         time,

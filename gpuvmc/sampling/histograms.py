@@ -134,10 +134,10 @@ def _pair_functions(model: Model) -> list[Histogram]:
     ]
 
 
-def histograms_in_time(model: Model) -> list[Histogram]:
+def histograms_in_time(model: Model, is_uniform: bool = False) -> list[Histogram]:
     """Of all particles and of each species: each coordinate, and r, or in a box g(r)."""
     members, d = _members(model)[0], model.dimensions
-    kinds = AXES[:d] + "r" * (d > 1 and not model.box)
+    kinds = AXES[:d] * (not is_uniform or model.particles == 1) + "r" * (d > 1 and not model.box)
     positions = [
         _of_singles(a, a, own, d, suffix) for suffix, own in members.items() for a in kinds
     ]

@@ -54,6 +54,8 @@ def read_box(
         if varied := sorted(names_in(side) - constants.keys()):
             cause = f"{source.label} uses the variational parameter {varied[0]}"
             raise InputError(f"{cause}, so energies could not be compared; move it to [constants]")
+    if "t" not in scope.readings.lexicon.declared and "t" in scope.readings.words(*sources):
+        raise InputError("the box uses the time t, but cannot change in time; give t a value")
     return Box(sides, shapes or shapes_of(lengths_of(sides, constants)))
 
 

@@ -101,16 +101,17 @@ def density(result: gpuvmc.Result, point: int, names: list[str]) -> Drawing:
     kind = names[0].partition(".")[0]
     estimator = f"{result.estimator} " if result.estimator else ""
     origin = _origin(result, kind)  # last, since a narrow panel cuts its title short
-    title = f"{estimator}P({kind}){describe(result, point)}" + f",{origin}" * bool(origin)
+    function = {"g_r": "g(r)", "s_k": "S(k)"}.get(kind, f"P({kind})")
+    title = f"{estimator}{function}{describe(result, point)}" + f",{origin}" * bool(origin)
     series = []
     for name, colour, marker in zip(names, _COLOURS, _MARKERS, strict=False):
         own = result.densities[name]
-        heights, edges = own.values[point], own.edges[0][point]
+        heights, centres = own.values[point], own.centres[0][point]
         if not np.isfinite(heights).all() or not heights.any():
             continue
         first, last = np.flatnonzero(heights > 1e-3 * heights.max())[[0, -1]]
         shown = slice(max(0, first - 1), last + 2)
-        x, y = (edges[1:] + edges[:-1])[shown] / 2, heights[shown]
+        x, y = centres[shown], heights[shown]
         if whose := _whose(name):  # markers tell the species apart on a screen without colours
             some = np.linspace(0, len(x) - 1, 7)[1:-1].astype(int)
             series += [

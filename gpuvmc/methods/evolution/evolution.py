@@ -19,6 +19,7 @@ from gpuvmc.results.checkpoint import Tree, rebuilt
 from gpuvmc.results.result import Result
 from gpuvmc.sampling.histograms import histograms_in_time
 from gpuvmc.sampling.walk import Walk
+from gpuvmc.systems.translation import absolute_part
 
 _STEPS_PER_RADIAN = (4, 1.5)  # of the cloud's motion, and more for each degree of a polynomial
 
@@ -35,8 +36,13 @@ class TimeEvolution(Method):
         self._drive, self._walk, self._plan = drive, walk, plan
         self._trajectory: Trajectory | None = None
         rows = len(self.grid) * (plan.frames + 1)
+        is_uniform = self.grid.uniform.all() and not absolute_part(drive.model.potential).geometry
         self._histograms = densities.affordable_histograms(
-            job, histograms_in_time(drive.model), rows, job.settings.densities, "frames"
+            job,
+            histograms_in_time(drive.model, bool(is_uniform)),
+            rows,
+            job.settings.densities,
+            "frames",
         )
         before = self.grid.description
         used = set[str]().union(*map(names_in, [before.driven_potential, *before.model.masses]))

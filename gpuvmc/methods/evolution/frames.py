@@ -10,6 +10,7 @@ from gpuvmc.dynamics.form import Form
 from gpuvmc.dynamics.terms import centre
 from gpuvmc.formula.vocabulary import AXES
 from gpuvmc.results.density import Density
+from gpuvmc.results.normalisation import normalise, ranges_in_a_box
 from gpuvmc.sampling.histograms import LINE_BINS, Histogram
 
 _REACH = {True: 4.5, False: 7}  # of a histogram, in standard deviations: in a trap, and not
@@ -56,8 +57,12 @@ class Averages:
         position = self.position[:0] if self.form.is_self_bound else self.position
         return np.array([self.energy, *position, size, *self.observables])
 
-    def ranges(self, histograms: list[Histogram]) -> Floats:
+    def ranges(self, histograms: list[Histogram], sides: Floats) -> Floats:
         """The ends of each histogram, by (histogram, end, point)."""
+        if np.isfinite(sides).all():
+            fixed = ranges_in_a_box(sides, histograms)
+            found = [[fixed[end] for end in own.ranges[0]] for own in histograms]
+            return np.array(found).reshape(-1, 2, len(sides))
         middle, variance = self.position.mean(axis=2), self.variance.mean(axis=2)
         reach = _REACH[self.form.is_trapped] * np.sqrt(variance)
         ends = dict(zip(AXES, np.stack([middle - reach, middle + reach], axis=1), strict=False))
@@ -94,6 +99,20 @@ class Frames:
             np.full((len(histograms), 2, *shape), np.nan),
             np.zeros((*shape, sum(own.slots for own in histograms))),
         )
+
+    def densities_in_a_box(self, histograms: list[Histogram], sides: Floats) -> dict[str, Density]:
+        points, frames = self.residual.shape
+        ranges = ranges_in_a_box(np.repeat(sides, frames, axis=0), histograms)
+        found = normalise(histograms, self.counts.reshape(points * frames, 1, -1), ranges)
+        return {
+            name: Density(
+                own.axes,
+                own.values.reshape(points, frames, -1),
+                (own.edges[0][::frames],),
+                own.outside.reshape(points, frames),
+            )
+            for name, own in found.items()
+        }
 
     def densities(self, histograms: list[Histogram]) -> dict[str, Density]:
         """Each frame has bins around its own cloud. They are shared out to bins that all have."""

@@ -55,7 +55,9 @@ class Observer:
         course.snapshots += count
         averages = Averages.of(course.sums[:, living], form, points)
         if not done:
-            bins[..., points] = averages.ranges(self._histograms)
+            bins[..., points] = averages.ranges(
+                self._histograms, swarm.sides[living[:: sizes.replicas]]
+            )
             course.offsets[:, points] = Averages.of(own[0], form, points).shown - averages.shown
         elif course.snapshots >= sizes.snapshots:
             errors = self._errors(averages.shown, rates := swarm.rates(time, state))

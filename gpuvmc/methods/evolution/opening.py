@@ -1,6 +1,6 @@
 """Before time runs: what the first ψ is like, and what may move in it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,6 +28,7 @@ from gpuvmc.statistics.warnings import FAILURES
 from gpuvmc.systems.description import TIME
 from gpuvmc.systems.grid import Grid, check_masses
 from gpuvmc.systems.probes.cloud import Cloud
+from gpuvmc.systems.probes.periodicity import breaks_periodicity
 from gpuvmc.systems.probes.seams import find_seams
 
 _WALKERS_PER_PILOT = 16  # the choice of what moves must not hang on the luck of a few samples
@@ -37,6 +38,10 @@ _FELT_WALL = 1e-3  # its cost, as a share of the kinetic energy
 def refuse_what_cannot_evolve(drive: Drive) -> None:
     before = drive.before
     refuse_contacts(before, "evolve", drive.model.potential)
+    sides = before.model.box.sides if before.model.box else ()
+    if resized := drive.quench.keys() & set[str]().union(*map(names_in, sides)):
+        cause = f"{min(resized)} sets the size of the box, which evolve cannot change"
+        raise InputError(f"{cause}; quench the strength of a force, or the mass", "quench")
     check_masses(drive.opening)
     if before.self_bound.any() and not all(
         drive.grid_at(time).self_bound.all() for time in drive.generic_times
@@ -99,6 +104,9 @@ def open_run(job: Job, drive: Drive, walk: Walk, flexible: str) -> Blocks[tuple[
     # Near a node it has no variance, so the highest few are left out.
     kinetic = np.sort(kinetic, axis=1)[:, : -(1 + kinetic.shape[1] // 200)].mean(axis=1)
     frequency = 4 * kinetic / cloud.coordinates
+    if grid.model.box:  # a flat ψ has no kinetic energy, but the box has its first level
+        first_level = (2 * np.pi / grid.sides.max(axis=1)) ** 2 / (2 * grid.masses.max(axis=0))
+        frequency = np.maximum(frequency, first_level)
     fastest = np.maximum(frequency, later.std(axis=1) / np.sqrt(cloud.coordinates))
     wall = np.zeros(len(grid))
     if has_edges:
@@ -111,6 +119,9 @@ def open_run(job: Job, drive: Drive, walk: Walk, flexible: str) -> Blocks[tuple[
         "coarse": survey.coarse,
         "slow-mixing": ~survey.settled,
     }
+    for time in (0, *scan.telling_times):
+        for code, flags in breaks_periodicity(replace(cloud, model=drive.model_at(time))).items():
+            doubts[code] = doubts.get(code, flags) | flags
     opening = Opening(
         form,
         survey.failure,

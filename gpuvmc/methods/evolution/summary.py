@@ -53,7 +53,9 @@ def summarise(
         dict(zip(trajectory.names, others, strict=True)),
         frames.residual.copy(),
         course.trust.until.copy(),
-        frames.densities(histograms),
+        frames.densities_in_a_box(histograms, grid.sides)
+        if grid.model.box
+        else frames.densities(histograms),
     )
     last = np.maximum(evolution.frames_reached - 1, 0)
     is_whole = evolution.frames_reached > plan.frames

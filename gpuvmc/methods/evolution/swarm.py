@@ -99,7 +99,7 @@ class Swarm:
     def __init__(self, job: Job, drive: Drive, programs: Programs, sizes: Sizes) -> None:
         self._job, self.programs, self._sizes, self._wave = job, programs, sizes, programs.wave
         self._values = np.repeat(drive.before.values, sizes.replicas, axis=0)
-        self._sides = np.repeat(drive.before.sides, sizes.replicas, axis=0)
+        self.sides = np.repeat(drive.before.sides, sizes.replicas, axis=0)
         fixed = drive.before.settings | self._wave.form.lengths
         self._fixed = {key: np.repeat(own, sizes.replicas) for key, own in fixed.items()}
         host = 64 * len(self._values) * sizes.layout.superchains * len(programs.look.rows) ** 2
@@ -200,7 +200,7 @@ class Swarm:
         if not self._job.settings.step_size:
             sizes = tuning.step_size[:, self.living]
             tuning.step_size[:, self.living] = tuned_steps(
-                sizes, acceptance, walk, self._job.settings, self._sides[self.living]
+                sizes, acceptance, walk, self._job.settings, self.sides[self.living]
             )
 
     def rates(self, time: float, state: Complexes) -> Rates:

@@ -99,7 +99,9 @@ def cost_of_poor_coverage(cloud: Cloud, population: int) -> Floats:
     lines_through = np.array([np.outer(who, axis) for who in movers for axis in np.eye(dimensions)])
     starts = _STARTS if cloud.coordinates > 1 else 1
     costs = np.zeros(len(cloud))
-    for point in np.flatnonzero(np.isfinite(cloud.size[:, 0])):
+    # A uniform fluid has no well to miss, and the gaps between its particles would pass for some.
+    is_a_fluid = (cloud.values[UNIFORM.data][:, 0] > 0) & (particles > 2)
+    for point in np.flatnonzero(np.isfinite(cloud.size[:, 0]) & ~is_a_fluid):
         own = cloud.of_points(np.array([point]))
         directions = (
             _internal(lines_through, own) if own.values[SELF_BOUND.data].any() else lines_through

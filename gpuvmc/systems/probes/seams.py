@@ -15,6 +15,7 @@ from gpuvmc.arrays import Flags, Floats, Ints
 from gpuvmc.dag import in_order
 from gpuvmc.formula.derivatives import BRANCHING
 from gpuvmc.formula.determinants import matrices_in
+from gpuvmc.formula.ewald import ewald_nodes
 from gpuvmc.formula.expr import (
     GEOMETRY,
     Expr,
@@ -166,7 +167,9 @@ def _functions(model: Model) -> list[tuple[Expr, int]]:
     taken = numbered_particles([model.log_psi, model.potential])
     # A determinant's node is a simple zero, where nothing breaks.
     pieces = [piece for function in singular for piece in _pieces_of(function)]
-    candidates = [f for f in [*pieces, *steep] if f.geometry and not matrices_in([f])]
+    candidates = [
+        f for f in [*pieces, *steep] if f.geometry and not (matrices_in([f]) or ewald_nodes(f))
+    ]
     functions = dict(_instance(f, taken) for f in candidates if f.op != "exp")
     forms, chosen = _forms(list(functions)), []
     copies: Counter[int] = Counter()
