@@ -13,7 +13,7 @@ import numpy as np
 
 from gpuvmc.ansatz import cores
 from gpuvmc.ansatz.bonds import Bond, bond_of
-from gpuvmc.ansatz.coordinates import Hub, legendre
+from gpuvmc.ansatz.coordinates import Hub
 from gpuvmc.ansatz.cusps import missing_cusps
 from gpuvmc.ansatz.document import with_psi
 from gpuvmc.ansatz.envelopes import NEEDED, SPARE
@@ -22,7 +22,7 @@ from gpuvmc.ansatz.rough import Terms
 from gpuvmc.ansatz.sheet import Sheet, added, multiplied
 from gpuvmc.ansatz.trial import Trial, own_psi, product_of, trial_of
 from gpuvmc.arrays import Flags, Floats
-from gpuvmc.formula.ewald import without_ewald
+from gpuvmc.formula.ewald import ewald_nodes, without_ewald
 from gpuvmc.formula.expr import ZERO
 from gpuvmc.formula.vocabulary import AXES
 from gpuvmc.landscape.periodic import BoxLandscape, Ripple
@@ -31,7 +31,7 @@ from gpuvmc.systems.translation import absolute_part
 _RADIAL_TERMS = 7
 _SAMPLES = 16
 _MOST_THAT_FEEL_CORNERS = 20  # particles; among more, a short force is over by half the box
-_STILL_FELT = 0.01  # V at half the box, over the kinetic energy at the mean spacing
+_STILL_FELT = 0.18  # V's fall over the last quarter, as a share of that before; 1/r³ has 0.24
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,12 +124,11 @@ class BoxComposer:
         length = sheet.number(("scale", bond.label), np.minimum(landscape.spacing, landscape.half))
         stretch = f"(1 + 1.5 * {length} / {self._half()})"
         t = sheet.define(("t", bond.label), f"{stretch} * (1 - {length} / ({length} + {hub.bent}))")
+        # Plain powers cost a third of Legendre's polynomials, and every pair takes them.
+        powers = ["1", f"(2 * {t} - 1)", *(f"(2 * {t} - 1)^{k}" for k in range(2, _RADIAL_TERMS))]
         series = (
-            multiplied(
-                sheet.coefficient("a", bond.label, label, str(k + 1)),
-                legendre(bond, k, f"2 * {t} - 1"),
-            )
-            for k in range(_RADIAL_TERMS)
+            multiplied(sheet.coefficient("a", bond.label, label, str(k)), power)
+            for k, power in enumerate(powers, 1)
         )
         return f"{t}^2 * ({added(series)})"
 
@@ -153,13 +152,13 @@ class BoxComposer:
         ]
 
     def _reaches_the_corners(self, bond: Bond) -> bool:
-        landscape, axis = self._landscape, np.eye(bond.dimensions)[:1]
-        return self._source.model.particles <= _MOST_THAT_FEEL_CORNERS or any(
-            np.ptp(own.field(np.array([[0.8], [0.99]]) * half * axis))
-            > _STILL_FELT * own.field.kinetic(spacing)
-            for own, half, spacing in zip(
-                bond.readings, landscape.half, landscape.spacing, strict=True
-            )
+        if self._source.model.particles <= _MOST_THAT_FEEL_CORNERS:
+            return True
+        way = np.outer([0.5, 0.75, 0.99], np.eye(bond.dimensions)[0])
+        pairs = zip(bond.readings, self._landscape.half, strict=True)
+        inner, outer = np.abs([np.diff(own.field(half * way)) for own, half in pairs]).T
+        return bool(
+            ewald_nodes(self._source.model.potential) or (outer > _STILL_FELT * inner).any()
         )
 
     def _ripple(self, bond: Bond, ripple: Ripple) -> str:

@@ -139,9 +139,17 @@ def _draw_lines(canvas: SubFigure, row: list[list[_Entry]]) -> None:
         axes.set_ylabel(_height_label(result, "⁻¹"))
         if kind in FUNCTIONS:
             axes.set_ylabel(FUNCTIONS[kind] + estimate * bool(result.estimator))
+            axes.set_ylim(0, 1.15 * max(1, *map(_sure_height, entries)))
             axes.axhline(1, color="0.6", linewidth=0.6, zorder=0)
         axes.set_title(f"{_line_title(kind, entries)}\n{detail}".strip())
-        axes.legend(loc="lower right" if kind in FUNCTIONS else "upper right")
+        axes.legend(loc="best" if kind in FUNCTIONS else "upper right")
+
+
+def _sure_height(entry: _Entry) -> float:
+    """Few pairs come close, so g(r) may be anything there."""
+    density = entry.selection.result.densities[entry.name]
+    error = 0 if density.error is None else np.nan_to_num(density.error[entry.point])
+    return float(np.nan_to_num(density.values[entry.point] - error).max())
 
 
 def _line_title(kind: str, entries: list[_Entry]) -> str:

@@ -227,7 +227,9 @@ class Diffusion(Method):
             if end % state.cycle == 0:
                 job.apply(self._comb, walkers, unused)
                 resample(walkers, self._inherited + ancestry)
-                is_due = end > warmup and end // state.cycle % _CENSUS_CYCLES == 0
+                is_due = (
+                    end > warmup and end % (_CENSUS_CYCLES * max(state.cycle, OBSERVE_PERIOD)) == 0
+                )
                 if forward:
                     is_due = forward.ends_generation(run, end - warmup)
                 if census and is_due and end >= warmup:
@@ -291,8 +293,8 @@ class Diffusion(Method):
         plan = self._plan
         sizes = {"steps": plan.steps, "walkers": plan.layout.walkers, "population": plan.population}
         # A run that is resumed from before its sizes were chosen must still choose them.
-        is_chosen = plan.is_given or self._walkers or state.finished
-        metadata["settings"] |= sizes if is_chosen else dict.fromkeys(sizes)
+        is_chosen = (plan.is_given and not plan.may_grow) or self._walkers or state.finished
+        metadata["settings"] |= sizes if is_chosen else {"population": None}
         metadata["settings"]["time_steps"] = plan.time_steps and list(plan.time_steps)
         metadata["settings"] |= {"estimator": plan.estimator, "forward_time": plan.forward_time}
         metadata["fixed_node"] = bool(np.any(state.flags.get("has-nodes", False)))

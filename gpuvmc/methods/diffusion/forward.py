@@ -60,10 +60,11 @@ class ForwardWalking:
             np.nan_to_num(np.max(time / time_steps[:, 0])) / GENERATIONS, 1, _MOST_STEPS
         )
         # A stretch ends at a comb. The cycle shrinks to fit, or the forward time would overshoot.
-        cycles = math.ceil(steps / run.cycle)
-        run.cycle = OBSERVE_PERIOD * math.ceil(steps / cycles / OBSERVE_PERIOD)
-        stretches = run.cycle * np.round(cycles * time_steps[0, 0] / time_steps[0]).astype(np.int64)
-        to_next_comb = run.cycle - run.warmups % run.cycle
+        cycles = math.ceil(steps / max(run.cycle, OBSERVE_PERIOD))
+        unit = OBSERVE_PERIOD * math.ceil(steps / cycles / OBSERVE_PERIOD)
+        run.cycle = min(run.cycle, unit)
+        stretches = unit * np.round(cycles * time_steps[0, 0] / time_steps[0]).astype(np.int64)
+        to_next_comb = unit - run.warmups % unit
         run.filling = to_next_comb + GENERATIONS * stretches
         sums = np.zeros(run.time_steps.size)
         losses = {name: sums.copy() for name in self.formulas}

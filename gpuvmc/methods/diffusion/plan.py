@@ -30,16 +30,17 @@ from gpuvmc.systems.grid import Grid
 from gpuvmc.systems.values import Values, read_values
 
 OBSERVE_PERIOD = 4
+OPERATIONS_A_SECOND = 3e10  # on two cores; sizes go by this, and never by the clock
 
 _USUAL_POPULATION = 1024
 _USUAL_POPULATIONS = 16
-_FEWEST_POPULATIONS = 8
-_SCARCE_POPULATIONS = 4  # where few walkers are affordable; with 8, the bias matched the error bar
+FEWEST_POPULATIONS = 8
+SCARCE_POPULATIONS = 4  # where few walkers are affordable; with 8, the bias matched the error bar
 _USUAL_WORK = 7.2e11  # operations for all time steps: half a minute on two cores
 _COST_OF_BRANCHING = 120  # in operations, beside those of the step
 _LEAST_SHARE = 0.4  # of the usual work, for each of several points
 _MANY_WALKERS, _FEWEST_WALKERS = 4096, 16
-_AMPLE_STEPS, _FEWEST_STEPS = 6000, 200
+_AMPLE_STEPS, FEWEST_STEPS = 6000, 200
 _RUNS = {20: 4, 150: 3, math.inf: 2}  # time steps, for up to so many particles
 # In a larger system the noise may far outgrow the time-step error. Longer steps buy it walkers.
 _MOST_WITH_SHORT_TIME_STEPS, _STRETCHES, _ENOUGH_WALKERS = 8, (1, 2, 4), 1024
@@ -96,6 +97,7 @@ class Plan:
     is_given: bool  # some of its sizes are the user's, so the warm-up must not change them
     estimator: str = "mixed"
     forward_time: float | None = None
+    may_grow: bool = False  # its populations, once the variational run has shown their bias
 
     @classmethod
     def read(cls, options: Mapping[str, Any], settings: Settings, grid: Grid) -> "Plan":
@@ -108,18 +110,21 @@ class Plan:
         samples = work / cost_of_a_sample(walk)
         walkers, steps = _affordable(samples)
         if "population" in own:
-            walkers = max(walkers // _USUAL_POPULATION, _FEWEST_POPULATIONS) * own["population"]
+            walkers = max(walkers // _USUAL_POPULATION, FEWEST_POPULATIONS) * own["population"]
         walkers = settings.walkers or walkers
         populations = -(-walkers // own.get("population", _USUAL_POPULATION))
         if "population" not in own:
-            populations = max(populations, _FEWEST_POPULATIONS)
+            populations = max(populations, FEWEST_POPULATIONS)
         population = own.get("population", max(2, -(-walkers // populations)))
         steps = settings.steps or (min(steps, 1000) if settings.target_error else steps)
         is_given = (
             settings.walkers or settings.steps or settings.target_error or "population" in own
         )
         sizes = (population, populations, steps, samples, bool(is_given))
-        return cls(walk, own.get("time_steps"), runs, *sizes, estimator, own.get("forward_time"))
+        may_grow = bool(grid.model.box) and not (settings.walkers or "population" in own)
+        return cls(
+            walk, own.get("time_steps"), runs, *sizes, estimator, own.get("forward_time"), may_grow
+        )
 
     def after_warmup(self, warmup: int, time_steps: Floats, variance: Floats) -> "Plan":
         """With as many walkers as can measure for as long as they warm up.
@@ -129,10 +134,10 @@ class Plan:
         if self.is_given or warmup < self.steps / 10:
             return self
         fewest = _MANY_WALKERS if self.layout.walkers > _MANY_WALKERS else _FEWEST_WALKERS
-        affordable = self.samples / (warmup + max(_FEWEST_STEPS, warmup))
+        affordable = self.samples / (warmup + max(FEWEST_STEPS, warmup))
         walkers = min(self.layout.walkers, max(fewest, _rounded_down(affordable)))
-        steps = max(_FEWEST_STEPS, min(self.steps, warmup), self.samples / walkers - warmup)
-        populations = self.populations if walkers >= _MANY_WALKERS else _SCARCE_POPULATIONS
+        steps = max(FEWEST_STEPS, min(self.steps, warmup), self.samples / walkers - warmup)
+        populations = self.populations if walkers >= _MANY_WALKERS else SCARCE_POPULATIONS
         return replace(
             self,
             population=walkers // populations,
@@ -179,8 +184,8 @@ def _affordable(samples: float) -> tuple[int, int]:
     walkers = _USUAL_POPULATIONS * _USUAL_POPULATION
     while walkers > _MANY_WALKERS and walkers * _AMPLE_STEPS > samples:
         walkers //= 2
-    walkers = min(walkers, max(_FEWEST_WALKERS, _rounded_down(samples / _FEWEST_STEPS)))
-    return walkers, max(_FEWEST_STEPS, int(samples / walkers) // 100 * 100)
+    walkers = min(walkers, max(_FEWEST_WALKERS, _rounded_down(samples / FEWEST_STEPS)))
+    return walkers, max(FEWEST_STEPS, int(samples / walkers) // 100 * 100)
 
 
 def _rounded_down(walkers: float) -> int:
@@ -206,9 +211,11 @@ def equilibration(time_steps: Floats, relaxation_time: Floats) -> list[Floats]:
     return [np.ceil(count * relaxation_time * rate) for count, rate in ends]
 
 
-def cycle(time_steps: Floats, variance: Floats) -> int:
+def cycle(time_steps: Floats, variance: Floats, may_be_brief: bool) -> int:
     """Steps between resamplings: as many as spread the weights by about a third."""
     steps = np.min(0.35 / (time_steps[:, 0] * np.sqrt(variance)))
+    if may_be_brief and steps < OBSERVE_PERIOD:
+        return 1 if steps < 2 else 2
     return OBSERVE_PERIOD * int(
         np.clip(steps // OBSERVE_PERIOD if np.isfinite(steps) else 16, 1, 16)
     )

@@ -8,6 +8,7 @@ from gpuvmc.ensemble.job import Job
 from gpuvmc.methods.diffusion import plan as planning
 from gpuvmc.methods.diffusion.forward import ForwardWalking
 from gpuvmc.methods.diffusion.plan import Plan
+from gpuvmc.methods.diffusion.populations import against_population_bias
 from gpuvmc.methods.diffusion.state import DiffusionState
 
 _SHORT_WARMUP, _LONG_WARMUP = 200, 50_000
@@ -31,11 +32,16 @@ def choose_timing(
         energy_scale, relaxation_time, variance, settings.target_error
     )
     state.shares = planning.shares_of_steps(state.time_steps[alive][0])
-    state.cycle = planning.cycle(state.time_steps[alive], variance[alive])
+    state.cycle = planning.cycle(
+        state.time_steps[alive], variance[alive], bool(plan.walk.model.box)
+    )
 
     coarse, fine = planning.equilibration(state.time_steps, relaxation_time)
     needed = np.where(alive, coarse + fine, 0)
     plan = plan.after_warmup(int(needed.max()), state.time_steps[alive], variance[alive])
+    if plan.may_grow:
+        scales = (own[alive] for own in (state.time_steps, variance, relaxation_time))
+        plan = against_population_bias(plan, settings, int(needed.max()), *scales)
     slowest = needed.argmax()
     state.usual_warmup = int(min(needed[slowest], _longest_warmup(plan)))
     state.warmup = state.usual_warmup if settings.warmup is None else settings.warmup

@@ -9,11 +9,9 @@ import numpy as np
 from gpuvmc.arrays import Floats
 from gpuvmc.errors import InputError
 from gpuvmc.methods.diffusion import plan as diffusion
-from gpuvmc.methods.diffusion.plan import DiffusionOptions, Plan
+from gpuvmc.methods.diffusion.plan import OPERATIONS_A_SECOND, DiffusionOptions, Plan
 from gpuvmc.options import OPTIONS, Readers, Settings, flag, read_options
 from gpuvmc.systems.grid import Grid
-
-OPERATIONS_A_SECOND = 3e10  # on two cores; sizes go by this, and never by the clock
 
 _USUAL_SECONDS = 20  # of diffusion, if no target is given
 _FOR_DENSITIES = 0.12  # the share of that which even an exact ψ takes

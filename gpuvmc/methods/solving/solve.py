@@ -17,8 +17,9 @@ from gpuvmc.landscape.periodic import BoxLandscape
 from gpuvmc.methods.base import Method
 from gpuvmc.methods.diffusion.diffusion import Diffusion
 from gpuvmc.methods.diffusion.obstacles import has_contacts
+from gpuvmc.methods.diffusion.plan import OPERATIONS_A_SECOND
 from gpuvmc.methods.schedule import Schedule
-from gpuvmc.methods.solving.plan import OPERATIONS_A_SECOND, READERS, ThriftyPlan
+from gpuvmc.methods.solving.plan import READERS, ThriftyPlan
 from gpuvmc.methods.solving.shaping import (
     Allowance,
     ruled_out,
