@@ -1,7 +1,8 @@
 """Determinants for fermions whose ψ has none: of the file's orbitals, a trap's or an atom's."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import combinations, product
+from typing import Any
 
 import numpy as np
 
@@ -31,8 +32,10 @@ _SUBSHELLS = ("1s", "2s", "2p", "3s", "3p", "4s", "3d", "4p")  # in the order th
 _ATOMIC = [(shell, part) for shell in _SUBSHELLS for part in _HARMONICS[shell[1]]]
 
 
-def determinants_for(sheet: Sheet, bonds: Sequence[Bond]) -> tuple[list[str], list[str]]:
-    """The factors that ψ needs, and a note on each choice."""
+def determinants_for(
+    sheet: Sheet, choose: Callable[[Species], tuple[Any, str]]
+) -> tuple[list[str], list[str]]:
+    """The factors that ψ needs, and the notes. `choose` gives orbitals, and them in words."""
     description, factors, notes = sheet.source.description, [], []
     model, listed = description.model, list(description.orbitals)
     for species in [] if model.sign.geometry else model.species:
@@ -43,20 +46,15 @@ def determinants_for(sheet: Sheet, bonds: Sequence[Bond]) -> tuple[list[str], li
                 cure = f'say which to take, as in psi = "slater({listed[0]})"'
                 raise InputError(f"the file has {len(listed)} sets of [orbitals] and no ψ; {cure}")
             name = species.name if species.name in listed else listed[0]
-        elif model.box:
-            sheet.orbitals[name := sheet.name("waves", species.name[:10])] = {
-                "family": "plane-waves"
-            }
-            notes.append(f"[species.{species.name}] has no orbitals, so solve chose plane waves")
         else:
             name = sheet.name("shells", species.name[:10])
-            sheet.orbitals[name], note = _chosen(species, bonds)
+            sheet.orbitals[name], note = choose(species)
             notes.append(f"[species.{species.name}] has no orbitals, so solve chose {note}")
         factors.append(f"{sheet.needs('slater')}({name}, {species.name})")
     return factors, notes
 
 
-def _chosen(species: Species, bonds: Sequence[Bond]) -> tuple[list[str], str]:
+def orbitals_in_open_space(species: Species, bonds: Sequence[Bond]) -> tuple[list[str], str]:
     own = [bond for bond in bonds if all(family.species is species for family in bond.families)]
     count = max(map(len, species.groups))
     if own and not own[0].is_pair and own[0].is_held:

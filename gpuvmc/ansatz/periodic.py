@@ -1,4 +1,4 @@
-"""The trial function of a periodic box: plane waves for fermions, and factors that repeat.
+"""The trial function of a periodic box: orbitals for fermions, and factors that repeat.
 
 A pair's terms are functions of the bent distance s = r - r³/3R², which is flat where r reaches
 half the box, R. So cusps, cores and series need no cut-off of their own. Forces that reach further
@@ -8,6 +8,7 @@ also get polynomials along the axes, which go on into the corners of the box.
 from collections import defaultdict
 from dataclasses import dataclass
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 
@@ -24,8 +25,11 @@ from gpuvmc.ansatz.trial import Trial, own_psi, product_of, trial_of
 from gpuvmc.arrays import Flags, Floats
 from gpuvmc.formula.ewald import ewald_nodes, without_ewald
 from gpuvmc.formula.expr import ZERO
+from gpuvmc.formula.plane_waves import StandingWave
 from gpuvmc.formula.vocabulary import AXES
-from gpuvmc.landscape.periodic import BoxLandscape, Ripple
+from gpuvmc.landscape.lattice import Ripple
+from gpuvmc.landscape.periodic import BoxLandscape
+from gpuvmc.systems.species import Species
 from gpuvmc.systems.translation import absolute_part
 
 _RADIAL_TERMS = 7
@@ -51,7 +55,7 @@ class BoxComposer:
         self._points = np.where(sound, np.arange(len(sound)), sound.argmax())
         assert model.box is not None
         self._box = model.box
-        self._determinants, self.notes = determinants_for(self._sheet, [])
+        self._determinants, self.notes = determinants_for(self._sheet, self._orbitals)
 
     def trial(self) -> Trial:
         sheet, landscape, model = self._sheet, self._landscape, self._source.model
@@ -75,9 +79,11 @@ class BoxComposer:
             terms[bond, ""] += cores.core_series(hub)
             for label, condition, _ in bond.channels:
                 terms[bond, condition] += [self._radial(hub, label), *self._corners(bond, label)]
-        for k in range(len(landscape.families)):
+        for k, lattice in enumerate(landscape.lattices):
             bond = bond_of(sheet, landscape.families, (k,), [])
-            terms[bond, ""] += [self._ripple(bond, own) for own in landscape.ripples(k)]
+            terms[bond, ""] += (
+                [self._ripple(bond, own) for own in lattice.ripples()] if lattice else []
+            )
         return trial_of(sheet, product_of(sheet, factors, terms, []), frozen)
 
     @property
@@ -161,16 +167,41 @@ class BoxComposer:
             ewald_nodes(self._source.model.potential) or (outer > _STILL_FELT * inner).any()
         )
 
+    def _orbitals(self, species: Species) -> tuple[Any, str]:
+        landscape, sheet = self._landscape, self._sheet
+        lattice = landscape.lattices[[own.species for own in landscape.families].index(species)]
+        if lattice is None:
+            return {"family": "plane-waves"}, "plane waves"
+        by_count = {len(span): lattice.orbitals(len(span)) for span in species.groups}
+        listed = {}
+        for count, (orbitals, _) in by_count.items():
+            words = ("w", species.name[:10], str(count))
+            listed[count] = [
+                added(
+                    multiplied(
+                        sheet.literal((*words, str(k), _label(wave)), size), self._wave(wave)
+                    )
+                    for wave, size in orbital
+                )
+                for k, orbital in enumerate(orbitals, 1)
+            ]
+        is_open = any(own for _, own in by_count.values())
+        entry = {spin: listed[len(span)] for spin, span in species.spins.items()}
+        return entry, "the lowest states of one particle" + ", whose last shell is open" * is_open
+
     def _ripple(self, bond: Bond, ripple: Ripple) -> str:
-        sheet, (wave, amplitude) = self._sheet, ripple
-        factors = [
-            f"{function}({2 * n} * pi * {AXES[axis]}_i / {self._side(axis)})"
-            for axis, n, function in wave.factors
-        ]
-        words = (f"{function[0]}{n}{AXES[axis]}" for axis, n, function in wave.factors)
-        # The system's own ψ may have it already.
-        is_new = (
-            absolute_part(self._source.model.log_psi) is ZERO and not bond.families[0].species.spins
+        # Orbitals or the system's own ψ may have it already.
+        is_new = absolute_part(self._source.model.log_psi) is ZERO
+        is_new &= not (bond.families[0].species.spins and self._source.model.has_like_spins)
+        start = is_new * ripple.amplitude
+        name = self._sheet.coefficient("b", bond.label, _label(ripple.wave), start=start)
+        return multiplied(name, self._wave(ripple.wave))
+
+    def _wave(self, wave: StandingWave) -> str:
+        return multiplied(
+            *(f"{f}({2 * n} * pi * {AXES[a]}_i / {self._side(a)})" for a, n, f in wave.factors)
         )
-        name = sheet.coefficient("b", bond.label, *words, start=is_new * amplitude)
-        return multiplied(name, *factors)
+
+
+def _label(wave: StandingWave) -> str:
+    return "".join(f"{function[0]}{n}{AXES[axis]}" for axis, n, function in wave.factors)

@@ -79,7 +79,7 @@ class Sheet:
 
     def coefficient(self, *words: str, start: ArrayLike = 0) -> str:
         name = self.name(*words)
-        self.parameters[name] = Entry(self._by_point(start, SCALE_DIGITS), is_coefficient=True)
+        self.parameters[name] = Entry(self._by_point(start, 10), is_coefficient=True)
         return name
 
     def _by_point(self, values: ArrayLike, digits: int) -> Floats:

@@ -2,12 +2,13 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
+from functools import partial
 
 from gpuvmc.ansatz.anatomy import Anatomy
 from gpuvmc.ansatz.bonds import bonds_of
 from gpuvmc.ansatz.document import with_psi
 from gpuvmc.ansatz.flexible import FlexibleTerms, degrees_for
-from gpuvmc.ansatz.orbitals import determinants_for
+from gpuvmc.ansatz.orbitals import determinants_for, orbitals_in_open_space
 from gpuvmc.ansatz.rough import RoughTerms, Terms, wall_factors
 from gpuvmc.ansatz.sheet import Sheet, added, multiplied
 from gpuvmc.arrays import Flags, Floats
@@ -35,7 +36,9 @@ class Composer:
         self._sheet = sheet = Sheet(self._source)
         bonds = bonds_of(landscape, sheet, sound)
         self._anatomies = [Anatomy(bond, bonds) for bond in bonds]
-        determinants, self.notes = determinants_for(sheet, bonds)
+        determinants, self.notes = determinants_for(
+            sheet, partial(orbitals_in_open_space, bonds=bonds)
+        )
         self._factors = [*own_psi(sheet), *determinants]
         if not self._source.model.has_branches:  # a ψ of several pieces sees to the walls itself
             self._factors += [factor for bond in bonds for factor in wall_factors(bond)]

@@ -22,7 +22,7 @@ ACCURACIES = (1e-10, 1e-2)
 _MOST_ELONGATED = 20
 
 
-class Lattice(NamedTuple):
+class EwaldData(NamedTuple):
     """The data of an `ewald` node.
 
     Its arguments are the first side and the shape's number. That alone is ξ. For φ, the distance
@@ -50,7 +50,7 @@ class Coulomb:
         # A particle has a share in N/2 pairs, whose errors might all have one sign.
         tolerance = float(f"{2 * self.accuracy / self.particles ** (2 / 3):.3g}")
         arguments = (self.box.sides[0], self.box.shape_number, *distances)
-        return node(EWALD, arguments, Lattice(self.box.shapes, tolerance))
+        return node(EWALD, arguments, EwaldData(self.box.shapes, tolerance))
 
     def term(
         self, i: Particle | None, j: Particle | None, charge: Callable[[Particle], Expr]

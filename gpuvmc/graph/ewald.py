@@ -16,7 +16,7 @@ from numpy.polynomial import chebyshev
 
 from gpuvmc.arrays import Floats
 from gpuvmc.formula.box import Shape
-from gpuvmc.formula.ewald import Lattice
+from gpuvmc.formula.ewald import EwaldData
 from gpuvmc.graph.lattice_sums import (
     Image,
     along_each_axis,
@@ -47,7 +47,7 @@ class Fit(NamedTuple):
         return int(terms + _COST_OF_AN_IMAGE * len(self.images))
 
 
-def ewald_value(lattice: Lattice, side: Value, shape_number: Value, *distances: Value) -> Value:
+def ewald_value(data: EwaldData, side: Value, shape_number: Value, *distances: Value) -> Value:
     def by_shape(numbers: Sequence[float] | Floats) -> Value:
         chosen = constant(numbers[0])
         for k, own in enumerate(numbers[1:]):
@@ -55,11 +55,11 @@ def ewald_value(lattice: Lattice, side: Value, shape_number: Value, *distances: 
         return chosen
 
     if not distances:
-        return by_shape([own_images(shape) for shape in lattice.shapes]) / side
-    (distance, *squares), (images, coefficients) = distances, cheapest_fit(lattice)
-    sides = [side * by_shape(own) for own in zip(*lattice.shapes, strict=True)]
+        return by_shape([own_images(shape) for shape in data.shapes]) / side
+    (distance, *squares), (images, coefficients) = distances, cheapest_fit(data)
+    sides = [side * by_shape(own) for own in zip(*data.shapes, strict=True)]
     u, v, w = (square * (8 / (own * own)) - 1 for square, own in zip(squares, sides, strict=True))
-    variables = [u + v + w, u * (v + w) + v * w, u * (v * w)] if _is_cube(lattice) else [u, v, w]
+    variables = [u + v + w, u * (v + w) + v * w, u * (v * w)] if _is_cube(data) else [u, v, w]
 
     def horner(part: Floats, variables: list[Value]) -> Value:
         if not variables:
@@ -83,24 +83,24 @@ def _inverse_distance(parts: list[Value], sides: list[Value], image: Image) -> V
     return 1 / root(sum((x * x for x in shifted), constant(TINY)))
 
 
-def _is_cube(lattice: Lattice) -> bool:
-    return lattice.shapes == (_CUBE,)
+def _is_cube(data: EwaldData) -> bool:
+    return data.shapes == (_CUBE,)
 
 
 @lru_cache(maxsize=16)
-def cheapest_fit(lattice: Lattice) -> Fit:
+def cheapest_fit(data: EwaldData) -> Fit:
     """More near images leave a smoother rest, and so a shorter polynomial."""
     fits, tried = list[Fit](), []
     for reach in _REACHES:
-        near = (images_within(reach * max(shape), shape) for shape in lattice.shapes)
+        near = (images_within(reach * max(shape), shape) for shape in data.shapes)
         if (images := sorted(set().union(*near))) in tried:
             continue
         if fits and _COST_OF_AN_IMAGE * len(images) > min(fit.cost for fit in fits):
             break
         tried.append(images)
-        found = [_polynomial(shape, images, lattice.tolerance) for shape in lattice.shapes]
+        found = [_polynomial(shape, images, data.tolerance) for shape in data.shapes]
         if len(reached := [own for own in found if own is not None]) == len(found):
-            polynomials = map(_in_symmetric_sums, reached) if _is_cube(lattice) else reached
+            polynomials = map(_in_symmetric_sums, reached) if _is_cube(data) else reached
             fits.append(Fit(images, np.array(list(polynomials))))
     return min(fits, key=lambda fit: fit.cost)
 

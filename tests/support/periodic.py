@@ -17,8 +17,7 @@ potential = "{potential}"
 count = {count}
 statistics = "fermion"
 spin = {spin}
-[orbitals]
-waves = {{ family = "plane-waves" }}
+{orbitals}
 {more}
 """
 
@@ -30,8 +29,11 @@ def in_a_box(potential, psi, box, particles=1, dimensions=1, **more):
 
 
 def fermions(count, dimensions, box, spin=0, potential="0", psi="slater(waves)", more=""):
+    """Without a ψ, it has no orbitals either."""
+    orbitals = '[orbitals]\nwaves = { family = "plane-waves" }' * bool(psi)
     psi = f'psi = "{psi}"' if psi else ""
-    return System(FERMIONS.format(**locals()))
+    keys = {"dimensions": dimensions, "box": box, "potential": potential, "count": count}
+    return System(FERMIONS.format(psi=psi, spin=spin, orbitals=orbitals, more=more, **keys))
 
 
 def textbook_ewald(positions, charges, sides, split=None):

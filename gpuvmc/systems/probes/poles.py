@@ -15,7 +15,9 @@ from gpuvmc.systems.probes.cloud import Cloud, dot, length
 from gpuvmc.systems.probes.seams import NEAR, Seam
 
 _ROUNDING = 1e-9  # terms that cancel at a seam leave less than this share of the energy
-_HARD_CORE = 1e4  # V m d²; the ground state does not get there either
+# The ground state does not get into these either, or so little that the time step's fit takes it.
+_HARD_CORE = 1e4  # a finite V, times m and the system's size squared
+_REPELLING_POLE = 0.37  # V m d², at which the ground state falls as d^1.5
 _LOG_OF_A_CLIFF = 12  # a cut-off may be written as ln ψ = -1e10, or leave rounding errors for zero
 
 
@@ -89,7 +91,9 @@ class Closeup:
         mass = cloud.mass_along(self.seam.direction)
         local, potential = np.array(energies) * mass * (NEAR[:2, None, None] * cloud.size) ** 2
         is_needless = self.seam.reached & (self.power > 0.1) & (local < -0.01).all(axis=0)
-        is_needless &= ~(potential > _HARD_CORE).all(axis=0)
+        is_needless &= ~(potential > _REPELLING_POLE).all(axis=0)
+        height = energies[1] * mass * cloud.size**2
+        is_needless &= ~((height[0] > _HARD_CORE) & (height[1] < 2 * height[0]))
         log_height = self._log_psi[0, 0] - self.power * np.log(NEAR[0])
         return np.where(is_needless, np.exp(2 * np.fmin(log_height, 0)), 0)
 

@@ -37,6 +37,7 @@ def _geometric(first: float, ratio: float, count: int) -> Floats:
 _OUTWARDS = _both_sides(np.linspace(0.25, 11.75, 24, dtype=np.float64), _geometric(13, 1.6, 18))
 _CLOSING_IN = _both_sides(_geometric(1, 1 / 2, 30), _geometric(2**-31, 1 / 4, 14))
 _BULK = _both_sides(2 * np.sinh(np.linspace(0.085, 4, 24, dtype=np.float64)))
+_ACROSS = np.linspace(-1, 1, 128, dtype=np.float64)  # in units of the way to a box's face
 _GLANCE = _both_sides(_geometric(2**-8, 1 / 64, 9))
 
 
@@ -60,9 +61,10 @@ def rare_energy(
     The parts are the potential and the kinetic energy. The tails count if there is a `step_size`.
     """
     worst = np.zeros((len(cloud), 2, len(CHANCES)))
-    if step_size is not None and not cloud.model.box:
+    if step_size is not None:
+        rays = _across_the_box if cloud.model.box else _rays
         for points, part in cloud.parts(np.arange(len(cloud)), 8 * len(_OUTWARDS)):
-            worst[points] = _held_by_rare_nodes(part, _rays(part, step_size[points, None]))
+            worst[points] = _held_by_rare_nodes(part, rays(part, step_size[points, None]))
     for seam in seams:
         curvature = _curvature(cloud, seam)
         suspects = np.flatnonzero(_stands_out(cloud, seam, curvature, variance))
@@ -110,6 +112,18 @@ def _rays(cloud: Cloud, step_size: Floats) -> _Lines:
     nodes = centre + np.multiply.outer(_OUTWARDS, scale)
     volume = np.abs(nodes) ** (dimensions - 1)
     return _Lines(start - offset, direction, nodes, volume, particles, step_size)
+
+
+def _across_the_box(cloud: Cloud, step_size: Floats) -> _Lines:
+    """One particle moves from where it was sampled, as far as the faces of a box around it."""
+    particles, dimensions = cloud.positions.shape[2:]
+    movers = sorted({0, particles // 2, particles - 1}) * (1 if cloud.coordinates == 1 else 4)
+    ways = np.random.default_rng(0).normal(size=(len(movers), dimensions))
+    ways /= np.linalg.norm(ways, axis=1, keepdims=True)
+    reach = (cloud.sides[:, None] / (2 * np.abs(ways))).min(axis=2)
+    nodes, start = np.multiply.outer(_ACROSS, reach), cloud.positions[:, : len(movers)]
+    direction = np.broadcast_to(np.eye(particles)[movers, :, None] * ways[:, None], start.shape)
+    return _Lines(start, direction, nodes, np.abs(nodes) ** (dimensions - 1), particles, step_size)
 
 
 def _through(cloud: Cloud, seam: Seam, curvature: Floats) -> _Lines:
