@@ -2,7 +2,7 @@
 
 import argparse
 
-from bench import app, comparison, evolve, exercises, many_body, own, solve
+from bench import app, boxes, comparison, evolve, exercises, many_body, own, solve
 from bench.programs import CORES
 from gpuvmc.executors.choice import cpu_executor
 
@@ -17,6 +17,9 @@ SECTIONS = {
     "exercises": (exercises.exercises, 3),
     "solve": (solve.solve, 1),
     "molecules": (solve.molecules, 1),
+    "nearest-images": (boxes.nearest_images, 5),
+    "boxes": (boxes.boxes, 1),
+    "finite-size": (boxes.finite_size, 1),
     "evolve": (evolve.evolve, 1),
     "scaling": (own.scaling, 15),
     "start-up": (own.start_up, 5),

@@ -24,10 +24,10 @@ def command_of(path: Path) -> list[str]:
 
 def run_example(path: Path, rounds: int) -> tuple[list[dict[str, Any]], list[float]]:
     """The point and the seconds of each round, which has its number as the seed."""
-    return _timed(command_of(path), rounds)
+    return timed(command_of(path), rounds)
 
 
-def _timed(words: list[str], rounds: int) -> tuple[list[dict[str, Any]], list[float]]:
+def timed(words: list[str], rounds: int) -> tuple[list[dict[str, Any]], list[float]]:
     seconds, points = [], []
     for seed in range(1, rounds + 1):
         start, command = time.perf_counter(), [*GPUVMC, *words, "--json"]
@@ -59,7 +59,7 @@ def molecules(rounds: int) -> None:
     rows = []
     for name, target in _MOLECULES.items():
         words = ["solve", str(EXAMPLES / "molecules" / name), "--target-error", target]
-        points, seconds = _timed(words, rounds)
+        points, seconds = timed(words, rounds)
         start = f"{points[0]['references']['hartree_fock']:.6f}"
         rows.append([name, target, start, *_outcome(points, seconds)])
     print_table("solve, for molecules", ["file", "target", "Hartree–Fock", *_OUTCOME], rows)

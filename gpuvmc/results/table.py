@@ -169,7 +169,7 @@ def _noticeable_tail(result: ResultData) -> TailCorrection | None:
 def _tail_lines(result: ResultData) -> list[str]:
     if not (tail := _noticeable_tail(result)):
         return []
-    energy, size = tail.energy[0], "the column tail"
+    energy, size = tail.energy[0], "see the column tail"
     if not np.ptp(tail.energy):
         size = f"{energy:.5g}, or {energy / result.particles:.5g} per particle"
     line = f"tail correction for V beyond half the box: {size}; "

@@ -28,7 +28,7 @@ def analytic_curve(
 
 def trial_density(result: ResultData, name: str, point: int) -> tuple[Floats, Floats] | None:
     model = description_of(result.system).model
-    spherical = model.log_psi.geometry <= {radius(0, model.dimensions)}
+    spherical = not model.box and model.log_psi.geometry <= {radius(0, model.dimensions)}
     if model.particles > 1 or name not in ("x", "r") or not (spherical or model.dimensions == 1):
         return None
     edges = result.densities[name].edges[0][point]

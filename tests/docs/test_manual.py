@@ -106,7 +106,7 @@ def test_every_option_warning_and_stored_key_is_documented(cli):
             keys += [
                 key
                 for key in file
-                if not re.match("state/|density_|outside_|edges_xy|evolution_.*_x", key)
+                if not re.match("state/|density_|outside_|edges_xy|edges_g_r.|evolution_.*_x", key)
             ]
     assert [key for key in keys if f"`{key}`" not in page("results.md")] == []
 
@@ -131,3 +131,8 @@ def test_the_fermion_example_is_the_built_in_dot():
     assert system.local_energy(positions) == gpuvmc.System.load("electron-dot").local_energy(
         positions
     )
+
+
+def test_the_periodic_example_is_exact():
+    result = gpuvmc.run(gpuvmc.System(blocks(page("periodic.md"), "toml")[0]), walkers=16, steps=16)
+    assert result.energy[0] == pytest.approx(4 * np.pi**2 * 8 * 63 / (6 * 64))

@@ -27,7 +27,7 @@ from tests.support.checks import system_of
 from tests.support.commands import GPUVMC, run_process, run_python
 from tests.support.device_array import DeviceArray
 from tests.support.molecules import EXAMPLES
-from tests.support.tools import WITH_DETERMINANTS, WITHOUT_DETERMINANTS, need_module
+from tests.support.tools import PERIODIC, WITH_DETERMINANTS, WITHOUT_DETERMINANTS, need_module
 from tests.support.walks import program_of, walk_of
 from tests.support.waves import form_of
 
@@ -139,6 +139,20 @@ def test_the_kernels_of_a_molecule_compile(cupy, architecture):
     sampling = Program(vmc.step_stage(Walk.of(bare, "uniform", "particle")))
     assert_compiles(cupy, sampling, architecture, 0, ["float64"])
     assert_compiles(cupy, diffusion_program(walk, {}), architecture, 12_288, ["float64"])
+
+
+@pytest.mark.parametrize(
+    "architecture",
+    [
+        "sm_90",
+        *(pytest.param(a, marks=pytest.mark.full_only) for a in ("sm_75", "sm_80", "sm_120")),
+    ],
+)
+@pytest.mark.parametrize("system", PERIODIC)
+def test_the_kernels_of_a_box_compile(cupy, system, architecture):
+    walk = diffusion_walk(make_grid(System.load(system), None), "particle")
+    for program in (program_of(system, "uniform", "particle"), diffusion_program(walk, {})):
+        assert_compiles(cupy, program, architecture, 128, ["float64"])
 
 
 @pytest.mark.parametrize(

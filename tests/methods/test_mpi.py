@@ -153,6 +153,16 @@ def test_a_molecule_has_the_same_bits_on_two_ranks(mpiexec, tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("method", ["run", "dmc"])
+def test_a_box_has_the_same_bits_on_two_ranks(mpiexec, tmp_path, method):
+    words = f"{method} electron-gas particles=2 rs=1,3 --walkers 64 --steps 40 --warmup 8"
+    assert mpiexec(2, *GPUVMC, *words.split(), "--mpi", "-o", "2.npz").status == 0
+    shared, values = gpuvmc.load(tmp_path / "2.npz"), {"particles": 2, "rs": [1, 3]}
+    sizes = {"walkers": 64, "steps": 40, "warmup": 8, "seed": shared.metadata["seed"]}
+    assert_identical(shared, getattr(gpuvmc, method)("electron-gas", values, **sizes))
+
+
+@pytest.mark.slow
 def test_one_signalled_rank_stops_all_and_the_run_moves_to_fewer(mpiexec, tmp_path):
     only_the_last_is_signalled = """
 from gpuvmc.cli.monitor import Monitor

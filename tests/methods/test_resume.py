@@ -91,8 +91,21 @@ RUNS = {
         {"walkers": 300, "steps": 300},
     ),
     "sizes of its own": (gpuvmc.dmc, "trapped-bosons", {"particles": 9}, {}),
+    "box": (
+        gpuvmc.run,
+        "liquid-helium",
+        {"particles": 6, "rho": [0.01, 0.02]},
+        {"walkers": 70, "steps": 300},
+    ),
+    "box that grows": (
+        gpuvmc.dmc,
+        "liquid-helium",
+        {"particles": 6},
+        {"steps": 150, "warmup": 50, "estimator": "pure"},
+    ),
 }
 SLOW = ("self-bound", "fermions", "orbitals", "pure", "guided", "moving edge", "sizes of its own")
+SLOW += ("box", "box that grows")
 LONG = [
     "run",
     "hydrogen",

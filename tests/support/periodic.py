@@ -79,17 +79,26 @@ def motion_on_a_ring(potential, psi, observable, side, times, mass=1):
     return np.abs(waves) ** 2 @ observable(x) / (psi(x) ** 2).sum()
 
 
+def _fermi_sea(count, sides):
+    waves = np.array(list(product(range(-8, 9), repeat=len(sides)))) * 2 * np.pi / sides
+    return waves[np.argsort((waves**2).sum(axis=1))[:count]]
+
+
 def free_energy(count, sides):
     """Of so many fermions of one spin."""
-    waves = np.array(list(product(range(-8, 9), repeat=len(sides)))) * 2 * np.pi / sides
-    return np.sort((waves**2).sum(axis=1))[:count].sum() / 2
+    return (_fermi_sea(count, sides) ** 2).sum() / 2
+
+
+def polarised_hartree_fock(count, sides):
+    """Of electrons of one spin, with each one's own images."""
+    k = _fermi_sea(count, sides)
+    apart = ((k[:, None] - k) ** 2).sum(axis=2)
+    exchange = -2 * np.pi / np.prod(sides) * (1 / apart[apart > 0]).sum()
+    return (
+        free_energy(count, sides) + exchange + count * textbook_ewald(np.zeros((1, 3)), [1], sides)
+    )
 
 
 def hartree_fock(count, rs):
-    """Of the unpolarised electron gas in a cube, with each electron's own images."""
-    side = rs * (4 * np.pi * count / 3) ** (1 / 3)
-    waves = np.array(sorted(product(range(-3, 4), repeat=3), key=np.linalg.norm))[: count // 2]
-    k = waves * 2 * np.pi / side
-    apart = ((k[:, None] - k) ** 2).sum(axis=2)
-    exchange = -4 * np.pi / side**3 * (1 / apart[apart > 0]).sum()
-    return (k**2).sum() + exchange + count * textbook_ewald(np.zeros((1, 3)), [1], [side] * 3)
+    """Of the unpolarised electron gas in a cube."""
+    return 2 * polarised_hartree_fock(count // 2, [rs * (4 * np.pi * count / 3) ** (1 / 3)] * 3)

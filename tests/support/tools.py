@@ -12,12 +12,14 @@ from gpuvmc import built_in_systems
 ROOT = Path(__file__).parents[2]
 
 WITH_DETERMINANTS = ("electron-dot", "lithium", "beryllium", "neon")
-WITHOUT_DETERMINANTS = [name for name in built_in_systems() if name not in WITH_DETERMINANTS]
+PERIODIC = ("liquid-helium", "electron-gas")
+WITHOUT_DETERMINANTS = [n for n in built_in_systems() if n not in WITH_DETERMINANTS + PERIODIC]
 # Those take some seconds each to start, so only `make validate` has them all.
 BUILT_IN = [
     *WITHOUT_DETERMINANTS,
     pytest.param("lithium", marks=pytest.mark.slow),
     *(pytest.param(n, marks=pytest.mark.full_only) for n in WITH_DETERMINANTS if n != "lithium"),
+    *(pytest.param(name, marks=pytest.mark.full_only) for name in PERIODIC),
 ]
 
 

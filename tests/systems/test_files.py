@@ -18,7 +18,7 @@ ENERGY_AT_1 = 0.4 + 1 - 2 * 0.4**2
 
 
 def test_all_sixteen_systems_are_built_in():
-    assert len(built_in_systems()) == 16
+    assert len(built_in_systems()) == 18
     assert all(System.load(name).name == name for name in built_in_systems())
 
 
