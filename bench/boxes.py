@@ -35,9 +35,12 @@ def nearest_images(rounds: int) -> None:
     pairs = {"Lennard-Jones": (_ATOMS, "box = 60" + _ATOMS), "liquid-helium": (without, trapped)}
     rows = []
     for name, texts in pairs.items():
-        systems, sizes = list(map(gpuvmc.System, texts)), {"walkers": 256, "steps": 400}
+        systems = list(map(gpuvmc.System, texts))
         rates = [
-            [gpuvmc.run(own, seed=seed, **sizes).metadata["samples_per_second"] for own in systems]
+            [
+                gpuvmc.run(own, seed=seed, walkers=256, steps=400).metadata["samples_per_second"]
+                for own in systems
+            ]
             for seed in range(rounds)
         ]
         apart, boxed = map(statistics.median, zip(*rates, strict=True))
