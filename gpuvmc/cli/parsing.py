@@ -100,15 +100,3 @@ def read_assignments(words: Sequence[str]) -> dict[str, str]:
             note(f"{name}={text} is one value: the third number is the step, not a count")
         values[name] = text
     return values
-
-
-def split_list(text: str) -> list[str]:
-    """The formulas of "a, min(b, c)", which may stand in square brackets as in a file."""
-    parts, depth = [""], 0
-    for character in re.sub(r"^\[([^\[\]]*)\]$", r"\1", text.strip()):
-        depth += (character in "([{") - (character in ")]}")
-        if character == "," and not depth:
-            parts.append("")
-        else:
-            parts[-1] += character
-    return [part.strip() for part in parts]

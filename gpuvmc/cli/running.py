@@ -10,7 +10,7 @@ from typing import Any
 import gpuvmc
 from gpuvmc.cli.monitor import Monitor
 from gpuvmc.cli.outputs import add_output_options, check_outputs, deliver
-from gpuvmc.cli.parsing import Parser, is_path, read_assignments, split_list
+from gpuvmc.cli.parsing import Parser, is_path, read_assignments
 from gpuvmc.cli.streams import note
 from gpuvmc.ensemble.communicator import Communicator, join_ranks
 from gpuvmc.errors import InputError, quoted
@@ -18,6 +18,7 @@ from gpuvmc.launcher import launched_as
 from gpuvmc.methods.recipes import CHANGEABLE_ON_RESUMING
 from gpuvmc.options import MOLECULE_OPTIONS, OPTIONS, flag
 from gpuvmc.results.cube import ONLY_MOLECULES
+from gpuvmc.systems.box import split_sides
 from gpuvmc.systems.writer import plainly, sort_names
 
 # For each group of the help: the option, what its value is called, and what it does.
@@ -183,7 +184,7 @@ def system_and_values(
         )
     keys: dict[str, Any] = {"particles": values.pop("particles", 1)}
     keys |= {"dimensions": arguments.dimensions or None}
-    sides = [] if arguments.box is None else split_list(arguments.box)
+    sides = [] if arguments.box is None else split_sides(arguments.box)
     labels = ["box"] if len(sides) == 1 else [f"box, side {k + 1}" for k in range(len(sides))]
     keys |= {**formulas, **sort_names(formulas | dict(zip(labels, sides, strict=True)), values)}
     keys["box"] = sides[0] if len(sides) == 1 else sides or None

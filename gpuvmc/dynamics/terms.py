@@ -147,8 +147,8 @@ def _periodic(bond: Bond, box: Box, loop: Stretch, form: Form) -> Iterator[Expr]
         bent, length = near * (1 - (near / half) ** 2 / 3), bond.length("radius")
         t = (1 + 1.5 * length / half) * (1 - length / (length + bent))
         yield from (t**2 * _legendre(n, 2 * t - 1) for n in range(form.radial_degree))
-        # Those fill a line. Elsewhere the corners remain, which only a few particles feel.
-        degree = 0 if dimensions == 1 else {2: degree, 3: 2, 4: 2}.get(form.families[-1], 1)
+        # What those leave, the corners and any odd force, only a few particles feel.
+        degree = {2: min(degree, 4), 3: 2, 4: 2}.get(form.families[-1], 1)
     vector = bond.vector(loop, dimensions)
     phases = [math.tau * n * x / side for n, x, side in zip(counts, vector, box.sides, strict=True)]
     are_alike = bond.is_pair and bond.spans[0] == bond.spans[1]
@@ -158,7 +158,8 @@ def _periodic(bond: Bond, box: Box, loop: Stretch, form: Form) -> Iterator[Expr]
             for n, is_even in zip(wave, form.mirrors, strict=True)
         ]
         for functions in product(*kinds) if 0 < sum(wave) <= degree else ():
-            if not (are_alike and functions.count("sin") % 2):
+            is_known = bond.is_pair and functions == ("cos",)
+            if not (is_known or (are_alike and functions.count("sin") % 2)):
                 yield multiplied(map(call, functions, map(mul, wave, phases)))
 
 

@@ -184,6 +184,8 @@ def _draw_band(axes: Axes, entry: _Entry, colour: Any) -> None:
     density, point = entry.selection.result.densities[entry.name], entry.point
     if density.error is not None and np.isfinite(error := density.error[point]).all():
         heights, edges = density.values[point], density.edges[0][point]
+        if kind_of(entry.name) in FUNCTIONS:  # an empty bin near r = 0 would look like a peak
+            error = error * (heights > 0)
         axes.stairs(
             heights + error,
             edges,

@@ -79,8 +79,14 @@ def motions_of(selections: list[Selection]) -> list[Motion]:
 def usual_density(motion: Motion) -> str | None:
     """Along the axis where the cloud moves most. If it stays in place, x shows it breathing."""
     axes = [name for name in motion.evolution.densities if name in ("x", "y", "z")]
-    uniform = "g_r" if "g_r" in motion.evolution.densities else None
-    return max(axes, key=lambda axis: max(motion.moves(f"mean_{axis}"), NOISE), default=uniform)
+    if motion.selection.result.box is not None:  # waves in a box leave the mean where it is
+        names = axes or [name for name in motion.evolution.densities if name == "g_r"]
+        return max(names, key=lambda name: _change_of(motion.density(name)[1]), default=None)
+    return max(axes, key=lambda axis: max(motion.moves(f"mean_{axis}"), NOISE), default=None)
+
+
+def _change_of(density: Floats) -> float:
+    return float(np.ptp(density, axis=0).sum() / (density.sum() or 1))
 
 
 def label_of(motion: Motion, name: str) -> str:

@@ -12,13 +12,12 @@ from typing import NamedTuple
 
 from gpuvmc.dag import in_order
 from gpuvmc.errors import InputError
-from gpuvmc.formula.box import Box, Shape
-from gpuvmc.formula.expr import ZERO, Expr, Particle, components_of, node, separation
+from gpuvmc.formula.box import NEEDS_A_BOX, Box, Shape
+from gpuvmc.formula.expr import ZERO, Expr, Particle, components_of, node, number, separation
 from gpuvmc.formula.sums import substitute
 
-EWALD = "ewald"
-USUAL_ACCURACY = 1e-8
-ACCURACIES = (1e-10, 1e-2)
+_EWALD = "ewald"
+_USUAL_ACCURACY, _FINEST, _COARSEST = number(1e-8), 1e-10, 1e-2
 _MOST_ELONGATED = 20
 
 
@@ -41,16 +40,24 @@ class Coulomb:
     particles: int
     accuracy: float
 
-    def __post_init__(self) -> None:
-        if max(max(shape) / min(shape) for shape in self.box.shapes) > _MOST_ELONGATED:
+    @classmethod
+    def of(cls, box: Box | None, particles: int, accuracy: Expr = _USUAL_ACCURACY) -> "Coulomb":
+        if box is None or len(box.sides) != 3:
+            cure = "set dimensions = 3" if box else NEEDS_A_BOX
+            raise InputError(f"ewald needs a periodic box in 3D; {cure}")
+        if max(max(shape) / min(shape) for shape in box.shapes) > _MOST_ELONGATED:
             cure = f"make the longest side at most {_MOST_ELONGATED} times the shortest"
             raise InputError(f"the box is too flat or too long for ewald; {cure}")
+        if accuracy.op != "number" or not _FINEST <= accuracy.data <= _COARSEST:
+            cause = f"the accuracy of ewald must be a number from {_FINEST:g} to {_COARSEST:g}"
+            raise InputError(f"{cause}; give one, or leave it out")
+        return cls(box, particles, accuracy.data)
 
     def _node(self, *distances: Expr) -> Expr:
         # A particle has a share in N/2 pairs, whose errors might all have one sign.
         tolerance = float(f"{2 * self.accuracy / self.particles ** (2 / 3):.3g}")
         arguments = (self.box.sides[0], self.box.shape_number, *distances)
-        return node(EWALD, arguments, EwaldData(self.box.shapes, tolerance))
+        return node(_EWALD, arguments, EwaldData(self.box.shapes, tolerance))
 
     def term(
         self, i: Particle | None, j: Particle | None, charge: Callable[[Particle], Expr]
@@ -65,7 +72,7 @@ class Coulomb:
 
 
 def ewald_nodes(*exprs: Expr) -> list[Expr]:
-    return [part for part in in_order(exprs) if part.op == EWALD]
+    return [part for part in in_order(exprs) if part.op == _EWALD]
 
 
 def without_ewald(expr: Expr) -> Expr:

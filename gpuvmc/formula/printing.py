@@ -125,7 +125,7 @@ class _Printer:
                 letter = AXES[expr.data[1]] if expr.op == "coordinate" else "r"
                 return self._position(letter, particles_of(expr))
             case "offset":
-                return f"d{AXES[expr.data[2]]}_{''.join(map(_label, particles_of(expr)))}"
+                return f"d{AXES[expr.data[-1]]}_{''.join(map(_label, particles_of(expr)))}"
             case "ordinal":
                 return _label(expr.data)
             case "where":

@@ -8,8 +8,8 @@ from functools import reduce
 from gpuvmc.dag import in_order
 from gpuvmc.errors import InputError, quoted, suggestion
 from gpuvmc.formula import functions, logic, special
-from gpuvmc.formula.box import NEEDS_A_BOX, Box
-from gpuvmc.formula.ewald import ACCURACIES, USUAL_ACCURACY, Coulomb
+from gpuvmc.formula.box import Box
+from gpuvmc.formula.ewald import Coulomb
 from gpuvmc.formula.expr import (
     Expr,
     Index,
@@ -292,6 +292,9 @@ class Scope:
         if others := [own for own in named if own.kind != "name"]:
             problem = "only the name of a species may follow the formula; write decimals as 0.5"
             raise self._curable(others[0], place, problem)
+        if nested := [own for own in body.walk() if (own.kind, own.text) == ("call", "ewald")]:
+            problem = f"ewald is a sum over all charges already; take it out of {tree.text}(…)"
+            raise place.source.error(nested[0].position, problem)
         if kind == "j":
             self._refer.particles("i", tree, place)
         spans = [self._refer.kind(name, place).groups for name in named]
@@ -335,15 +338,12 @@ class Scope:
         return terms(stretches(kind, singly, place.i, place.j))
 
     def _ewald(self, tree: Tree, place: Place) -> Expr:
-        if self._box is None or self._dimensions != 3:
-            cure = "set dimensions = 3" if self._box else NEEDS_A_BOX
-            raise place.source.error(tree.position, f"ewald needs a periodic box in 3D; {cure}")
-        (body, *stated), (finest, coarsest) = tree.children, ACCURACIES
-        accuracy = self._build(stated[0], place) if stated else number(USUAL_ACCURACY)
-        if accuracy.op != "number" or not finest <= accuracy.data <= coarsest:
-            problem = f"the accuracy of ewald must be a number from {finest:g} to {coarsest:g}"
-            raise place.source.error(stated[0].position, f"{problem}; give one, or leave it out")
-        coulomb = Coulomb(self._box, self._particles, accuracy.data)
+        body, *stated = tree.children
+        accuracy = [self._build(own, place) for own in stated]
+        try:
+            coulomb = Coulomb.of(self._box, self._particles, *accuracy)
+        except InputError as error:
+            raise place.source.error(tree.position, str(error)) from None
 
         def charge(particle: Particle) -> Expr:
             if (own := self._build(body, replace(place, i=particle, j=None))).geometry:

@@ -36,6 +36,8 @@ def unknown_name(
 
 def caveat_on(word: str) -> str:
     """For a name that a book may mean otherwise, so that giving it a value would go wrong."""
+    if word == "box":
+        return "; if it is the side of a periodic box, give --box, or box = … at the top of a file"
     if word in ("theta", "phi"):
         return "; if it is an angle of the position, write z/r for cos θ, or atan2(y, x) for φ"
     return "; if i is √-1, ψ must be real, so take its real part" * (factor_in(word) == "i")

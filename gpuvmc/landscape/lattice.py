@@ -41,16 +41,35 @@ class Lattice:
         self._shares = (np.arange(self._size) + 0.5) / self._size - 0.5
 
     @cached_property
-    def _on_the_mesh(self) -> list[Floats]:
-        """V, by point."""
+    def _with_walls(self) -> Floats:
+        """V on the mesh, by point."""
         d, found = self._dimensions, []
         mesh, layout = np.array(list(product(self._shares, repeat=d))), VectorRows(1, d, False)
         for point, sides in enumerate(self._grid.sides):
             values = {name: column[point] for name, column in self._grid.columns.items()}
             (own,) = evaluate_at(layout, [self._potential], (mesh * sides)[:, None], values)
-            found.append(np.nan_to_num(own, posinf=0, neginf=0).reshape([self._size] * d))
-        return found
+            found.append(own.reshape([self._size] * d))
+        return np.array(found)
 
+    @cached_property
+    def _on_the_mesh(self) -> Floats:
+        return np.nan_to_num(self._with_walls, posinf=0, neginf=0)
+
+    @property
+    def has_walls(self) -> bool:
+        return bool(np.isposinf(self._with_walls).mean() > 2 / self._size)
+
+    @property
+    def is_too_fine(self) -> bool:
+        """Whether the `ripples` follow less than half of V's variance at some point."""
+        potential = self._on_the_mesh.reshape(len(self._grid), -1)
+        waves = [self._wave(own.wave) for own in self.ripples]
+        followed = sum((potential @ own) ** 2 / (own @ own * len(own)) for own in waves)
+        return bool(
+            ((followed < potential.var(axis=1) / 2) & (np.ptp(potential, axis=1) > 0)).any()
+        )
+
+    @cached_property
     def ripples(self) -> list[Ripple]:
         """The waves that matter most in ln ψ of the ground state, with a first guess at each."""
         # Along an axis, the waves are 1, cos kx, sin kx, cos 2kx and so on.

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpuvmc.arrays import Floats
+from gpuvmc.landscape.encounter import Encounter, encounter_of
 from gpuvmc.landscape.far import Outskirts
 from gpuvmc.landscape.field import Field, fields_of
 from gpuvmc.landscape.lattice import Lattice
@@ -32,10 +33,14 @@ class BoxLandscape:
         ]
         self.pairs: dict[Pair, list[Reading]] = {}
         self.hard_cores: dict[Pair, Floats] = {}  # their radii, or 0
+        self.encounters: dict[Pair, list[Encounter]] = {}
         for (a, b), own in self.parts.pairs.items():
             fields = fields_of(grid, own, 1 / (1 / self.masses[a] + 1 / self.masses[b]))
             self.hard_cores[a, b] = np.array(list(map(_hard_core, fields, self.half)))
             self.pairs[a, b] = list(map(_read, fields, self.half, self.hard_cores[a, b]))
+            self.encounters[a, b] = list(
+                map(encounter_of, fields, self.half, self.hard_cores[a, b])
+            )
 
     @property
     def failures(self) -> NDArray[np.str_]:

@@ -34,7 +34,7 @@ class Tail(NamedTuple):
     """By point."""
 
     energy: Floats
-    is_included: Flags  # V has a constant term of about that size
+    constant: Floats  # V's own term, which may stand for it
     diverges: Flags  # V falls off, but too slowly
 
 
@@ -60,8 +60,8 @@ def _tail_of(system: System, values: bytes, points: int) -> Tail:
                 pairs = len(one) * len(other) / (1 + (one is other))
                 diverges |= np.isinf(integral)
                 energy += pairs * np.nan_to_num(integral, posinf=0) / grid.sides.prod(axis=1)
-        ratio = grid.evaluate(without_ewald(parts.constant)) / energy
-    return Tail(np.where(diverges, 0, energy), (ratio > 0.5) & (ratio < 2), diverges)
+        constant = np.nan_to_num(grid.evaluate(without_ewald(parts.constant)))
+    return Tail(np.where(diverges, 0, energy), constant, diverges)
 
 
 class _Force:
@@ -78,7 +78,7 @@ class _Force:
         for part in in_order([self._potential]):
             if part.op == "where" and part.geometry and ZERO in part.args[2:]:
                 inside, outside = (self._at(part, own)[:, 0] for own in (low, high))
-                if (ends := (inside != 0) & (outside == 0)).any():
+                if (ends := (inside != 0) & np.isfinite(inside) & (outside == 0)).any():
                     uncut = substitute(uncut, {part: part.args[2 + (part.args[2] is ZERO)]})
                     is_cut |= ends
         for _ in range(_BISECTIONS * is_cut.any()):

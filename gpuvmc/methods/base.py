@@ -95,9 +95,7 @@ class Method(ABC):
 def _tail_correction(grid: Grid) -> dict[str, Any]:
     if not (grid.model.box and (tail := tail_of(grid)).energy.any()):
         return {}
-    return {
-        "tail_correction": {"energy": tail.energy.tolist(), "included": tail.is_included.tolist()}
-    }
+    return {"tail_correction": {"energy": tail.energy.tolist(), "constant": tail.constant.tolist()}}
 
 
 def library_versions() -> dict[str, str]:

@@ -33,7 +33,11 @@ class TailCorrection(NamedTuple):
     """What pair forces would add beyond half the box, by point."""
 
     energy: Floats
-    is_included: Flags  # V has a constant term for it
+    constant: Floats  # V's own constant term, which may stand for it
+
+    @property
+    def is_included(self) -> Flags:
+        return np.isclose(self.constant, self.energy, rtol=0.03, atol=0)
 
 
 class History(NamedTuple):
@@ -176,7 +180,7 @@ class ResultData:
         """In a box, if V has pair forces that reach beyond half of it."""
         if (tail := self.metadata.get("tail_correction")) is None:
             return None
-        return TailCorrection(np.array(tail["energy"], float), np.array(tail["included"], bool))
+        return TailCorrection(np.array(tail["energy"], float), np.array(tail["constant"], float))
 
     @property
     def estimator(self) -> str | None:

@@ -175,8 +175,11 @@ def _tail_lines(result: ResultData) -> list[str]:
     line = f"tail correction for V beyond half the box: {size}; "
     if tail.is_included.all():
         return [line + "the energy includes it, as V's constant term"]
-    if tail.is_included.any():
-        return [line + "V's constant term matches it at only some points"]
+    if (constant := tail.constant[~tail.is_included]).any():
+        return [
+            line
+            + f"the energy has only V's constant term, {constant[constant != 0][0]:.5g}, for it"
+        ]
     whole = with_error((result.energy[0] + energy) / result.particles, result.per_particle.error[0])
     return [
         line
@@ -224,7 +227,7 @@ def _minimum_lines(result: ResultData, fitted: Sequence[Minimum]) -> list[str]:
 
 def _forward_lines(result: ResultData) -> list[str]:
     times = np.unique(result.forward_time[np.isfinite(result.forward_time)])
-    if not len(times):
+    if not len(times) or result.time_steps is None:
         return []
     span = " to ".join(dict.fromkeys(f"{time:.4g}" for time in times[[0, -1]]))
     return [f"observables and densities are pure estimates, with a forward time of {span}"]

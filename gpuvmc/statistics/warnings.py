@@ -69,8 +69,8 @@ DOUBTS = {
     "wrong-symmetry:boson": "ψ changes when two bosons of one species are exchanged, so it is not "
     'a state of bosons; make it symmetric, or add statistics = "fermion" and their spin, or give '
     "particles that differ a species each",
-    "not-periodic:psi": "ψ changes when a particle moves by one side of the box, so it has a step "
-    f"or a kink at the faces, which this energy leaves out; {_REPEAT}",
+    "not-periodic:psi": "ψ changes when a particle moves by one side of the box, so it is cut off "
+    f"at the faces, and this energy leaves out any step or kink there; {_REPEAT}",
     "not-periodic:potential": "V changes when a particle moves by one side of the box, so this is "
     f"the energy of its part between -box/2 and box/2, repeated; {_REPEAT}",
     "unbound:psi": "nothing holds these particles but one another, and ψ lets them part; give ψ a "

@@ -1,12 +1,13 @@
 """The `box` of a system file."""
 
+import re
 from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gpuvmc.arrays import Floats
-from gpuvmc.errors import InputError
+from gpuvmc.errors import InputError, quoted
 from gpuvmc.formula.box import SHAPE_DIGITS, Box, Shape
 from gpuvmc.formula.expr import Expr, names_in
 from gpuvmc.formula.scope import Scope
@@ -17,11 +18,28 @@ from gpuvmc.graph.lowering import Lowering
 from gpuvmc.systems.tables import Table, source_of
 
 
+def split_sides(text: str) -> list[str]:
+    """The formulas of "a, min(b, c)", which may stand in brackets, or the numbers of "2x5"."""
+    if re.fullmatch(r"[\d.\s]+([x×][\d.\s]+)+", text):
+        text = re.sub("[x×]", ",", text)
+    parts, depth = [""], 0
+    for character in re.sub(r"^\[([^\[\]]*)\]$|^\(([^()]*)\)$", r"\1\2", text.strip()):
+        depth += (character in "([{") - (character in ")]}")
+        if character == "," and not depth:
+            parts.append("")
+        else:
+            parts[-1] += character
+    return [part.strip() for part in parts]
+
+
 def sources_of_sides(top: Table, dimensions: int) -> list[Source]:
     """One for each axis, or none without a box."""
     if "box" not in top:
         return []
     if not isinstance(given := top["box"], list):
+        if isinstance(given, str) and len(split_sides(given)) == dimensions > 1:
+            cure = 'give several sides as a list, such as ["L", "2 * L"], and write decimals as 0.5'
+            raise InputError(f"box is {quoted(given)}, which is no formula; {cure}")
         return [source_of("box", given)] * dimensions
     if len(given) != dimensions:
         cure = "give one side for all axes, or one for each, or set dimensions"
@@ -66,9 +84,8 @@ def lengths_of(sides: Sequence[Expr], values: Mapping[str, ArrayLike]) -> Floats
     if not (valid := (lengths > 0) & (lengths < np.inf)).all():
         names = " and ".join(sorted(set[str]().union(*map(names_in, sides))))
         cure = f"choose values of {names} that make it so" if names else "give it another length"
-        raise InputError(
-            f"a side of the box comes to {lengths[~valid][0]:g}, but must be positive; {cure}"
-        )
+        cause = f"a side of the box comes to {lengths[~valid][0]:g}"
+        raise InputError(f"{cause}, but must be positive and finite; {cure}")
     return lengths
 
 

@@ -99,7 +99,8 @@ def _primitive(what: str, argument: Expr, box: Box | None) -> tuple[Expr, Expr]:
         t = -substitute(outer, {_STAND_IN: ZERO}) / slope
         if box:
             ends = (_on_a_ring(_signed(distance) + own, steepness, box) for own in (t, -t))
-            share = where(ZERO, t, ONE, where(t, ZERO, ZERO, ONE / 2)) / call("abs", slope)
+            is_reached = where(t, box.sides[0] / 2, ONE, ZERO)
+            share = where(ZERO, t, is_reached, where(t, ZERO, ZERO, ONE / 2)) / call("abs", slope)
             (first, mean), (second, _) = ends
             return share * (first + second), 2 * share * mean
         both = where(ZERO, t, call("max", distance, t), where(t, ZERO, ZERO, distance / 2))

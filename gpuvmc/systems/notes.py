@@ -122,7 +122,8 @@ def _named_values(grid: Grid, *patterns: re.Pattern[str]) -> dict[str, Floats]:
 
 def _unused_constants(description: Description) -> str | None:
     unused = description.unused_constants
-    return f"no formula uses {' or '.join(unused)}, so it changes nothing" if unused else None
+    cure = "; for a periodic box, move that line above the first [table]" * ("box" in unused)
+    return f"no formula uses {' or '.join(unused)}, so it changes nothing{cure}" if unused else None
 
 
 def _unused_orbitals(description: Description) -> str | None:

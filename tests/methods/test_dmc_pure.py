@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import gpuvmc
-from gpuvmc.ensemble.census import densities_with_errors
+from gpuvmc.results.normalisation import normalise
 from gpuvmc.sampling.histograms import Histogram
 from tests.support.checks import assert_agrees, assert_calibrated, assert_identical, codes
 from tests.support.pure import coupled, helium, hydrogen, oscillator
@@ -221,7 +221,7 @@ def test_errors_of_bins_from_unequal_and_empty_groups():
     counts[0, 1:] = counts[1, :, 0] = 0
     ranges = {"low.x": np.zeros(50), "high.x": np.full(50, 2.0)}
     with np.errstate(invalid="ignore"):
-        error = densities_with_errors([Histogram("x", ("x",), ())], counts, ranges)["x"].error
+        error = normalise([Histogram("x", ("x",), ())], counts, ranges)["x"].error
     assert np.isnan(error[0]).all()
     assert error[1, 0] == pytest.approx(1 / counts[1].sum() / 0.02)
     variances = error[2:].ravel() ** 2 / (0.01 * 0.99 / 7000 / 0.02**2)

@@ -82,6 +82,23 @@ def test_the_bare_determinant_has_the_hartree_fock_energy(count):
     assert_agrees(result.energy, result.error, expected, 6e-4 * count)
 
 
+@pytest.mark.full_only
+def test_the_error_bars_of_the_electron_gas():
+    radii = np.linspace(0.5, 10, 200)
+    result = quiet(
+        gpuvmc.run("electron-gas", {"reach": 0, "rs": radii}, walkers=64, steps=300, seed=1)
+    )
+    assert_calibrated(result.energy, result.error, result.references["hartree_fock"])
+
+
+@pytest.mark.full_only
+def test_the_error_bars_of_diffusion_on_a_ring():
+    """Four populations, as a liquid gets."""
+    values = {"particles": 5, "power": 0.9, "rho": np.linspace(0.5, 2, 40)}
+    result = gpuvmc.dmc(SUTHERLAND, values, walkers=512, population=128, steps=1000, seed=1)
+    assert_calibrated(result.energy, result.error, result.references["exact"])
+
+
 def test_g_and_s_of_free_fermions_with_their_error_bars(size):
     """Each point has its own walkers, so a bin's pulls over the points are independent."""
     system = fermions(5, 1, '"L"', spin=5, more="[constants]\nL = 1")
@@ -209,6 +226,23 @@ SOLVED = {
         ),
         lambda: sutherland(2, 6, 6),
         1e-3,
+    ),
+    "rods that ψ ignores": (
+        lambda: in_a_box(
+            "sum_ij(where(r_ij < 0.3, inf, 0))", "1 + min(r12, 1)^3 * (1 - min(r12, 1))^3", 3, 2
+        ),
+        lambda: sutherland(1, 2, 2.4),
+        1e-3,
+    ),
+    "a pair in a large box": (
+        lambda: in_a_box("-5 * exp(-r12^2)", None, 200, 2),
+        lambda: ring(lambda x: -5 * np.exp(-(x**2)), 30, 0.5)[1][0],
+        1e-5,
+    ),
+    "an odd force": (
+        lambda: in_a_box("sin(x1 - x2)", None, "2 * pi", 2),
+        lambda: ring(np.sin, 2 * np.pi, 0.5)[1][0],
+        1e-4,
     ),
     "hard rods": (
         lambda: in_a_box("sum_ij(where(r_ij < 0.3, inf, 0))", None, 5, 5),

@@ -10,10 +10,13 @@ from scipy.integrate import quad, tplquad
 
 import gpuvmc
 from gpuvmc import InputError, System
+from gpuvmc.ansatz.periodic import BoxComposer
+from gpuvmc.landscape.periodic import BoxLandscape
 from gpuvmc.systems.grid import make_grid
 from gpuvmc.systems.system import rewritten
 from tests.support.checks import assert_kinetic_energy_by_finite_differences, codes
 from tests.support.periodic import fermions, in_a_box
+from tests.support.tools import PERIODIC, ROOT
 
 TINY = {"walkers": 32, "steps": 64, "seed": 1}
 
@@ -76,6 +79,8 @@ def test_a_system_keeps_its_shapes_when_it_is_sent_to_another_rank():
         ("--potential ewald(1) --psi 1 --box 1,1,50 --dimensions 3", "too flat or too long"),
         ("--potential 0 --psi exp(ewald(1)) --box 3 --dimensions 3", "only in V"),
         ("--potential 0 --psi 1 --box 3 --sampler direct", "not periodic"),
+        ("--potential sum_i(ewald(1)) --psi 1 --box 3 --dimensions 3", "take it out of sum_i"),
+        ("--potential cos(x/box) --psi 1", "give --box"),
         ("liquid-helium rho=0", "must be positive"),
         ("helium --box 3", "cannot change the system"),
     ],
@@ -90,6 +95,7 @@ def test_bad_files():
         (text.replace("box = 3", ""), "plane waves need a periodic box"),
         (text.replace("box = 3", 'box = "a"') + "[parameters]\na = 1", "variational parameter a"),
         (text.replace('"plane-waves"', '"plane-waves", omega = 1'), "no frequency"),
+        (text.replace("box = 3", 'box = "3,5"').replace("ns = 1", "ns = 2"), "as a list"),
     ):
         with pytest.raises(InputError, match=words):
             System(changed)
@@ -110,12 +116,15 @@ def test_an_open_shell_says_which_waves_were_taken():
         ("0", "exp(-x^2)", 1, "ψ"),
         ("sum_i(cos(1.01 * x_i))", "1", 7, "V"),
         ("sum_ij((x_i - x_j)^2)", "1", 6, "V"),
+        ("sum_ij(abs(x_i - x_j) < 0.02)", "1", 8, "V"),
+        ("exp(-1e4 * x^2)", "1", 1, "V"),
+        ("0", "1 - exp(-1e3 * (x1 - x2)^2) / 2", 2, "ψ"),
         ("x(6)", "1", 6, "V"),
         ("0", "sin((x1 - x2) / 2)", 2, "ψ"),
     ],
 )
 def test_what_is_not_periodic_is_flagged(potential, psi, particles, blamed):
-    (warning,) = gpuvmc.run(in_a_box(potential, psi, "2 * pi", particles), **TINY).warnings[0]
+    warning, *_ = gpuvmc.run(in_a_box(potential, psi, "2 * pi", particles), **TINY).warnings[0]
     assert warning.code == "not-periodic" and warning.message.startswith(blamed)
 
 
@@ -146,6 +155,33 @@ def test_what_cannot_be_sampled_in_time_or_by_diffusion_is_refused():
         gpuvmc.dmc(in_a_box("0", "exp(-r12^2)", 3, 2), **TINY)
     with pytest.raises(InputError, match="sets the size of the box"):
         gpuvmc.evolve(in_a_box("0", "1", "L", constants={"L": 2}), time=1, quench={"L": 3})
+
+
+def test_solve_says_what_it_cannot_follow():
+    with pytest.raises(InputError, match="walls that act on one particle"):
+        gpuvmc.solve(in_a_box("where(cos(x) > 0, inf, 0)", None, "2 * pi"))
+    for width, count in ((1, 0), (0.1, 1)):
+        well = in_a_box(f"-exp((cos(x) + cos(y) - 2) / {width}^2)", None, "2 * pi", 1, 2)
+        assert len(BoxComposer(BoxLandscape(make_grid(well, {})), np.ones(1, bool)).notes) == count
+
+
+@pytest.mark.parametrize(
+    "name", [*PERIODIC, ROOT / "data/examples/sutherland-ring.toml"], ids=["helium", "gas", "ring"]
+)
+def test_the_local_energy_can_be_printed(name):
+    assert "dx_ij" in System.load(name).local_energy_formula()
+
+
+def test_a_delta_beyond_half_the_ring_is_never_met():
+    system = in_a_box("delta(r12 - 1.5)", "1", "L", 2, constants={"L": 6})
+    assert gpuvmc.run(system, {"L": [6, 2.5]}, **TINY).energy == pytest.approx([1 / 3, 0])
+
+
+def test_a_hard_core_or_a_constant_is_not_taken_for_a_tail():
+    spheres = in_a_box("where(r12 < 1, inf, 0)", "max(0, r12 - 1)^2", 2.2, 2, 2)
+    assert not any("ewald" in note for note in gpuvmc.run(spheres, **TINY).metadata["notes"])
+    shifted = tail_of("sum_ij(exp(-r_ij^2)) + 0.1", 3, 1, 3)
+    assert "only V's constant term, 0.1," in " ".join(str(shifted).split())
 
 
 def test_hard_cores_that_do_not_fit_say_so():

@@ -63,7 +63,11 @@ def test_statistics_follow_the_values(signs, statistics):
 def test_the_statistics_of_what_we_ship():
     for source in [*gpuvmc.built_in_systems(), *(ROOT / "data/examples").glob("*.toml")]:
         system = System.load(source)
-        many = "fermion" if system.name in ("helium-triplet", *WITH_DETERMINANTS) else "boson"
+        many = (
+            "fermion"
+            if system.name in ("helium-triplet", "electron-gas", *WITH_DETERMINANTS)
+            else "boson"
+        )
         assert statistics_of(make_grid(system, {})) == (many if system.particles > 1 else "single")
 
 

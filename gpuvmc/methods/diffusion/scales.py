@@ -54,15 +54,24 @@ def relaxation_time(grid: Grid, positions: Floats) -> Floats:
 
 def _slowest_wave(grid: Grid, positions: Floats) -> Floats:
     """In a box, f is Σ cos kx or Σ sin kx over particles of one spin. That is Feynman's 2mS/k²."""
-    model, times = grid.model, []
+    model, times, internal = grid.model, [], []
     turns = np.arange(1, 1.5 * model.particles ** (1 / model.dimensions) + 1)[:_MOST_WAVES]
-    for species, mass in zip(model.species, grid.masses, strict=True):
-        for span, turn in product(species.groups, turns):
-            k = turn * 2 * np.pi / grid.sides
-            waves = np.exp(1j * k[:, None, None] * positions[:, :, span]).sum(axis=2)
-            times.append((2 * mass[:, None] * waves.var(axis=1) / (len(span) * k**2)).max(axis=1))
+    masses = np.repeat(grid.masses, [len(own.span) for own in model.species], axis=0).T[..., None]
+    groups = [span for species in model.species for span in species.groups]
+    for span, turn in product([*groups, range(model.particles)], turns):
+        k = turn * 2 * np.pi / grid.sides
+        terms = np.exp(1j * k[:, None, None] * positions[:, :, span])
+        waves, inertia = terms.sum(axis=2), 2 * masses[:, span] / k[:, None] ** 2
+        if span in groups:
+            times.append((inertia[:, 0] * waves.var(axis=1) / len(span)).max(axis=1))
+        if len(span) > 1:  # |Σ exp(ikx)|² is blind to where a bound cluster is
+            slopes = (2 * (terms * waves[:, :, None].conj()).imag) ** 2 / inertia[:, None]
+            spread = (np.abs(waves) ** 2).var(axis=1)
+            internal.append((spread / slopes.sum(axis=2).mean(axis=1)).max(axis=1))
     # A uniform system's ground state has no momentum, so its waves come in opposite pairs.
-    return np.asarray(np.max(times, axis=0) / (1 + grid.uniform))
+    slowest = np.max(times, axis=0) / (1 + grid.uniform)
+    within = np.max(internal or times, axis=0)  # it is the noisier of the two
+    return np.asarray(np.where(grid.uniform & (within < slowest / 4), within, slowest))
 
 
 def _sloshing_time(mass: Floats, positions: Floats) -> Floats:

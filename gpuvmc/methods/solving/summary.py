@@ -12,6 +12,7 @@ from gpuvmc.statistics.warnings import flags_of, warnings_where
 from gpuvmc.systems.grid import Grid
 from gpuvmc.systems.probes.binding import may_break_up
 
+_FAULTS_OF_THE_SYSTEM = ("not-periodic", "wrong-symmetry")
 _ROUNDING = 1e-14  # of an energy; an exact ψ has no other error, and this one does not average out
 
 
@@ -43,11 +44,14 @@ def unfinished(
         energy, error = np.where(is_better, last_stage.vmc, search[:2])
     columns = blank_columns(points) | {"energy": energy, "error": error, "variance": variance}
     known = np.isfinite(energy)
+    warnings = warnings_where({"stopped:variational": known, "stopped": ~known})
+    for own, earlier in zip(warnings, last_stage.warnings if last_stage else [], strict=False):
+        own += [warning for warning in earlier if warning.code in _FAULTS_OF_THE_SYSTEM]
     return Result(
         names=grid.names,
         values=grid.values,
         status=np.full(points, "partial"),
-        warnings=warnings_where({"stopped:variational": known, "stopped": ~known}),
+        warnings=warnings,
         metadata=metadata,
         references=grid.known_energies(),
         vmc=Estimate(energy.copy(), error.copy()),
