@@ -37,6 +37,7 @@ bench: $(VENV)/has-bench
 
 figures: $(VENV)/has-gpuvmc
 	cd docs/figures && sed -n 's|^gpuvmc |"$(abspath $(BIN))/gpuvmc" |p' ../tutorial.md | sh -e
+	cd docs/figures && sed -n '/helium.npz/s|^gpuvmc |"$(abspath $(BIN))/gpuvmc" |p' ../periodic.md | sh -e
 	rm docs/figures/*.npz docs/figures/*.dat
 
 clean:

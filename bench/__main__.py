@@ -17,7 +17,7 @@ SECTIONS = {
     "exercises": (exercises.exercises, 3),
     "solve": (solve.solve, 1),
     "molecules": (solve.molecules, 1),
-    "nearest-images": (boxes.nearest_images, 5),
+    "nearest-images": (boxes.nearest_images, 9),
     "boxes": (boxes.boxes, 1),
     "finite-size": (boxes.finite_size, 1),
     "evolve": (evolve.evolve, 1),

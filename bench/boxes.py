@@ -15,6 +15,12 @@ mass = "1 / 12.1193"
 potential = "sum_ij(40.88 * ((2.556 / r_ij)^12 - (2.556 / r_ij)^6))"
 psi = "exp(-sum_ij((3 / r_ij)^5) / 2 - 0.02 * sum_i(r_i^2))"
 """
+_CHEAPEST = """
+particles = 64
+dimensions = 3
+potential = "sum_ij(1 / (1 + r_ij^2))"
+psi = "exp(-sum_ij(0.1 / (1 + r_ij^2)) - 0.1 * sum_i(r_i^2))"
+"""
 _COMMANDS = (
     "run liquid-helium --target-error 0.64",
     "dmc liquid-helium",
@@ -23,6 +29,7 @@ _COMMANDS = (
     "solve electron-gas",
     "solve electron-gas particles=54",
 )
+_RATE = "samples_per_second"
 _ATOM_COUNTS = (16, 32, 64, 128, 256)
 
 
@@ -32,15 +39,16 @@ def nearest_images(rounds: int) -> None:
     without = trapped.replace("\nbox =", "\n# box =").replace(
         "[constants]", "[constants]\nbox = 14.3"
     )
-    pairs = {"Lennard-Jones": (_ATOMS, "box = 60" + _ATOMS), "liquid-helium": (without, trapped)}
+    pairs = {
+        "liquid-helium": (without, trapped),
+        "Lennard-Jones": (_ATOMS, "box = 60" + _ATOMS),
+        "1/(1 + r²)": (_CHEAPEST, "box = 60" + _CHEAPEST),
+    }
     rows = []
     for name, texts in pairs.items():
         systems = list(map(gpuvmc.System, texts))
         rates = [
-            [
-                gpuvmc.run(own, seed=seed, walkers=256, steps=400).metadata["samples_per_second"]
-                for own in systems
-            ]
+            [gpuvmc.run(own, seed=seed, walkers=256, steps=1000).metadata[_RATE] for own in systems]
             for seed in range(rounds)
         ]
         apart, boxed = map(statistics.median, zip(*rates, strict=True))

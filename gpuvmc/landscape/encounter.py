@@ -38,8 +38,6 @@ def encounter_of(field: Field, half: float, hard_core: float) -> Encounter:
     (energy,), state = eigh_tridiagonal(
         diagonal, -hops / np.sqrt(volumes[1:] * volumes[:-1]), False, "i", (0, 0), tol=1e-300
     )
-    height, decay = (
-        np.abs(state[:, 0]) / np.sqrt(volumes),
-        float(np.sqrt(max(-2 * mass * energy, 0))),
-    )
+    height = np.abs(state[:, 0]) / np.sqrt(volumes)
+    decay = float(np.sqrt(max(-2 * mass * energy, 0)))
     return Encounter(reach, decay * (decay * half > 3), r, np.log(height / height.max() + 1e-12))
