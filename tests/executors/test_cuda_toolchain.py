@@ -87,8 +87,7 @@ def assert_compiles(
 ):
     for precision in precisions:
         log, ptx = nvrtc(cupy, render(program, precision), architecture)
-        stored, loaded = map(int, re.findall(r"(\d+) bytes spill", log))
-        assert max(stored, loaded) <= most_spilled_bytes, log
+        assert max(map(int, re.findall(r"(\d+) bytes spill", log))) <= most_spilled_bytes, log
         assert (".f64" in ptx) == (
             precision == "float64" and any(r.kind.value == "real" for r in program.rows)
         )
@@ -152,7 +151,7 @@ def test_the_kernels_of_a_molecule_compile(cupy, architecture):
 def test_the_kernels_of_a_box_compile(cupy, system, architecture):
     walk = diffusion_walk(make_grid(System.load(system), None), "particle")
     for program in (program_of(system, "uniform", "particle"), diffusion_program(walk, {})):
-        assert_compiles(cupy, program, architecture, 128, ["float64"])
+        assert_compiles(cupy, program, architecture, precisions=["float64"])
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,7 @@ import gpuvmc
 from data.motions import quartic_square
 from gpuvmc.results.npz import arrays_of
 from tests.support.checks import assert_agrees
+from tests.support.periodic import hartree_fock
 from tests.support.tools import ROOT
 
 FIXTURES = ROOT / "tests/fixtures"
@@ -102,3 +103,14 @@ def test_a_checkpoint_of_a_motion_goes_on(tmp_path):
     assert gpuvmc.load(tmp_path / "c.npz").evolution.frames_reached[0] == 2
     evolution = gpuvmc.resume(tmp_path / "c.npz").evolution
     assert_agrees(*evolution.observables["square"], quartic_square(0.2, evolution.time), 0.012)
+
+
+@pytest.mark.slow
+def test_a_checkpoint_in_a_box_goes_on(tmp_path):
+    """It is the bare determinant of 14 electrons, whose longest wave finds 5 of 7 states empty."""
+    shutil.copy(FIXTURES / "format-5/box-checkpoint-run.npz", tmp_path / "c.npz")
+    assert gpuvmc.load(tmp_path / "c.npz").status[0] == "partial"
+    result = gpuvmc.resume(tmp_path / "c.npz")
+    assert_agrees(result.energy, result.error, hartree_fock(14, 5), 0.01)
+    factor = result.densities["s_k"]
+    assert_agrees(factor.values[0, 0], factor.error[0, 0], 5 / 7, 0.03)
