@@ -160,6 +160,9 @@ def system_and_values(
     arguments: argparse.Namespace, needs_psi: bool = True
 ) -> tuple[str | gpuvmc.System | None, dict[str, str]]:
     words, given = list(arguments.words), vars(arguments)
+    if arguments.box and (strays := [own for own in words if own.replace(".", "").isdigit()]):
+        joined = shlex.quote(",".join([arguments.box.rstrip(","), *strays]))
+        raise InputError(f"--box takes its sides as one word; write --box {joined}")
     source = words.pop(0) if words and is_path(words[0]) else None
     words += [f"alpha={text}" for text in arguments.alpha or []]
     words += [f"particles={arguments.particles}"] * (arguments.particles is not None)

@@ -51,6 +51,7 @@ class Table:
     observables: list[Column]
     footing: list[str]
     frames: list[Column] = field(default_factory=list)  # of an evolution, with a row for each
+    remarks: list[str] = field(default_factory=list)  # the footing's lines on what figures include
 
     def fitted(self, width: int) -> "Table":
         """Without the least important columns, where they would pass this width."""
@@ -103,8 +104,8 @@ def table_of(result: ResultData, fitted: Sequence[Minimum], notes: bool = True) 
     if any(marks):
         longest = max(map(len, marks))
         columns.append(Column("", [mark.ljust(longest) for mark in marks]))
-    footing = _minimum_lines(result, fitted)
-    footing += _tail_lines(result) + _correlation_lines(result) + _forward_lines(result)
+    remarks = _tail_lines(result) + _correlation_lines(result) + _forward_lines(result)
+    footing = _minimum_lines(result, fitted) + remarks
     if result.evolution and (every := _frames_a_row(result.evolution)) > 1:
         footing.append(f"one frame in {every} is shown; --csv, --json and -o have them all")
     footing += [f"!{k} {warning.code}: {warning.message}" for k, warning in enumerate(distinct, 1)]
@@ -115,7 +116,7 @@ def table_of(result: ResultData, fitted: Sequence[Minimum], notes: bool = True) 
     ]
     footing.append(_speed(result))
     frames = _frame_columns(result, result.evolution, distinct) if result.evolution else []
-    return Table(_heading(result), columns, _observable_columns(result), footing, frames)
+    return Table(_heading(result), columns, _observable_columns(result), footing, frames, remarks)
 
 
 def _frames_a_row(evolution: Evolution) -> int:
@@ -176,16 +177,11 @@ def _tail_lines(result: ResultData) -> list[str]:
     if tail.is_included.all():
         return [line + "the energy includes it, as V's constant term"]
     if (constant := tail.constant[~tail.is_included]).any():
-        return [
-            line
-            + f"the energy has only V's constant term, {constant[constant != 0][0]:.5g}, for it"
-        ]
+        term = constant[constant != 0][0]
+        return [line + f"the energy has only V's constant term, {term:.5g}, for it"]
     whole = with_error((result.energy[0] + energy) / result.particles, result.per_particle.error[0])
-    return [
-        line
-        + "the energy does not include it"
-        + f", and would be {whole} per particle" * (len(result) == 1)
-    ]
+    with_it = f", and would be {whole} per particle" * (len(result) == 1)
+    return [line + "the energy does not include it" + with_it]
 
 
 def _correlation_columns(result: ResultData) -> list[Column]:

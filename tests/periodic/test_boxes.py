@@ -82,6 +82,7 @@ def test_a_system_keeps_its_shapes_when_it_is_sent_to_another_rank():
         ("--potential sum_i(ewald(1)) --psi 1 --box 3 --dimensions 3", "take it out of sum_i"),
         ("--potential cos(x/box) --psi 1", "give --box"),
         ("liquid-helium rho=0", "must be positive"),
+        ("--potential 0 --psi 1 --dimensions 2 --box 2 5", "write --box 2,5"),
         ("helium --box 3", "cannot change the system"),
     ],
 )

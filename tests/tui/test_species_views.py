@@ -1,5 +1,6 @@
-"""An opened result with species, and the options of diffusion."""
+"""An opened result with species or a box, and the options of diffusion."""
 
+import gpuvmc
 from tests.results.species import three_particles, with_species
 from tests.support.driving import App, app_for, driven, field, press, until
 
@@ -14,6 +15,16 @@ async def test_species_share_a_chart_and_have_their_own_maps():
         await press(pilot, "d", "P(r12)", "● electron–electron", "■ electron–Hole")
         await press(pilot, "d", "P(r), from", "samples")
         await press(pilot, "m", "Hole from the centre of mass")
+
+
+@driven
+async def test_a_box_shows_its_tail_correction_and_structure():
+    system = gpuvmc.System.from_formulas("-exp(-r12^2)", "1", box=3, particles=2)
+    app = App(gpuvmc.run(system, walkers=256, steps=100, seed=1))
+    async with app.run_test(size=(80, 24)) as pilot:
+        await until(app, "periodic box of side 3", "tail correction for V")
+        await press(pilot, "4", "g(r)")
+        await press(pilot, "d", "S(k)")
 
 
 @driven

@@ -113,7 +113,7 @@ class Results(Container):
         lines = [f"! {warning.code}: {warning.message}" for warning in result.warnings[row]]
         if minimum := series.minimum_for(result, row):
             lines.append(minimum.message)
-        lines += [f"note: {note}" for note in result.metadata["notes"]]
+        lines += [*view.table.remarks, *(f"note: {note}" for note in result.metadata["notes"])]
         if not result.warnings[row]:
             parts = [f"{own.title} {own.cells[row].strip()}" for own in view.table.observables]
             lines += [" · ".join(parts), view.table.heading[-1]]
