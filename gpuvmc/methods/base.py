@@ -27,6 +27,7 @@ class Method(ABC):
     """One run. Between any two launches, it can be looked at and saved."""
 
     name: str
+    has_one_hamiltonian = True
 
     def __init__(self, job: Job, grid: Grid) -> None:
         self.job, self.grid = job, grid
@@ -67,7 +68,7 @@ class Method(ABC):
             "method": self.name,
             "system": system.name,
             **problem_of(grid),
-            **_tail_correction(self.grid),
+            **(_tail_correction(self.grid) if self.has_one_hamiltonian else {}),
             "system_path": system.path,
             "system_file": system.text,
             "parameters": list(system.parameters),

@@ -206,6 +206,14 @@ def test_the_tail_beyond_a_cut_off(cut, dimensions):
     )
 
 
+@pytest.mark.slow
+def test_a_quench_does_not_show_the_tail_of_the_force_before_it():
+    system = in_a_box("g * exp(-r12^2)", "1", 3, 2, constants={"g": 1})
+    assert gpuvmc.run(system, **TINY).tail_correction
+    moved = gpuvmc.evolve(system, time=0.1, frames=1, quench={"g": 2}, walkers=512, seed=1)
+    assert moved.tail_correction is None
+
+
 def test_the_tail_beyond_the_nearest_images():
     def potential(x, y, z):
         return np.exp(-(x * x + y * y + z * z) / 4)

@@ -26,6 +26,7 @@ _STEPS_PER_RADIAN = (4, 1.5)  # of the cloud's motion, and more for each degree 
 
 class TimeEvolution(Method):
     name = "evolve"
+    has_one_hamiltonian = False
 
     _opening: Opening
     _sizes: Sizes
