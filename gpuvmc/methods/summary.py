@@ -19,7 +19,7 @@ from gpuvmc.sampling.vmc import shift_setting
 from gpuvmc.statistics.estimates import Cells, floored, is_constant, only_where
 from gpuvmc.statistics.warnings import FAILURES, warnings_where
 from gpuvmc.systems.grid import Grid
-from gpuvmc.systems.probes.rare import is_missed
+from gpuvmc.systems.probes.rare import is_missed, with_slight_miss
 
 _FEWEST_INDEPENDENT_SAMPLES = 200
 _HIGHEST_R_HAT = 1.05
@@ -27,6 +27,7 @@ _DISAGREEMENT = 5.5  # error bars; chance alone does that once in 10⁷ points
 
 # Of T and V, one is sampled and the other is the rest of E. This is 1 where V is the sampled one.
 TRUSTS_POTENTIAL = "trusts.potential"
+_SLIGHT = 1e-7  # of the energy scale; so little missed energy widens the error bar, with no warning
 
 
 class Summary:
@@ -94,8 +95,11 @@ class Summary:
         named = survey.kink | survey.slight_step | survey.infinite_variance | survey.marginal
         named = np.any([named, *survey.not_periodic.values()], axis=0)
         unexplained = measured & survey.settled & ~named
+        independent = self._samples / survey.energy_tau
+        slight = varying * _SLIGHT * (np.abs(self._energy) + np.abs(cells["kinetic"].mean))
+        error = with_slight_miss(survey.rare_energy, independent, error, slight)
         resolution = np.maximum(error, self._rounding(cells["kinetic"].mean))
-        missed = is_missed(survey.rare_energy, self._samples / survey.energy_tau, resolution)
+        missed = is_missed(survey.rare_energy, independent, resolution)
         # Guided walkers that do stumble on such a place stay there, and so do not settle either.
         suspect = unexplained | (measured & ~named & (STRENGTH.data in survey.special))
         missed = {code: suspect & flags for code, flags in missed.items()}

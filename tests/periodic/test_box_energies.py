@@ -198,6 +198,7 @@ def lowest(potential, count=1):
     return ring(potential, 2 * np.pi)[1][:count].sum()
 
 
+IN_EVERY_CI_RUN = ("band", "Sutherland", "one deep well")
 SOLVED = {
     "lattice": (
         lambda: in_a_box("3 * cos(2 * x) + sin(x)", None, "2 * pi"),
@@ -255,9 +256,7 @@ SOLVED = {
 @pytest.mark.parametrize(
     "name",
     [
-        pytest.param(
-            n, marks=pytest.mark.slow if n in ("band", "Sutherland") else pytest.mark.full_only
-        )
+        pytest.param(n, marks=pytest.mark.slow if n in IN_EVERY_CI_RUN else pytest.mark.full_only)
         for n in SOLVED
     ],
 )

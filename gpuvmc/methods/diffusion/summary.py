@@ -16,7 +16,7 @@ from gpuvmc.statistics.extrapolation import extrapolate, pooled
 from gpuvmc.statistics.warnings import DOUBTS, FAILURES, warnings_where
 from gpuvmc.systems.grid import Grid
 from gpuvmc.systems.probes.binding import may_break_up
-from gpuvmc.systems.probes.rare import is_missed
+from gpuvmc.systems.probes.rare import is_missed, with_slight_miss
 
 # Faults of ψ that the variational run finds, and that spoil diffusion as well.
 _INHERITED = (
@@ -72,6 +72,9 @@ class DiffusionSummary:
         # integral of its mean's autocovariance, which the scatter among the populations measures.
         duration = state.recorded * state.time_steps
         self._population_bias = (error**2 * plan.populations * duration / 2).mean(axis=1)
+        self._independent = self._samples.min(axis=1) / _STEPS_PER_VISIT
+        # The probes' grids resolve a millionth of the energy scale, which is about 0.025/τ.
+        self._resolution = 1e-8 / state.time_steps[:, 0]
         self._failures = {code: self._flag(code) for code in FAILURES}
         faulty = too_faulty(faults / self._samples, self._samples).any(axis=1)
         self._failures["not-a-number"] = self._failures["not-a-number"] | faulty
@@ -127,21 +130,16 @@ class DiffusionSummary:
         breaks_up = may_break_up(fit.intercept, fit.total_error, state.breakup_energy)
         doubts["unbound"] = measured & breaks_up & ~doubts["unbound:repulsive"]
         stuck = doubts["slow-mixing:diffusion"] = measured & self._flag("slow-mixing")
-        # The probes' grids resolve a millionth of the energy scale, which is about 0.025/τ.
-        tolerated, unexplained = (
-            np.maximum(fit.total_error, 1e-8 / state.time_steps[:, 0]),
-            measured,
-        )
+        tolerated, unexplained = np.maximum(fit.total_error, self._resolution), measured
         for code, bias in state.biases.items():
             doubts[code] = unexplained & (bias > tolerated)
             unexplained = unexplained & ~doubts[code]
         unexplained = measured & ~np.any(list(doubts.values()), axis=0)
-        independent = self._samples.min(axis=1) / _STEPS_PER_VISIT
         # A region that the measured variance accounts for was not missed. A higher well gets more
         # leeway, since diffusion drains it and is right to.
         leeway = np.where(state.rare_energy.sum(axis=(1, 2)) > 0, 1, 0.5)
-        noise = np.fmax(tolerated, leeway * np.sqrt(state.vmc[2] / independent))
-        for code, missed in is_missed(state.rare_energy, independent, noise).items():
+        noise = np.fmax(tolerated, leeway * np.sqrt(state.vmc[2] / self._independent))
+        for code, missed in is_missed(state.rare_energy, self._independent, noise).items():
             doubts[code] |= unexplained & missed
             unexplained = unexplained & ~missed
         doubts["poor-fit:spikes"] = unexplained & (np.abs(self._cut) > 3 * tolerated)
@@ -178,13 +176,15 @@ class DiffusionSummary:
             if name.startswith("observable."):
                 shortest = self._by_time_step(Cells.of(sums, self._weights))[..., -1]
                 observables[name.partition(".")[2]] = Estimate(*map(kept, shortest))
+        slight = varying * 4 * self._resolution
+        error = with_slight_miss(state.rare_energy, self._independent, fit.total_error, slight)
         warmup = state.warmup + int(state.filling.mean())
         warmed = min(int(state.step.mean()), warmup) if not samples.any() else warmup
         return Result(
             names=grid.names,
             values=grid.values,
             energy=kept(fit.intercept),
-            error=kept(fit.total_error),
+            error=kept(error),
             variance=kept(variance),
             acceptance=kept(self._runs.acceptance[:, -1]),
             step_size=np.full(len(grid), np.nan),

@@ -84,6 +84,18 @@ def is_missed(rare: Floats, independent_samples: Floats, error: Floats) -> dict[
     return {"missed-potential": too_much & is_potential, "missed-kinetic": too_much & ~is_potential}
 
 
+def with_slight_miss(
+    rare: Floats, independent_samples: Floats, error: Floats, slight: Floats
+) -> Floats:
+    """The error bar, widened by missed energy that is too slight to be worth a warning.
+
+    A nearly exact ψ errs most in its tails, so a run that never gets there sees too little scatter.
+    """
+    missed = np.abs(_held(rare, _FEW_VISITS / independent_samples).sum(axis=1))
+    matters = (missed > _UNDERSAMPLED[_FEW_VISITS] * error) & (missed <= slight)
+    return np.where(matters, np.hypot(error, missed), error)
+
+
 def is_undersampled(rare: Floats, independent_samples: Floats, error: Floats) -> Flags:
     """Whether such a run would miss energy, or owe most of its error to a few lucky visits."""
     held = [np.abs(_held(rare, n / independent_samples).sum(axis=1)) for n in _UNDERSAMPLED]
