@@ -54,11 +54,9 @@ def _binned(histogram: Histogram, inside: Floats, outside: Floats, ranges: Range
     beyond = outside.sum(axis=1) / (totals + outside).sum(axis=1)
     if histogram.kind == PAIR_FUNCTION:
         totals, volume = totals + outside, _share_in_a_gas(histogram, edges[0], ranges)
-    values, error = _shares(inside, totals)
-    density = Density(
-        histogram.axes, (values / volume).reshape(-1, *histogram.shape), (*edges,), beyond
-    )
-    if error is None:
+    values = inside.sum(axis=1) / (totals.sum(axis=1, keepdims=True) * volume)
+    density = Density(histogram.axes, values.reshape(-1, *histogram.shape), (*edges,), beyond)
+    if (error := _shares(inside, totals)[1]) is None:
         return density
     # A few groups may agree by chance, as they do on an empty bin. Counting has its noise even so.
     counting = np.sqrt(np.maximum(inside.sum(axis=1), 1)) / totals.sum(axis=1, keepdims=True)
