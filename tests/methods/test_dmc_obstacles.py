@@ -144,6 +144,12 @@ def test_a_zero_that_is_flatter_than_v_allows(potential, faulty, cured, dimensio
     assert codes(result) == [[]]
 
 
+def test_a_zero_that_is_only_a_little_flatter_than_a_pole_wants():
+    result = dmc(f"{TRAP} + 1 / r^2", "r^1.2 * exp(-0.45 * r^2)", 1, 3)
+    assert_agrees(result.energy, result.error, 2.5, 3e-3)
+    assert codes(result) == [[]]
+
+
 def test_peaks_that_walkers_cannot_cross():
     potential, peak = "(x^2 - 4)^2 + 0.05 * x", "exp(-2.7 * (x + 1.95)^2)"
     ((warning,),) = dmc(potential, f"{peak} + exp(-2.7 * (x - 1.95)^2)").warnings

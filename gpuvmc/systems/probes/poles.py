@@ -16,8 +16,9 @@ from gpuvmc.systems.probes.seams import NEAR, Seam
 
 _ROUNDING = 1e-9  # terms that cancel at a seam leave less than this share of the energy
 # The ground state does not get into these either, or so little that the time step's fit takes it.
-_HARD_CORE = 1e4  # a finite V, times m and the system's size squared
+_HARD_CORE = 1e4  # V m d², where d is the distance, or for a finite V the system's size
 _REPELLING_POLE = 0.37  # V m d², at which the ground state falls as d^1.5
+_MILD = 0.6  # -E_L/V beside such a pole; a ψ that is flatter still leaves a bias
 _LOG_OF_A_CLIFF = 12  # a cut-off may be written as ln ψ = -1e10, or leave rounding errors for zero
 
 
@@ -91,7 +92,8 @@ class Closeup:
         mass = cloud.mass_along(self.seam.direction)
         local, potential = np.array(energies) * mass * (NEAR[:2, None, None] * cloud.size) ** 2
         is_needless = self.seam.reached & (self.power > 0.1) & (local < -0.01).all(axis=0)
-        is_needless &= ~(potential > _REPELLING_POLE).all(axis=0)
+        is_needless &= ~((potential > _REPELLING_POLE) & (-local < _MILD * potential)).all(axis=0)
+        is_needless &= ~(potential > _HARD_CORE).all(axis=0)
         height = energies[1] * mass * cloud.size**2
         is_needless &= ~((height[0] > _HARD_CORE) & (height[1] < 2 * height[0]))
         log_height = self._log_psi[0, 0] - self.power * np.log(NEAR[0])
