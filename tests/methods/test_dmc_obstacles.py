@@ -167,6 +167,12 @@ def test_a_well_that_psi_does_not_cover():
     assert codes(cured) == [[]]
 
 
+def test_a_shell_of_a_cluster_that_psi_does_not_cover():
+    potential = "sum_ij(-3 * exp(-r_ij^2 / 4) - 5 * exp(-(r_ij - 7)^2))"
+    result = dmc(potential, "exp(-0.3 * sum_ij(r_ij^2))", 3, 3, steps=400)
+    assert "poor-coverage" in codes(result)[0]
+
+
 @pytest.mark.full_only
 @pytest.mark.parametrize(
     "system",

@@ -29,6 +29,7 @@ from gpuvmc.systems.probes.seams import Seam
 _GRID = 8 * np.sinh(np.arange(-553.5, 554) / 128)
 _BESIDE_A_WALL = 2.0 ** -np.arange(3, 14)
 _STARTS = 3
+_STARTS_IN_A_CLUSTER = 8
 _FREE = 0.3  # the width of a state that nothing holds, as a share of the grid's reach
 _UNRESOLVED = 100
 _HEAVY = 4  # times the lightest mass
@@ -97,24 +98,32 @@ def cost_of_poor_coverage(cloud: Cloud, population: int) -> Floats:
     if particles > 1 and not _is_large(cloud) and not cloud.values[UNIFORM.data].all():
         movers.append(np.ones(particles) / np.sqrt(particles))
     lines_through = np.array([np.outer(who, axis) for who in movers for axis in np.eye(dimensions)])
-    starts = _STARTS if cloud.coordinates > 1 else 1
     costs = np.zeros(len(cloud))
     # A uniform fluid has no well to miss, and the gaps between its particles would pass for some.
     is_a_fluid = (cloud.values[UNIFORM.data][:, 0] > 0) & (particles > 2)
     for point in np.flatnonzero(np.isfinite(cloud.size[:, 0]) & ~is_a_fluid):
         own = cloud.of_points(np.array([point]))
-        directions = (
-            _internal(lines_through, own) if own.values[SELF_BOUND.data].any() else lines_through
-        )
+        is_self_bound = bool(own.values[SELF_BOUND.data].any())
+        directions = _internal(lines_through, own) if is_self_bound else lines_through
+        starts, excused = _starts_for(own, is_self_bound)
         origin = np.repeat(own.positions[:, :starts], len(directions), axis=1)
         lines = _lines(own, origin, np.tile(directions, (1, starts, 1, 1)), _grid_for(own))
         usual = float(own.usual()[1][0, 0])
         found = np.reshape(
             [k.cost_of_poor_coverage(population, usual) for k in lines], (starts, -1)
         )
-        # One line may pass an odd place by chance. A missed well shows from most starts.
-        costs[point] = np.sort(found, axis=0)[starts // 2].max()
+        costs[point] = np.sort(found, axis=0)[excused].max()
     return costs
+
+
+def _starts_for(cloud: Cloud, is_self_bound: bool) -> tuple[int, int]:
+    """How many starts to try, and from how many of them a missed well may fail to show."""
+    if is_self_bound and cloud.model.particles > 2 and not _is_large(cloud):
+        # The others, held still, may form a dipole that binds a loose particle. A true well is a
+        # shell around them, which nearly every line crosses.
+        return _STARTS_IN_A_CLUSTER, 2
+    # One line may pass an odd place by chance. A missed well shows from most starts.
+    return (_STARTS, 1) if cloud.coordinates > 1 else (1, 0)
 
 
 @dataclass(frozen=True)
