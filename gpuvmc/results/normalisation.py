@@ -54,6 +54,7 @@ def _binned(histogram: Histogram, inside: Floats, outside: Floats, ranges: Range
     beyond = outside.sum(axis=1) / (totals + outside).sum(axis=1)
     if histogram.kind == PAIR_FUNCTION:
         totals, volume = totals + outside, _share_in_a_gas(histogram, edges[0], ranges)
+    # The mean from _shares rounds otherwise, and would change the last bits of stored results.
     values = inside.sum(axis=1) / (totals.sum(axis=1, keepdims=True) * volume)
     density = Density(histogram.axes, values.reshape(-1, *histogram.shape), (*edges,), beyond)
     if (error := _shares(inside, totals)[1]) is None:

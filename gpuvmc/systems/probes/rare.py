@@ -91,15 +91,20 @@ def with_slight_miss(
 
     A nearly exact ψ errs most in its tails, so a run that never gets there sees too little scatter.
     """
-    missed = np.abs(_held(rare, _FEW_VISITS / independent_samples).sum(axis=1))
+    missed = _total_held(rare, _FEW_VISITS / independent_samples)
     matters = (missed > _UNDERSAMPLED[_FEW_VISITS] * error) & (missed <= slight)
     return np.where(matters, np.hypot(error, missed), error)
 
 
 def is_undersampled(rare: Floats, independent_samples: Floats, error: Floats) -> Flags:
     """Whether such a run would miss energy, or owe most of its error to a few lucky visits."""
-    held = [np.abs(_held(rare, n / independent_samples).sum(axis=1)) for n in _UNDERSAMPLED]
+    held = [_total_held(rare, n / independent_samples) for n in _UNDERSAMPLED]
     return np.asarray((np.transpose(held) > np.outer(error, [*_UNDERSAMPLED.values()])).any(axis=1))
+
+
+def _total_held(rare: Floats, chance: Floats) -> Floats:
+    """By point: the size of both parts together."""
+    return np.asarray(np.abs(_held(rare, chance).sum(axis=1)))
 
 
 def _held(rare: Floats, chance: Floats) -> Floats:
