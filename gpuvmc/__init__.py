@@ -8,6 +8,8 @@ from gpuvmc.version import __version__
 
 _HOMES = {
     "api": ["check", "dmc", "evolve", "optimize", "plot", "resume", "run", "solve"],
+    "drafts.draft": ["Draft"],
+    "drafts.fields": ["Field"],
     "results.density": ["Density"],
     "options": ["CHOICES", "OPTIONS", "Option"],
     "results.table": ["Table"],
@@ -22,17 +24,21 @@ _HOMES = {
         "load",
     ],
     "statistics.warnings": ["PointWarning"],
+    "systems.profile": ["Profile"],
     "systems.system": ["System", "built_in_systems"],
 }
 
 if TYPE_CHECKING:
     from gpuvmc.api import check, dmc, evolve, optimize, plot, resume, run, solve
+    from gpuvmc.drafts.draft import Draft
+    from gpuvmc.drafts.fields import Field
     from gpuvmc.methods.driver import Progress
     from gpuvmc.options import CHOICES, OPTIONS, Option
     from gpuvmc.results.density import Density
     from gpuvmc.results.result import Estimate, Evolution, History, Minimum, Result, TimeSteps, load
     from gpuvmc.results.table import Table
     from gpuvmc.statistics.warnings import PointWarning
+    from gpuvmc.systems.profile import Profile
     from gpuvmc.systems.system import System, built_in_systems
 else:
 
@@ -52,8 +58,10 @@ __all__ = [
     "OPTIONS",
     "BackendError",
     "Density",
+    "Draft",
     "Estimate",
     "Evolution",
+    "Field",
     "GpuvmcError",
     "History",
     "InputError",
@@ -61,6 +69,7 @@ __all__ = [
     "Option",
     "OutputError",
     "PointWarning",
+    "Profile",
     "Progress",
     "Result",
     "System",

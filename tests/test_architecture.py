@@ -20,6 +20,7 @@ STAGES = [
     "executors",
     "statistics",
     "results",
+    "drafts",
     "ensemble",
     "methods",
     "figures",

@@ -1,7 +1,7 @@
 """A system's file with another trial function in it."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from gpuvmc.systems.grid import Grid
 from gpuvmc.systems.system import System
 from gpuvmc.systems.tables import KEYS, fields_of, table_of
 from gpuvmc.systems.text import parse_toml
-from gpuvmc.systems.writer import system_text
+from gpuvmc.systems.writer import quantity_entry, system_text
 
 
 def with_psi(sheet: Sheet, psi: str) -> Grid:
@@ -48,7 +48,7 @@ def _rewritten(
 
     def entries(quantities: Mapping[str, Quantity]) -> dict[str, Any]:
         return {
-            key: _entry(replace(own, sweep=None, value=(values or {}).get(key, own.value)))
+            key: quantity_entry(replace(own, sweep=None, value=(values or {}).get(key, own.value)))
             for key, own in quantities.items()
             if key not in definitions
         }
@@ -86,9 +86,3 @@ def _rewritten(
         and system.parameters.keys().isdisjoint({*own.when, *names_in(own.energy)})
     ]
     return system_text(keys, tables, references)
-
-
-def _entry(quantity: Quantity) -> float | dict[str, float]:
-    fields = {key: own for key, own in asdict(quantity).items() if own is not None}
-    finite = {key: own for key, own in fields.items() if np.isfinite(own)}
-    return finite if len(finite) > 1 else quantity.value

@@ -5,7 +5,7 @@ walkers would then hold most of its variance, and error bars would be half of wh
 Here the nodes weigh as ψ, not ψ², so the tails have a say.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -25,10 +25,14 @@ _MARGIN = 5  # a parameter stays this many times above its bound
 
 
 class Fit(NamedTuple):
-    iterations: int
-    energy: float  # by quadrature on the mesh, like the next two
+    energies: list[float]  # as each iteration began; by quadrature on the mesh, like the rest
+    energy: float
     variance: float
     kinetic: float
+
+    @property
+    def iterations(self) -> int:
+        return len(self.energies)
 
 
 def fit_to(trial: Trial, states: Mapping[int, States]) -> dict[int, Fit]:
@@ -57,7 +61,7 @@ class _Fitting:
         self._weights = self._psi * state.volumes[seen] / (self._psi @ state.volumes[seen])
 
     def run(self) -> Fit:
-        self._descend(self._misfit, _RIDGE, 2)
+        list(self._descend(self._misfit, _RIDGE, 2))
         shares = self._weights * self._psi
         kinetic = np.average(self._at([self._grid.model.kinetic_by_gradient])[0], weights=shares)
 
@@ -66,10 +70,13 @@ class _Fitting:
                 [self._rows(self._at(self._energy) / kinetic), _ANCHOR * self._misfit()]
             )
 
-        iterations = self._descend(unevenness, _RIDGE * _ANCHOR**2, _MOST_ITERATIONS)
-        (local,) = self._at(self._energy[:1])
-        energy, variance = np.average(local, weights=shares), np.cov(local, aweights=shares, ddof=0)
-        return Fit(iterations, float(energy), float(variance), float(kinetic))
+        def mean_energy() -> float:
+            return float(np.average(self._at(self._energy[:1])[0], weights=shares))
+
+        steps = self._descend(unevenness, _RIDGE * _ANCHOR**2, _MOST_ITERATIONS)
+        energies = [mean_energy() for _ in steps]
+        variance = np.cov(self._at(self._energy[:1])[0], aweights=shares, ddof=0)
+        return Fit(energies, mean_energy(), float(variance), float(kinetic))
 
     def _at(self, formulas: list[Expr]) -> Floats:
         values = {key: column[self._point] for key, column in self._grid.settings.items()}
@@ -84,20 +91,20 @@ class _Fitting:
         values[0] -= np.log(self._psi)
         return self._rows(values)
 
-    def _descend(self, residuals: Callable[[], Floats], ridge: float, most: int) -> int:
-        """By Gauss and Newton, damped whenever a step fails. It returns the steps taken."""
+    def _descend(self, residuals: Callable[[], Floats], ridge: float, most: int) -> Iterator[None]:
+        """By Gauss and Newton, damped whenever a step fails. It yields before each step."""
         values, rows, damping = self._grid.values[self._point], residuals(), ridge
-        for iteration in range(1, most + 1):
+        for _ in range(most):
+            yield
             start, cost = values[self._columns], rows[0] @ rows[0]
             values[self._columns] = self._stepped(start, rows, damping)
             tried = residuals()
             if not (np.isfinite(tried).all() and (gain := 1 - tried[0] @ tried[0] / cost) > 0):
                 values[self._columns], damping = start, max(100 * damping, 1e-3 * cost)
             elif gain < _LEAST_GAIN:
-                return iteration
+                return
             else:
                 rows, damping = tried, max(ridge, damping / 100)
-        return most
 
     def _stepped(self, start: Floats, rows: Floats, damping: float) -> Floats:
         from scipy.linalg import lstsq

@@ -19,6 +19,7 @@ from gpuvmc.methods.recipes import CHANGEABLE_ON_RESUMING
 from gpuvmc.options import MOLECULE_OPTIONS, OPTIONS, flag
 from gpuvmc.results.cube import ONLY_MOLECULES
 from gpuvmc.systems.box import split_sides
+from gpuvmc.systems.titles import title_of_formulas
 from gpuvmc.systems.writer import plainly, sort_names
 
 # For each group of the help: the option, what its value is called, and what it does.
@@ -97,9 +98,6 @@ EVOLUTION_OPTIONS: OptionGroups = {
 }
 
 
-_SYMBOLS = {"potential": "V", "mass": "m", "psi": "ψ", "log_psi": "ln ψ"}
-
-
 def _only(groups: OptionGroups, keep: Callable[[str], bool]) -> OptionGroups:
     kept = {title: {k: v for k, v in group.items() if keep(k)} for title, group in groups.items()}
     return {title: group for title, group in kept.items() if group}
@@ -156,9 +154,10 @@ def given_options(arguments: argparse.Namespace, groups: OptionGroups) -> dict[s
     return {key: value for key, value in options.items() if value is not None}
 
 
-def system_and_values(
-    arguments: argparse.Namespace, needs_psi: bool = True
-) -> tuple[str | gpuvmc.System | None, dict[str, str]]:
+def typed_system(
+    arguments: argparse.Namespace,
+) -> tuple[str | None, dict[str, str], dict[str, str]]:
+    """The system's name or else its keys, such as `potential`, and the values, all as typed."""
     words, given = list(arguments.words), vars(arguments)
     if arguments.box and (strays := [own for own in words if own.replace(".", "").isdigit()]):
         joined = shlex.quote(",".join([arguments.box.rstrip(","), *strays]))
@@ -167,16 +166,23 @@ def system_and_values(
     words += [f"alpha={text}" for text in arguments.alpha or []]
     words += [f"particles={arguments.particles}"] * (arguments.particles is not None)
     values = read_assignments(words)
-    formulas = {
-        key: given[key] for key in ("potential", "mass", "psi", "log_psi") if given[key] is not None
-    }
-    if not formulas and arguments.dimensions is None and arguments.box is None:
-        return source, values
-    if source is not None:
+    keys = ("potential", "mass", "psi", "log_psi", "dimensions", "box")
+    typed = {key: given[key] for key in keys if given[key] is not None}
+    if typed and source is not None:
         cure = "leave it out, or edit a copy of its file from gpuvmc systems"
         raise InputError(
             f"formulas, --dimensions and --box cannot change the system {quoted(source)}; {cure}"
         )
+    return source, typed, values
+
+
+def system_and_values(
+    arguments: argparse.Namespace, needs_psi: bool = True
+) -> tuple[str | gpuvmc.System | None, dict[str, str]]:
+    source, typed, values = typed_system(arguments)
+    if not typed:
+        return source, values
+    formulas = {key: text for key, text in typed.items() if key not in ("dimensions", "box")}
     trials = len(formulas.keys() & {"psi", "log_psi"})
     if not needs_psi and "potential" not in formulas:
         raise InputError('give --potential, as in --potential "x^4"')
@@ -191,8 +197,7 @@ def system_and_values(
     labels = ["box"] if len(sides) == 1 else [f"box, side {k + 1}" for k in range(len(sides))]
     keys |= {**formulas, **sort_names(formulas | dict(zip(labels, sides, strict=True)), values)}
     keys["box"] = sides[0] if len(sides) == 1 else sides or None
-    shown = plainly(formulas, values, has_box=bool(sides))
-    keys["title"] = ", ".join(f"{_SYMBOLS[key]} = {text}" for key, text in shown.items())
+    keys["title"] = title_of_formulas(plainly(formulas, values, has_box=bool(sides)))
     return gpuvmc.System.from_formulas(**keys), values
 
 

@@ -15,7 +15,6 @@ from gpuvmc.figures.style import (
 )
 from gpuvmc.results.numbers import with_error
 from gpuvmc.results.selection import Selection
-from gpuvmc.statistics.extrapolation import extrapolate
 
 
 def time_step_sections(selections: list[Selection]) -> list[Section]:
@@ -42,7 +41,7 @@ def _draw(canvas: SubFigure, shown: list[tuple[Selection, int]]) -> None:
             label="DMC",
         )
         if len(x) > 1:
-            slope = extrapolate(runs.time_step, runs.energy, runs.error).slope[point]
+            slope = runs.slope[point]
             axes.plot([0, x[0]], [energy, energy + slope * x[0]], color=measured, linewidth=0.8)
             label = f"at zero: {with_error(energy, error)}"
             axes.errorbar(0, energy, error, fmt="s", color=extrapolated, capsize=2, label=label)

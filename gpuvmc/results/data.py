@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from gpuvmc.arrays import Flags, Floats, Ints
 from gpuvmc.errors import InputError, quoted, suggestion
 from gpuvmc.results.density import Density
+from gpuvmc.statistics.extrapolation import extrapolate
 from gpuvmc.statistics.warnings import PointWarning
 from gpuvmc.systems.description import HARTREE_FOCK
 from gpuvmc.systems.grid import Grid
@@ -56,6 +57,12 @@ class TimeSteps(NamedTuple):
     energy: Floats
     error: Floats
     acceptance: Floats
+
+    @property
+    def slope(self) -> Floats:
+        """By point, of the straight line that leads to zero time step."""
+        with np.errstate(all="ignore"):
+            return extrapolate(self.time_step, self.energy, self.error).slope
 
 
 class Evolution(NamedTuple):
@@ -198,6 +205,13 @@ class ResultData:
     def forward_time(self) -> Floats:
         """How far pure estimates looked ahead, at every point. It is NaN where there are none."""
         return np.full(len(self), np.array(self.metadata.get("forward_time"), np.float64))
+
+    @property
+    def descent(self) -> Estimate | None:
+        """After `solve`: the energy while ψ was optimised, by (iteration, point)."""
+        if (descent := self.metadata.get("search", {}).get("descent")) is None:
+            return None
+        return Estimate(*np.array(descent, np.float64).reshape(2, -1, len(self)))
 
     @property
     def per_particle(self) -> Estimate:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from gpuvmc.arrays import Ints
 from gpuvmc.results.data import (
     FEWEST_FOR_PER_PARTICLE,
     MOST_SHOWN,
@@ -52,6 +53,7 @@ class Table:
     footing: list[str]
     frames: list[Column] = field(default_factory=list)  # of an evolution, with a row for each
     remarks: list[str] = field(default_factory=list)  # the footing's lines on what figures include
+    frame_rows: list[tuple[int, int]] = field(default_factory=list)  # each one's point and frame
 
     def fitted(self, width: int) -> "Table":
         """Without the least important columns, where they would pass this width."""
@@ -115,8 +117,15 @@ def table_of(result: ResultData, fitted: Sequence[Minimum], notes: bool = True) 
         f"{c.title}: {sources[c.title]}" for c in columns if c.rank and sources.get(c.title)
     ]
     footing.append(_speed(result))
-    frames = _frame_columns(result, result.evolution, distinct) if result.evolution else []
-    return Table(_heading(result), columns, _observable_columns(result), footing, frames, remarks)
+    table = Table(_heading(result), columns, _observable_columns(result), footing, [], remarks)
+    if not (evolution := result.evolution):
+        return table
+    points, frames = rows = frames_in(evolution, _frames_a_row(evolution))
+    return replace(
+        table,
+        frames=_frame_columns(result, evolution, rows, distinct),
+        frame_rows=list(zip(points.tolist(), frames.tolist(), strict=True)),
+    )
 
 
 def _frames_a_row(evolution: Evolution) -> int:
@@ -125,9 +134,9 @@ def _frames_a_row(evolution: Evolution) -> int:
 
 
 def _frame_columns(
-    result: ResultData, evolution: Evolution, distinct: list[PointWarning]
+    result: ResultData, evolution: Evolution, rows: tuple[Ints, Ints], distinct: list[PointWarning]
 ) -> list[Column]:
-    rows = points, frames = frames_in(evolution, _frames_a_row(evolution))
+    points, frames = rows
     if not len(points):
         return []
     units = result.metadata["units"]

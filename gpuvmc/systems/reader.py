@@ -100,7 +100,7 @@ def _describe(
 ) -> Description:
     declared = _declarations(top)
     parameters, constants, declared_integers = (
-        {key: _quantity(key, entry, table) for key, entry in declared[table].items()}
+        {key: read_quantity(key, entry, table) for key, entry in declared[table].items()}
         for table in ("parameters", "constants", "integers")
     )
     chosen = {
@@ -215,7 +215,7 @@ def _declarations(top: Table) -> dict[str, Table]:
     return tables
 
 
-def _quantity(word: str, entry: Any, table: str) -> Quantity:
+def read_quantity(word: str, entry: Any, table: str) -> Quantity:
     where = f"[{table}] {word}"
     allowed = ["value", "min", "max"] + ["sweep"] * (table != "integers")
     if isinstance(entry, list) or (isinstance(entry, str) and read_number(entry) is None):

@@ -28,6 +28,7 @@ from gpuvmc.systems.description import Description, Quantity
 from gpuvmc.systems.inspection import evaluate
 from gpuvmc.systems.model import Model
 from gpuvmc.systems.molecular import molecule_text, with_files_read
+from gpuvmc.systems.profile import Profile, profile_of
 from gpuvmc.systems.reader import describe, dimension_count
 from gpuvmc.systems.species import particle_count
 from gpuvmc.systems.text import read_text, tidy
@@ -234,6 +235,15 @@ class System:
         """ln|ψ| at `positions`, which are as for `local_energy`. ψ is not normalised."""
         system, point = self._at(values)
         return system._evaluate(system._description.model.log_psi, positions, point)
+
+    def profile(self, values: Mapping[str, Values] | None = None) -> Profile:
+        """V and ψ² as the first particle moves along the x axis, with any others held still.
+
+        Of several values for a name, it takes the middle one.
+        """
+        system, given = assign(self, values)
+        system, point = system._at({key: own[len(own) // 2] for key, own in given.items()})
+        return profile_of(system._description, point)
 
     def _at(self, values: Mapping[str, Values] | None) -> tuple[System, dict[str, float]]:
         system, given = assign(self, values)

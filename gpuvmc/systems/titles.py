@@ -1,7 +1,9 @@
-"""A title for a system whose number of particles is no longer its file's."""
+"""A title for a system that has none, or whose number of particles is no longer its file's."""
 
 import re
+from collections.abc import Mapping
 
+_SYMBOLS = {"potential": "V", "mass": "m", "psi": "ψ", "log_psi": "ln ψ"}
 _COUNT = (
     r"\d+|one|two|three|four|five|six|seven|eight|nine|ten|eleven|twelve|\w+teen|twenty"
     r"|single|pair|couple|dozen|dimer|trimer|tetramer"
@@ -11,6 +13,10 @@ _COUNTED_IN_A_PLACE = re.compile(
 )
 _ANY_NUMBER_OF = re.compile(r"\b(bosons|particles|spheres|rods|atoms)\b", re.IGNORECASE)
 _PARTICULAR = re.compile(rf"\b({_COUNT})\b|electron|fermion|singlet|triplet", re.IGNORECASE)
+
+
+def title_of_formulas(formulas: Mapping[str, str]) -> str:
+    return ", ".join(f"{_SYMBOLS[key]} = {text}" for key, text in formulas.items())
 
 
 def title_for(particles: int, title: str, name: str, fermions: bool = False) -> str:

@@ -1,7 +1,9 @@
 """The text of a system file, from formulas that were given some other way."""
 
 import json
+import math
 from collections.abc import Collection, Iterable, Mapping
+from dataclasses import asdict
 from itertools import starmap
 from numbers import Real
 from typing import Any
@@ -12,6 +14,7 @@ from gpuvmc.formula.notation.reading import Readings
 from gpuvmc.formula.syntax import Source, Tree, spell_out
 from gpuvmc.formula.unknown import caveat_on, factor_in, nearest, unknown_function
 from gpuvmc.formula.vocabulary import ARGUMENT_COUNTS, AXES, needs_no_declaration
+from gpuvmc.systems.description import Quantity
 from gpuvmc.systems.values import read_values
 
 _SIDES = ("box", *(f"box_{axis}" for axis in AXES))
@@ -34,13 +37,28 @@ def system_text(
             if title == "orbitals" and isinstance(value, Mapping) and "shells" in value:
                 molecules += ["", f"[orbitals.{_key(key)}]", *starmap(_in_rows, value.items())]
                 continue
+            if title == "species" and isinstance(value, Mapping):
+                lines += ["", f"[species.{_key(key)}]"]
+                lines += [f"{_key(name)} = {_toml(own)}" for name, own in value.items()]
+                continue
             is_swept = title in ("parameters", "constants") and not as_given
             is_swept &= not isinstance(value, Real | Mapping)
             entries.append(f"{_key(key)} = {_toml(_swept(key, value) if is_swept else value)}")
         lines += ["", f"[{title}]", *entries] if entries else []
     for reference in references:
-        lines += ["", "[[reference]]", *(f"{k} = {_toml(v)}" for k, v in reference.items() if v)]
+        lines += [
+            "",
+            "[[reference]]",
+            *(f"{k} = {_toml(v)}" for k, v in reference.items() if v not in ("", {}, None)),
+        ]
     return "\n".join(lines + molecules) + "\n"
+
+
+def quantity_entry(quantity: Quantity) -> float | dict[str, Any]:
+    given = {
+        k: own for k, own in asdict(quantity).items() if own not in (None, -math.inf, math.inf)
+    }
+    return given if len(given) > 1 else quantity.value
 
 
 def _in_rows(key: str, value: Any) -> str:
@@ -92,8 +110,8 @@ def sort_names(
             cure = "`gpuvmc systems electron-dot > mine.toml` starts one"
             raise InputError(f"slater needs the fermions and orbitals of a system file; {cure}")
         tree = readings.of(source).tree
-        _check_functions(tree, source, readings)
-        for token, is_order in _names_in(tree):
+        check_functions(tree, source, readings)
+        for token, is_order in names_with_orders(tree):
             if token.text in given:
                 role = "parameters" if label.endswith("psi") else "constants"
                 roles[token.text] = "integers" if is_order else roles.get(token.text, role)
@@ -125,7 +143,7 @@ def _cure(word: str, given: Collection[str]) -> str:
     return nearest(word, given) or cure + caveat_on(word)
 
 
-def _check_functions(tree: Tree, source: Source, readings: Readings) -> None:
+def check_functions(tree: Tree, source: Source, readings: Readings) -> None:
     """A misspelt name before a bracket would otherwise be reported as one that is not used."""
     for part in tree.walk():
         if part.kind == "call" and part.text not in (*ARGUMENT_COUNTS, *AXES, "r"):
@@ -133,7 +151,7 @@ def _check_functions(tree: Tree, source: Source, readings: Readings) -> None:
             raise readings.corrected(source.error(part.position, problem), source)
 
 
-def _names_in(tree: Tree) -> Iterable[tuple[Tree, bool]]:
+def names_with_orders(tree: Tree) -> Iterable[tuple[Tree, bool]]:
     """Each name, and whether it is in the order of a polynomial."""
     waiting = [(tree, False)]
     while waiting:

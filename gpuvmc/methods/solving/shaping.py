@@ -59,6 +59,7 @@ class Shaping(ABC):
         self._trial: Trial | None = None  # as its search began, or at last as that ended
         self._figures = np.full((3, len(sound)), np.nan)  # of the last search that has ended
         self._iterations = 0  # likewise
+        self._descent = np.empty((2, 0, len(sound)))  # likewise
         self._search: Refinement | None = None
         self._places: Floats | None = None
         self._last_iteration: Tree = {}
@@ -82,8 +83,12 @@ class Shaping(ABC):
         yield from ()
 
     def _finish(self) -> None:
-        self._trial, self._figures = self.best()
-        self._iterations, self._search, self.is_finished = self.iterations, None, True
+        self._trial, self.is_finished = self._end_search(), True
+
+    def _end_search(self) -> Trial | None:
+        trial, self._figures = self.best()
+        self._iterations, self._descent, self._search = self.iterations, self.descent, None
+        return trial
 
     @property
     def is_at_its_best(self) -> bool:
@@ -92,6 +97,14 @@ class Shaping(ABC):
     @property
     def iterations(self) -> int:
         return self._iterations + (self._search.state.iterations if self._search else 0)
+
+    @property
+    def descent(self) -> Floats:
+        """The energy and its error, each by (iteration, point)."""
+        if self._search is None:
+            return self._descent
+        history = self._search.state.history
+        return np.concatenate([self._descent, [history["energy"], history["error"]]], axis=1)
 
     def best(self) -> tuple[Trial | None, Floats]:
         """So far. The figures are its energy, the error of that and its variance, by point."""
@@ -141,6 +154,7 @@ class Shaping(ABC):
             "figures": self._figures,
             "flags": np.array([self._is_flexible, self.is_finished, self._was_cut_short]),
             "iterations": self._iterations,
+            "descent": self._descent,
             **({} if self.is_finished else {"iteration": self._last_iteration}),
             **({} if self._places is None else {"places": self._places}),
         }
@@ -153,6 +167,7 @@ class Shaping(ABC):
             self._figures, self._places = state["figures"], state.get("places")
             self._is_flexible, self.is_finished, self._was_cut_short = state["flags"].tolist()
             self._iterations = int(state["iterations"])
+            self._descent = state.get("descent", self._descent)
             self._last_iteration = state.get("iteration", {})
 
 
@@ -215,18 +230,19 @@ class LandscapeShaping(Shaping):
         trial = self._composer.flexible(None)
         fits = self._job.communicator.from_first(fit_to(trial, states))
         self._take_up(trial, is_flexible=True)
+        self._iterations = max(fit.iterations for fit in fits.values())
+        self._descent = np.full((2, self._iterations, len(self._sound)), np.nan)
         for point, fit in fits.items():  # an eigenvalue lies within the spread of E_L
             self._figures[:, point] = fit.energy, fit.variance**0.5, fit.variance
-        self._iterations = max(fit.iterations for fit in fits.values())
+            self._descent[0, : fit.iterations, point] = fit.energies
         self.is_finished = all(
             f.variance < (_SMOOTH_ENOUGH * f.kinetic) ** 2 for f in fits.values()
         )
 
     def _widen(self, places: Floats) -> None:
         """The flexible trial function starts as the rough one ended, and on its samples' scales."""
-        rough, self._figures = self.best()
+        rough, found = self._end_search(), np.isfinite(places.sum(axis=(1, 2, 3)))
         assert rough is not None
-        self._iterations, found = self.iterations, np.isfinite(places.sum(axis=(1, 2, 3)))
         self._places = np.where(found[:, None, None, None], places, places[found.argmax()])
         trial = self._composer.flexible(self._places if found.any() else None)
         for key in set(rough.vary) & set(trial.grid.names):

@@ -123,6 +123,7 @@ class Solve(Method):
         grid, threshold = trial.grid if trial else self.grid, self._threshold.energy
         last = self._final.result() if self._final else None
         metadata = last.metadata if last else self.metadata(0, None, grid)
+        descent = self._shaping.descent
         given = {key: self._options.get(key) for key in READERS}
         given["time_steps"] = given["time_steps"] and list(given["time_steps"])
         metadata |= {
@@ -134,6 +135,7 @@ class Solve(Method):
                 "varied": trial.vary if trial else [],
                 "held": trial.held if trial else [],
                 "iterations": self._shaping.iterations,
+                "descent": np.where(np.isfinite(descent), descent, None).tolist(),  # type: ignore[call-overload]
             },
             "breakup_energy": [None if np.isnan(own) else own for own in threshold.tolist()],
             "notes": metadata["notes"] + self._notes_on_binding(figures, threshold),
