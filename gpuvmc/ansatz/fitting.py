@@ -61,7 +61,7 @@ class _Fitting:
         self._weights = self._psi * state.volumes[seen] / (self._psi @ state.volumes[seen])
 
     def run(self) -> Fit:
-        list(self._descend(self._misfit, _RIDGE, 2))
+        energies = [self._variational_energy() for _ in self._descend(self._misfit, _RIDGE, 2)]
         shares = self._weights * self._psi
         kinetic = np.average(self._at([self._grid.model.kinetic_by_gradient])[0], weights=shares)
 
@@ -70,13 +70,16 @@ class _Fitting:
                 [self._rows(self._at(self._energy) / kinetic), _ANCHOR * self._misfit()]
             )
 
-        def mean_energy() -> float:
-            return float(np.average(self._at(self._energy[:1])[0], weights=shares))
-
         steps = self._descend(unevenness, _RIDGE * _ANCHOR**2, _MOST_ITERATIONS)
-        energies = [mean_energy() for _ in steps]
-        variance = np.cov(self._at(self._energy[:1])[0], aweights=shares, ddof=0)
-        return Fit(energies, mean_energy(), float(variance), float(kinetic))
+        energies += [self._variational_energy() for _ in steps]
+        (local,) = self._at(self._energy[:1])
+        energy, variance = np.average(local, weights=shares), np.cov(local, aweights=shares, ddof=0)
+        return Fit(energies, float(energy), float(variance), float(kinetic))
+
+    def _variational_energy(self) -> float:
+        log_psi, local = self._at([self._log_psi[0], self._energy[0]])
+        shares = self._weights / self._psi * np.exp(2 * (log_psi - log_psi.max()))
+        return float(shares @ local / shares.sum())
 
     def _at(self, formulas: list[Expr]) -> Floats:
         values = {key: column[self._point] for key, column in self._grid.settings.items()}

@@ -1,5 +1,6 @@
 """The command that opens the terminal app."""
 
+import argparse
 import gc
 import sys
 from collections.abc import Sequence
@@ -7,16 +8,16 @@ from collections.abc import Sequence
 import gpuvmc
 from gpuvmc.cli import running
 from gpuvmc.cli.parsing import Parser
-from gpuvmc.errors import InputError
+from gpuvmc.errors import InputError, quoted, suggestion
 from gpuvmc.formula.syntax import spell_out
 from gpuvmc.results.npz import is_npz
-from gpuvmc.systems.system import assign
+from gpuvmc.systems.system import refuse_molecular_options
 
 
 def tui(words: Sequence[str]) -> int:
     usage = "[SYSTEM or FILE.npz] [NAME=VALUES ...] [options]"
     parser = Parser(
-        "tui", usage, "Set up, watch, explore and export a run. Arguments fill the form."
+        "tui", usage, "Type or choose a system, and run, compare and save. Arguments fill the form."
     )
     groups = {
         title: group for title, group in running.SAMPLING_OPTIONS.items() if title != "long runs"
@@ -26,18 +27,35 @@ def tui(words: Sequence[str]) -> int:
     arguments = parser.read(words)
     if not all(stream.isatty() for stream in (sys.stdin, sys.stdout, sys.stderr)):
         raise InputError("the app needs a terminal, with no stream redirected; use gpuvmc run here")
-    source, values = running.system_and_values(arguments)
-    saved = gpuvmc.load(source) if isinstance(source, str) and is_npz(source) else None
-    chosen = saved.system if saved else source or "quantum-dot"
-    system = gpuvmc.System.load(chosen, **running.molecule_options(arguments))
-    # A bad value is shown at its field, but an unknown name has none.
-    known = {*system.parameters, *system.constants, *system.integers, "particles"}
-    values = {spell_out(name): text for name, text in values.items()}
-    assign(system, {name: text for name, text in values.items() if name not in known})
+    subject, values = _subject(arguments)
+    gc.disable()  # the imports make no garbage, and looking for it is a fifth of their time
 
     from gpuvmc_tui import GpuvmcApp
 
-    app = GpuvmcApp(saved or system, values, running.given_options(arguments, groups))
+    app = GpuvmcApp(subject, values, running.given_options(arguments, groups))
     gc.freeze()  # or the collector walks all of NumPy and Textual, between two keys
+    gc.enable()
+    sys.setswitchinterval(0.001)  # a key must not wait long for the thread that draws
     app.run()
     return app.return_code or 0
+
+
+def _subject(arguments: argparse.Namespace) -> tuple[gpuvmc.Draft | gpuvmc.Result, dict[str, str]]:
+    """A bad or missing value is shown at its field, but an unknown name has none."""
+    source, typed, values = running.typed_system(arguments)
+    values = {spell_out(name): text for name, text in values.items()}
+    molecule = running.molecule_options(arguments)
+    saved = gpuvmc.load(source) if source and is_npz(source) else None
+    if saved or typed:
+        refuse_molecular_options(molecule)
+        if {"psi", "log_psi"} <= typed.keys():
+            raise InputError("give one of --psi and --log-psi")
+        draft = gpuvmc.Draft.of(saved.given_system) if saved else gpuvmc.Draft(typed)
+    else:
+        draft = gpuvmc.Draft.load(source or "quantum-dot", **molecule)
+    fields = draft.with_values(values).fields()
+    known = [own.label for own in fields if own.key.endswith("=") or own.key == "particles"]
+    for name in values:
+        if name not in known and not (typed and any(own.fault for own in fields)):
+            raise InputError(f"{draft.name} has no name {quoted(name)}; {suggestion(name, known)}")
+    return saved or draft, values

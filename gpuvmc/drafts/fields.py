@@ -43,14 +43,14 @@ class Field(NamedTuple):
 
 def fields_of(outline: Outline, sweep: bool) -> Iterator[Field]:
     """With `sweep`, a parameter that is left empty takes its file's sweep, as in `run`."""
-    yield from (_formula(outline, key, "system") for key in ("potential", outline.psi))
+    yield from (_formula(outline, key, "physics") for key in ("potential", outline.psi))
     if len(outline.species) < 2:
         text = outline.text("particles")
         is_formula = outline.species and read_number(text) is None
         count = _plain(outline, "particles", particle_count)
-        yield _formula(outline, "particles", "system") if is_formula else count
+        yield _formula(outline, "particles", "physics") if is_formula else count
     yield _plain(outline, "dimensions", dimension_count)
-    yield from (_formula(outline, key, "system") for key in ("mass", "box"))
+    yield from (_formula(outline, key, "physics") for key in ("mass", "box"))
     yield _plain(outline, SPECIES, lambda _: _check_species(outline.species))
     yield _plain(outline, "title", str)
     for role in ROLES:
@@ -87,7 +87,7 @@ def _fault(key: str, check: Callable[[], object]) -> str:
 def _plain(outline: Outline, key: str, check: Callable[[str], object]) -> Field:
     text = outline.text(key)
     fault = _fault(key, lambda: check(text)) if text else ""
-    return Field(key, _label(key), "system", text, _HINTS[key], fault=fault)
+    return Field(key, _label(key), "physics", text, _HINTS[key], fault=fault)
 
 
 def _check_species(names: list[str]) -> None:
@@ -98,7 +98,7 @@ def _formula(outline: Outline, key: str, section: str) -> Field:
     text, usage = outline.text(key), outline.usage(key)
     fault, label = without_label(key, usage.fault), _label(key)
     hint = _HINTS.get(label if section.startswith("species") else key, "none")
-    if label == "mass" and section != "system":
+    if label == "mass" and section != "physics":
         hint = outline.text("mass") or hint
     if not outline.species and not fault:
         owned = [own for own in usage.names if PROPERTY.fullmatch(own) and own not in outline.roles]

@@ -1,51 +1,86 @@
-"""Opening and exporting. These may take seconds, so the app calls them on a thread."""
+"""Opening and saving. These may take seconds, so the app calls them on a thread."""
 
+import os
+import shlex
+import tomllib
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import cache
+from importlib import resources
 from pathlib import Path
 
 import gpuvmc
-from gpuvmc_tui.messages import Request, View, has_file
+from gpuvmc_tui.processes.messages import View
+from gpuvmc_tui.request import Request, can_be_read_again
+from gpuvmc_tui.runs import Snapshot
+
+ENDINGS = (".toml", ".npz", ".xyz", ".molden", ".molden.input", ".molf", ".mold", ".fchk", ".fch")
 
 
-def open_file(path: str) -> View | gpuvmc.System:
-    return View.of(gpuvmc.load(path)) if path.lower().endswith(".npz") else gpuvmc.System.load(path)
+@cache
+def built_in_titles() -> dict[str, str]:
+    """Read from their files, since deriving the physics of them all would take seconds."""
+    folder = resources.files("gpuvmc") / "systems" / "builtin"
+    texts = {
+        name: (folder / f"{name}.toml").read_text("utf-8") for name in gpuvmc.built_in_systems()
+    }
+    return {name: tomllib.loads(text)["title"] for name, text in texts.items()}
 
 
-def request_for(result: gpuvmc.Result) -> Request:
-    return Request(result.given_system, result.metadata["method"], *result.arguments())
+def open_file(path: str, molecule: Mapping[str, str]) -> tuple[Request, View | None]:
+    if not path.lower().endswith(".npz"):
+        return Request.of(gpuvmc.Draft.load(path, **molecule)), None
+    result = gpuvmc.load(path)
+    return Request.repeating(result), View.of(result)
 
 
 def with_current_file(request: Request) -> Request:
-    """The same request if its file is as it was. Else what was typed stays, where its name does."""
-    if not request.follows_file or request.system.path is None:
+    """The same request if its file is as it was. Otherwise what was typed stays on top of it."""
+    draft = request.draft
+    if not request.follows_file or draft.path is None:
         return request
-    system = gpuvmc.System.load(Path(request.system.path))
-    if system.text == request.system.text:
-        return request
-    names = {*system.parameters, *system.constants, *system.integers, "particles"}
-    values = {name: text for name, text in request.values.items() if name in names}
-    return replace(request, system=system, values=values)
+    text = gpuvmc.Draft.load(Path(draft.path)).text
+    return request if text == draft.text else replace(request, draft=replace(draft, text=text))
 
 
 def is_behind_its_file(request: Request) -> bool:
     """Whether the system is a result's own copy of a file that now says something else."""
-    system = request.system
-    if request.follows_file or not has_file(system):
-        return False
+    draft = request.draft
+    is_a_copy = not request.follows_file and can_be_read_again(draft.path)
+    return is_a_copy and not holds(Path(str(draft.path)), draft.text)
+
+
+def holds(source: str | Path, text: str) -> bool:
     try:
-        return gpuvmc.System.load(Path(str(system.path))).text != system.text
+        return gpuvmc.System.load(source).text == text
     except gpuvmc.InputError:
-        return True
+        return False
 
 
-def export(result: gpuvmc.Result, row: int, path: str, draw: str | None) -> None:
-    match Path(path).suffix.lower():
-        case ".npz":
-            result.save(path)
-        case ".csv":
-            result.save_csv(path)
-        case ".png" | ".pdf" | ".svg":
-            values = dict(zip(result.names, result.values[row], strict=True)) if draw else None
-            gpuvmc.plot(result, path, values, draw=draw)
-        case _:
-            raise gpuvmc.InputError("end the name in .npz, .csv, .png, .pdf or .svg")
+def command_for(result: gpuvmc.Result, saved_systems: Mapping[str, str]) -> str | None:
+    """None if it would need a file that is not there. `saved_systems` has paths by their text."""
+    system, command = result.given_system, result.command()
+    source = shlex.split(command)[2]
+    if source.startswith("--") and not system.name.endswith("-edited"):
+        return command
+    is_a_molecule = source == system.path and not source.lower().endswith(".toml")
+    if (is_a_molecule and os.path.exists(os.path.expanduser(source))) or holds(source, system.text):
+        return command
+    path = saved_systems.get(system.text)
+    if path is None or not holds(Path(path), system.text):
+        return None
+    return replace(result, metadata=result.metadata | {"system_path": path}).command()
+
+
+def export(run: Snapshot, other: Snapshot | None, draw: str | None, path: str) -> None:
+    result = run.result
+    writers: dict[str, Callable[[str], object]] = {".npz": result.save, ".csv": result.save_csv}
+    if (suffix := Path(path).suffix.lower()) in writers:
+        writers[suffix](path)
+    elif suffix not in (".png", ".pdf", ".svg", ".gif"):
+        raise gpuvmc.InputError("end the name in .npz, .csv, .png, .pdf or .svg")
+    elif other is not None:
+        gpuvmc.plot([result, other.result], path, draw=draw)
+    else:
+        values = dict(zip(result.names, result.values[run.point], strict=True)) if draw else None
+        gpuvmc.plot(result, path, values, draw=draw)

@@ -14,10 +14,10 @@ _DOT_BITS = np.array([[1, 8], [2, 16], [4, 32], [64, 128]], np.uint32)  # by row
 class Canvas:
     """Whatever is drawn last gives a cell its colour."""
 
-    def __init__(self, width: int, height: int) -> None:
+    def __init__(self, width: int, height: int, paper: Style) -> None:
         self._width, self._height = width, height
         self._dots, self._markers, self._pens = np.zeros((3, height, width), np.uint32)
-        self._styles = [Style()]
+        self._styles = [paper]
 
     def pen(self, style: Style) -> None:
         self._styles.append(style)

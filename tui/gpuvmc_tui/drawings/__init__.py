@@ -1,0 +1,1 @@
+"""What is drawn of a system or a run, and how. Nothing here knows Textual."""
