@@ -19,9 +19,9 @@ class Axis:
         unit = span / max(1, cells - 2)  # two cells to spare, for centring a tick in its cell
         power = 10.0 ** math.floor(math.log10(gap * unit))
         # Rounding down to whole cells wastes room, so take the step that wastes least.
-        steps = [k * power for k in (1, 2, 5, 10, 20) if k * power >= gap * unit][:2]
+        steps = [k * power for k in (1, 2, 2.5, 4, 5, 10, 20) if k * power >= gap * unit][:3]
         if high > low and (values % 1 == 0).all():  # such as iterations
-            steps = [max(1, step) for step in steps]
+            steps = [max(1, step) for step in steps if step != 2.5]
         step = min(steps, key=lambda step: step / max(1, int(step / unit)))
         step = step if step / unit < cells / 2.5 else steps[0]
         apart = max(1, int(step / unit))
