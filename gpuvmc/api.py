@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any, Unpack
 
@@ -11,6 +11,7 @@ from gpuvmc.ensemble.communicator import Communicator, join_ranks
 from gpuvmc.errors import InputError, quoted, suggestion
 from gpuvmc.methods import recipes
 from gpuvmc.methods.driver import Driver, Recipe, Watcher
+from gpuvmc.notebook import show_after_this_cell, watched
 from gpuvmc.options import MOLECULE_OPTIONS
 from gpuvmc.results.drawing import figure_format, read_drawing
 from gpuvmc.results.files import check_writable
@@ -22,6 +23,7 @@ from gpuvmc.systems.system import System, molecules_of, refuse_molecular_options
 from gpuvmc.systems.values import Values
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
     from gpuvmc.methods.diffusion.plan import DiffusionOptions
@@ -172,7 +174,8 @@ def _carry_out(
                     f"the checkpoint {quoted(checkpoint, 200)} exists; {cure}", "checkpoint"
                 )
             check_writable(checkpoint)
-        return Driver(recipe, communicator, progress).carry_out()
+        with watched(progress) as watcher:
+            return Driver(recipe, communicator, watcher).carry_out()
 
 
 def plot(
@@ -182,18 +185,26 @@ def plot(
     *,
     draw: str | None = None,
     band: bool = False,
+    ax: Axes | Iterable[Axes] | None = None,
 ) -> Figure:
     """One Matplotlib figure of one or more results or NPZ files, saved to `path` if that is given.
 
     `values` chooses points. `draw` is "energy", "density", "history", "time-steps", "evolution"
     or a density's name, or several of them with commas. `band` adds ±√variance to the energy.
-    A `path` that ends in .gif animates a result of `evolve`.
+    A `path` that ends in .gif animates a result of `evolve`. `ax` takes the main panel, or as a
+    list the first few, and then its figure is returned.
     """
     words = read_drawing(draw)
     several = [results] if isinstance(results, Result | str | os.PathLike) else results
     selections = select([r if isinstance(r, Result) else load(r) for r in several], values)
     if path is not None:
         figure_format(path, all(own.result.evolution for own in selections))
-    from gpuvmc.figures.figure import draw_figure
+    from gpuvmc.figures.canvas import LentAxes
+    from gpuvmc.figures.figure import draw_figure, draw_into
 
-    return draw_figure(selections, words, band, path)
+    if ax is not None:
+        return draw_into(LentAxes(ax), selections, words, band, path)
+    figure = draw_figure(selections, words, band, path)
+    if path is None:
+        show_after_this_cell(figure)
+    return figure

@@ -24,6 +24,10 @@ class BackendError(InputError):
     """The backend or kernel that was asked for cannot run on this machine."""
 
 
+class MissingLibraryError(GpuvmcError, ImportError):
+    """An optional library is not installed."""
+
+
 class OutputError(GpuvmcError, OSError):
     """A file could not be written. What was at that path before is untouched."""
 

@@ -24,6 +24,7 @@ STAGES = [
     "ensemble",
     "methods",
     "figures",
+    "notebook",
     "api",
     "cli",
 ]

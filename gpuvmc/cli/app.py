@@ -19,25 +19,29 @@ def tui(words: Sequence[str]) -> int:
     parser = Parser(
         "tui", usage, "Type or choose a system, and run, compare and save. Arguments fill the form."
     )
-    groups = {
-        title: group for title, group in running.SAMPLING_OPTIONS.items() if title != "long runs"
-    }
+    groups = running.SAMPLING_OPTIONS
     running.add_system_arguments(parser)
     running.add_options(parser, groups)
     arguments = parser.read(words)
-    if not all(stream.isatty() for stream in (sys.stdin, sys.stdout, sys.stderr)):
-        raise InputError("the app needs a terminal, with no stream redirected; use gpuvmc run here")
+    _check_terminal()
     subject, values = _subject(arguments)
-    gc.disable()  # the imports make no garbage, and looking for it is a fifth of their time
 
     from gpuvmc_tui import GpuvmcApp
 
     app = GpuvmcApp(subject, values, running.given_options(arguments, groups))
-    gc.freeze()  # or the collector walks all of NumPy and Textual, between two keys
-    gc.enable()
-    sys.setswitchinterval(0.001)  # a key must not wait long for the thread that draws
+    _favour_the_keys()
     app.run()
     return app.return_code or 0
+
+
+def _check_terminal() -> None:
+    if not all(stream.isatty() for stream in (sys.stdin, sys.stdout, sys.stderr)):
+        raise InputError("the app needs a terminal, with no stream redirected; use gpuvmc run here")
+
+
+def _favour_the_keys() -> None:
+    gc.freeze()  # or the collector walks all of NumPy and Textual, between two keys
+    sys.setswitchinterval(0.001)  # or a key waits for the thread that draws
 
 
 def _subject(arguments: argparse.Namespace) -> tuple[gpuvmc.Draft | gpuvmc.Result, dict[str, str]]:

@@ -41,7 +41,7 @@ class Animation:
             ylabel=height_label(result, name, "density"),
         )
         if 1 < len(self._motions) <= 6:
-            above.legend(loc="upper right")
+            figure.legend(loc="outside lower center", ncols=3, handles=self._curves)
         draw_trace(below, motions, max(traces_of(motions), key=first.moves))
         self._mark, self._clock = below.axvline(0, color="0.3"), above.set_title("t = 0")
 

@@ -6,14 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import SubFigure
 
+from gpuvmc.figures.canvas import Canvas, Section, colour_bar, panels
 from gpuvmc.figures.style import (
-    Section,
     axis_label,
     check_panel_count,
     colours,
-    panels,
     point_label,
     symbols,
     unordered_colours,
@@ -49,10 +47,13 @@ def density_sections(selections: list[Selection], wanted: list[str]) -> list[Sec
     rows = _grouped(maps, lambda entry: entry.name if len(shown) > 1 else "")
     return [
         *(
-            Section(1, len(row), partial(_draw_lines, row=row), _LINE_HEIGHT)
+            Section(1, len(row), partial(_draw_lines, row=row), _LINE_HEIGHT, _is_by_point(row))
             for row in _line_rows(lines)
         ),
-        *(Section(1, len(row), partial(_draw_maps, row=row)) for row in rows),
+        *(
+            Section(1, len(row), partial(_draw_maps, row=row), is_by_point=len(shown) > 1)
+            for row in rows
+        ),
     ]
 
 
@@ -80,6 +81,10 @@ def _line_rows(entries: list[_Entry]) -> list[list[list[_Entry]]]:
         else:
             shared.append(of_kind)
     return [shared] * bool(shared) + rows
+
+
+def _is_by_point(row: list[list[_Entry]]) -> bool:
+    return len({kind_of(entries[0].name) for entries in row}) == 1
 
 
 def _compares_species(entries: list[_Entry]) -> bool:
@@ -119,7 +124,7 @@ def _common_span(entries: list[_Entry], axis: int) -> tuple[float, float]:
     return min(low for low, _ in ranges), max(high for _, high in ranges)
 
 
-def _draw_lines(canvas: SubFigure, row: list[list[_Entry]]) -> None:
+def _draw_lines(canvas: Canvas, row: list[list[_Entry]]) -> None:
     everything = [entry for entries in row for entry in entries]
     for axes, entries in zip(panels(canvas, 1, len(row))[0], row, strict=True):
         name, selection, point = entries[-1]
@@ -133,7 +138,7 @@ def _draw_lines(canvas: SubFigure, row: list[list[_Entry]]) -> None:
             _draw_points(axes, entries)
             detail = _whose(name, selection)
         axes.set_xlim(_common_span(alike, 0))
-        axes.set_ylim(0, axes.get_ylim()[1] * (1 + 0.08 * min(len(entries), 5)))
+        axes.set_ylim(bottom=0)
         variable, estimate = result.densities[name].axes[0], f", {result.estimator} estimate"
         axes.set_xlabel(axis_label(result, variable, "length", "⁻¹" * (variable == "k")))
         axes.set_ylabel(_height_label(result, "⁻¹"))
@@ -142,7 +147,7 @@ def _draw_lines(canvas: SubFigure, row: list[list[_Entry]]) -> None:
             axes.set_ylim(0, 1.15 * max(1, *map(_sure_height, entries)))
             axes.axhline(1, color="0.6", linewidth=0.6, zorder=0)
         axes.set_title(f"{_line_title(kind, entries)}\n{detail}".strip())
-        axes.legend(loc="best" if kind in FUNCTIONS else "upper right")
+        axes.legend()
 
 
 def _sure_height(entry: _Entry) -> float:
@@ -225,22 +230,20 @@ def _draw_species(axes: Axes, entries: list[_Entry], names: list[str]) -> None:
             _draw_band(axes, entry, "0.35")
 
 
-def _draw_maps(canvas: SubFigure, row: list[_Entry]) -> None:
+def _draw_maps(canvas: Canvas, row: list[_Entry]) -> None:
     for axes, entry in zip(panels(canvas, 1, len(row))[0], row, strict=True):
-        _draw_map(canvas, axes, *entry)
+        _draw_map(axes, *entry)
         # Maps of one kind share their axes, so that sizes can be compared.
         alike = [other for other in row if kind_of(other.name) == kind_of(entry.name)]
         axes.set(xlim=_common_span(alike, 0), ylim=_common_span(alike, 1))
 
 
-def _draw_map(canvas: SubFigure, axes: Axes, name: str, selection: Selection, point: int) -> None:
+def _draw_map(axes: Axes, name: str, selection: Selection, point: int) -> None:
     result, density = selection.result, selection.result.densities[name]
     xs, ys = (edges[point] for edges in density.edges)
     mesh = axes.pcolormesh(xs, ys, density.values[point].T, cmap="magma", vmin=0, rasterized=True)
     axes.set_facecolor(mesh.get_cmap()(0.0))
-    canvas.colorbar(
-        mesh, ax=axes, label=_height_label(result, "⁻²").replace("probability ", ""), shrink=0.8
-    )
+    colour_bar(axes, mesh, _height_label(result, "⁻²").replace("probability ", ""), shrink=0.8)
     axes.set_xlabel(axis_label(result, density.axes[0], "length"))
     axes.set_ylabel(axis_label(result, density.axes[1], "length"))
     if name.startswith("xy"):

@@ -6,16 +6,15 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import SubFigure
+from matplotlib.patheffects import withStroke
 
 from gpuvmc.arrays import Floats, Ints
 from gpuvmc.errors import InputError
+from gpuvmc.figures.canvas import Canvas, Section, colour_bar, panels
 from gpuvmc.figures.style import (
-    Section,
     axis_label,
     check_panel_count,
     colours,
-    panels,
     point_label,
     symbols,
 )
@@ -53,7 +52,8 @@ def _axis_names(selection: Selection) -> list[str]:
     return (parameters[:2] if metadata["method"] == "run" or not constants else []) or constants[:1]
 
 
-def energy_sections(selections: list[Selection], band: bool) -> list[Section]:
+def energy_sections(selections: list[Selection], band: bool, room: int) -> list[Section]:
+    """`room` is the number of panels that may stand side by side."""
     sheets = []
     for selection in selections:
         metadata = selection.result.metadata
@@ -72,7 +72,7 @@ def energy_sections(selections: list[Selection], band: bool) -> list[Section]:
     curves = [sheet for sheet in sheets if len(sheet.names) == 1]
     maps = [sheet for sheet in sheets if len(sheet.names) == 2]
     # Different constants mean different energy scales, so each gets a panel while there is room.
-    if len(selections) < len(curves) <= _MOST_SIDE_BY_SIDE:
+    if len(selections) < len(curves) <= min(room, _MOST_SIDE_BY_SIDE):
         groups = [[curve] for curve in curves]
     else:
         axes = dict.fromkeys(curve.names[0] for curve in curves)
@@ -85,7 +85,7 @@ def energy_sections(selections: list[Selection], band: bool) -> list[Section]:
     return [section for section in sections if section.columns]
 
 
-def _draw_curves(canvas: SubFigure, groups: list[list[_Sheet]], band: bool) -> None:
+def _draw_curves(canvas: Canvas, groups: list[list[_Sheet]], band: bool) -> None:
     top, bottom = panels(canvas, 2, len(groups), sharex="col", height_ratios=[3, 2])
     for curves, energy_axes, variance_axes in zip(groups, top, bottom, strict=True):
         for curve, colour in zip(curves, colours(len(curves)), strict=True):
@@ -175,7 +175,18 @@ def _caption(sheet: _Sheet) -> str:
     return f"lowest point {lowest}\nat {place}" + ", the range's edge" * (minimum.status == "edge")
 
 
-def _draw_maps(canvas: SubFigure, sheets: list[_Sheet]) -> None:
+def _round_levels(heights: Floats) -> Floats:
+    """Closer together near the minimum, and each with no more digits than it needs."""
+    lowest, levels = np.nanmin(heights), np.nanquantile(heights, [0.05, 0.2, 0.45, 0.75])
+    return np.unique(
+        [
+            round(own, -int(np.floor(np.log10((own - lowest) / 3))))
+            for own in levels[levels > lowest]
+        ]
+    )
+
+
+def _draw_maps(canvas: Canvas, sheets: list[_Sheet]) -> None:
     top, bottom = panels(canvas, 2, len(sheets))
     for sheet, *pair in zip(sheets, top, bottom, strict=True):
         result = sheet.selection.result
@@ -188,12 +199,14 @@ def _draw_maps(canvas: SubFigure, sheets: list[_Sheet]) -> None:
             mesh = axes.pcolormesh(
                 xs, ys, heights, shading="nearest", cmap="viridis_r", rasterized=True
             )
-            canvas.colorbar(mesh, ax=axes, label=axis_label(result, key, "energy", power))
+            colour_bar(axes, mesh, axis_label(result, key, "energy", power))
             if min(heights.shape) > 2 and np.nanmax(heights) > np.nanmin(heights):
-                levels = np.unique(np.nanquantile(heights, [0.05, 0.2, 0.45, 0.75]))
-                axes.contour(
-                    xs, ys, heights, levels, colors="white", linewidths=0.5, linestyles="solid"
+                levels = _round_levels(heights)
+                lines = axes.contour(
+                    xs, ys, heights, levels, colors="black", linewidths=0.5, linestyles="solid"
                 )
+                for label in axes.clabel(lines, fmt="%.10g", fontsize=8):
+                    label.set_path_effects([withStroke(linewidth=2, foreground="white")])
             if sheet.minimum.status != "flat":
                 axes.plot(
                     *(sheet.minimum.values[name] for name in sheet.names),

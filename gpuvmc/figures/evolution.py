@@ -5,17 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import SubFigure
 
 from gpuvmc.arrays import Floats
 from gpuvmc.errors import InputError
+from gpuvmc.figures.canvas import Canvas, LentAxes, Section, colour_bar, panels
 from gpuvmc.figures.style import (
-    Section,
     axis_label,
     check_panel_count,
     colours,
     height_label,
-    panels,
     point_label,
 )
 from gpuvmc.results.columns import density_names
@@ -122,7 +120,7 @@ def evolution_sections(
         columns = 2 if len(traces) == 4 else min(len(traces), _MOST_IN_A_ROW)
         rows = -(-len(traces) // columns)
         draw = partial(_draw_traces, motions=motions, names=traces, shape=(rows, columns))
-        sections.append(Section(rows, columns, draw, 2.5))
+        sections.append(Section(rows, columns, draw, 2.5, is_by_point=False))
     return sections
 
 
@@ -131,14 +129,14 @@ def traces_of(motions: list[Motion]) -> list[str]:
     return list(dict.fromkeys(name for name, own in found if own and not is_idle(name, own)))
 
 
-def _draw_maps(canvas: SubFigure, motions: list[Motion], name: str) -> None:
+def _draw_maps(canvas: Canvas, motions: list[Motion], name: str) -> None:
     for motion, axes in zip(motions, panels(canvas, 1, len(motions))[0], strict=True):
         result, time = motion.selection.result, motion.evolution.time
         edges, values = motion.density(name)
         half = (time[1] - time[0]) / 2
         columns = np.append(time[motion.frames] - half, time[motion.frames][-1] + half)
         mesh = axes.pcolormesh(columns, edges, values.T, cmap="magma", vmin=0, rasterized=True)
-        canvas.colorbar(mesh, ax=axes, label=height_label(result, name, "density"), pad=0.02)
+        colour_bar(axes, mesh, height_label(result, name, "density"), pad=0.02)
         title = ", ".join(filter(None, [*species_in(name), motion.label]))
         position = axis_label(result, motion.evolution.densities[name].axes[0], "length")
         axes.set(xlim=time[[0, -1]], xlabel=time_label(motion), ylabel=position, title=title)
@@ -165,7 +163,7 @@ def draw_trace(axes: Axes, motions: list[Motion], name: str) -> None:
 
 
 def _draw_traces(
-    canvas: SubFigure, motions: list[Motion], names: list[str], shape: tuple[int, int]
+    canvas: Canvas, motions: list[Motion], names: list[str], shape: tuple[int, int]
 ) -> None:
     grid = [axes for row in panels(canvas, *shape) for axes in row]
     for axes, name in zip(grid, names, strict=False):
@@ -173,5 +171,9 @@ def _draw_traces(
     for axes in grid[len(names) :]:
         axes.set_visible(False)
     handles, labels = grid[0].get_legend_handles_labels()
-    if 0 < len(labels) <= 12:
+    if not 0 < len(labels) <= 12:
+        return
+    if isinstance(canvas, LentAxes):
+        grid[0].legend()
+    else:
         canvas.legend(handles, labels, loc="outside lower center", ncols=min(len(labels), 4))

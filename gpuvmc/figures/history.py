@@ -3,15 +3,13 @@
 from functools import partial
 
 import numpy as np
-from matplotlib.figure import SubFigure
 from matplotlib.ticker import MaxNLocator
 
+from gpuvmc.figures.canvas import Canvas, Section, panels
 from gpuvmc.figures.style import (
-    Section,
     axis_label,
     colours,
     panel_for_each_point,
-    panels,
     point_label,
     symbols,
 )
@@ -27,7 +25,7 @@ def history_sections(selections: list[Selection]) -> list[Section]:
     return [Section(2, len(shown), partial(_draw, shown=shown), 2.5)]
 
 
-def _draw(canvas: SubFigure, shown: list[tuple[Selection, int]]) -> None:
+def _draw(canvas: Canvas, shown: list[tuple[Selection, int]]) -> None:
     for (selection, point), top, bottom in zip(
         shown, *panels(canvas, 2, len(shown), sharex="col"), strict=True
     ):

@@ -2,15 +2,12 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from matplotlib import colormaps, rcParams, style
-from matplotlib.axes import Axes
-from matplotlib.figure import SubFigure
 
 from gpuvmc.errors import InputError
 from gpuvmc.results.density import FUNCTIONS, kind_of
@@ -37,24 +34,6 @@ _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 def own_style() -> AbstractContextManager[None]:
     """Matplotlib's defaults and ours. The layout and colours are made for no other settings."""
     return style.context(["default", _STYLE, {key: rcParams[key] for key in _LEFT_TO_THE_USER}])
-
-
-@dataclass(frozen=True)
-class Section:
-    """A band of the figure, with a grid of panels."""
-
-    rows: int
-    columns: int
-    draw: Callable[[SubFigure], None]
-    row_height: float = 3.0
-
-    @property
-    def size(self) -> tuple[float, float]:
-        return max(6.0, 3.4 * self.columns), self.rows * self.row_height
-
-
-def panels(canvas: SubFigure, rows: int, columns: int, **options: Any) -> list[list[Axes]]:
-    return [list(row) for row in canvas.subplots(rows, columns, squeeze=False, **options)]
 
 
 def check_panel_count(count: int, selection: Selection) -> None:
@@ -108,9 +87,19 @@ def symbols(text: str) -> str:
 def axis_label(result: Result, name: str, unit_of: str | None = None, power: str = "") -> str:
     unit = result.metadata["units"].get(unit_of or name)
     if unit and power:
-        base = unit if re.fullmatch("[A-Za-z]+", str(unit)) else f"({unit})"
-        unit = {"²": f"{base}²", "⁻¹": f"per {unit}", "⁻²": f"per {base}²"}[power]
+        unit = _raised(str(unit), power)
     return symbols(name) + (f"  [{unit}]" if unit else "")
+
+
+def _raised(unit: str, power: str) -> str:
+    """As a person would write it: the inverse square of √(ħ/mω) is mω/ħ."""
+    if root := re.fullmatch(r"√\((\w+)/(\w+)\)", unit):
+        above, below = root.groups()
+        return {"²": f"{above}/{below}", "⁻¹": f"√({below}/{above})", "⁻²": f"{below}/{above}"}[
+            power
+        ]
+    base = unit if re.fullmatch("[A-Za-zÅµ]+", unit) else f"({unit})"
+    return {"²": f"{base}²", "⁻¹": f"per {unit}", "⁻²": f"per {base}²"}[power]
 
 
 def height_label(result: Result, name: str, usual: str, power: str = "⁻¹") -> str:

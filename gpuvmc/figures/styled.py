@@ -1,8 +1,11 @@
 """A figure that keeps its look, whenever it is drawn and whatever the rc settings are then."""
 
+import base64
+import io
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib import import_module
 from typing import Any
 
 from matplotlib.backend_bases import RendererBase
@@ -14,6 +17,22 @@ from gpuvmc.figures.style import own_style
 
 class StyledFigure(Figure):
     """Matplotlib makes ticks and looks up fonts only as it draws, and reads its settings again."""
+
+    was_shown = False  # in a notebook
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(file := io.BytesIO(), format="png", dpi=2 * self.dpi)
+        return file.getvalue()
+
+    def _ipython_display_(self) -> None:
+        """It shows without pyplot's backend, and the same with it. Its pixels are half-size."""
+        self.was_shown = True
+        size = {"width": round(self.get_figwidth() * self.dpi)}
+        import_module("IPython.display").display(
+            {"image/png": base64.b64encode(self._repr_png_()).decode(), "text/plain": repr(self)},
+            metadata={"image/png": size},
+            raw=True,
+        )
 
     def draw(self, renderer: RendererBase) -> None:
         with drawing():

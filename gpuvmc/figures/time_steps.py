@@ -3,14 +3,12 @@
 from functools import partial
 
 import numpy as np
-from matplotlib.figure import SubFigure
 
+from gpuvmc.figures.canvas import Canvas, Section, panels
 from gpuvmc.figures.style import (
-    Section,
     axis_label,
     colours,
     panel_for_each_point,
-    panels,
     point_label,
 )
 from gpuvmc.results.numbers import with_error
@@ -25,7 +23,7 @@ def time_step_sections(selections: list[Selection]) -> list[Section]:
     return [Section(1, len(shown), partial(_draw, shown=shown), 3.8)]
 
 
-def _draw(canvas: SubFigure, shown: list[tuple[Selection, int]]) -> None:
+def _draw(canvas: Canvas, shown: list[tuple[Selection, int]]) -> None:
     measured, extrapolated = colours(2)
     for (selection, point), axes in zip(shown, panels(canvas, 1, len(shown))[0], strict=True):
         result, runs = selection.result, selection.result.time_steps

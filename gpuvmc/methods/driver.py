@@ -17,7 +17,7 @@ from gpuvmc.executors.base import Device
 from gpuvmc.methods.base import Method
 from gpuvmc.options import Settings
 from gpuvmc.results.checkpoint import save_checkpoint
-from gpuvmc.results.numbers import duration, per_second
+from gpuvmc.results.numbers import duration, machine, per_second
 from gpuvmc.results.result import Result
 from gpuvmc.sampling.walk import Walk
 
@@ -39,6 +39,11 @@ class Progress:
     result: Callable[[], Result] = field(repr=False)  # what has been measured so far
     stop: Callable[[], None] = field(repr=False)  # end now, and return that
     stages: tuple[str, ...] = ()  # a line on each stage of `solve` that has ended
+
+    @property
+    def machine(self) -> str:
+        """The backend and the kernel, in plain words."""
+        return machine(self.backend, self.kernel)
 
     @property
     def figures(self) -> dict[str, str]:

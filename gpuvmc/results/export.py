@@ -1,4 +1,4 @@
-"""A result as JSON and as CSV."""
+"""A result as JSON, as CSV and as a pandas table."""
 
 import csv
 import io
@@ -6,11 +6,13 @@ import json
 import math
 import re
 from collections.abc import Sequence
+from importlib import import_module
 from typing import Any
 
 import numpy as np
 
 from gpuvmc.arrays import Floats
+from gpuvmc.errors import MissingLibraryError
 from gpuvmc.results.data import (
     COLUMNS,
     FEWEST_FOR_PER_PARTICLE,
@@ -127,8 +129,28 @@ def _point(result: ResultData, index: int) -> dict[str, Any]:
 
 
 def as_csv(result: ResultData) -> str:
+    text, columns = io.StringIO(), _columns(result)
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(columns)
+    writer.writerows(zip(*(map(_plain, own) for own in columns.values()), strict=True))
+    return text.getvalue()
+
+
+def as_data_frame(result: ResultData) -> Any:
+    try:
+        pandas = import_module("pandas")
+    except ImportError:
+        raise MissingLibraryError(
+            "to_pandas needs pandas; pip install pandas, or use save_csv"
+        ) from None
+    frame = pandas.DataFrame(_columns(result), copy=True)
+    frame.attrs["units"] = dict(result.metadata["units"])
+    return frame
+
+
+def _columns(result: ResultData) -> dict[str, Any]:
     if result.evolution:
-        return _frames_as_csv(result, result.evolution)
+        return _columns_by_frame(result, result.evolution)
     measured = [(column, getattr(result, column)) for column in COLUMNS]
     measured += result.references.items()
     if result.vmc is not None:
@@ -148,10 +170,10 @@ def as_csv(result: ResultData) -> str:
     if result.particles >= FEWEST_FOR_PER_PARTICLE:
         columns += _per_particle(result).items()
     codes = [[warning.code for warning in point] for point in result.warnings]
-    return _csv(columns, range(len(names), len(names) + len(measured)), codes)
+    return _named(columns, range(len(names), len(names) + len(measured)), codes)
 
 
-def _frames_as_csv(result: ResultData, evolution: Evolution) -> str:
+def _columns_by_frame(result: ResultData, evolution: Evolution) -> dict[str, Any]:
     """A row for each frame. `poor-ansatz` stands only in those that it is about."""
     rows = points, frames = frames_in(evolution)
     columns = [(n, result.column(n)[points]) for n in result.names if n not in result.coefficients]
@@ -164,27 +186,24 @@ def _frames_as_csv(result: ResultData, evolution: Evolution) -> str:
         [own.code for own in result.warnings[point] if not (trusted and own.code == "poor-ansatz")]
         for point, trusted in zip(points, is_trusted(evolution)[rows], strict=True)
     ]
-    return _csv(columns, measured, codes)
+    return _named(columns, measured, codes)
 
 
-def _csv(columns: list[tuple[str, Any]], measured: range, codes: list[list[str]]) -> str:
+def _named(
+    columns: list[tuple[str, Any]], measured: range, codes: list[list[str]]
+) -> dict[str, Any]:
     """`measured` are the numbers of the columns that keep their names."""
     # A user's name gives way to a measured column, so that `energy` always means the energy. The
     # columns per particle give way to the user's, which programs may already read by those names.
-    taken, header = {"warnings", *(columns[k][0] for k in measured)}, []
-    for index, (name, _) in enumerate(columns):
+    taken, named = {"warnings", *(columns[k][0] for k in measured)}, {}
+    for index, (name, values) in enumerate(columns):
         while name in taken and index not in measured:
             name += "_"
         taken.add(name)
-        header.append(name)
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow([*header, "warnings"])
-    for index, own in enumerate(codes):
-        # Codes may come from a file, and a spreadsheet must never take one for a formula.
-        cell = " ".join(re.sub(r"^\W+|[^\w-]", "", str(code)) for code in own)
-        writer.writerow([*(_plain(values[index]) for _, values in columns), cell])
-    return text.getvalue()
+        named[name] = values
+    # Codes may come from a file, and a spreadsheet must never take one for a formula.
+    cells = [" ".join(re.sub(r"^\W+|[^\w-]", "", str(code)) for code in own) for own in codes]
+    return named | {"warnings": np.array(cells, str)}
 
 
 def save_csv(result: ResultData, path: FilePath) -> None:

@@ -38,6 +38,11 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
+def machine(backend: str, kernel: str) -> str:
+    code = "compiled" if kernel == "fused" else "uncompiled"
+    return f"{code} code on the {'GPU' if backend == 'cupy' else 'CPU'}"
+
+
 def per_second(rate: float) -> str:
     for size, word in ((1e9, "billion"), (1e6, "million")):
         if rate >= size:

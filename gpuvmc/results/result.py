@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from dataclasses import fields
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -127,6 +127,12 @@ class Result(ResultData):
 
         return as_json(self, self.fitted_minima)
 
+    def to_pandas(self) -> Any:
+        """A `pandas.DataFrame` with the rows and columns of the CSV file."""
+        from gpuvmc.results.export import as_data_frame
+
+        return as_data_frame(self)
+
     def __repr__(self) -> str:
         from gpuvmc.results.text import as_text
 
@@ -135,7 +141,7 @@ class Result(ResultData):
     def _repr_html_(self) -> str:
         from gpuvmc.results.text import as_html
 
-        return as_html(self.table())
+        return as_html(self, self.fitted_minima)
 
 
 def load(path: FilePath) -> Result:

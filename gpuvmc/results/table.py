@@ -21,7 +21,7 @@ from gpuvmc.results.data import (
     lowest_points,
 )
 from gpuvmc.results.frames import frames_in, is_idle, is_trusted
-from gpuvmc.results.numbers import counted, exactly, per_second, rounded, with_error
+from gpuvmc.results.numbers import counted, exactly, machine, per_second, rounded, with_error
 from gpuvmc.results.solved import what_was_solved
 from gpuvmc.statistics.warnings import PointWarning
 from gpuvmc.systems.description import HARTREE_FOCK
@@ -382,7 +382,7 @@ def _motion(motion: dict[str, Any], walkers: int) -> str:
 
 def _speed(result: ResultData) -> str:
     metadata = result.metadata
-    parts = [f"{metadata['kernel']} kernel on {metadata['backend']}", metadata["precision"]]
+    parts = [machine(metadata["backend"], metadata["kernel"]), metadata["precision"]]
     if metadata["backend"] == "numpy":
         parts.append(counted(metadata["threads"], "thread"))
     if metadata.get("ranks", 1) > 1:

@@ -1,11 +1,14 @@
 """A result's tables as plain text and as HTML."""
 
 import html
+import re
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from gpuvmc.results.data import Minimum, ResultData
 from gpuvmc.results.table import GAP, Column, Table, name_columns, table_of, time_step_table
+
+_MOST_HTML_ROWS = 200
 
 
 def as_text(
@@ -17,21 +20,23 @@ def as_text(
 ) -> str:
     """Observables are shown if asked for, if the file has its own, or if there is one point."""
     table = table_of(result, fitted, notes).fitted(width)
-    blocks = [
-        _wrapped(table.heading, width),
-        *(_panels(table.frames, width) if table.frames else []),
-    ]
-    if not table.frames or (len(result) > 1 and any(result.warnings)):  # it says whose they are
-        blocks += _panels(table.columns, width)
-    if result.time_steps is not None and (runs := time_step_table(result)):
-        blocks += _panels(runs, width)
-    own = set(result.observables) - {"kinetic", "potential"}
-    if result.observables and not result.evolution and (observables or own or len(result) == 1):
-        blocks += _panels(name_columns(result) + table.observables, width)
-    blocks.append(_wrapped(table.footing, width))
+    panels = (lines for own in _tables(result, table, observables) for lines in _panels(own, width))
+    blocks = [_wrapped(table.heading, width), *panels, _wrapped(table.footing, width)]
     text = "\n\n".join("\n".join(lines) for lines in blocks)
     # A file may come from anyone, so nothing in it gets to steer the terminal.
     return "".join(c if c.isprintable() or c == "\n" else " " for c in text)
+
+
+def _tables(result: ResultData, table: Table, observables: bool) -> Iterator[list[Column]]:
+    if table.frames:
+        yield table.frames
+    if not table.frames or (len(result) > 1 and any(result.warnings)):  # it says whose they are
+        yield table.columns
+    if result.time_steps is not None and (runs := time_step_table(result)):
+        yield runs
+    own = set(result.observables) - {"kinetic", "potential"}
+    if result.observables and not result.evolution and (observables or own or len(result) == 1):
+        yield name_columns(result) + table.observables
 
 
 def _wrapped(paragraphs: list[str], width: int) -> list[str]:
@@ -60,12 +65,25 @@ def _lines(columns: list[Column]) -> list[str]:
     ]
 
 
-def as_html(table: Table) -> str:
-    def tagged(tag: str, texts: list[str] | tuple[str, ...]) -> str:
-        return "".join(f"<{tag}>{html.escape(text.strip())}</{tag}>" for text in texts)
+def as_html(result: ResultData, fitted: Sequence[Minimum]) -> str:
+    table = table_of(result, fitted)
+    tables = "".join(map(_html_table, _tables(result, table, observables=False)))
+    content = _tagged("div", table.heading) + tables + _tagged("div", table.footing)
+    return f'<div class="tex2jax_ignore mathjax_ignore">{content}</div>'
 
-    columns = table.frames or table.columns
-    rows = [tagged("th", [column.title for column in columns])]
-    rows += [tagged("td", cells) for cells in zip(*(c.cells for c in columns), strict=True)]
+
+def _html_table(columns: list[Column]) -> str:
+    rows = [_tagged("td", cells) for cells in zip(*(own.cells for own in columns), strict=True)]
+    if len(rows) > _MOST_HTML_ROWS:
+        gap = f"… {len(rows) - _MOST_HTML_ROWS:,} more rows; to_pandas() and print() have them all"
+        ends = _MOST_HTML_ROWS // 2
+        rows[ends:-ends] = [f'<td colspan="{len(columns)}">{gap}</td>']
+    head = _tagged("th", [column.title for column in columns])
     body = "".join(f"<tr>{row}</tr>" for row in rows)
-    return f"{tagged('p', table.heading)}<table>{body}</table>{tagged('p', table.footing)}"
+    return f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
+
+
+def _tagged(tag: str, texts: Sequence[str]) -> str:
+    """Notebooks look for mathematics in HTML too, but not across a tag."""
+    escaped = (re.sub(r"[$\\]", r"<span>\g<0></span>", html.escape(own.strip())) for own in texts)
+    return "".join(f"<{tag}>{own}</{tag}>" for own in escaped)

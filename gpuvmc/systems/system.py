@@ -276,6 +276,11 @@ class System:
     def __repr__(self) -> str:
         return f"<gpuvmc.System {self.name!r}: {self.title}>"
 
+    def _repr_latex_(self) -> str:
+        from gpuvmc.systems.typesetting import as_latex
+
+        return as_latex(self._description, self.title)
+
 
 def refuse_molecular_options(options: Mapping[str, Any]) -> None:
     for option in (key for key, value in options.items() if value is not None):

@@ -56,7 +56,7 @@ def test_every_output_has_the_frames(cli, flagged):
     cli("evolve a.npz --time 1").assert_refused("does not keep its last ψ")
     table = cli("show a.npz").out
     assert table.count("\n!1 ") == len(marked) + 1 and "quench to g=0.2" in table
-    assert flagged._repr_html_().count("<tr>") == 19
+    assert flagged._repr_html_().partition("</table>")[0].count("<tr>") == 19
     time, x, density = np.loadtxt("a.dat").reshape(2, 9, -1, 3)[0].transpose(2, 0, 1)
     np.testing.assert_allclose(density.sum(axis=1) * (x[0, 1] - x[0, 0]), 1, 1e-4)
     assert list(time[:, 0]) == motion["time"]

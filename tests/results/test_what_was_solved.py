@@ -111,5 +111,5 @@ def test_an_old_title_is_corrected_and_damage_is_named(tmp_path):
     result.metadata["title"] = "Two electrons in a 2D quantum dot"
     result.save(tmp_path / "a.npz")
     old = gpuvmc.load(tmp_path / "a.npz")
-    assert gpuvmc.plot(old).get_suptitle() == "3 particles in a 2D quantum dot"
+    assert gpuvmc.plot(old).get_suptitle().startswith("3 particles in a 2D quantum dot\n")
     assert "3 particles in 2D, mass 1, bosons\n" in str(old)

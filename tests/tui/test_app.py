@@ -2,241 +2,215 @@
 
 import ast
 import shlex
+import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
-from textual.widgets import Select
 
 import gpuvmc
 import gpuvmc_tui
-from gpuvmc_tui import dialogs
-from tests.support.checks import assert_identical, system_of
+from tests.support.checks import assert_identical
 from tests.support.driving import (
+    SMALL,
+    App,
     app_for,
+    click,
     close_dialog,
     driven,
-    field,
-    messages,
+    has_run,
     press,
+    prose,
     screen,
+    type_into,
     type_path,
     until,
 )
+from tests.support.molecules import EXAMPLES
 
 ENDLESS = {"walkers": "20000", "steps": "1e9", "seed": "1"}
 
 
-@pytest.fixture(autouse=True)
-def empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def repeated(cli, command):
+    assert cli(shlex.join(shlex.split(command)[1:]) + " -o same.npz").status == 0
+    return gpuvmc.load("same.npz")
 
 
 @driven
 async def test_one_key_runs_and_every_page_shows_it(cli):
     app = app_for("quantum-dot", {"lambda": "1,8"})
     async with app.run_test(size=(80, 24)) as pilot:
-        await until(app, "38 points")
-        await until(app, "V = omega^2", "ψ = exp", "r Run")
-        await pilot.press("r")
-        await until(app, "✓ done")
-        await until(app, "energy", "variance", "accept", "min", "kernel on numpy")
-        await press(pilot, "end", lambda: app.results.row == 37)
+        await until(app, "38 points", "omega^2", "r Run", "ψ² along x1")
+        await press(pilot, "r", "✓ done", "variance", "min", "compiled code on the CPU")
+        await press(pilot, "end", "row 38 of 38")
         await press(pilot, "3", "energy against alpha · lambda=8")
+        await press(pilot, "v", "variance against alpha ·")
         await press(pilot, "4", "P(r) · lambda=8")
-        await pilot.press("d", "m", "m")
-        await until(app, "r12 against r")
-        await until(app, "P(r12) · lambda=8 alpha=1", lambda: screen(app).count("▀") > 300)
-        await pilot.click("#to-table")
-        await until(app, "R-hat", lambda: app.focused is app.results.table)
+        await press(pilot, "m", "─ particle 1 in the plane", lambda: screen(app).count("▀") > 300)
+        await click(pilot, "next: pair")
+        await until(app, "P(r12) · lambda=8 alpha=1")
+        await click(pilot, "Results")
         await press(pilot, "home", "▶      1   0.1 ")
-        await pilot.click("#table", offset=(9, 3))
-        await until(app, lambda: app.results.row == 2)
-        await pilot.click("KeyBar", offset=(screen(app).splitlines()[-1].index("Help"), 0))
-        await until(app, "choose its row to read it")
-        await close_dialog(pilot)
+        await click(pilot, "1   0.2 ")
+        await until(app, "row 3 of 38")
+        await click(pilot, "Help")
+        await click(pilot, "Close")
+        await until(app, lambda: len(app.screen_stack) == 1)
         await pilot.press("t", "c")
         await until(app, "gpuvmc run quantum-dot")
         assert not app.current_theme.dark
-    cli(shlex.join(shlex.split(app.clipboard)[1:]) + " -o same.npz")
-    assert_identical(gpuvmc.load("same.npz"), app.results.view.result)
-
-
-@driven
-async def test_errors_are_shown_at_their_field():
-    app = app_for("helium", {"alpha": "0.8:0.2:0.1"})
-    async with app.run_test(size=(80, 24)) as pilot:
-        await until(app, "✗ alpha: the range")
-        await pilot.press("r")
-        assert app.bar.state == "ready" and field(app, "alpha").has_class("-wrong")
-        field(app, "alpha").editor.value = "0.2"
-        await pilot.click(field(app, "walkers").editor)
-        await pilot.press("end", "x")
-        await until(app, lambda: field(app, "walkers").has_class("-wrong"))
-        assert not field(app, "alpha").has_class("-wrong")
-        await pilot.press("backspace", "enter")
-        await until(app, "✓ done")
-        assert app.results.view.result.values.tolist() == [[0.2, 2, 2]]
+    assert_identical(repeated(cli, app.clipboard), app.runs.shown.result)
 
 
 @driven
 @pytest.mark.slow
-async def test_pause_resize_stop_and_run_again():
+async def test_runs_are_kept_overlaid_reopened_and_repeated(cli):
+    app = app_for("oscillator")
+    async with app.run_test(size=(160, 48)) as pilot:
+        await press(pilot, "r", has_run(app, 1), "analytic", "density P(x)", "Set-up")
+        await type_into(pilot, "potential", "x^2")
+        await until(app, "─ V · ", "oscillator, edited")
+        await press(pilot, "enter", has_run(app, 2), "#2 sweep · Harmonic oscillator (edited)")
+        first, second = app.runs.all
+        assert not second.result.references
+        await press(pilot, "x", "× #2 VMC", "• #1 VMC", "overlaid: #2", "#1 sweep · Harmonic")
+        await press(pilot, "e", "A figure of it and #2")
+        await pilot.press("down", "down", "enter")
+        await until(app, "Saved oscillator.png")
+        await press(pilot, "u", lambda: app.form.request.draft == first.request.draft)
+        await pilot.press("right_square_bracket", "c")
+        await until(app, "needs this system in a file")
+        await press(pilot, "enter", "This repeats #2")
+        await close_dialog(pilot)
+        await pilot.press("5", "up")
+        await click(pilot, "remove")
+        await until(app, "would be lost")
+        await press(pilot, "y", lambda: app.runs.all == [second])
+    assert_identical(repeated(cli, app.clipboard), second.result)
+
+
+@driven
+@pytest.mark.slow
+async def test_pause_resize_stop_and_quit_in_mid_run():
     app = app_for("hydrogen", {"alpha": "0.9,1.2"}, ENDLESS)
 
     def steps():
-        return app.results.view.result.steps[0] if app.results.view else 0
+        return app.runs.shown.result.steps[0] if app.runs.shown else 0
 
     async with app.run_test(size=(80, 24)) as pilot:
-        await pilot.press("r")
-        await until(app, steps)
-        await until(app, " left")
-        early = app.results.view.result
+        await press(pilot, "r", steps, " left")
+        early = app.runs.shown.result
         await pilot.resize_terminal(200, 50)
-        await until(app, "analytic")
-        await until(app, "Set-up", "variance against alpha", "samples/s")
-        await pilot.press("p")
-        await until(app, "‖ paused", "Go on")
+        await until(app, "analytic", "Set-up", "variance against alpha", "samples/s")
+        await press(pilot, "p", "‖ paused", "Go on")
         paused = steps()
         await pilot.resize_terminal(60, 16)
-        await pilot.press("p")
-        await until(app, lambda: steps() > max(paused, 2 * early.steps[0]))
+        await press(pilot, "p", lambda: steps() > max(paused, 2 * early.steps[0]))
         await press(pilot, "p", "‖ paused")
         paused = steps()
         await pilot.resize_terminal(80, 24)
         await press(pilot, "s", "■ stopped")
-        kept = app.results.view.result
+        kept = app.runs.shown.result
         assert kept.steps[0] == paused  # so nothing was sampled in between
         assert set(kept.status) == {"partial"} and kept.error[0] < early.error[0]
-        field(app, "steps").editor.value = "50"
-        await pilot.press("r")
-        await until(app, "not saved, and would be lost")
+        await press(pilot, "r", lambda: len(app.runs.all) == 2, steps)
+        await press(pilot, "q", "A run is going on. Not saved: run #1.")
         await close_dialog(pilot, "n")
-        assert app.results.view.result is kept
-        await pilot.press("r")
-        await until(app, "Run again")
-        await pilot.press("y")
-        await until(app, lambda: steps() == 50 and app.bar.state == "done")
+        await pilot.press("q")
+        await click(pilot, "Stop, save and quit")
+        sampler = app.session.sampler.process
+        await type_path(pilot, "both")
+        await until(app, lambda: app._exit)
+    assert sampler.wait(300) is not None
+    assert_identical(gpuvmc.load("both-1.npz"), kept)
+    assert gpuvmc.load("both-2.npz").samples.all()
 
 
-@pytest.mark.parametrize(
-    ("task", "title"),
-    [("optimize", "parameters by iteration"), ("dmc", "energy against time step")],
-)
-@pytest.mark.slow
 @driven
-async def test_another_system_and_task(task, title):
+@pytest.mark.slow
+async def test_another_system_is_optimised_and_diffusion_starts_from_there():
     app = app_for("helium")
     async with app.run_test(size=(200, 50)) as pilot:
-        field(app, ":system").query_one(Select).value = "anharmonic"
-        await until(app, "Oscillator with a quartic term")
-        field(app, ":method").query_one(Select).value = task
-        await pilot.pause()
-        await pilot.click("#go Button")
-        await until(app, "✓ done")
-        await until(app, title)
-        assert app.results.view.result.metadata["method"] == task
-
-
-@driven
-async def test_diffusion_starts_from_the_chosen_row():
-    app = app_for("hydrogen", {"alpha": "0.8,0.9"})
-    async with app.run_test(size=(80, 24)) as pilot:
-        await pilot.press("r")
-        await until(app, "✓ done")
-        field(app, ":method").query_one(Select).value = "dmc"
-        await until(app, lambda: app.form.request.values == {"alpha": "0.9"})
-        await pilot.press("1")
-        await until(app, lambda: app.form.has_focus_within)
-        await pilot.press("escape")
-        await until(app, lambda: app.focused is None)
+        await pilot.press("b")
+        await click(pilot, "Oscillator with a quartic term")
+        await until(app, "x^2 / 2 + g * x^4")
+        await pilot.press("down", "right", "enter")
+        await until(app, has_run(app, 1), "parameters by iteration")
+        best = app.runs.shown.result.column("alpha")[0]
+        await click(pilot, "DMC")
+        await press(pilot, "enter", has_run(app, 2), "energy against time step", "fit", "exact")
+        assert app.runs.shown.result.column("alpha")[0] == pytest.approx(best)
 
 
 @driven
 @pytest.mark.slow
-async def test_export_open_and_quit():
-    Path("taken.csv").write_text("mine")
-    app = app_for("oscillator", {"n": "1"})
-    async with app.run_test(size=(80, 24)) as pilot:
-        await pilot.press("r")
-        await until(app, "✓ done")
-        result = app.results.view.result
-        for answer, content in (("n", "mine"), ("y", "alpha,")):
-            await pilot.press("e")
-            await type_path(pilot, dialogs.Export, "taken.csv")
-            await until(app, "exists already")
-            await close_dialog(pilot, answer)
-            await until(app, lambda start=content: Path("taken.csv").read_text().startswith(start))
-        await pilot.press("e")
-        await type_path(pilot, dialogs.Export, "[no]/a.npz")
-        await until(app, lambda: "cannot write '[no]/a.npz'" in messages(app))
-        await pilot.press("q")
-        await until(app, "would be lost")
-        await close_dialog(pilot)
-        await pilot.press("e")
-        await until(app, "Everything, as NPZ")
-        await pilot.press("up", "enter")
-        await until(app, Path("oscillator-density.png").exists)
-        await pilot.press("e")
-        await until(app, "Everything, as NPZ")
-        await pilot.press("enter")
-        await until(app, lambda: not app.bar.unsaved)
-        worker = app.runner.process
-        await pilot.press("q")
-        await until(app, lambda: worker.poll() is not None or app._exit)
-    assert worker.wait(300) is not None
-
-    app = app_for("helium")
-    async with app.run_test(size=(80, 24)) as pilot:
+async def test_a_motion_starts_from_the_ground_state_is_watched_and_opens_again():
+    draft = gpuvmc.Draft({"potential": "k*x^2/2", "k=": "1"})
+    app = App(draft, options={"walkers": "2048", "seed": "1", "quench": "k=4", "frames": "20"})
+    async with app.run_test(size=(160, 48)) as pilot:
+        await click(pilot, "evolve")
+        await until(app, lambda: "needs a time to run for; type one" in prose(app))
+        await type_into(pilot, "--time", "1.5")
+        await press(pilot, "enter", has_run(app, 1), "size against time", "P(x) at t = 1.5")
+        await press(pilot, "right", "P(x) at t = 0 ", "density P(x) over time")
+        await press(pilot, "a", lambda: app.runs.shown.frame > 2)
+        await pilot.press("a", "e")
+        await type_path(pilot, "motion.npz")
+        await until(app, "Saved motion.npz")
         await pilot.press("o")
-        await type_path(pilot, dialogs.Open, "taken.csv")
-        await until(app, lambda: "not valid TOML" in messages(app))
-        await pilot.press("o")
-        await until(app, "oscillator.npz")
-        await pilot.press("down", "enter")
+        await type_path(pilot, "motion.npz")
         await until(app, "■ opened")
-        assert_identical(app.results.view.result, result)
-        await pilot.press("r")
-        await until(app, "✓ done")
-        assert_identical(app.results.view.result, result)
+        await press(pilot, "r", has_run(app, 3))
+    first, _, again = (run.result for run in app.runs.all)
+    assert_identical(first, again)
+    time, (size, error) = first.evolution.time, first.evolution.observables["size"]
+    exact = np.cos(2 * time) ** 2 / 2 + np.sin(2 * time) ** 2 / 8
+    assert (abs(size[0] - exact) < 5 * error[0]).all() and error.max() < 0.01
 
 
 @driven
 @pytest.mark.slow
-async def test_failures_are_messages_and_the_results_stay():
-    more = 'title = "[bold]x[/red]"\n[parameters]\na = 1\n[constants]\nb = 100'
-    psi = "exp(-a * abs(x)) * where(x < 3, 1, 0.9)"
-    Path("[b].toml").write_text(system_of("sqrt(x + b)", psi, more=more).text)
+async def test_the_picker_opens_molecules_and_says_what_it_cannot():
+    shutil.copytree(EXAMPLES, "mine")
+    Path("h2.xyz").write_text("2\n\nH 0 0 0\nH 0 0 0.74\n")
+    Path("notes.toml").write_text("not TOML")
     app = app_for("helium")
     async with app.run_test(size=(80, 24)) as pilot:
         await pilot.press("o")
-        await type_path(pilot, dialogs.Open, "[b].toml")
-        await until(app, "[bold]x[/red]")
-        await pilot.press("r")
-        await until(app, "✓ done")
-        await until(app, "! kink")
-        assert "[bold]x[/red]" in screen(app)
-        kept, app.bar.unsaved = app.results.view.result, False
-        for key, text, cause in (
-            ("walkers", "1e13", "GB of memory"),
-            ("a", "-1", "cannot be normalised"),
-            ("b", "0", "NaN, complex"),
-        ):
-            before, field(app, key).editor.value = field(app, key).text, text
-            await pilot.press("r")
-            await until(app, lambda cause=cause: cause in messages(app))
-            assert app.bar.state == "failed" and app.results.view.result is kept
-            field(app, key).editor.value = before
-        field(app, "steps").editor.value = "1e9"
-        await pilot.press("r")
-        await until(app, lambda: app.results.view.result is not kept)
-        app.runner.process.kill()
-        await until(app, lambda: "process ended" in messages(app))
-        assert app.bar.state == "failed" and app.results.view.result.samples.all()
-        field(app, "steps").editor.value = "77"
-        await pilot.press("r")
-        await until(app, "Run again")
-        await pilot.press("y")
-        await until(app, lambda: app.results.view.result.steps[0] == 77)
+        await click(pilot, "notes.toml")
+        await until(app, "not valid TOML")
+        await click(pilot, "h2.xyz")
+        await click(pilot, "cc-pvtz")
+        await pilot.press(*"sto-3g", "enter")
+        await until(app, "slater(molecule)", lambda: "sto-3g" in app.form.fields["title"].text)
+        await pilot.press("o")
+        await click(pilot, "mine/")
+        await click(pilot, "lih.molden")
+        await until(app, lambda: app.form.request.draft.name == "lih")
+        await press(pilot, "r", has_run(app, 1), "Hartree–Fock")
+
+
+@driven
+@pytest.mark.slow
+async def test_a_failure_is_said_once_and_the_results_stay():
+    app = app_for("hydrogen", {"alpha": "0.9"}, SMALL)
+    async with app.run_test(size=(160, 48)) as pilot:
+        await press(pilot, "r", has_run(app, 1))
+        await type_into(pilot, "--walkers", "1e13")
+        await press(pilot, "enter", "✗ failed", lambda: "GB of memory" in prose(app))
+        assert screen(app).count("GB") == prose(app).count("GB") and "--" not in prose(app)
+        assert len(app.runs.all) == 1 and app.form.key == "--walkers"
+        await type_into(pilot, "--walkers", "500")
+        await type_into(pilot, "--steps", "1e9")
+        await press(
+            pilot, "enter", lambda: app.runs.shown.number == 2 and app.runs.shown.has_energies
+        )
+        app.session.sampler.process.kill()
+        await until(app, "process ended")
+        assert screen(app).count("process ended") == 1 and app.runs.shown.result.samples.all()
+        await type_into(pilot, "--steps", "77")
+        await press(pilot, "enter", has_run(app, 3))
+        assert app.runs.shown.result.steps[0] == 77
 
 
 def test_without_a_terminal_it_says_to_use_run(cli):
@@ -245,25 +219,10 @@ def test_without_a_terminal_it_says_to_use_run(cli):
 
 def test_the_app_uses_only_the_public_api():
     used = set()
-    for path in Path(gpuvmc_tui.__file__).parent.glob("*.py"):
+    for path in Path(gpuvmc_tui.__file__).parent.rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             if isinstance(node, ast.ImportFrom):
                 assert node.module.partition(".")[0] != "gpuvmc"
             elif isinstance(node, ast.Attribute) and getattr(node.value, "id", "") == "gpuvmc":
                 used.add(node.attr)
     assert {"System", "check"} <= used <= set(gpuvmc.__all__)
-
-
-@driven
-@pytest.mark.slow
-async def test_a_motion_opens_and_runs_again():
-    result = gpuvmc.evolve("anharmonic", time=1, quench="g=0.11", frames=2, walkers=1024, steps=8)
-    result.save("motion.npz")
-    app = app_for("helium")
-    async with app.run_test(size=(80, 24)) as pilot:
-        await pilot.press("o")
-        await type_path(pilot, dialogs.Open, "motion.npz")
-        await until(app, "■ opened")
-        await pilot.press("r")
-        await until(app, "✓ done")
-        assert_identical(app.results.view.result, result)

@@ -1,11 +1,13 @@
+from decimal import Decimal
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from rich.style import Style
 
-from gpuvmc_tui.axis import Axis
-from gpuvmc_tui.canvas import Canvas
+from gpuvmc_tui.drawings.axis import Axis
+from gpuvmc_tui.drawings.canvas import Canvas
 
 numbers = st.floats(-1e30, 1e30).filter(lambda x: x == 0 or abs(x) > 1e-30)
 
@@ -15,13 +17,15 @@ def test_an_axis_holds_its_values_and_each_label_is_true_of_its_cell(values, cel
     axis = Axis(np.array(values), cells, gap)
     places = axis.places(np.array(values))
     assert places.min() >= 0 and places.max() <= cells
-    labelled = axis.places(np.array([float(label) for label in axis.labels.values()]))
-    assert labelled == pytest.approx(np.array(list(axis.labels)) + 0.5, abs=1e-3)
+    ticks = [Decimal(label).scaleb(axis.power) + axis.offset for label in axis.labels.values()]
+    labelled = axis.places(np.array(ticks, float))
+    assert max(map(len, axis.labels.values()), default=0) <= 7
+    assert labelled == pytest.approx(np.array(list(axis.labels)) + 0.5, abs=1e-2)
     assert (np.diff(list(axis.labels)) >= gap - 1).all()
 
 
 def test_a_canvas_draws_bars_to_scale_and_markers_over_them():
-    canvas = Canvas(3, 3)
+    canvas = Canvas(3, 3, Style())
     canvas.pen(Style(color="red"))
     canvas.strokes(*np.array([[0.2, 0.1, 0.2, 2.4], [1.1, 0.1, 2.9, 0.1]]).T)
     canvas.mark(np.array([0.2]), np.array([1.5]), "•")

@@ -5,15 +5,10 @@ from pathlib import Path
 import pytest
 
 import gpuvmc
-from gpuvmc_tui import dialogs, series
-from tests.support.driving import App, app_for, driven, field, messages, press, type_path, until
+from gpuvmc_tui.request import Request
+from tests.support.driving import App, app_for, driven, has_run, press, type_path, until
 
 TINY = {"walkers": "300", "steps": "50", "seed": "1", "kernel": "array"}
-
-
-@pytest.fixture(autouse=True)
-def empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
 
 
 def write(shift, constants):
@@ -22,12 +17,10 @@ def write(shift, constants):
     Path("well.toml").write_text(text)
 
 
-def ends_with(app, energy):
-    def holds():
-        view = app.results.view
-        return app.bar.state == "done" and view.result.energy[0] == pytest.approx(energy)
-
-    return holds
+async def run_again(pilot, *conditions):
+    """It gives the energy."""
+    await press(pilot, "r", has_run(pilot.app, len(pilot.app.runs.all) + 1), *conditions)
+    return pytest.approx(pilot.app.runs.shown.result.energy[0])
 
 
 @driven
@@ -35,28 +28,21 @@ async def test_a_file_from_the_command_line_is_followed_through_edits_and_faults
     write("a + b", "a = 1\nb = 2")
     app = app_for("well.toml", {"a": "10", "b": "20"}, TINY)
     async with app.run_test(size=(80, 24)) as pilot:
-        await press(pilot, "r", ends_with(app, 30.5), "1 particle in 1D, mass 1")
-        await press(pilot, "r", "Run again")
+        assert await run_again(pilot, "1 particle in 1D, mass 1") == 30.5
         write("a + c", "a = 1\nc = 3")
-        await press(pilot, "y", ends_with(app, 13.5), lambda: "no place for b=20" in messages(app))
-        assert field(app, "c").text == "" and app.form.request.values == {"a": "10"}
-        kept = app.results.view.result
-        for spoil, cause in (
-            (lambda: write("a + d", "a = 1"), "unknown name 'd'"),
-            (Path("well.toml").unlink, "there is no file"),
-        ):
-            spoil()
-            app.said.clear()
-            await press(pilot, "r", lambda: app.said)
-            (message,) = app.said
-            assert cause in message and app.results.view.result is kept and app.bar.unsaved
-            assert app.form.request.values == {"a": "10"}
+        assert await run_again(pilot, "no place for b=20") == 13.5
+        Path("well.toml").unlink()
+        await press(pilot, "r", "Nothing was run: there is no file")
+        write("a + d", "a = 1")
+        await press(pilot, "r", "needs a value", "✗ failed")
+        assert len(app.runs.all) == 2 and app.form.request.draft.values == {"a": "10"}
         write("2 * a", "a = 1")
-        await press(pilot, "r", "Run again")
-        await press(pilot, "y", ends_with(app, 20.5))
+        await pilot.press("escape")
+        assert await run_again(pilot) == 20.5
 
 
 @driven
+@pytest.mark.slow
 async def test_a_result_runs_its_own_copy_until_the_file_is_opened():
     write("a", "a = 1")
     saved = gpuvmc.run("well.toml", **TINY)
@@ -64,35 +50,25 @@ async def test_a_result_runs_its_own_copy_until_the_file_is_opened():
     app = App(saved)
     async with app.run_test(size=(80, 24)) as pilot:
         await until(app, "■ opened", "variance")
-        await press(pilot, "r", ends_with(app, 1.5), lambda: "own copy" in messages(app))
+        assert await run_again(pilot, "own copy") == 1.5
         await pilot.press("o")
-        await type_path(pilot, dialogs.Open, "well.toml")
+        await type_path(pilot, "well.toml")
         await until(app, "2 * a")
         write("3 * a", "a = 1")
-        await press(pilot, "f5", "Run again")
-        await press(pilot, "y", ends_with(app, 3.5))
+        assert await run_again(pilot) == 3.5
 
 
 @driven
 async def test_the_title_the_notes_and_the_minimum_are_shown():
     app = app_for("quantum-dot", {"particles": "3", "alpha": "0.2:1.4:0.2"}, TINY)
     async with app.run_test(size=(80, 24)) as pilot:
-        await until(app, "3 particles in a 2D quantum dot")
-        await press(pilot, "r", "✓ done", "3 particles in 2D, mass 1, bosons", "not electrons")
-        result = app.results.view.result
-        (minimum,) = result.fitted_minima
-        await until(app, "fitted minimum")
-        star = series.curve(result, 0, "energy")[1][-1]
-        assert (*star.x, *star.y) == (minimum.values["alpha"], minimum.energy)
+        await run_again(pilot, "3 particles in a 2D quantum dot", "not electrons", "fitted minimum")
+        await press(pilot, "i", "About #1", "3 particles in 2D, mass 1, bosons")
 
 
-@driven
-async def test_a_file_without_a_trial_function_is_set_up_for_solve():
+def test_a_file_without_a_trial_function_is_set_up_for_solve():
     Path("bare.toml").write_text('potential = "x^4"')
-    app = app_for("oscillator", options={})
-    async with app.run_test(size=(80, 24)) as pilot:
-        assert (app.form.request.method, field(app, "estimator").text) == ("run", "mixed")
-        await pilot.press("o")
-        await type_path(pilot, dialogs.Open, "bare.toml")
-        await until(app, lambda: field(app, "estimator").text == "pure")
-        assert app.form.request.method == "solve"
+    request = Request(gpuvmc.Draft.load("oscillator"), "dmc").edited("--estimator", "mixed")
+    request = request.with_draft(gpuvmc.Draft.load("bare.toml"))
+    texts = {own.key: own.text for own in request.fields()}
+    assert (request.method, texts["--estimator"]) == ("solve", "pure")

@@ -95,7 +95,3 @@ def naming_fields(message: str) -> str:
     value = r' (?P<value>"[^"]*"|\w+)'
     message = re.sub(f"(?:add|give|use|try) {_FLAG}{value}", setting, message)
     return re.sub(f"(?<![\\w'(-]){_FLAG}", name, message)
-
-
-def machine(backend: str, kernel: str) -> str:
-    return f"{choice_of('kernel', kernel)} code on the {choice_of('backend', backend)}"

@@ -11,7 +11,6 @@ from gpuvmc_tui.processes.faults import check, field_of, starts_by_solving
 from gpuvmc_tui.processes.messages import Failure, Status, View
 from gpuvmc_tui.processes.parent import Parent
 from gpuvmc_tui.request import Request
-from gpuvmc_tui.words import machine
 
 _STATUS_SECONDS = 0.25
 _VIEW_SECONDS = (0.3, 2.0)  # at first, and at most: the figures settle, and drawing costs the run
@@ -73,8 +72,8 @@ class Sampler:
         if now >= self._next_view or paused:
             self._send_view(progress.result(), paused, now)
         if now >= self._next_status or paused:
-            pace, where = (progress.fraction, progress.figures), (progress.backend, progress.kernel)
-            self._app.send(Status(progress.phase, *pace, machine(*where), progress.stages, paused))
+            pace = progress.fraction, progress.figures
+            self._app.send(Status(progress.phase, *pace, progress.machine, progress.stages, paused))
             self._next_status = now + _STATUS_SECONDS
         if paused:
             self._going.wait()

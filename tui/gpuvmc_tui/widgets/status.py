@@ -8,7 +8,6 @@ from gpuvmc_tui.runs import Run
 from gpuvmc_tui.session import Session
 from gpuvmc_tui.widgets.picture import Picture
 from gpuvmc_tui.widgets.run_list import SYMBOLS
-from gpuvmc_tui.words import machine
 
 _MOST_LINES = 4  # of a message
 
@@ -64,14 +63,12 @@ def _outcome(run: Run) -> str:
 
 
 def _facts(run: Run) -> str:
-    result, metadata = run.result, run.result.metadata
-    if run.view.final:  # the table's last line, with its first part in the app's words
-        parts = [
-            machine(metadata["backend"], metadata["kernel"]),
-            *run.view.table.footing[-1].split(", ")[1:],
-        ]
-    else:
-        parts = [run.status.machine, run.status.figures.get("rate", "")]
+    result, status = run.result, run.status
+    parts = (
+        run.view.table.footing[-1:]
+        if run.view.final
+        else [status.machine, status.figures.get("rate", "")]
+    )
     if not np.isnan(result.acceptance).all():
         parts.append(f"acceptance {np.nanmean(result.acceptance):.2f}")
-    return " · ".join(filter(None, parts))
+    return ", ".join(filter(None, parts))
