@@ -18,6 +18,7 @@ from gpuvmc.systems.reader import read_quantity
 from gpuvmc.systems.species import OWN_KEYS
 from gpuvmc.systems.tables import FORMULAS, KEYS, Table, fields_of, named_entries, table_of
 from gpuvmc.systems.text import parse_toml
+from gpuvmc.systems.titles import title_of_formulas
 
 SPECIES = "[species]"
 ROLES = ("integers", "constants", "parameters")
@@ -43,12 +44,20 @@ def entries_of(table: str, texts: Mapping[str, str]) -> dict[str, str]:
     return {key.removeprefix(start): text for key, text in texts.items() if key.startswith(start)}
 
 
+def automatic_title(texts: Mapping[str, str]) -> str:
+    keys = ("potential", "mass", "psi", "log_psi")
+    return title_of_formulas({key: texts[key] for key in keys if texts.get(key)})
+
+
 @lru_cache(maxsize=4)
 def read_document(text: str) -> Document:
     top = fields_of(parse_toml(text), KEYS, "")
     plain = ("title", "particles", "dimensions", "box", *FORMULAS)
     texts = {key: _as_text(top[key]) for key in plain if key in top}
-    if texts.get("title", "").startswith("V = "):  # an automatic one, which follows the formulas
+    # An automatic title follows the formulas. The command line's has no words side by side.
+    if (title := texts.get("title")) and (
+        title == automatic_title(texts) or re.fullmatch(r"V = (?!.*\w \w).*", title)
+    ):
         del texts["title"]
     species = named_entries(top, "species")
     texts[SPECIES] = ", ".join(species)

@@ -74,16 +74,21 @@ class Draft:
         return replace(self, typed={**self.typed, **typed})
 
     def edited(self, key: str, text: str) -> Draft:
-        typed = {**self.typed, key: text}
-        before, after = self._outline.species, species_in(text)
-        if key == SPECIES and len(before) == len(after):  # one that is renamed keeps its fields
-            for old, new in zip(before, after, strict=True):
-                if new not in before:
-                    entries = entries_of(f"species.{old}", self._texts)
-                    typed |= {species_key(new, name): own for name, own in entries.items()}
-        elif key == SPECIES and len(before) == 1:
-            typed[species_key(before[0], "count")] = self._outline.text("particles")
-        return replace(self, typed=typed)
+        moved = self._moved_for(species_in(text)) if key == SPECIES else {}
+        return replace(self, typed={**self.typed, **moved, key: text})
+
+    def _moved_for(self, after: list[str]) -> dict[str, str]:
+        """A renamed species keeps its fields, and the count of a lone one is `particles`."""
+        before, moved = self._outline.species, {}
+        if len(before) == 1:
+            moved[species_key(before[0], "count")] = self._outline.text("particles")
+        for old, new in zip(before, after, strict=True) if len(before) == len(after) else ():
+            if new not in before:
+                entries = entries_of(f"species.{old}", self._texts | moved)
+                moved |= {species_key(new, name): own for name, own in entries.items()}
+        if len(after) == 1 and len(before) > 1:
+            moved["particles"] = self._outline.text(species_key(after[0], "count"))
+        return moved
 
     def fields(self, sweep: bool = True) -> list[Field]:
         """It is quick enough for every key, so it has only the faults that need no algebra."""
@@ -182,8 +187,10 @@ class Draft:
         """
         is_untouched = not (changed_keys(self._outline) or self.values)
         text = self.text if is_untouched else file_text(self._outline)
-        unreadable = {own.key: own.text for own in self.fields() if own.fault and own.text}
-        saved = Draft(unreadable, text, Path(path).stem, os.fspath(path))
+        # Only `run` takes a parameter's sweep from the file.
+        kept = {f"{name}=": own for name, own in self.values.items() if re.search("[,:]", own)}
+        kept |= {own.key: own.text for own in self.fields() if own.fault and own.text}
+        saved = Draft(kept, text, Path(path).stem, os.fspath(path))
         saved.fields()  # a file that could not be opened again is not written
         check_writable(path)
         with writing(path) as file:

@@ -98,7 +98,8 @@ def _formula(outline: Outline, key: str, section: str) -> Field:
     text, usage = outline.text(key), outline.usage(key)
     fault, label = without_label(key, usage.fault), _label(key)
     hint = _HINTS.get(label if section.startswith("species") else key, "none")
-    if label == "mass" and section != "physics":
+    is_a_mass = label == "mass" and section.startswith(("physics", "species"))
+    if is_a_mass and section != "physics":
         hint = outline.text("mass") or hint
     if not outline.species and not fault:
         owned = [own for own in usage.names if PROPERTY.fullmatch(own) and own not in outline.roles]
@@ -107,6 +108,8 @@ def _formula(outline: Outline, key: str, section: str) -> Field:
             fault = f"{unknown[0]} is a property of a species; name one under species, such as atom"
     if usage.orbitals and not any(map(outline.is_fermion, outline.species)):
         fault = fault or "slater is for fermions; name a species, and make its statistics fermion"
+    if is_a_mass and (number := read_number(text)) is not None and number <= 0:
+        fault = "needs a mass above 0"
     if not text and section == "orbitals" and "." not in label:
         fault = f"needs orbitals: {_ORBITAL_FORMS}"
     if not text and section in ("definitions", "observables"):

@@ -6,14 +6,14 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-from gpuvmc.drafts.document import ROLES, SPECIES, orbitals_entry, species_key
+from gpuvmc.drafts.document import ROLES, SPECIES, automatic_title, orbitals_entry, species_key
 from gpuvmc.drafts.outline import Outline
 from gpuvmc.errors import InputError
 from gpuvmc.formula.syntax import spell_out
 from gpuvmc.systems.box import split_sides
 from gpuvmc.systems.description import HARTREE_FOCK, Quantity
-from gpuvmc.systems.tables import Table
-from gpuvmc.systems.titles import title_for, title_of_formulas
+from gpuvmc.systems.tables import FORMULAS, Table
+from gpuvmc.systems.titles import title_for
 from gpuvmc.systems.values import read_number, read_values
 from gpuvmc.systems.writer import quantity_entry, system_text
 
@@ -74,8 +74,7 @@ def _title(outline: Outline) -> str:
     """A title that the user has left alone must not pass other physics off as the file's."""
     title, changed = outline.text("title"), changed_keys(outline)
     if not title:
-        formulas = {key: outline.text(key) for key in ("potential", "mass", outline.psi)}
-        return title_of_formulas({key: text for key, text in formulas.items() if text})
+        return automatic_title({key: outline.text(key) for key in FORMULAS})
     if "title" in changed or not changed:
         return title
     if changed == {"particles"} and (count := outline.text("particles")).isdecimal():
@@ -116,7 +115,7 @@ def _quantities(outline: Outline) -> Iterator[tuple[str, Quantity]]:
 
 
 def _references(outline: Outline, quantities: dict[str, Quantity]) -> Iterator[Table]:
-    """Known energies belong to the Hamiltonian as it was, and some of them to ψ as well."""
+    """Known energies belong to the Hamiltonian with its old values, and some to ψ as well."""
     document, changed = outline.document, changed_keys(outline) - {"title"}
     of_psi = {outline.psi, *outline.orbital_keys, *outline.as_in_the_file.orbital_keys}
     of_psi |= {key for key in changed if key.startswith("[define]")}
@@ -128,9 +127,15 @@ def _references(outline: Outline, quantities: dict[str, Quantity]) -> Iterator[T
         return
     before = {*document.roles, *outline.as_in_the_file.definitions}
     gone = before - {*quantities, *outline.definitions}
+    old = {
+        name: own.value
+        for name, own in document.quantities.items()
+        if document.roles[name] == "constants" and quantities.get(name, own) != own
+    }
     for reference in document.references:
         kind = re.sub("[-– ]", "_", str(reference.get("kind")).lower())
         stated = " ".join(str(reference.get(key)) for key in ("energy", "variance", "when"))
         holds = kind in ("exact", HARTREE_FOCK) or not changed & of_psi
-        if holds and gone.isdisjoint(re.findall(r"\w+", spell_out(stated))):
-            yield reference
+        words, when = set(re.findall(r"\w+", spell_out(stated))), reference.get("when", {})
+        if holds and gone.isdisjoint(words) and isinstance(when, dict):
+            yield reference | {"when": when | {k: v for k, v in old.items() if k not in words}}

@@ -183,3 +183,23 @@ def test_a_profile_has_v_and_psi_squared_at_the_middle_value():
     np.testing.assert_allclose(potential, x**2 / 2 + 2 * x**4)
     np.testing.assert_allclose(density, np.exp(-4 * x**2), 1e-3)
     assert values == {"alpha": 2, "g": 2} and density[[0, -1]].max() < 1e-4
+
+
+def test_counts_outlast_edits_of_the_species():
+    draft = Draft.load("positronium-ion")
+    for text in ("electron, ", "electron, p", "electron, positron"):
+        draft = draft.edited("[species]", text)
+    assert not draft.is_edited
+    lone = (
+        draft.edited("potential", "sum_i(r_i^2)").edited("psi", "").edited("[species]", "electron")
+    )
+    assert lone.review().system.species == {"electron": 2}
+
+
+def test_saving_keeps_sweeps_and_titles_and_ties_known_energies_to_the_old_values(tmp_path):
+    text = 'title = "V = my own well"\npotential = "w^2*x^2/2"\npsi = "exp(-a*x^2)"\n'
+    text += 'constants = {w = 1}\nparameters = {a = 1}\nreference = {kind = "exact", energy = 0.5}'
+    saved = Draft({"w=": "3", "a=": "1,2"}, text).save(tmp_path / "a.toml")
+    system = gpuvmc.System.load(saved.path)
+    assert saved.values == {"a": "1,2"} and system.title == "V = my own well"
+    assert description_of(system).references[0].when == {"w": 1}

@@ -80,7 +80,7 @@ async def test_runs_are_kept_overlaid_reopened_and_repeated(cli):
         await press(pilot, "u", lambda: app.form.request.draft == first.request.draft)
         await pilot.press("right_square_bracket", "c")
         await until(app, "needs this system in a file")
-        await press(pilot, "enter", "This repeats #2")
+        await press(pilot, "enter", "The command of #2")
         await close_dialog(pilot)
         await pilot.press("5", "up")
         await click(pilot, "remove")
@@ -113,17 +113,19 @@ async def test_pause_resize_stop_and_quit_in_mid_run():
         kept = app.runs.shown.result
         assert kept.steps[0] == paused  # so nothing was sampled in between
         assert set(kept.status) == {"partial"} and kept.error[0] < early.error[0]
+        await press(pilot, "c", "This run was cut short")
+        await close_dialog(pilot)
         await press(pilot, "r", lambda: len(app.runs.all) == 2, steps)
         await press(pilot, "q", "A run is going on. Not saved: run #1.")
         await close_dialog(pilot, "n")
         await pilot.press("q")
         await click(pilot, "Stop, save and quit")
         sampler = app.session.sampler.process
-        await type_path(pilot, "both")
+        await type_path(pilot, "b1.5")
         await until(app, lambda: app._exit)
     assert sampler.wait(300) is not None
-    assert_identical(gpuvmc.load("both-1.npz"), kept)
-    assert gpuvmc.load("both-2.npz").samples.all()
+    assert_identical(gpuvmc.load("b1.5-1.npz"), kept)
+    assert gpuvmc.load("b1.5-2.npz").samples.all()
 
 
 @driven
@@ -138,6 +140,9 @@ async def test_another_system_is_optimised_and_diffusion_starts_from_there():
         await until(app, has_run(app, 1), "parameters by iteration")
         best = app.runs.shown.result.column("alpha")[0]
         await click(pilot, "DMC")
+        await until(app, "starts from the chosen row's alpha")
+        await press(pilot, "left", lambda: app.form.request.draft.values == {})
+        await pilot.press(*"dm")
         await press(pilot, "enter", has_run(app, 2), "energy against time step", "fit", "exact")
         assert app.runs.shown.result.column("alpha")[0] == pytest.approx(best)
 
@@ -164,7 +169,7 @@ async def test_a_motion_starts_from_the_ground_state_is_watched_and_opens_again(
     first, _, again = (run.result for run in app.runs.all)
     assert_identical(first, again)
     time, (size, error) = first.evolution.time, first.evolution.observables["size"]
-    exact = np.cos(2 * time) ** 2 / 2 + np.sin(2 * time) ** 2 / 8
+    exact = np.sqrt(np.cos(2 * time) ** 2 / 2 + np.sin(2 * time) ** 2 / 8)
     assert (abs(size[0] - exact) < 5 * error[0]).all() and error.max() < 0.01
 
 

@@ -43,7 +43,7 @@ def wide_sweep():
 def test_the_energy_axis_resolves_the_minimum_and_the_whole_curve_follows(wide_sweep):
     near, _, whole = charts_of(snapshot(wide_sweep))
     top = [max(map(float, re.findall(r"([\d.]+)┤", text_of(own)))) for own in (near, whole)]
-    assert top[0] < 0.9 < 1.4 < top[1] and "↑" in text_of(near) and "↑" not in text_of(whole)
+    assert top[0] - 0.5 < (top[1] - 0.5) / 2 and "↑" in text_of(near) and "↑" not in text_of(whole)
     star = by_label(near)["min"]
     assert (*star.x, *star.y) == pytest.approx((0.5, 0.5))
 

@@ -34,7 +34,7 @@ async def test_a_file_from_the_command_line_is_followed_through_edits_and_faults
         Path("well.toml").unlink()
         await press(pilot, "r", "Nothing was run: there is no file")
         write("a + d", "a = 1")
-        await press(pilot, "r", "needs a value", "✗ failed")
+        await press(pilot, "r", "needs a value")
         assert len(app.runs.all) == 2 and app.form.request.draft.values == {"a": "10"}
         write("2 * a", "a = 1")
         await pilot.press("escape")

@@ -28,7 +28,7 @@ from tests.support.driving import (
 
 @driven
 async def test_four_keys_and_a_formula_solve_a_double_well_and_save_it():
-    app = app_for("quantum-dot", options={"seed": "1", "walkers": "1024", "steps": "200"})
+    app = app_for("quantum-dot", options={"seed": "1", "walkers": "2048", "steps": "600"})
     async with app.run_test(size=(80, 24)) as pilot:
         await until(app, "n New potential")
         for key in "n(x^2-2)^2":  # all at once, faster than any hand
@@ -37,9 +37,9 @@ async def test_four_keys_and_a_formula_solve_a_double_well_and_save_it():
         await press(
             pilot, "enter", "✓ done", "✓ optimised", "by iteration", "density P(x)", "samples"
         )
-        await pilot.press("ctrl+s")
-        await until(app, "custom.toml")
-        await press(pilot, "enter", "Saved custom.toml")
+        for key, character in (("ctrl+s", None), ("enter", "\r")):
+            app.post_message(events.Key(key, character))
+        await until(app, "Saved custom.toml")
     result = app.runs.shown.result
     assert_agrees(result.energy, result.error, 1.80081349, 1e-6, 1e-8)
     assert gpuvmc.System.load("custom.toml").formulas == {"potential": "(x^2-2)^2"}
@@ -55,7 +55,9 @@ async def test_mistakes_are_marked_all_at_once_and_a_failed_run_or_resize_loses_
         assert app.form.key == "psi" and screen(app).count("✗") == 5
         await pilot.press("end", ")")
         await until(app, lambda: faults(app).get("a=") == "needs a value")
-        await press(pilot, "enter", "✗ failed", lambda: app.form.key == "potential")
+        await press(pilot, "enter", lambda: app.form.key == "potential")
+        await pilot.press("r", "tab", "shift+tab", "ctrl+z")
+        await until(app, lambda: app.form.fields["potential"].text == typed["potential"])
         for size in ((30, 8), (80, 24), (120, 40)):
             await pilot.resize_terminal(*size)
         await pilot.press("end", *["backspace"] * 4)
@@ -76,7 +78,7 @@ async def test_species_and_a_task_are_chosen_with_the_mouse():
     async with app.run_test(size=(160, 48)) as pilot:
         await click(pilot, "such as electron, hole")
         await pilot.press(*"atom")
-        await click(pilot, "boson")
+        await click(pilot, "boson ▾")
         await click(pilot, "fermion")
         await type_into(pilot, "particles", "4")
         await type_into(pilot, "psi", "slater(s)")
@@ -98,7 +100,7 @@ async def test_a_bad_path_keeps_the_dialog_and_typing_is_not_replaced_unasked():
         await press(pilot, "n", "neither saved nor run")
         await click(pilot, "Cancel")
         await until(app, lambda: len(app.screen_stack) == 1)
-        await press(pilot, "q", "The system in the set-up is not saved")
+        await press(pilot, "q", "The set-up is not saved")
         await close_dialog(pilot)
         await press(pilot, "n", "Save it first")
         await pilot.press("s")

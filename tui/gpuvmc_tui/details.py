@@ -15,10 +15,10 @@ def details_of(run: Run, other: Run | None) -> Iterator[tuple[str, str]]:
     for code, message in result.warnings[point]:
         yield f"! {code}: {naming_fields(message)}", "orange"
     if other is not None:
-        yield _difference(run, other), "red"
+        yield _difference(run, other), "violet"
     yield from _stages(run)
     if minimum := minimum_for(result, point):
-        yield naming_fields(minimum.message), "green"
+        yield naming_fields(minimum.message), "green" if minimum.values_error else "ink"
     for note in result.metadata["notes"]:
         yield f"note: {naming_fields(note)}", "ink"
     if table.observables and not table.frames:

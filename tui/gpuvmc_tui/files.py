@@ -34,23 +34,20 @@ def open_file(path: str, molecule: Mapping[str, str]) -> tuple[Request, View | N
     return Request.repeating(result), View.of(result)
 
 
-def with_current_file(request: Request) -> Request:
-    """The same request if its file is as it was. Otherwise what was typed stays on top of it."""
+def current_text(request: Request) -> str:
+    """Of its file. A result's own copy can run even if the file is bad or gone."""
     draft = request.draft
-    if not request.follows_file or draft.path is None:
-        return request
-    text = gpuvmc.Draft.load(Path(draft.path)).text
-    return request if text == draft.text else replace(request, draft=replace(draft, text=text))
+    if not (request.follows_file or can_be_read_again(draft.path)):
+        return draft.text
+    try:
+        return gpuvmc.Draft.load(Path(str(draft.path))).text
+    except gpuvmc.InputError:
+        if request.follows_file:
+            raise
+        return ""
 
 
-def is_behind_its_file(request: Request) -> bool:
-    """Whether the system is a result's own copy of a file that now says something else."""
-    draft = request.draft
-    is_a_copy = not request.follows_file and can_be_read_again(draft.path)
-    return is_a_copy and not holds(Path(str(draft.path)), draft.text)
-
-
-def holds(source: str | Path, text: str) -> bool:
+def _holds(source: str | Path, text: str) -> bool:
     try:
         return gpuvmc.System.load(source).text == text
     except gpuvmc.InputError:
@@ -64,10 +61,12 @@ def command_for(result: gpuvmc.Result, saved_systems: Mapping[str, str]) -> str 
     if source.startswith("--") and not system.name.endswith("-edited"):
         return command
     is_a_molecule = source == system.path and not source.lower().endswith(".toml")
-    if (is_a_molecule and os.path.exists(os.path.expanduser(source))) or holds(source, system.text):
+    if (is_a_molecule and os.path.exists(os.path.expanduser(source))) or _holds(
+        source, system.text
+    ):
         return command
     path = saved_systems.get(system.text)
-    if path is None or not holds(Path(path), system.text):
+    if path is None or not _holds(Path(path), system.text):
         return None
     return replace(result, metadata=result.metadata | {"system_path": path}).command()
 

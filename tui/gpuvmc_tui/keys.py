@@ -1,10 +1,18 @@
 """The app's keys: what each is bound to, which are hinted at, and the page of help."""
 
+from typing import NamedTuple
+
+from textual import actions
 from textual.binding import Binding, BindingType
 
 from gpuvmc_tui.layout import PAGES
-from gpuvmc_tui.widgets.bars import Hint
+from gpuvmc_tui.request import SYSTEM
+from gpuvmc_tui.runs import Run
 
+Hint = tuple[str, str, str]  # a key, what it does, and the action
+
+_BUSY = ("starting", "running", "pausing", "paused", "stopping")
+_STEERABLE = {"pause": ("running",), "go": ("pausing", "paused"), "stop": _BUSY[:-1]}
 _MOVES = {"up": -1, "down": 1, "pageup": -10, "pagedown": 10, "home": -(10**6), "end": 10**6}
 _ACTIONS = [
     ("r,f5,ctrl+r", "run"),
@@ -42,7 +50,7 @@ _ACTIONS = [
 # With priority, a key acts before the next one is read.
 BINDINGS: list[BindingType] = [Binding(keys, action, priority=True) for keys, action in _ACTIONS]
 
-WHILE_TYPING: list[Hint] = [
+_IN_A_FIELD: list[Hint] = [
     ("Enter", "Run", "run"),
     ("Tab", "Next field", "next_field"),
     ("Esc", "Leave form", "leave_form"),
@@ -52,12 +60,12 @@ WHILE_TYPING: list[Hint] = [
     ("F1", "Help", "help"),
     ("^q", "Quit", "quit"),
 ]
-AMONG_THE_RUNS: list[Hint] = [
+_AMONG_THE_RUNS: list[Hint] = [
     ("x", "Overlay", "overlay"),
     ("u", "Reopen", "reopen"),
     ("c", "Command", "command"),
 ]
-OTHERWISE: list[Hint] = [
+_OTHERWISE: list[Hint] = [
     ("r", "Run", "run"),
     ("p", "Pause", "steer('pause')"),
     ("p", "Go on", "steer('go')"),
@@ -68,7 +76,7 @@ OTHERWISE: list[Hint] = [
     ("e", "Export", "export"),
     ("o", "Open", "open"),
     ("b", "Built-in", "choose_system"),
-    *AMONG_THE_RUNS,
+    *_AMONG_THE_RUNS,
     ("t", "Theme", "theme"),
     ("?", "Help", "help"),
     ("q", "Quit", "quit"),
@@ -90,3 +98,36 @@ HELP = """\
 
 3.000525(12) is 3.000525 ± 0.000012. "min" marks a curve's best point.
 "!" marks a warning; choose its row to read it. The mouse works too."""
+
+
+class Situation(NamedTuple):
+    page: str
+    state: str  # of the session
+    field: str | None  # the current one's key
+    run: Run | None  # the one that is shown
+
+
+def is_possible(action: str, parameters: tuple[object, ...], situation: Situation) -> bool:
+    page, state, field, run = situation
+    if action == "steer":
+        return state in _STEERABLE[str(parameters[0])]
+    return {
+        "leave_form": field is not None,
+        "in_list": page == "runs" and run is not None,
+        **dict.fromkeys(("move", "enter_form"), field is None),
+        **dict.fromkeys(("frame", "play"), bool(run and run.result.evolution and not field)),
+        **dict.fromkeys(("export", "command", "details", "overlay", "reopen"), run is not None),
+        "remove": run is not None and run.state not in _BUSY,
+    }.get(action, True)
+
+
+def hints_for(situation: Situation) -> list[Hint]:
+    hints = _OTHERWISE if situation.field in (None, SYSTEM) else _IN_A_FIELD
+    return [
+        (key, label, f"app.{action}")
+        for key, label, action in dict.fromkeys(
+            _AMONG_THE_RUNS * (situation.page == "runs") + hints
+        )
+        if is_possible(*actions.parse(action)[1:], situation)
+        and not (action == "run" and situation.state in _BUSY)
+    ]

@@ -20,6 +20,7 @@ _COLOURS = {  # on a light and on a dark screen
     "orange": ("#b04a00", "#ffb454"),
     "green": ("#1a7040", "#7ddc9a"),
     "pink": ("#a02070", "#f590c8"),
+    "violet": ("#6b3fc4", "#c5a3ff"),
     "red": ("#b81f2d", "#ff8b85"),
 }
 

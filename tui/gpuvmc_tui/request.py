@@ -53,6 +53,19 @@ class Request:
         values, options = result.arguments()
         return cls(gpuvmc.Draft.of(result.given_system, values), result.metadata["method"], options)
 
+    @classmethod
+    def opening(
+        cls,
+        subject: gpuvmc.System | gpuvmc.Result | gpuvmc.Draft,
+        values: Mapping[str, str],
+        options: Mapping[str, str],
+    ) -> "Request":
+        if isinstance(subject, gpuvmc.System):
+            subject = gpuvmc.Draft.of(subject)
+        start = cls.of(subject) if isinstance(subject, gpuvmc.Draft) else cls.repeating(subject)
+        typed = {**start.typed_options, **options}
+        return replace(start, draft=start.draft.with_values(values), typed_options=typed)
+
     @property
     def method(self) -> str:
         return self.task or ("run" if self.draft.has_psi else "solve")

@@ -64,6 +64,10 @@ class Run:
         return any(np.isfinite(own).any() for own in [result.energy, *searches])
 
     @property
+    def was_cut_short(self) -> bool:
+        return not self.view.final or any("stopped" in dict(own) for own in self.result.warnings)
+
+    @property
     def snapshot(self) -> Snapshot:
         return Snapshot(self.name, self.view, self.point, self.frame, tuple(self._trace))
 
@@ -118,6 +122,10 @@ class Runs:
         self.all.append(self.shown)
         return self.shown
 
+    def add_opened(self, request: Request, view: View) -> None:
+        run = self.add(request, view)
+        run.state, run.is_saved = "opened", True
+
     def remove(self, run: Run) -> None:
         place = self.all.index(run)
         self.all.remove(run)
@@ -130,6 +138,13 @@ class Runs:
     def move(self, by: int) -> None:
         if self.shown:
             self.shown = self.all[max(0, min(len(self.all) - 1, self.all.index(self.shown) + by))]
+
+    def lay_over_a_neighbour(self) -> Run | None:
+        """The neighbour is shown, so that there is something to compare at once."""
+        if len(self.all) > 1:
+            self.pinned = self.shown
+            self.move(1 if self.shown is self.all[0] else -1)
+        return self.pinned
 
     def toggle_pin(self, run: Run) -> None:
         self.pinned = None if self.pinned is run else run

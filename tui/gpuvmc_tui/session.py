@@ -58,11 +58,14 @@ class Session:
             self.live.update(view)
         if not view.final:
             return None
-        warnings = view.result.warnings
         if (view.result.status == "failed").all():
-            failure = None if self.live.has_energies else Failure({"": warnings[0][0].message})
+            failure = (
+                None
+                if self.live.has_energies
+                else Failure({"": view.result.warnings[0][0].message})
+            )
             return self._end("failed", failure)
-        return self._end("stopped" if any("stopped" in dict(own) for own in warnings) else "done")
+        return self._end("stopped" if self.live.was_cut_short else "done")
 
     def _become(self, state: str) -> None:
         self.state = state

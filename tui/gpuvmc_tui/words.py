@@ -50,6 +50,7 @@ _PHRASES = {
     r"give it as (?:log_psi or --log-psi)": "type exp(…) of it",
     r"give it as \w+ or (--\w+)": r"type it under \1",
     r"add (\w+) = … under \[species\.(\w+)\]": r"fill in “\1” of \2",
+    r"\[species\.(\w+)\] (\w+)": r"the \2 of \1",
     r"use gpuvmc solve, which needs none, or add a line .*": "type one, or choose the task solve",
     r"add --time T, as in --time 10": "type one, such as 10",
     r"as in --quench ": "as in ",

@@ -16,6 +16,7 @@ from textual.widgets.option_list import Option
 
 import gpuvmc
 from gpuvmc_tui.look import printable
+from gpuvmc_tui.spelling import Spelling
 from gpuvmc_tui.words import naming_fields
 
 Answer = TypeVar("Answer")
@@ -25,6 +26,7 @@ class Dialog(ModalScreen[Answer | None]):
     """Escape and the button Cancel close it with no answer."""
 
     AUTO_FOCUS = "*"
+    MUST_FINISH = False  # whether a job that it has begun keeps it open
     BINDINGS: ClassVar[list[BindingType]] = [
         Binding("escape", "press('cancel')"),
         Binding("left", "app.focus_previous"),
@@ -55,7 +57,7 @@ class Dialog(ModalScreen[Answer | None]):
         self.action_press(str(event.button.id))
 
     def action_press(self, button: str) -> None:
-        if button == "cancel":
+        if button == "cancel" and not (self._is_busy and self.MUST_FINISH):
             self.close(None)
         elif not self._is_busy:
             self.answer(button)
@@ -123,9 +125,14 @@ class Choose(Dialog[str]):
         super().__init__(title, {"choose": "Choose", "cancel": "Cancel"})
         self._list = OptionList(*(Option(text, key) for key, text in choices.items()), compact=True)
         self._list.highlighted = list(choices).index(current) if current in choices else 0
+        self._words, self._spelling = {key: own.plain for key, own in choices.items()}, Spelling()
 
     def content(self) -> Iterator[Widget]:
         yield self._list
+
+    def on_key(self, event: events.Key) -> None:
+        if event.is_printable and (key := self._spelling.add(event.character or "", self._words)):
+            self._list.highlighted = self._list.get_option_index(key)
 
     @on(OptionList.OptionSelected)
     def _selected(self) -> None:

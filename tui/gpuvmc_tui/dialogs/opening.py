@@ -59,8 +59,10 @@ class Open(Dialog[tuple[Request, View | None]]):
 
     @property
     def _chosen(self) -> str:
-        option = self._files.highlighted_option
-        return str(option.id) if option else self._path.value.strip()
+        option, typed = self._files.highlighted_option, self._path.value.strip()
+        if self._files.option_count == 1 and not os.path.exists(os.path.expanduser(typed or ".")):
+            option = self._files.get_option_at_index(0)  # the only one that starts so
+        return str(option.id) if option else typed
 
     @on(OptionList.OptionHighlighted)
     def _highlighted(self) -> None:

@@ -1,6 +1,7 @@
 """Choosing what to save, and where."""
 
 import os
+import re
 from collections.abc import Callable, Iterator, Sequence
 from typing import ClassVar, NamedTuple
 
@@ -22,9 +23,15 @@ class Kind(NamedTuple):
     caution: str = ""  # about overwriting
 
 
+def stem_of(path: str) -> str:
+    """Without an ending of letters. The .5 of well_b1.5 is part of the name."""
+    return re.sub(r"\.[A-Za-z]+$", "", path)
+
+
 class Save(Dialog[list[str]]):
     """It gives the paths that were written."""
 
+    MUST_FINISH = True
     BINDINGS: ClassVar[list[BindingType]] = [Binding("up", "move(-1)"), Binding("down", "move(1)")]
 
     def __init__(self, title: str, kinds: Sequence[Kind], first: int = 0) -> None:
@@ -53,7 +60,7 @@ class Save(Dialog[list[str]]):
         if self._path.value == before.name:
             self._path.value = self._kind.name
         elif self._kind is not before:
-            self._path.value = os.path.splitext(self._path.value)[0] + self._ending
+            self._path.value = stem_of(self._path.value) + self._ending
 
     @property
     def _ending(self) -> str:
@@ -76,7 +83,7 @@ class Save(Dialog[list[str]]):
         is_folder = path.endswith(os.sep) or os.path.isdir(os.path.expanduser(path))
         if is_folder:
             path = os.path.join(path, os.path.basename(kind.name))
-        path += self._ending * (not os.path.splitext(path)[1])
+        path += self._ending * (stem_of(path) == path)
         paths = kind.paths(path)
         taken = [own for own in paths if os.path.exists(os.path.expanduser(own))]
         if taken and self._may_overwrite != path:

@@ -34,16 +34,18 @@ class Axis:
             cell: (first + cell) // apart * exact for cell in range(-first % apart, cells, apart)
         }
         self.offset, self.power = _common_part(list(ticks.values()), exact)
+        last = Decimal(1).scaleb(min(0, int(exact.as_tuple().exponent) - self.power))
         self.labels = {
-            k: f"{(own - self.offset).scaleb(-self.power):f}" for k, own in ticks.items()
+            k: f"{(own - self.offset).scaleb(-self.power).quantize(last):f}"
+            for k, own in ticks.items()
         }
 
     @property
     def note(self) -> str:
-        """How to read the labels, if they are not the values themselves."""
-        scale = f"× 10{str(self.power).translate(_SUPERSCRIPTS)}" * bool(self.power)
-        offset = f"{'+' if self.offset > 0 else '−'} {abs(float(self.offset)):.14g}"
-        return f"{scale} {offset * bool(self.offset)}".strip()
+        """What goes before each label, if that is not the value itself."""
+        offset = f"{float(self.offset):.14g} +" * bool(self.offset)
+        scale = f"10{str(self.power).translate(_SUPERSCRIPTS)} ×" * bool(self.power)
+        return f"{offset} {scale}".strip()
 
     def places(self, values: Floats) -> Floats:
         """In cells, from the axis's lower end."""

@@ -57,7 +57,7 @@ def _with_partner(chart: Chart, run: Snapshot, other: Snapshot, partner: Chart |
     """If the other run has no such chart, its energy is a line across this one."""
     if partner is not None:
         added = [
-            replace(own, colour="red", marker=own.marker and "×")
+            replace(own, colour="violet", marker=own.marker and "×")
             for own in _data_of(partner, other.name)
         ]
     elif chart.kind.startswith("energy") and chart.series:
@@ -65,7 +65,7 @@ def _with_partner(chart: Chart, run: Snapshot, other: Snapshot, partner: Chart |
             other.result.per_particle.mean if "per particle" in chart.kind else other.result.energy
         )
         x = np.concatenate([own.x for own in chart.series])
-        added = [level(x, energy[other.point], f"{other.name} energy", "red")] if len(x) else []
+        added = [level(x, energy[other.point], f"{other.name} energy", "violet")] if len(x) else []
     else:
         return chart
     known = [own for own in chart.series if own.label in ("exact", "analytic", "fit", "row")]

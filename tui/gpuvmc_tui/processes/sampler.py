@@ -34,7 +34,9 @@ class Sampler:
             try:
                 self._app.send(self._carry_out(request))
             except gpuvmc.InputError as error:
-                self._app.send(Failure({field_of(error, request): str(error)}))
+                self._app.send(
+                    Failure(check(request, None)[1] | {field_of(error, request): str(error)})
+                )
             except gpuvmc.GpuvmcError as error:
                 self._app.send(Failure(message=str(error)))
             except Exception as error:  # a fault of ours must not cost the user the app

@@ -4,11 +4,10 @@ from collections.abc import Sequence
 
 from rich.segment import Segment
 
+from gpuvmc_tui.keys import Hint
 from gpuvmc_tui.layout import PAGES
 from gpuvmc_tui.look import Line
 from gpuvmc_tui.widgets.picture import Picture
-
-Hint = tuple[str, str, str]  # a key, what it does, and the action
 
 
 class PageBar(Picture):

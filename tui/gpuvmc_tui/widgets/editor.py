@@ -10,17 +10,20 @@ from textual.widgets import TextArea
 class Editor(TextArea):
     # With priority, a key acts before the next one is read, so that fast typing keeps its order.
     BINDINGS: ClassVar[list[BindingType]] = [
-        *(replace(own, priority=True) for own in TextArea.BINDINGS if isinstance(own, Binding)),
         Binding("ctrl+a", "select_all", priority=True),
+        *(replace(own, priority=True) for own in TextArea.BINDINGS if isinstance(own, Binding)),
     ]
 
     def __init__(self) -> None:
         super().__init__(compact=True, highlight_cursor_line=False)
         self.cursor_blink, self.display = False, False
 
-    def take_up(self, text: str, hint: str) -> None:
-        """With all of it selected, so that typing replaces it."""
-        self.load_text(text)
+    def take_up(self, text: str, hint: str, before: str) -> None:
+        """With all of it selected, so that typing replaces it. Undoing leads back to `before`."""
+        self.load_text(before)
+        if text != before:
+            self.replace(text, self.document.start, self.document.end)
+            self.history.checkpoint()
         self.placeholder = hint
         self.select_all()
 

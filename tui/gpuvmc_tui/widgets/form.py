@@ -13,10 +13,11 @@ import gpuvmc
 from gpuvmc_tui.look import Line, printable
 from gpuvmc_tui.processes.messages import Verdict
 from gpuvmc_tui.request import SYSTEM, Request
+from gpuvmc_tui.spelling import Spelling
 from gpuvmc_tui.widgets.editor import Editor
 from gpuvmc_tui.widgets.picture import Picture, scrolled
 from gpuvmc_tui.widgets.rows import LABEL_WIDTH, heading, lines_of
-from gpuvmc_tui.words import naming_fields
+from gpuvmc_tui.words import choice_of, naming_fields
 
 _KEYS = {
     "tab,down": "step(1)",
@@ -47,7 +48,8 @@ class Form(Picture, can_focus=True):
         self._faults: dict[str, str] = {}  # from the slower checks
         self._points = 0
         self.key: str | None = None  # of the current field
-        self._editors_text = ""
+        self._editors_text, self._spelling = "", Spelling()
+        self._texts_before: dict[str, str] = {}  # which undoing goes back to
         self._top, self._follows_cursor = 0, True
         self._lines: list[tuple[str | None, Line]] = []  # each with the key of its field
         self._editors_place: Region | None = None
@@ -74,7 +76,7 @@ class Form(Picture, can_focus=True):
         return field is not None and not field.choices and field.key != SYSTEM
 
     def fill(self, request: Request) -> None:
-        self._faults = {}
+        self._faults, self._texts_before = {}, {}
         self._become(request, "")
         self.go_to(self.key if self.key is None or self.key in self.fields else SYSTEM)
 
@@ -108,17 +110,25 @@ class Form(Picture, can_focus=True):
             self._faults, self._points = dict(faults), points
             self.redraw()
 
-    def go_to_first_fault(self) -> None:
-        faulty = (key for key, own in self.fields.items() if own.fault)
-        self.go_to(next(faulty, self.key))
+    def type(self, text: str) -> bool:
+        """Whether the current field takes it. Letters pick a choice by how it starts."""
+        if self.is_typing:
+            self.editor.type(text)
+        elif self.key and (choices := self.fields[self.key].choices) and text.isalnum():
+            words = {own: choice_of(self.key.removeprefix("--"), own) for own in choices}
+            if choice := self._spelling.add(text, words):
+                self.set_text(self.key, choice)
+            return bool(choice) or text.isalpha()
+        return self.is_typing
 
     def go_to(self, key: str | None) -> None:
         """None leaves the form."""
         self._take_typing()
-        self.key, self._follows_cursor = key, True
+        self.key, self._follows_cursor, self._spelling = key, True, Spelling()
         if key is not None and self.is_typing:
             self._editors_text = printable(self.fields[key].text)
-            self.editor.take_up(self._editors_text, self.fields[key].hint)
+            before = self._texts_before.setdefault(key, self._editors_text)
+            self.editor.take_up(self._editors_text, self.fields[key].hint, before)
         self.redraw()
         self.screen.set_focus(
             None if key is None else self.editor if self.is_typing else self, False
@@ -146,7 +156,7 @@ class Form(Picture, can_focus=True):
     async def on_click(self, event: events.Click) -> None:
         place = self._top + event.y - 1
         if (
-            event.widget is not self
+            event.widget is self.editor
             or not 0 <= event.y - 1 < self._room
             or place >= len(self._lines)
         ):

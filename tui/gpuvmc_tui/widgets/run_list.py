@@ -52,7 +52,7 @@ class RunList(Picture):
         text = start + shortened(run.view.table.heading[0], room).ljust(room) + end
         pin = look.text(
             "● " if is_pinned else "○ ",
-            "red" if is_pinned else "muted",
+            "violet" if is_pinned else "muted",
             on,
             click=f"app.pin({place})",
         )
