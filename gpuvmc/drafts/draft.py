@@ -126,6 +126,10 @@ class Draft:
 
     def review(self) -> Review:
         """Every field's fault, and the system. This derives the physics, which may take seconds."""
+        return self._review
+
+    @cached_property
+    def _review(self) -> Review:
         faults = {own.key: own.fault for own in self.fields() if own.fault}
         if not self._outline.text("potential"):
             faults["potential"] = "needs a formula, such as x^4"

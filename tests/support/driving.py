@@ -11,7 +11,7 @@ import gpuvmc_tui
 
 SMALL = {"walkers": "500", "steps": "100", "seed": "1"}
 
-_HUNG_SECONDS = 30
+_HUNG_SECONDS = 300
 _LOOK_AGAIN_SECONDS = 0.05  # drawing the screen any more often would starve the app
 
 

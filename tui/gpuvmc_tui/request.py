@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import gpuvmc
 from gpuvmc_tui.words import TASKS, label_of
@@ -69,6 +70,15 @@ class Request:
     @property
     def method(self) -> str:
         return self.task or ("run" if self.draft.has_psi else "solve")
+
+    @cached_property
+    def summary(self) -> str:
+        """Enough to tell it from the other runs."""
+        draft = self.draft
+        typed = [f"{name}={text}" for name, text in draft.values.items()]
+        typed += [f"particles={count}" for count in [draft.typed.get("particles")] if count]
+        is_named = draft.name != "custom" and not draft.is_edited
+        return " ".join([draft.name if is_named else f"V = {draft.fields()[0].text}", *typed])
 
     @property
     def options(self) -> dict[str, str]:

@@ -22,8 +22,8 @@ class Axis:
         steps = [k * power for k in (1, 2, 2.5, 4, 5, 10, 20) if k * power >= gap * unit][:3]
         if high > low and (values % 1 == 0).all():  # such as iterations
             steps = [max(1, step) for step in steps if step != 2.5]
+        steps = [step for step in steps if step / unit < cells / 2.5] or steps[:1]
         step = min(steps, key=lambda step: step / max(1, int(step / unit)))
-        step = step if step / unit < cells / 2.5 else steps[0]
         apart = max(1, int(step / unit))
         self._unit = step / apart
         first = round((low + high) / 2 / self._unit - (cells - 1) / 2)

@@ -47,10 +47,10 @@ def overlaid(
     if other is None:
         return draw(run)
     partners = {own.kind: own for own in reversed(draw(other)) if isinstance(own, Chart)}
-    return [
-        _with_partner(own, run, other, partners.get(own.kind)) if isinstance(own, Chart) else own
-        for own in draw(run)
-    ]
+    drawings = draw(run)
+    charts = [own for own in drawings if isinstance(own, Chart)]
+    both: list[Drawing] = [_with_partner(own, run, other, partners.get(own.kind)) for own in charts]
+    return both + [own for own in drawings if isinstance(own, HeatMap)]
 
 
 def _with_partner(chart: Chart, run: Snapshot, other: Snapshot, partner: Chart | None) -> Chart:
@@ -60,6 +60,10 @@ def _with_partner(chart: Chart, run: Snapshot, other: Snapshot, partner: Chart |
             replace(own, colour="violet", marker=own.marker and "×")
             for own in _data_of(partner, other.name)
         ]
+        if len(added) == 1 and not added[0].marker:  # a bare line could hide under this run's
+            line, some = added[0], slice(None, None, -(-len(added[0].x) // 12))
+            marks = replace(line, x=line.x[some], y=line.y[some], marker="×", error=0)
+            added = [replace(line, label=""), marks]
     elif chart.kind.startswith("energy") and chart.series:
         energy = (
             other.result.per_particle.mean if "per particle" in chart.kind else other.result.energy
@@ -90,6 +94,7 @@ def _data_of(chart: Chart, name: str) -> list[Series]:
 def preview_of(preview: Preview) -> list[Drawing]:
     x, potential, density, values = preview.profile
     where = "" if preview.is_whole else " along x" if preview.particles == 1 else " along x1"
+    where += f", with {preview.particles} particles" * preview.is_reduced
     named = [f"{name}={value:g}" for name, value in values.items()]
     where += f" · {' '.join(named)}" * (0 < len(named) <= _MOST_VALUES_NAMED)
     finite = potential[np.isfinite(potential)]

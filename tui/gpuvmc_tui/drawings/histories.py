@@ -23,7 +23,7 @@ def history_charts(run: Snapshot) -> Iterator[Chart]:
         seconds = np.array([own for own, _ in run.trace])
         energy, error = np.array([[own[point] for own in both] for _, both in run.trace]).T
         yield _energy_chart(
-            result, point, "over the seconds", _joined(seconds, energy, error, "VMC")
+            result, point, "against seconds run", _joined(seconds, energy, error, "VMC")
         )
 
 

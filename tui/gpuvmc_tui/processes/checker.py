@@ -14,21 +14,20 @@ _MOST_PREVIEWED = 100  # particles; 64 helium atoms take 0.1 s, and the time goe
 _QUIET_SECONDS = 0.15  # before the slow checks, which would hold up those of the next key
 
 
-def _preview(request: Request) -> tuple[dict[str, str], gpuvmc.System | None, Preview | None]:
-    faults, system, values = request.draft.review()
-    if system is None or "potential" in faults or system.particles > _MOST_PREVIEWED:
-        return faults, system, None
+def _preview(draft: gpuvmc.Draft, is_reduced: bool = False) -> Preview | None:
+    faults, system, values = draft.review()
+    if system is None or "potential" in faults:
+        return None
+    if system.particles > _MOST_PREVIEWED:
+        fewer = draft.with_values({"particles": "8"})
+        return None if is_reduced else _preview(fewer, is_reduced=True)
     try:
         profile = system.profile(values)
     except gpuvmc.InputError:  # the slow checks say why
-        return faults, system, None
+        return None
     if faults.keys() & {"psi", "log_psi"}:
         profile = profile._replace(density=None)
-    return (
-        faults,
-        system,
-        Preview(profile, system.particles * system.dimensions == 1, system.particles),
-    )
+    return Preview(profile, system.particles * system.dimensions == 1, system.particles, is_reduced)
 
 
 def _verdicts(requests: queue.SimpleQueue[Request]) -> Iterator[Verdict]:
@@ -36,7 +35,7 @@ def _verdicts(requests: queue.SimpleQueue[Request]) -> Iterator[Verdict]:
     while True:
         while not requests.empty():
             request = requests.get()
-        faults, system, preview = _preview(request)
+        (faults, system, _), preview = request.draft.review(), _preview(request.draft)
         yield Verdict(request, faults, preview)
         with suppress(queue.Empty):
             request = requests.get(timeout=_QUIET_SECONDS)

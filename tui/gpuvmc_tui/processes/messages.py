@@ -11,6 +11,7 @@ class Preview:
     profile: gpuvmc.Profile
     is_whole: bool  # the system has no other coordinate
     particles: int
+    is_reduced: bool  # the system has more, but too many to draw
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from gpuvmc_tui.runs import Run, Runs
 from gpuvmc_tui.widgets.picture import Picture, scrolled
 
 _FRAME_AND_HEADER = 3  # lines
+_HEIGHT_OF_A_MOTION = 9
 _FEWEST_ROWS = 3  # that the details leave room for
 
 
@@ -21,8 +22,11 @@ class EnergyTable(Picture):
         self.is_active = False
 
     def wanted_height(self, width: int) -> int:
-        run = self._runs.shown
-        return _FRAME_AND_HEADER + (_row_count(run) + len(self._details(run, width)) if run else 1)
+        if (run := self._runs.shown) is None:
+            return _FRAME_AND_HEADER + 1
+        if run.result.evolution:  # its rows keep coming, and must not crowd out its charts
+            return _HEIGHT_OF_A_MOTION
+        return _FRAME_AND_HEADER + _row_count(run) + len(self._details(run, width))
 
     def _details(self, run: Run, width: int) -> list[Line]:
         look = self.look
@@ -43,7 +47,10 @@ class EnergyTable(Picture):
             height - _FRAME_AND_HEADER,
             self._details(run, width),
         )
-        self._rows_shown = min(count, max(room - len(details), room // 2, _FEWEST_ROWS))
+        has_warnings = bool(run.result.warnings[run.point])
+        self._rows_shown = min(
+            count, max(room - len(details), room * 2 // (5 if has_warnings else 3), _FEWEST_ROWS)
+        )
         self._top = scrolled(self._top, run.row - 1, run.row + 1, self._rows_shown, count)
         foot = [look.text(f" row {run.row + 1:,} of {count:,} ", "muted")] * (count > 1)
         if len(details) > room - self._rows_shown:

@@ -49,7 +49,7 @@ class RunList(Picture):
         start = f"{'▶' if run is self._runs.shown else ' '}{run.name} {symbol} {run.task} "
         end = f" {energy_text(run)}{' ' if run.is_saved else '*'}"
         room = width - len(start + end) - 2
-        text = start + shortened(run.view.table.heading[0], room).ljust(room) + end
+        text = start + shortened(run.request.summary, room).ljust(room) + end
         pin = look.text(
             "● " if is_pinned else "○ ",
             "violet" if is_pinned else "muted",
