@@ -21,12 +21,14 @@ def caption_of(selections: list[Selection], inches: float) -> list[str]:
 def fixed_values(selections: list[Selection], inches: float) -> list[str]:
     """Where results differ in a value, their labels have it."""
     each = [_fixed_in(selection) for selection in selections]
-    merged = {name: value for own in each for name, value in own.items()}
-    shared = [
-        f"{symbols(name)} = {value}"
-        for name, value in merged.items()
+    swept = {name for selection in selections for name in selection.swept}
+    entries = (
+        f"{symbols(name)} = {value}" + f" ({selection.label})" * (name in swept)
+        for selection, fixed in zip(selections, each, strict=True)
+        for name, value in fixed.items()
         if all(own.get(name, value) == value for own in each)
-    ]
+    )
+    shared = list(dict.fromkeys(entries))
     lines: list[str] = []
     for entry in shared[:_MOST_VALUES] + ["…"] * (len(shared) > _MOST_VALUES):
         if lines and len(lines[-1]) + len(entry) < inches * _LETTERS_AN_INCH:

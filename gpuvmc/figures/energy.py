@@ -79,7 +79,7 @@ def energy_sections(selections: list[Selection], band: bool, room: int) -> list[
         groups = [[curve for curve in curves if curve.names[0] == name] for name in axes]
     check_panel_count(max(len(maps), len(groups)), selections[0])
     sections = [
-        Section(2, len(groups), partial(_draw_curves, groups=groups, band=band), 2.7),
+        Section(2, len(groups), partial(_draw_curves, groups=groups, band=band), 3.0),
         Section(2, len(maps), partial(_draw_maps, sheets=maps), 3.2),
     ]
     return [section for section in sections if section.columns]

@@ -15,7 +15,7 @@ _PLACES: tuple[Any, ...] = (
 )
 _OURS = "gpuvmc-legend"
 _CLEARANCE = 7  # points, which is the radius of the largest marker
-_MOST_OF_THE_HEIGHT = 0.5  # a taller legend goes beside its panel
+_MOST_OF_THE_HEIGHT = 0.65  # a taller legend goes beside its panel
 
 
 def clear_legends(panels: Sequence[Axes]) -> None:
