@@ -16,7 +16,7 @@ from gpuvmc.drafts.outline import Outline, species_in
 from gpuvmc.drafts.writing import changed_keys, file_text
 from gpuvmc.errors import InputError
 from gpuvmc.results.files import FilePath, check_writable, writing
-from gpuvmc.systems.system import System, assign
+from gpuvmc.systems.system import System, assign, built_in_path
 from gpuvmc.systems.text import read_text, tidy
 
 # What takes the place of a faulty field, so that the faults of the others show too.
@@ -57,6 +57,8 @@ class Draft:
     @classmethod
     def load(cls, path: FilePath, **molecule: Any) -> Draft:
         """As `System.load`, but a system file opens with its mistakes, if fields can show them."""
+        if (built_in := built_in_path(path)) and not any(molecule.values()):
+            return cls({}, tidy(read_text(built_in)), str(path))  # with no algebra, so at once
         try:
             return cls.of(System.load(path, **molecule))
         except InputError as refusal:

@@ -47,6 +47,10 @@ def built_in_systems() -> list[str]:
     return sorted(path.stem for path in _BUILT_IN.glob("*.toml"))
 
 
+def built_in_path(name: object) -> Path | None:
+    return _BUILT_IN / f"{name}.toml" if name in built_in_systems() else None
+
+
 class System:
     """A potential and a trial function. `System(text)` reads the text of a system file."""
 
@@ -86,7 +90,7 @@ class System:
             raise InputError("the system must be a name, a path or a gpuvmc.System", "system")
         if source in (known := built_in_systems()):
             refuse_molecular_options(request)
-        path = _BUILT_IN / f"{source}.toml" if source in known else Path(os.path.expanduser(source))
+        path = built_in_path(source) or Path(os.path.expanduser(source))
         if not os.path.exists(path):
             if set(str(source)) & set("^*") and path.suffix != ".toml":
                 cure = "give it as --potential, or to gpuvmc.System.from_formulas"

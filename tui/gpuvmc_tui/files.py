@@ -2,11 +2,9 @@
 
 import os
 import shlex
-import tomllib
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cache
-from importlib import resources
 from pathlib import Path
 
 import gpuvmc
@@ -19,12 +17,10 @@ ENDINGS = (".toml", ".npz", ".xyz", ".molden", ".molden.input", ".molf", ".mold"
 
 @cache
 def built_in_titles() -> dict[str, str]:
-    """Read from their files, since deriving the physics of them all would take seconds."""
-    folder = resources.files("gpuvmc") / "systems" / "builtin"
-    texts = {
-        name: (folder / f"{name}.toml").read_text("utf-8") for name in gpuvmc.built_in_systems()
+    fields = {name: gpuvmc.Draft.load(name).fields() for name in gpuvmc.built_in_systems()}
+    return {
+        name: field.text for name, own in fields.items() for field in own if field.key == "title"
     }
-    return {name: tomllib.loads(text)["title"] for name, text in texts.items()}
 
 
 def open_file(path: str, molecule: Mapping[str, str]) -> tuple[Request, View | None]:

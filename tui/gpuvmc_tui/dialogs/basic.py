@@ -10,6 +10,7 @@ from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
 from textual.containers import Horizontal, Vertical, VerticalScroll
 from textual.screen import ModalScreen
+from textual.strip import Strip
 from textual.widget import Widget
 from textual.widgets import Button, OptionList, Static
 from textual.widgets.option_list import Option
@@ -17,6 +18,7 @@ from textual.widgets.option_list import Option
 import gpuvmc
 from gpuvmc_tui.look import printable
 from gpuvmc_tui.spelling import Spelling
+from gpuvmc_tui.widgets.picture import Picture
 from gpuvmc_tui.words import naming_fields
 
 Answer = TypeVar("Answer")
@@ -51,6 +53,13 @@ class Dialog(ModalScreen[Answer | None]):
         box = Vertical(*self.content(), self._fault, Horizontal(*buttons), classes="dialog")
         box.border_title = Text(self._title)
         yield box
+
+    def render_line(self, y: int) -> Strip:
+        """The app behind it stands still. Textual would draw all of that again for any change."""
+        parts = [own for own in self.app.screen_stack[0].children if isinstance(own, Picture)]
+        placed = sorted((own.place, k) for k, own in enumerate(parts) if own.place)
+        line = Strip.join(parts[k].render_line(y - at.y) for at, k in placed if y in at.line_range)
+        return line.adjust_cell_length(self.size.width, parts[0].look.style())
 
     @on(Button.Pressed)
     def _pressed(self, event: Button.Pressed) -> None:

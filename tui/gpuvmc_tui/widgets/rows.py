@@ -22,7 +22,9 @@ def lines_of(
 ) -> tuple[Line, ...]:
     """The editor covers the value of the current field, if that is typed."""
     room = max(4, width - LABEL_WIDTH)
-    values: list[Line] = [[]] * editor_lines or _value(field, look, room, is_current)
+    values = _value(field, look, room, is_current)
+    if editor_lines:
+        values = (values + [[]] * editor_lines)[:editor_lines]
     label = f"{'▶' if is_current else ' '}{shortened(field.label, LABEL_WIDTH - 2)}".ljust(
         LABEL_WIDTH
     )
