@@ -41,7 +41,7 @@ def loaded(name, text, **keywords):
 
 
 def spins_of(system):
-    count, spin = map(int, re.search(r"count = (\d+).*spin = (\d+)", system.text).groups())
+    count, spin = map(int, re.search(r"(?s)count = (\d+).*?spin = (\d+)", system.text).groups())
     return (count + spin) // 2, (count - spin) // 2
 
 
