@@ -8,12 +8,11 @@ from gpuvmc.drafts.document import SPECIES, Document, entries_of, formulas_in, s
 from gpuvmc.drafts.usage import Usage, Vocabulary, reached, usage_of
 from gpuvmc.formula.orbitals import SPINS
 from gpuvmc.formula.syntax import Source, spell_out
-from gpuvmc.formula.vocabulary import AXES, PROPERTY, needs_no_declaration
+from gpuvmc.formula.vocabulary import PROPERTY, needs_no_declaration
 from gpuvmc.systems.species import OWN_KEYS
+from gpuvmc.systems.writer import SIDES
 
 OPTIONAL_NAMES = {"e": "Euler's number", "t": "the time"}  # unless they are given a value
-
-_SIDES = ("box", *(f"box_{axis}" for axis in AXES))
 
 
 def species_in(text: str) -> list[str]:
@@ -32,7 +31,7 @@ class Outline:
         self._declared = given | document.roles.keys()
         properties = {key for own in self.species for key in entries_of(f"species.{own}", texts)}
         self._vocabulary = Vocabulary(
-            frozenset(self._declared | set(_SIDES if self.text("box") else ())),
+            frozenset(self._declared | set(SIDES if self.text("box") else ())),
             tuple(self._definitions.items()),
             frozenset(properties | {"mass", "spin"}),
             tuple(self.species),

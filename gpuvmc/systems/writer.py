@@ -17,7 +17,7 @@ from gpuvmc.formula.vocabulary import ARGUMENT_COUNTS, AXES, needs_no_declaratio
 from gpuvmc.systems.description import Quantity
 from gpuvmc.systems.values import read_values
 
-_SIDES = ("box", *(f"box_{axis}" for axis in AXES))
+SIDES = ("box", *(f"box_{axis}" for axis in AXES))
 
 
 def system_text(
@@ -102,7 +102,7 @@ def sort_names(
     given = {spell_out(key): entry for key, entry in values.items() if key != "particles"}
     tables: dict[str, dict[str, float]] = {"integers": {}, "constants": {}, "parameters": {}}
     roles: dict[str, str] = {}
-    sides = _SIDES if any(label.startswith("box") for label in formulas) else ()
+    sides = SIDES if any(label.startswith("box") for label in formulas) else ()
     readings = Readings(Lexicon([*given, *sides]))
     for label in sorted(formulas, key=lambda label: label.endswith("psi")):
         source = Source(f"--{label.replace('_', '-')}", formulas[label])
@@ -132,7 +132,7 @@ def sort_names(
 
 def plainly(formulas: Mapping[str, str], names: Collection[str], has_box: bool) -> dict[str, str]:
     """Each formula in gpuvmc's own syntax, and as typed if it was in that already."""
-    readings = Readings(Lexicon([*map(spell_out, names), *_SIDES * has_box]))
+    readings = Readings(Lexicon([*map(spell_out, names), *SIDES * has_box]))
     return {key: readings.of(Source(key, text)).plain or text for key, text in formulas.items()}
 
 

@@ -37,9 +37,7 @@ class Gallery(Picture):
 
     def turn_to_a_map(self) -> None:
         maps = [k for k, own in enumerate(self.drawings) if isinstance(own, HeatMap)]
-        self._first = next(
-            (k for k in maps + maps if k > self._first), maps[0] if maps else self._first
-        )
+        self._first = next((k for k in maps if k > self._first), maps[0] if maps else self._first)
         self.redraw()
 
     def draw(self, width: int, height: int) -> list[Line]:
