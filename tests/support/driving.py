@@ -47,7 +47,7 @@ def faults(app):
 
 def has_run(app, count):
     """Whether so many runs are in the list, and none is going on."""
-    return lambda: len(app.runs.all) == count and app.session.is_idle.is_set()
+    return lambda: len(app.runs.all) == count and app.supervisor.is_idle.is_set()
 
 
 async def until(app, *conditions):

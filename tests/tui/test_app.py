@@ -120,7 +120,7 @@ async def test_pause_resize_stop_and_quit_in_mid_run():
         await close_dialog(pilot, "n")
         await pilot.press("q")
         await click(pilot, "Stop, save and quit")
-        sampler = app.session.sampler.process
+        sampler = app.supervisor.sampler.process
         await type_path(pilot, "b1.5")
         await until(app, lambda: app._exit)
     assert sampler.wait(300) is not None
@@ -210,7 +210,7 @@ async def test_a_failure_is_said_once_and_the_results_stay():
         await press(
             pilot, "enter", lambda: app.runs.shown.number == 2 and app.runs.shown.has_energies
         )
-        app.session.sampler.process.kill()
+        app.supervisor.sampler.process.kill()
         await until(app, "process ended")
         assert screen(app).count("process ended") == 1 and app.runs.shown.result.samples.all()
         await type_into(pilot, "--steps", "77")

@@ -24,7 +24,7 @@ from gpuvmc_tui.processes.child import Child
 from gpuvmc_tui.processes.messages import View
 from gpuvmc_tui.request import Request
 from gpuvmc_tui.runs import Run
-from gpuvmc_tui.session import Session
+from gpuvmc_tui.supervisor import Supervisor
 from gpuvmc_tui.widgets.desk import Desk
 from gpuvmc_tui.widgets.form import Form
 from gpuvmc_tui.widgets.guide import EXAMPLES
@@ -59,10 +59,10 @@ class GpuvmcApp(App[None]):
         self.theme = _theme(DARK).name
         start, post = Request.opening(subject, values or {}, options or {}), self._post
         self.form = Form(start, lambda key: self.launcher.form_has_changed(key))
-        self.session, self.checker = Session(post), Child("checker", post, lambda _: None)
-        self.runs, self.desk = self.session.runs, Desk(self.form, self.session)
-        self.launcher: Launcher = Launcher(self.desk, self.session, self.checker)
-        self.errands = Errands(self, self.desk, self.session)
+        self.supervisor, self.checker = Supervisor(post), Child("checker", post, lambda _: None)
+        self.runs, self.desk = self.supervisor.runs, Desk(self.form, self.supervisor)
+        self.launcher: Launcher = Launcher(self.desk, self.supervisor, self.checker)
+        self.errands = Errands(self, self.desk, self.supervisor)
         self._opening: Worker[None] | None = None  # an errand whose dialog is not yet up
         self._is_playing = False
         if isinstance(subject, gpuvmc.Result):
@@ -79,7 +79,7 @@ class GpuvmcApp(App[None]):
         self.call_after_refresh(self.launcher.form_has_changed, "")  # the first screen comes first
 
     def on_unmount(self) -> None:
-        self.session.sampler.close()
+        self.supervisor.sampler.close()
         self.checker.close()
 
     def on_resize(self, event: events.Resize) -> None:
@@ -133,7 +133,7 @@ class GpuvmcApp(App[None]):
             self.run_worker(self.launcher.start_from_the_file(), group="starting", exclusive=True)
 
     def action_steer(self, word: str) -> None:
-        self.session.steer(word)
+        self.supervisor.steer(word)
         self.desk.show()
 
     def action_page(self, page: str) -> None:

@@ -17,7 +17,7 @@ from gpuvmc_tui.keeping import Keeper
 from gpuvmc_tui.look import printable
 from gpuvmc_tui.request import SYSTEM
 from gpuvmc_tui.runs import Run
-from gpuvmc_tui.session import Session
+from gpuvmc_tui.supervisor import Supervisor
 from gpuvmc_tui.widgets.desk import Desk
 
 _OWN, _FILE = ":own", ":file"
@@ -27,10 +27,15 @@ _CUT_SHORT = "This run was cut short, and the command goes on further, so its nu
 class Errands:
     """Each coroutine must run in a worker."""
 
-    def __init__(self, app: App[None], desk: Desk, session: Session) -> None:
+    def __init__(self, app: App[None], desk: Desk, supervisor: Supervisor) -> None:
         self._ask, self._copy = app.push_screen_wait, app.copy_to_clipboard
-        self._desk, self._form, self._session, self._runs = desk, desk.form, session, session.runs
-        self.keeper, self._folder = Keeper(desk.form, session.runs), ""
+        self._desk, self._form, self._supervisor, self._runs = (
+            desk,
+            desk.form,
+            supervisor,
+            supervisor.runs,
+        )
+        self.keeper, self._folder = Keeper(desk.form, supervisor.runs), ""
 
     async def _may_replace_form(self) -> bool:
         if not self.keeper.has_unkept_typing():
@@ -113,9 +118,9 @@ class Errands:
             await self._ask(Page(f"The command of {run.name}, sent to the clipboard", text))
 
     async def may_quit(self) -> bool:
-        is_running = not self._session.is_idle.is_set()
+        is_running = not self._supervisor.is_idle.is_set()
         losses = ["A run is going on."] * is_running
-        if names := [run.name for run in self._runs.unsaved if run is not self._session.live]:
+        if names := [run.name for run in self._runs.unsaved if run is not self._supervisor.live]:
             losses.append(f"Not saved: {'runs' if names[1:] else 'run'} {', '.join(names)}.")
         losses += ["The set-up is not saved."] * self.keeper.has_unkept_typing(is_quitting=True)
         if not losses:
@@ -127,7 +132,7 @@ class Errands:
         answer = await self._ask(Ask("Quit?", " ".join(losses), buttons))
         if answer != "save":
             return answer == "quit"
-        self._session.steer("stop")
-        await self._session.is_idle.wait()
+        self._supervisor.steer("stop")
+        await self._supervisor.is_idle.wait()
         kind = self.keeper.all_unsaved()
         return kind is None or await self._save("Save and quit", [kind])

@@ -102,7 +102,7 @@ HELP = """\
 
 class Situation(NamedTuple):
     page: str
-    state: str  # of the session
+    state: str  # of the supervisor
     field: str | None  # the current one's key
     run: Run | None  # the one that is shown
 

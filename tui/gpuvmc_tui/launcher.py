@@ -8,15 +8,20 @@ from gpuvmc_tui import files
 from gpuvmc_tui.processes.child import Child
 from gpuvmc_tui.processes.messages import Failure, Status, Verdict, View
 from gpuvmc_tui.request import TASK, Request
-from gpuvmc_tui.session import Session
+from gpuvmc_tui.supervisor import Supervisor
 from gpuvmc_tui.widgets.desk import Desk
 
 _FROM_ONE_POINT = ("dmc", "evolve")  # tasks
 
 
 class Launcher:
-    def __init__(self, desk: Desk, session: Session, checker: Child) -> None:
-        self._desk, self._form, self._session, self._checker = desk, desk.form, session, checker
+    def __init__(self, desk: Desk, supervisor: Supervisor, checker: Child) -> None:
+        self._desk, self._form, self._supervisor, self._checker = (
+            desk,
+            desk.form,
+            supervisor,
+            checker,
+        )
         self._refused: Request | None = None  # the checks must not wipe out why
         self._borrowed: tuple[gpuvmc.Draft, gpuvmc.Draft] | None = None  # before and after
 
@@ -24,13 +29,13 @@ class Launcher:
         if key == TASK:
             self._borrow_the_chosen_row()
         self._checker.send(self._form.request)
-        if key and self._session.state == "failed":
-            self._session.state = "ready"
+        if key and self._supervisor.state == "failed":
+            self._supervisor.state = "ready"
         self._desk.show()
 
     def _borrow_the_chosen_row(self) -> None:
         """Unless the form has been changed since the run. Another task gives the values back."""
-        request, run = self._form.request, self._session.runs.shown
+        request, run = self._form.request, self._supervisor.runs.shown
         if request.method not in _FROM_ONE_POINT:
             if self._borrowed and request.draft == self._borrowed[1]:
                 self._form.fill(replace(request, draft=self._borrowed[0]))
@@ -45,12 +50,12 @@ class Launcher:
 
     def start(self, news: str = "") -> None:
         request = self._form.request
-        if not self._session.is_idle.is_set():
+        if not self._supervisor.is_idle.is_set():
             news = "A run is going on. Wait for it, or stop it: Escape, then s."
         elif any(own.fault for own in request.fields()):
             self._desk.turn_to_a_fault()
         else:
-            self._session.start(request)
+            self._supervisor.start(request)
             self._form.go_to(None)
         self._desk.say(news, "orange")
 
@@ -77,19 +82,22 @@ class Launcher:
         self.start(news)
 
     def receive(self, news: object) -> None:
-        desk, session = self._desk, self._session
+        desk, supervisor = self._desk, self._supervisor
         if isinstance(news, Verdict):
             self._receive_verdict(news)
         elif isinstance(news, Status | View | Failure):
-            request, is_first = session.request, session.live is None and isinstance(news, View)
-            if failure := session.receive(news):
+            request, is_first = (
+                supervisor.request,
+                supervisor.live is None and isinstance(news, View),
+            )
+            if failure := supervisor.receive(news):
                 self._show_failure(failure, request)
             elif is_first and self._form.key is None and desk.page == "setup":
                 desk.turn_to("table")
         desk.show()
 
     def _receive_verdict(self, verdict: Verdict) -> None:
-        self._session.sampler.start()  # not sooner, since it would hold up the first preview
+        self._supervisor.sampler.start()  # not sooner, since it would hold up the first preview
         is_half_typed = "potential" in verdict.faults and self._form.fields["potential"].text != ""
         self._desk.show_preview(verdict.preview, stays=is_half_typed)
         if verdict.request == self._form.request != self._refused:

@@ -8,7 +8,7 @@ from gpuvmc_tui.layout import Needs, arrange, is_roomy
 from gpuvmc_tui.processes.messages import Preview
 from gpuvmc_tui.request import SYSTEM
 from gpuvmc_tui.runs import Run
-from gpuvmc_tui.session import Session
+from gpuvmc_tui.supervisor import Supervisor
 from gpuvmc_tui.widgets.bars import KeyBar, PageBar
 from gpuvmc_tui.widgets.energy_table import EnergyTable
 from gpuvmc_tui.widgets.form import Form
@@ -21,10 +21,10 @@ from gpuvmc_tui.words import naming_fields
 
 
 class Desk:
-    def __init__(self, form: Form, session: Session) -> None:
-        self.form, self._session, self._runs = form, session, session.runs
+    def __init__(self, form: Form, supervisor: Supervisor) -> None:
+        self.form, self._supervisor, self._runs = form, supervisor, supervisor.runs
         self.page, self.size = "setup", (0, 0)
-        self.table, self.status = EnergyTable(self._runs, self._choose_row), StatusBar(session)
+        self.table, self.status = EnergyTable(self._runs, self._choose_row), StatusBar(supervisor)
         self.galleries = {
             "charts": Gallery("charts", "v", (48, 18)),
             "densities": Gallery("densities", "d", (48, 18)),
@@ -44,7 +44,7 @@ class Desk:
 
     @property
     def situation(self) -> Situation:
-        return Situation(self.page, self._session.state, self.form.key, self._runs.shown)
+        return Situation(self.page, self._supervisor.state, self.form.key, self._runs.shown)
 
     def say(self, message: str, ink: str = "ink") -> None:
         self.status.message, self.status.ink = naming_fields(message), ink
@@ -115,14 +115,19 @@ class Desk:
             (_state_of(own), own.state, own.is_saved, own is run, own is runs.pinned)
             for own in runs.all
         ]
-        live = self._session.live
+        live = self._supervisor.live
         states: dict[Picture, object] = {
             self._pages: page,
             self._guide: self._guide.has_keys,
             self._keys: self._keys.hints,
             self._list: (listed, page),
             self.table: (listed, page, run and (run.status.phase, run.status.stages)),
-            self.status: (listed, self._session.state, self.status.message, live and live.status),
+            self.status: (
+                listed,
+                self._supervisor.state,
+                self.status.message,
+                live and live.status,
+            ),
         }
         for part, state in states.items():
             if self._has_news(part, state):

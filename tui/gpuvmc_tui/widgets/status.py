@@ -5,7 +5,7 @@ import numpy as np
 from gpuvmc_tui.look import Line, shortened
 from gpuvmc_tui.processes.messages import Status
 from gpuvmc_tui.runs import Run
-from gpuvmc_tui.session import Session
+from gpuvmc_tui.supervisor import Supervisor
 from gpuvmc_tui.widgets.picture import Picture
 from gpuvmc_tui.widgets.run_list import SYMBOLS
 
@@ -13,27 +13,27 @@ _MOST_LINES = 4  # of a message
 
 
 class StatusBar(Picture):
-    def __init__(self, session: Session) -> None:
+    def __init__(self, supervisor: Supervisor) -> None:
         super().__init__("status")
-        self._session = session
+        self._supervisor = supervisor
         self.message, self.ink = "", "ink"
 
     def wanted_height(self, width: int) -> int:
-        return 1 + max(len(self._message(width)), bool(self._session.runs.shown))
+        return 1 + max(len(self._message(width)), bool(self._supervisor.runs.shown))
 
     def _message(self, width: int) -> list[str]:
         lines = self.look.paragraph(self.message, width - 2)
         return [line[0].text for line in lines[:_MOST_LINES]]
 
     def draw(self, width: int, height: int) -> list[Line]:
-        look, session = self.look, self._session
-        run = session.live or session.runs.shown
-        state = run.state if run and session.state == "ready" else session.state
+        look, supervisor = self.look, self._supervisor
+        run = supervisor.live or supervisor.runs.shown
+        state = run.state if run and supervisor.state == "ready" else supervisor.state
         head = f" {SYMBOLS.get(state, '■')} {state}"
         rest = " · an empty field takes the default that it shows" * (state == "ready")
-        if session.live:
-            rest = _progress(session.live.status, state, width - len(head))
-        elif run and session.state == "ready":
+        if supervisor.live:
+            rest = _progress(supervisor.live.status, state, width - len(head))
+        elif run and supervisor.state == "ready":
             rest = _outcome(run)
         first = [
             look.text(head, on="panel", bold=True),

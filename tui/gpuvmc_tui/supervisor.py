@@ -11,7 +11,7 @@ from gpuvmc_tui.runs import Run, Runs
 _STATES = {"pause": "pausing", "go": "running", "stop": "stopping"}
 
 
-class Session:
+class Supervisor:
     def __init__(self, post: Callable[[object], object]) -> None:
         """`post` is called on another thread, with news for `receive`."""
 
