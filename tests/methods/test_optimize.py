@@ -5,6 +5,7 @@ import pytest
 from scipy import optimize
 
 import gpuvmc
+from gpuvmc.methods.optimization.sr_step import Derivatives, reconfigure
 from tests.support import physics
 from tests.support.checks import (
     REFERENCES,
@@ -286,3 +287,16 @@ def test_the_history_is_saved(tmp_path):
 )
 def test_what_is_not_supported_is_an_error(cli, arguments, words):
     cli(f"optimize {arguments}").assert_refused(words)
+
+
+@pytest.mark.parametrize(("length", "is_last"), [(0.01, True), (0.1, False)])
+def test_a_long_step_is_not_the_last_though_its_gradient_may_be_noise(length, is_last):
+    # Seventeen superchains give a gradient that is three error bars from zero.
+    gradient = length * (1 + 4 / 3 * np.sqrt(17 / 16) * np.array([-1, 1] * 8 + [0]))
+    derivatives = Derivatives(
+        gradient[None, None], np.ones((1, 17, 1, 1)), np.ones((1, 1, 1)), np.ones((1, 1), bool)
+    )
+    step = reconfigure(derivatives, derivatives.effective, np.array([0.25]), "float64")
+    assert step.change[0, 0] == pytest.approx(-length)
+    assert step.error[0, 0] == pytest.approx(length / 3)
+    assert step.is_noise[0] == is_last

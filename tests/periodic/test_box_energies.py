@@ -173,8 +173,9 @@ def test_contacts_in_a_flat_state_have_their_mean_field_energy():
 
 
 def test_optimize_finds_sutherlands_power():
-    result = quiet(gpuvmc.optimize(SUTHERLAND, {"particles": 5, "power": 1.3}, **SMALL))
-    assert_agrees(result.values[0, 0], result.values_error[0, 0], 1, 0.05)
+    # Differences are noisy, and a small run seldom sees the curvature.
+    result = quiet(gpuvmc.optimize(SUTHERLAND, {"particles": 5, "power": 1.3}, seed=1))
+    assert_agrees(result.values[0, 0], result.values_error[0, 0], 1, 0.02)
 
 
 def test_diffusion_in_a_lattice(size):

@@ -15,6 +15,9 @@ from gpuvmc.arrays import Flags, Floats
 
 REGULARISER = 1e-4  # added to S, so that nearly redundant parameters cannot drift far apart
 _NOISE = 4  # error bars
+# The energy is no parabola, so a step of length L misses the minimum by a multiple of L². That is
+# 5 for the power of a zero of ψ. The last step's miss must be lost in its noise.
+_ANHARMONICITY = 8
 
 
 @dataclass(frozen=True)
@@ -43,7 +46,7 @@ class Step:
     change: Floats  # (points, k)
     error: Floats  # of the place that the step leads to; NaN if the data cannot tell
     length: Floats  # the standard deviation of the change in ln|ψ|
-    is_noise: Flags  # whether the gradient was
+    is_noise: Flags  # whether the gradient was, and the step short enough to be the last
     redundant: Flags  # (points, k)
     flat: Flags  # (points, k): part of a direction with no measurable curvature
 
@@ -72,11 +75,13 @@ def reconfigure(derivatives: Derivatives, free: Flags, radius: Floats, precision
     share = basis**2 / (basis**2).sum(axis=2, keepdims=True)
     in_flat = (share * flat[:, None, :]).sum(axis=2) > 0.01
     length = np.linalg.norm(step, axis=1)
+    noise = np.linalg.norm(error_of(scatter), axis=1)
+    is_short = (_ANHARMONICITY * length**2 <= noise) & (length < 0.99 * radius)
     return Step(
         change=np.einsum("pki,pi->pk", basis, step),
         error=np.where(free & derivatives.effective & ~redundant & ~in_flat, error, np.nan),
         length=length,
-        is_noise=((is_noise & ~on_a_ridge) | ~used).all(axis=1) & (length < 0.99 * radius),
+        is_noise=((is_noise & ~on_a_ridge) | ~used).all(axis=1) & is_short,
         redundant=redundant,
         flat=in_flat,
     )
