@@ -1,7 +1,14 @@
+import atexit
 import os
+import shutil
+import tempfile
 
 # Idle threads would spin on the other tests' cores.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# The workers and their subprocesses share a cache, which starts empty and is not the user's.
+if "PYTEST_XDIST_WORKER" not in os.environ:
+    os.environ["GPUVMC_CACHE_DIR"] = tempfile.mkdtemp(prefix="gpuvmc-tests-")
+    atexit.register(shutil.rmtree, os.environ["GPUVMC_CACHE_DIR"], ignore_errors=True)
 
 import pytest
 from hypothesis import HealthCheck, settings

@@ -8,6 +8,7 @@ import gpuvmc
 from tests.support.tools import ROOT
 
 STAGES = [
+    "cache",
     "formula",
     "graph",
     "molecules",

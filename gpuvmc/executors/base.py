@@ -98,6 +98,7 @@ class Device(ABC):
 class Executor(ABC):
     kernel: str
     threads = 1
+    libraries: Mapping[str, str] = {}  # versions, of those that it may not have imported
 
     def __init__(self, device: Device, precision: str) -> None:
         self.device = device

@@ -4,11 +4,13 @@ from collections.abc import Iterable, Mapping
 
 from gpuvmc.dag import in_order
 from gpuvmc.formula.expr import (
+    ONE,
     ZERO,
     Expr,
     Index,
     Particle,
     Summation,
+    factors_of,
     is_collective,
     is_matrix,
     is_sum_over,
@@ -17,6 +19,7 @@ from gpuvmc.formula.expr import (
     ordinal,
     outside_sums,
     particles_of,
+    power_product,
     separation,
     sides_of,
     split_coefficient,
@@ -94,6 +97,18 @@ def unless_equal(left: Expr, right: Expr, if_unequal: Expr, if_equal: Expr) -> E
 def body_at(summed: Expr, particle: Particle) -> Expr:
     """The term of a sum that belongs to this particle."""
     return renamed(summed.args[0], {summed.data.bound: particle, **_filling(summed)})
+
+
+def split_weight(body: Expr) -> tuple[Expr, Expr]:
+    """A term as the constants and parameters that can go in front of its sum, times the rest."""
+    coefficient, core = split_coefficient(body)
+    factors = factors_of(core)
+    weight = power_product(own for own in factors if not (own[0].geometry or own[0].indices))
+    if weight is ONE:
+        return ONE, body
+    return weight, coefficient * power_product(
+        own for own in factors if own[0].geometry or own[0].indices
+    )
 
 
 def excluded_from(summed: Expr) -> list[Particle]:

@@ -176,9 +176,9 @@ class ArrayMachine:
 
         def run(known: Known) -> None:
             known.update({carry.current: known[carry.initial] for carry in loop.carried})
-            stop = known[loop.stop]
-            gaps = sorted({k for s in loop.skipped if loop.start <= (k := known[s]) < stop})
-            for before, after in pairwise([loop.start - 1, *gaps, stop]):
+            start, stop = known[loop.start], known[loop.stop]
+            gaps = sorted({k for s in loop.skipped if start <= (k := known[s]) < stop})
+            for before, after in pairwise([start - 1, *gaps, stop]):
                 if stretch := range(before + 1, after):
                     take(known, stretch)
             known.update({carry.final: known[carry.current] for carry in loop.carried})

@@ -18,7 +18,7 @@ from gpuvmc.formula.expr import (
     particles_of,
 )
 from gpuvmc.formula.gaussians import ORBITAL, Part
-from gpuvmc.formula.sums import definition_of, span_of
+from gpuvmc.formula.sums import definition_of, span_of, split_weight
 from gpuvmc.graph.gaussians import orbitals_and_derivatives
 from gpuvmc.graph.matrices import Inverse, Inverted, Square, inverted, multiplied
 from gpuvmc.graph.passes import Pass, Target, Term, plan_passes
@@ -68,17 +68,22 @@ class Lowering(TermLowering):
         for part in in_order(exprs, self._values, is_matrix):
             if part.op in OF_A_MATRIX:
                 self._inverse(tuple(filter(is_matrix, part.args)))
-        for own, terms in plan_passes(exprs, self._places, self._is_known):
+        for own, terms in plan_passes(exprs, self._places, self.is_known):
             self._take(own, terms)
 
     def each(
-        self, particle: Particle, exprs: Sequence[Expr] = (), skipped: Iterable[Particle] = ()
+        self,
+        particle: Particle,
+        exprs: Sequence[Expr] = (),
+        skipped: Iterable[Particle] = (),
+        beyond: Particle | None = None,
     ) -> Iterator[Self]:
         """A loop over all that `particle` stands for, in which `exprs` will be lowered."""
         if isinstance(particle, int):
             yield self
         else:
-            yield from self._loop(particle, exprs, skipped)
+            above = None if beyond is None else self.place_of(beyond)
+            yield from self._loop(particle, exprs, skipped, above=above)
 
     def each_pair(self, i: Particle, j: Particle, exprs: Sequence[Expr] = ()) -> Iterator[Self]:
         """Each pair once, whether the two are of one group or of two."""
@@ -129,7 +134,7 @@ class Lowering(TermLowering):
             self._loaded[particle] = self._positions[self.place_of(particle)]
         return self._loaded[particle]
 
-    def _is_known(self, summed: Expr) -> bool:
+    def is_known(self, summed: Expr) -> bool:
         return summed in self._values or definition_of(summed) in self._arrays
 
     def _sum_over(self, summed: Expr) -> Value:
@@ -172,6 +177,7 @@ class Lowering(TermLowering):
         exprs: Sequence[Expr],
         skipped: Iterable[Particle] = (),
         below: Position | None = None,
+        above: Position | None = None,
     ) -> Iterator[Self]:
         self.prepare(exprs)
         # What is the same in every turn is loaded before the first.
@@ -182,10 +188,14 @@ class Lowering(TermLowering):
                 for particle in particles_of(part):
                     if isinstance(particle, int) or particle in self._places:
                         self.position_of(particle)
-        for place in self.code.each(index.span, list(map(self.place_of, skipped)), below):
+        for place in self.code.each(index.span, list(map(self.place_of, skipped)), below, above):
             yield self.with_index(index, place)
 
     def _take(self, own: Pass, terms: list[Term]) -> None:
+        factors = {t.summed: split_weight(t.body)[0] for t in terms if t.target is Target.TOTAL}
+        terms = [
+            t._replace(body=split_weight(t.body)[1]) if t.summed in factors else t for t in terms
+        ]
         code, bodies = self.code, [term.body for term in terms]
         totals = {t.summed: code.variable(0) for t in terms if t.target is Target.TOTAL}
         arrays = {
@@ -216,7 +226,8 @@ class Lowering(TermLowering):
                 assert place is not None
                 code.store(arrays[summed], place, variable.value)
         weights = {term.summed: count for term, count in repeats.items()}
-        self._values |= {summed: total.value * weights[summed] for summed, total in totals.items()}
+        for summed, total in totals.items():
+            self._values[summed] = total.value * self._value(weights[summed] * factors[summed])
         self._arrays |= arrays
 
 

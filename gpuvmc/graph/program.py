@@ -1,5 +1,6 @@
 """A program: what an executor does to every walker, step after step."""
 
+import hashlib
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -9,6 +10,7 @@ from itertools import accumulate
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from gpuvmc.graph.digest import Spelling
 from gpuvmc.graph.interpreter import Evaluator, evaluate
 from gpuvmc.graph.operations import Op
 from gpuvmc.graph.scheduling import schedule
@@ -119,6 +121,16 @@ class Program:
         return max((slot + array.length for array, slot in self.scratch_slots.items()), default=0)
 
     @cached_property
+    def workspace_slots(self) -> dict[Value, int]:
+        """For a kernel that works on copies of the rows' arrays, after the scratch arrays."""
+        starts = accumulate((row.length for row in self.rows), initial=self.scratch_length)
+        return self.scratch_slots | dict(zip(self.rows, starts, strict=False))
+
+    @property
+    def workspace_length(self) -> int:
+        return self.scratch_length + sum(row.length for row in self.rows)
+
+    @cached_property
     def shared_slots(self) -> dict[Value, int]:
         """Where each of the stages' tables starts in `shared`."""
         tables = dict.fromkeys(table for stage in self.stages for table in stage.tables)
@@ -130,6 +142,23 @@ class Program:
     def shared(self) -> NDArray[np.float64]:
         """It is never empty, so that it has an address."""
         return np.concatenate([*(table.data.array for table in self.shared_slots), [0.0]])
+
+    @cached_property
+    def digest(self) -> str:
+        """Programs with the same one have the same kernel, whatever their names and tables hold."""
+        places: dict[Value, object] = {row: ("row", k) for k, row in enumerate(self.rows)}
+        places |= {value: ("line", line) for value, line in self.hoisted.items()}
+        places |= {array: ("scratch", slot) for array, slot in self.scratch_slots.items()}
+        places |= {table: ("shared", slot) for table, slot in self.shared_slots.items()}
+        spelling = Spelling(places)
+        stages = [
+            (
+                list(spelling.of_block(stage.instructions)),
+                [(spelling.of(row), spelling.of(new)) for row, new in stage.updates.items()],
+            )
+            for stage in self.stages
+        ]
+        return hashlib.blake2b(repr(stages).encode(), digest_size=32).hexdigest()
 
     def table(self, settings: Mapping[str, ArrayLike], points: int) -> NDArray[np.float64]:
         """The hoisted values: a line for each, and a column for each point.

@@ -33,7 +33,7 @@ def _needed(statements: Block, outputs: Sequence[Value]) -> set[Item]:
         for item in block:
             sources[item] += around
             if isinstance(item, Loop):
-                sources[item] += [item.stop, *item.skipped]
+                sources[item] += [item.start, item.stop, *item.skipped]
                 for carry in item.carried:
                     sources[carry.current] += [carry.initial, carry.updated, item]
                     sources[carry.final].append(carry.current)

@@ -58,7 +58,7 @@ class Loop:
     """`index` runs from `start` to before `stop`, and leaves out what is `skipped`."""
 
     index: Value
-    start: int
+    start: Value
     stop: Value
     skipped: tuple[Value, ...]
     carried: tuple[Carry, ...]
@@ -68,7 +68,7 @@ class Loop:
 
     @property
     def operands(self) -> tuple[Value, ...]:
-        return self.stop, *self.skipped, *(carry.initial for carry in self.carried)
+        return self.start, self.stop, *self.skipped, *(carry.initial for carry in self.carried)
 
 
 Statement = Load | Store | Tally | Loop

@@ -70,18 +70,20 @@ class Trace:
         span: range,
         skipped: Iterable[Position] = (),
         below: Position | None = None,
+        above: Position | None = None,
         independent: bool = False,
     ) -> Iterator[Value]:
-        """A loop over `span`, or over the part of it that is below an outer loop's index."""
-        stop, turns = (span.stop, len(span)) if below is None else (below, len(span) / 2)
+        """A loop over `span`, or over the part of it below or above an outer loop's index."""
+        start = _index(span.start if above is None else above + 1)
+        stop = _index(span.stop if below is None else below)
+        turns = len(span) if below is None and above is None else len(span) / 2
         skips = tuple(map(_index, skipped))
-        return self._loop(
-            Loop(local(Kind.INDEX), span.start, _index(stop), skips, (), (), turns, independent)
-        )
+        return self._loop(Loop(local(Kind.INDEX), start, stop, skips, (), (), turns, independent))
 
     def counting(self, stop: Value, turns: float) -> Iterator[Value]:
         """A loop from 0 to before an index from a table, which is `turns` on average."""
-        return self._loop(Loop(local(Kind.INDEX), 0, stop, (), (), (), turns, independent=True))
+        empty = Loop(local(Kind.INDEX), _index(0), stop, (), (), (), turns, independent=True)
+        return self._loop(empty)
 
     def if_any(self, flag: Value, chance: float) -> Iterator[Value]:
         """A loop of one turn, or of none if no walker needs it.
@@ -89,7 +91,7 @@ class Trace:
         Walkers that run together all take it, so its body must leave those without the flag alone.
         """
         stop = operation(Op.ANY, Kind.INDEX, flag)
-        return self._loop(Loop(local(Kind.INDEX), 0, stop, (), (), (), chance))
+        return self._loop(Loop(local(Kind.INDEX), _index(0), stop, (), (), (), chance))
 
     def _loop(self, empty: Loop) -> Iterator[Value]:
         outer, variables = self.block, list(self._variables)

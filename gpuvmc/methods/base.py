@@ -8,6 +8,7 @@ from typing import Any
 
 from gpuvmc.ensemble.blocks import Blocks
 from gpuvmc.ensemble.job import Job
+from gpuvmc.executors.base import Executor
 from gpuvmc.landscape.tail import tail_of
 from gpuvmc.results.checkpoint import Tree
 from gpuvmc.results.result import Result
@@ -86,7 +87,7 @@ class Method(ABC):
             "threads": job.executor.threads,
             "device": job.executor.device.description,
             "ranks": job.communicator.size,
-            "versions": library_versions(),
+            "versions": library_versions(job.executor),
             "samples_per_second": samples_per_second,
             "seconds": job.pacer.earlier_seconds + job.pacer.seconds,
             "notes": list(job.notes),
@@ -99,7 +100,8 @@ def _tail_correction(grid: Grid) -> dict[str, Any]:
     return {"tail_correction": {"energy": tail.energy.tolist(), "constant": tail.constant.tolist()}}
 
 
-def library_versions() -> dict[str, str]:
+def library_versions(executor: Executor) -> dict[str, str]:
     loaded = {name: sys.modules.get(name) for name in ("numpy", "llvmlite", "cupy")}
     versions = {name: module.__version__ for name, module in loaded.items() if module}
+    versions |= executor.libraries
     return {"gpuvmc": __version__, "python": platform.python_version(), **versions}

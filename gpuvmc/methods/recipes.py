@@ -178,7 +178,10 @@ def resuming_recipe(path: FilePath, options: Mapping[str, Any]) -> Recipe:
         job.pacer.earlier_seconds = metadata["seconds"]
         executor, versions = job.executor, metadata.get("versions", {})
         then = versions | {key: metadata[key] for key in ("backend", "kernel", "device")}
-        now = library_versions() | {"backend": executor.device.backend, "kernel": executor.kernel}
+        now = library_versions(executor) | {
+            "backend": executor.device.backend,
+            "kernel": executor.kernel,
+        }
         now["device"] = executor.device.description
         if any(now[key] != then[key] for key in now.keys() & then.keys() - {"python"}):
             job.notes.append(

@@ -21,6 +21,7 @@ from gpuvmc.sampling.configuration import (
 )
 from gpuvmc.sampling.cores import CuspProposal, ScaledProposal
 from gpuvmc.sampling.moves import Move, Proposal, displacement, log_bias
+from gpuvmc.sampling.partners import PartnerSums
 from gpuvmc.sampling.random import RandomStream
 from gpuvmc.systems.grid import SELF_BOUND
 from gpuvmc.systems.memory import Memory
@@ -104,8 +105,13 @@ class Metropolis:
         model, code = self._model, self._code
         counts = [code.variable(0, Kind.WORD) for _ in model.species]
         offered, travelled = code.variable(0), code.variable(0)
+        looked_at = {
+            group: [model.shares[group], *(gradient if move.drifts else ())]
+            for group, gradient in model.drift
+        }
+        partners = PartnerSums(looked_at, _recalling(memories, Lowering(code, trial)))
         for particle, k in model.each_particle(code):
-            accepted, distance = self._move_one(move, trial, particle, k, memories)
+            accepted, distance = self._move_one(move, trial, particle, k, memories, partners)
             counts[model.species_of(particle)].value += to_word(accepted)
             offered.value += distance
             travelled.value += select(accepted, distance, 0)
@@ -114,14 +120,19 @@ class Metropolis:
         )
 
     def _move_one(
-        self, move: Move, trial: Vectors, particle: Particle, k: Position, memories: list[Memory]
+        self,
+        move: Move,
+        trial: Vectors,
+        particle: Particle,
+        k: Position,
+        memories: list[Memory],
+        partners: PartnerSums,
     ) -> tuple[Value, Value]:
         """Whether it was accepted, and (displacement/step size)²."""
         code, proposal = self._code, self._proposal(move, particle)
-        before = Lowering(code, trial).with_index(particle, k)
-        for memory in memories:
-            memory.recall(before)
+        before = _recalling(memories, Lowering(code, trial).with_index(particle, k))
         old = before.position_of(particle)
+        partners.take_before(particle, before)
         log_here, sign_here, gradient = self._look(before, particle)
 
         shift = proposal.shift(old, gradient)
@@ -129,6 +140,7 @@ class Metropolis:
         after = Lowering(code, trial).with_index(particle, k)
         for memory in memories:
             memory.propose(particle, before, after)
+        partners.take_after(particle, after)
         score, sign_there, gradient = self._look(after, particle)
 
         if (bias := proposal.log_bias(new, gradient)) is not None:
@@ -137,6 +149,7 @@ class Metropolis:
         trial[k] = either(accepted, new, old)
         for memory in memories:
             memory.accept(accepted)
+        partners.hand_on(particle, after, accepted)
         return accepted, proposal.in_steps(shift)
 
     def _proposal(self, move: Move, particle: Particle) -> Proposal:
@@ -189,6 +202,12 @@ class Metropolis:
 
     def _step(self, particle: Particle) -> Value:
         return step_size(self._model.species_of(particle))
+
+
+def _recalling(memories: list[Memory], lower: Lowering) -> Lowering:
+    for memory in memories:
+        memory.recall(lower)
+    return lower
 
 
 def _biased(log_psi: Value, bias: Value) -> Value:

@@ -151,5 +151,6 @@ class Walk:
             FAULTS: step.fault if self.guide else to_word(step.fault),
         }
         counted = {own: own + more for own, more in counts.items()}
-        step.updates = mover.positions.updates | step.updates | counted | random.updates
+        # Values are computed in this order. Random bits wait for nothing, so they go first.
+        step.updates = random.updates | mover.positions.updates | step.updates | counted
         return step

@@ -2,10 +2,13 @@ import numpy as np
 import pytest
 
 import gpuvmc
+from gpuvmc.executors.llvm.render import render
+from gpuvmc.graph.operations import Op
 from gpuvmc.graph.program import Program, Stage
 from gpuvmc.graph.trace import Trace
-from gpuvmc.graph.value import Kind, row, select
+from gpuvmc.graph.value import Kind, apply, row, select
 from gpuvmc.sampling.random import STATE, RandomStream
+from tests.executors.test_conformance import assert_same_walk, reference
 from tests.support.checks import assert_identical
 from tests.support.commands import run_python
 from tests.support.launching import compute, launch
@@ -47,7 +50,7 @@ def test_the_kernel_compiles_to_arm_vector_code(fused, precision):
         pytest.skip("this llvmlite was built without the AArch64 target")
     executor = fused.FusedExecutor(precision, 1, fused.Processor("generic", "+neon"))
     program = program_of("helium", "gaussian")
-    source = fused.render(program, executor.target(2, shared_counts=False))
+    source = render(program, executor.target(2, shared_counts=False))
     assembly = machine.emit_assembly(llvm.parse_assembly(source))
     assert "fmla\tv" in assembly
     assert "\tbl\t" not in assembly  # no library calls
@@ -135,20 +138,18 @@ def test_without_llvmlite_the_array_kernel_runs_and_says_so():
     attempt("--kernel", "fused").assert_refused("llvmlite")
 
 
-@pytest.mark.parametrize("precision", ["float64", "float32"])
-def test_loops_compile_for_avx512_without_its_divider(fused, precision):
+@pytest.mark.parametrize(("name", "refines"), [("skylake-avx512", True), ("znver4", False)])
+def test_pair_loops_spare_only_a_slow_divider(fused, name, refines):
     import llvmlite.binding as llvm
 
     llvm.initialize_all_targets()
     llvm.initialize_all_asmprinters()
     target = llvm.Target.from_triple("x86_64-unknown-linux-gnu")
-    executor = fused.FusedExecutor(precision, 1, fused.Processor("skylake-avx512", "+avx512f"))
+    executor = fused.FusedExecutor("float64", 1, fused.Processor(name, "+avx512f"))
     program = Program(program_of(system_of_kind("pairs"), "uniform", "particle").step)
-    source = fused.render(program, executor.target(2, shared_counts=False))
-    assembly = target.create_target_machine("skylake-avx512").emit_assembly(
-        llvm.parse_assembly(source)
-    )
-    assert "vrcp14" in assembly and "vdivp" not in assembly
+    source = render(program, executor.target(2, shared_counts=False))
+    assembly = target.create_target_machine(name).emit_assembly(llvm.parse_assembly(source))
+    assert ("vrcp14" in assembly) == refines and "vsqrt" not in assembly
 
 
 def test_a_reciprocal_from_14_bits_is_as_good_as_a_division(fused):
@@ -161,3 +162,53 @@ def test_a_reciprocal_from_14_bits_is_as_good_as_a_division(fused):
         refined = refined_reciprocal(row("x"), row("estimate"))
         (found,) = compute(fused.FusedExecutor("float64", 1), [refined], rows)
         np.testing.assert_allclose(found, 1 / x, 3e-16)
+
+
+@pytest.mark.parametrize("precision", ["float64", "float32"])
+@pytest.mark.parametrize("narrow", [False, True])
+def test_a_root_from_an_estimate_is_as_good_as_the_dividers(fused, precision, narrow):
+    from gpuvmc.executors.llvm.maths import InlineMaths
+
+    here = fused.this_processor()
+    executor = fused.FusedExecutor(precision, 1, here.without_avx512() if narrow else here)
+    digits = np.finfo(precision)
+    x = 2 ** np.random.default_rng(1).uniform(digits.minexp, digits.maxexp - 1, 10**5)
+    x = np.append(x, [1, 2, 3, 4]).astype(precision).astype(np.longdouble)
+    both = InlineMaths(executor.target(1, False)).root_and_inverse(row("x"))
+    found = compute(executor, both, {"x": x})
+    np.testing.assert_allclose(found, [np.sqrt(x), 1 / np.sqrt(x)], 1.5 * digits.eps)
+
+
+@pytest.mark.parametrize("name", ["znver3", "skylake"])
+def test_roots_by_turns_take_the_same_walk(fused, name):
+    """With AVX2, a short pair loop gives the divider only every other root."""
+    if "+avx2" not in fused.this_processor().features:
+        pytest.skip("needs an x86 processor with AVX2")
+    features = fused.this_processor().without_avx512().features
+    executor = fused.FusedExecutor("float64", 1, fused.Processor(name, features))
+    system = system_of_kind("pairs")
+    assert "turn" in render(program_of(system, moves="particle"), executor.target(1, False))
+    walks = (walk(own, system, moves="particle") for own in (executor, reference("float64")))
+    assert_same_walk(*walks, "float64")
+
+
+def test_both_linkers_give_the_same_bits(fused, monkeypatch):
+    """The sine of a huge angle calls the C library."""
+    rows = {"x": 10 ** np.linspace(-3, 15, 99)}
+
+    def sines():
+        return compute(fused.FusedExecutor("float64", 1), [apply(Op.SIN, row("x"))], rows)[0]
+
+    usual = sines()
+    np.testing.assert_allclose(usual, np.sin(rows["x"]), 0, 1e-15)
+    monkeypatch.setattr("gpuvmc.executors.llvm.linker.CAN_LINK", False)
+    np.testing.assert_array_equal(sines(), usual)
+
+
+def test_avx512_can_be_switched_off(fused, cli, monkeypatch):
+    command = "run oscillator alpha=0.4 --walkers 500 --steps 50 --json"
+    monkeypatch.setenv("GPUVMC_VECTOR_BITS", "256")
+    assert fused.this_processor().register_bits <= 256
+    assert "512" not in fused.FusedExecutor("float64", 1).device.description
+    monkeypatch.setenv("GPUVMC_VECTOR_BITS", "avx2")
+    cli(command).assert_refused("GPUVMC_VECTOR_BITS", "256")

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from gpuvmc import System
 from gpuvmc.executors.choice import cpu_executor
 from gpuvmc.executors.cuda.render import EXPRESSIONS
 from gpuvmc.graph.lowering import Lowering
@@ -138,3 +139,33 @@ def test_the_width_of_a_looped_kernel_changes_no_bit():
         walks.append(walk(executor, "trapped-bosons", "langevin", "particle", 37, [2, 3]))
     for key, rows in walks[0].items():
         np.testing.assert_array_equal(walks[1][key], rows, err_msg=key)
+
+
+@pytest.mark.parametrize("sampler", ["uniform", "langevin"])
+@pytest.mark.parametrize(
+    "system",
+    [
+        system_of_kind("pairs"),
+        System.load("electron-dot"),
+        springs([3, 1, 2], [1, 3, 0.5])[0],
+        System.from_formulas(
+            "0",
+            "exp(-sum_i(r_i^2) + 0.1 * sum_ij(i * x_i * y_j) + 0.2 * r(2, 5))",
+            particles=7,
+            dimensions=2,
+        ),
+    ],
+    ids=["bosons", "spins", "species", "lopsided"],
+)
+def test_terms_that_partners_hand_on_change_no_move(system, sampler, monkeypatch):
+    def walked():
+        vmc.step_stage.cache_clear()
+        cost = vmc.step_stage(walk_of(system, sampler, "particle")).operations
+        return cost, walk(reference("float64"), system, sampler, "particle", 37, 5)
+
+    cost, rows = walked()
+    monkeypatch.setattr("gpuvmc.sampling.partners._can_be_handed_on", lambda summed: False)
+    plain_cost, plain_rows = walked()
+    vmc.step_stage.cache_clear()
+    assert cost != plain_cost
+    assert_same_walk(rows, plain_rows, "float64")

@@ -252,7 +252,8 @@ def test_the_kernel_calls_no_library():
     need_module("llvmlite")
     import llvmlite.binding as llvm
 
-    from gpuvmc.executors.llvm.executor import FusedExecutor, Processor, render
+    from gpuvmc.executors.llvm.executor import FusedExecutor, Processor
+    from gpuvmc.executors.llvm.render import render
 
     llvm.initialize_all_targets()
     llvm.initialize_all_asmprinters()

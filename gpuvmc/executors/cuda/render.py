@@ -189,8 +189,8 @@ class _Renderer:
             name = self._declare(carry.current, self._operand(carry.initial, names))
             names[carry.current] = names[carry.final] = name
         names[loop.index] = k = f"k{len(self._lines)}"
-        stop = self._operand(loop.stop, names)
-        self._lines += ["#pragma unroll 1", f"for (int {k} = {loop.start}; {k} < {stop}; ++{k}) {{"]
+        start, stop = (self._operand(end, names) for end in (loop.start, loop.stop))
+        self._lines += ["#pragma unroll 1", f"for (int {k} = {start}; {k} < {stop}; ++{k}) {{"]
         self._lines += [f"if ({k} == {self._operand(s, names)}) continue;" for s in loop.skipped]
         self._block(loop.body, within := dict(names))
         self._assign({names[carry.current]: carry.updated for carry in loop.carried}, within)

@@ -1,19 +1,9 @@
 """The text of one LLVM function over vectors of walkers, written line by line."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
+from gpuvmc.executors.llvm.target import Target
 from gpuvmc.graph.value import Kind
-
-
-@dataclass(frozen=True)
-class Target:
-    precision: str
-    lanes: int
-    register_bits: int
-    shared_counts: bool  # whether two threads may tally into one array
-    quick_accept: bool = False  # see accepting.py
 
 
 class Builder:
@@ -25,8 +15,10 @@ class Builder:
             Kind.BITS: f"i{self.width}",
             Kind.SINGLE: "float",
             Kind.WORD: "i32",
-            Kind.FLAG: "i1",
+            # Without mask registers, LLVM would pack single bits and unpack them at every use.
+            Kind.FLAG: "i1" if target.register_bits == 512 else f"i{self.width}",
         }
+        self.conditions = f"<{self.lanes} x i1>"
         self.lines: list[str] = []
         self.stack: list[str] = []  # lines that run once, on entry
         self.block = "entry"
@@ -60,8 +52,20 @@ class Builder:
         self.lines.append(f"{name} = {instruction}")
         return name
 
-    def any(self, flags: str) -> str:
-        mask = self.emit(f"bitcast {self.type(Kind.FLAG)} {flags} to i{self.lanes}")
+    def flags(self, condition: str) -> str:
+        """From the result of a comparison."""
+        if (flags := self.type(Kind.FLAG)) == self.conditions:
+            return condition
+        return self.emit(f"sext {self.conditions} {condition} to {flags}")
+
+    def condition(self, flags: str) -> str:
+        """The reverse of `flags`."""
+        if self.type(Kind.FLAG) == self.conditions:
+            return flags
+        return self.emit(f"icmp slt {self.type(Kind.FLAG)} {flags}, zeroinitializer")
+
+    def any(self, condition: str) -> str:
+        mask = self.emit(f"bitcast {self.conditions} {condition} to i{self.lanes}")
         return self.emit(f"icmp ne i{self.lanes} {mask}, 0")
 
     def rarely(self, condition: str, block: str) -> None:

@@ -11,7 +11,7 @@ from gpuvmc.executors.llvm.builder import Builder
 from gpuvmc.executors.llvm.maths import InlineMaths
 from gpuvmc.executors.llvm.operations import LlvmOp
 from gpuvmc.graph.operations import Op
-from gpuvmc.graph.value import Kind, Value
+from gpuvmc.graph.value import Kind, Value, constant
 
 _REAL_INSTRUCTIONS: dict[str, str] = {
     Op.ADD: "fadd",
@@ -53,7 +53,7 @@ class Instructions:
 
     def __init__(self, ir: Builder, hoisted: Mapping[Value, int]) -> None:
         self._ir, self._hoisted = ir, hoisted
-        self.maths = InlineMaths(ir.target.precision, avx512=ir.target.register_bits == 512)
+        self.maths = InlineMaths(ir.target)
 
     def write(self, operations: list[Value], names: Names) -> None:
         """A run of operations, in their order. `names` gains their results."""
@@ -73,6 +73,8 @@ class Instructions:
                 names[value] = names[expansion]
             elif value.op is LlvmOp.RARELY:
                 names[value] = self._rarely(value, names)
+            elif value.op is LlvmOp.BY_TURNS:
+                names[value] = self._by_turns(value, names)
             elif value.kind.is_float and value.op in (Op.ADD, Op.SUBTRACT):
                 names[value] = self._sum(value, names)
             elif value.args:
@@ -128,21 +130,24 @@ class Instructions:
             real = self._ir.scalars[Kind.REAL]
             return self._ir.broadcast(real, self._ir.emit(f"sitofp i64 {operands[0]} to {real}"))
         if value.op is Op.ANY:
-            return self._ir.emit(f"zext i1 {self._ir.any(operands[0])} to i64")
+            return self._ir.emit(f"zext i1 {self._ir.any(self._ir.condition(operands[0]))} to i64")
         if value.kind is Kind.INDEX:
             return self._ir.emit(f"{_INTEGER_INSTRUCTIONS[value.op]} i64 {', '.join(operands)}")
         given, result, a = self._ir.type(value.args[0].kind), self._ir.type(value.kind), operands[0]
         table = _REAL_INSTRUCTIONS if value.args[0].kind.is_float else _INTEGER_INSTRUCTIONS
-        if value.op in table:
-            return self._ir.emit(f"{table[value.op]} {given} {a}, {operands[1]}")
-        match value.op:
+        op = value.data if value.op is LlvmOp.BY_DIVIDER else value.op
+        if op in table:
+            found = self._ir.emit(f"{table[op]} {given} {a}, {operands[1]}")
+            return self._ir.flags(found) if op in (Op.LESS, Op.LESS_EQUAL) else found
+        match op:
             case Op.NEGATIVE:
                 return self._ir.emit(f"fneg {given} {a}")
             case Op.LOGICAL_NOT:
-                return self._ir.emit(f"xor {given} {a}, {self._ir.splat('i1', 'true')}")
+                return self._ir.emit(f"xor {given} {a}, {self.operand(constant(1, Kind.FLAG), {})}")
             case Op.SELECT:
+                condition = f"{self._ir.conditions} {self._ir.condition(a)}"
                 return self._ir.emit(
-                    f"select {given} {a}, {result} {operands[1]}, {result} {operands[2]}"
+                    f"select {condition}, {result} {operands[1]}, {result} {operands[2]}"
                 )
             case LlvmOp.REINTERPRET:
                 return self._ir.emit(f"bitcast {given} {a} to {result}")
@@ -150,29 +155,43 @@ class Instructions:
                 return self._ir.emit(f"fpext {given} {a} to {result}")
             case Op.TO_REAL:
                 return self._ir.emit(f"sitofp {given} {a} to {result}")
+            case Op.TO_WORD if value.args[0].kind is Kind.FLAG:
+                condition = self._ir.condition(a)
+                return self._ir.emit(f"zext {self._ir.conditions} {condition} to {result}")
             case Op.TO_WORD:
-                convert = "zext" if value.args[0].kind is Kind.FLAG else "fptosi"
-                return self._ir.emit(f"{convert} {given} {a} to {result}")
+                return self._ir.emit(f"fptosi {given} {a} to {result}")
             case Op.MULTIPLY_HIGH:
                 wide = f"<{self._ir.lanes} x i64>"
                 left, right = (self._ir.emit(f"zext {given} {x} to {wide}") for x in operands)
                 whole = self._ir.emit(f"mul {wide} {left}, {right}")
                 high = self._ir.emit(f"lshr {wide} {whole}, {self._ir.splat('i64', '32')}")
                 return self._ir.emit(f"trunc {wide} {high} to {result}")
-            case op if op in _AVX512:
+            case _ if op in _AVX512:
                 return self._avx512(op, a)
             case LlvmOp.LIBRARY:
                 return self._intrinsic(value.data, value.kind, a)
-        return self._intrinsic(_INTRINSICS[value.op], value.kind, *operands)
+        return self._intrinsic(_INTRINSICS[op], value.kind, *operands)
 
     def _rarely(self, value: Value, names: Names) -> str:
         ir, (needed, usual) = self._ir, (self.operand(v, names) for v in value.args)
-        any_lane, before, rare = ir.any(needed), ir.block, f"rare{len(ir.lines)}"
+        any_lane, before, rare = ir.any(ir.condition(needed)), ir.block, f"rare{len(ir.lines)}"
         ir.rarely(any_lane, rare)
         self._compute(value.data, within := dict(names))
         sources = f"[{usual}, %{before}], [{within[value.data]}, %{ir.block}]"
         ir.jump(f"{rare}.end")
         return ir.emit(f"phi {ir.type(value.kind)} {sources}")
+
+    def _by_turns(self, value: Value, names: Names) -> str:
+        ir, label, sources = self._ir, f"turn{len(self._ir.lines)}", []
+        is_odd = ir.emit(f"trunc i64 {names[value.args[0]]} to i1")
+        ir.lines.append(f"br i1 {is_odd}, label %{label}.0, label %{label}.1")
+        for k, way in enumerate(value.data):
+            ir.start(f"{label}.{k}")
+            self._compute(way, within := dict(names))
+            sources.append(f"[{within[way]}, %{ir.block}]")
+            ir.lines.append(f"br label %{label}.end")
+        ir.start(f"{label}.end")
+        return ir.emit(f"phi {ir.type(value.kind)} {', '.join(sources)}")
 
     def _intrinsic(self, function: str, kind: Kind, *arguments: str) -> str:
         reals, name = self._ir.type(kind), f"@llvm.{function}.v{self._ir.lanes}f{self._width(kind)}"
@@ -187,7 +206,7 @@ class Instructions:
             return self._ir.emit(f"load {self._ir.type(Kind.REAL)}, ptr %line{line}, align 64")
         if value.op is not Op.CONSTANT:
             return names[value]
-        literal = str(value.data)
+        literal = str(-value.data if value.kind is Kind.FLAG else value.data)
         if value.kind is Kind.INDEX:
             return literal
         if value.kind.is_float:

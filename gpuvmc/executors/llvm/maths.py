@@ -7,14 +7,19 @@ from fractions import Fraction
 
 import numpy as np
 
+from gpuvmc.executors.llvm.divider import ALWAYS, divider_of, refined_in
 from gpuvmc.executors.llvm.operations import LlvmOp
 from gpuvmc.executors.llvm.polynomials import about_zero, economised, half_log
+from gpuvmc.executors.llvm.target import Target
 from gpuvmc.graph.fitting import polynomial
 from gpuvmc.graph.operations import Op
-from gpuvmc.graph.value import Kind, Value, apply, operation, select
+from gpuvmc.graph.statements import Block
+from gpuvmc.graph.value import Kind, Value, apply, constant, operation, select
 
 _PI = Fraction("3.14159265358979323846264338327950288419716939937510")
 _LN2 = Fraction("0.69314718055994530941723212145817656807550013436026")
+# 1/√t to 14 bits, for t from 1 to 32/27.
+_ROUGH_TO_ESTIMATE = [1.7968248, -1.0985883, 0.3017141]
 
 
 def _bits(value: Value) -> Value:
@@ -38,7 +43,7 @@ def refined_reciprocal(x: Value, estimate: Value) -> Value:
     """From 14 bits, by the series of 1/(1 - e). A loop over pairs would wait for the divider."""
     e = 1 - x * estimate
     refined = estimate + estimate * (e + e * (e + e * e))
-    return select(abs(e) < 1, refined, estimate)  # for zero and infinity, the estimate is exact
+    return select(e > -1, refined, estimate)  # for zero and infinity, the estimate is exact
 
 
 def _clamp(x: Value, low: float, high: float) -> Value:
@@ -58,10 +63,13 @@ def _split(number: Fraction, bits: int, parts: int) -> list[float]:
 
 
 class InlineMaths:
-    """With `avx512`, some of that processor's own instructions are used too."""
+    """With AVX-512, some of that processor's own instructions are used too."""
 
-    def __init__(self, precision: str, avx512: bool) -> None:
-        self._avx512, self._loops = avx512, 0
+    def __init__(self, target: Target) -> None:
+        self._avx512, self._divider = target.register_bits == 512, divider_of(target)
+        self._refined: dict[Value, float] = {}
+        self._turn: Value | None = None
+        precision = target.precision
         self._type = np.dtype(precision)
         self._double = precision == "float64"
         self._mantissa = int(np.finfo(precision).nmant)
@@ -83,25 +91,33 @@ class InlineMaths:
         }
 
     @contextmanager
-    def in_a_loop(self) -> Iterator[None]:
-        self._loops += 1
+    def within(self, block: Block, turn: Value | None) -> Iterator[None]:
+        """`turn` is the index of the loop whose body this is."""
+        outer = self._refined, self._turn
+        self._refined, self._turn = refined_in(block, self._divider, turn is not None), turn
         yield
-        self._loops -= 1
+        self._refined, self._turn = outer
 
     def expansion(self, value: Value) -> Value | None:
         """The arithmetic that replaces an operation, if any does."""
-        if self._avx512 and value.op is Op.ROOT:
-            return value.args[0] * self.inverse_root(value.args[0])
-        if self._avx512 and value.op is Op.DIVIDE and value.args[1].op is Op.ROOT:
-            return value.args[0] * self.inverse_root(value.args[1].args[0])
+        if value in self._refined:
+            refined = self._without_the_divider(value)
+            if self._refined[value] == ALWAYS or self._turn is None:
+                return refined
+            by_divider = operation(LlvmOp.BY_DIVIDER, value.kind, *value.args, data=value.op)
+            return operation(LlvmOp.BY_TURNS, value.kind, self._turn, data=(refined, by_divider))
         if self._avx512 and value.op is Op.ADD and _is_flag_as_word(value.args[1]):
             return select(value.args[1].args[0], value.args[0] + 1, value.args[0])  # a masked add
-        if self._avx512 and self._loops and value.op is Op.DIVIDE and value.args[0].is_constant(1):
-            return refined_reciprocal(
-                value.args[1], apply(LlvmOp.ESTIMATE_RECIPROCAL, value.args[1])
-            )
         inline = self._functions.get(value.op)
         return inline(value.args[0]) if inline else None
+
+    def _without_the_divider(self, value: Value) -> Value:
+        x = value.args[-1]
+        if value.op is Op.ROOT:
+            return self.root_and_inverse(x)[0]
+        if x.op is Op.ROOT and x in self._refined:
+            return value.args[0] * self.root_and_inverse(x.args[0])[1]
+        return refined_reciprocal(x, apply(LlvmOp.ESTIMATE_RECIPROCAL, x))
 
     def exp(self, x: Value) -> Value:
         x = _clamp(x, -750, 712) if self._double else _clamp(x, -106, 90)
@@ -132,20 +148,28 @@ class InlineMaths:
         plain[0] -= 31 * math.log(2) / 2
         return polynomial(m, plain) + n * (math.log(2) / 2)
 
-    def inverse_root(self, x: Value) -> Value:
-        """From the processor's 14-bit estimate, by the series of (1 - e)^-½."""
-        estimate = apply(LlvmOp.ESTIMATE_INVERSE_ROOT, x)
-        e = 1 - x * estimate * estimate
-        return estimate + estimate * e * polynomial(
-            e, [1 / 2, 3 / 8, 5 / 16][: 3 if self._double else 1]
-        )
+    def root_and_inverse(self, x: Value) -> tuple[Value, Value]:
+        """From an estimate of 1/√x to 14 bits, by the series of (1 - e)^-½."""
+        inverse = apply(LlvmOp.ESTIMATE_INVERSE_ROOT, x) if self._avx512 else self._estimate(x)
+        root = x * inverse
+        e = 1 - root * inverse
+        correction = e * polynomial(e, [1 / 2, 3 / 8, 5 / 16][: 3 if self._double else 1])
+        return root + root * correction, inverse + inverse * correction
+
+    def _estimate(self, x: Value) -> Value:
+        """1/√x. Halving and negating the bits does that to the exponent, and nearly to the rest."""
+        offset = constant(3 * self._pattern(1) // 2, Kind.BITS)
+        rough = _real(offset - (_bits(x) >> 1))
+        return rough * polynomial(x * rough * rough, _ROUGH_TO_ESTIMATE)
 
     def log(self, x: Value) -> Value:
-        subnormal = x < float(np.finfo(self._type).smallest_normal)
+        smallest = float(np.finfo(self._type).smallest_normal)
+        subnormal = x < smallest
         boost = select(subnormal, 60, 0)
         finite = self._log_of_normal(select(subnormal, x * 2.0**60, x), boost)
         special = select(x < 0, math.nan, select(x <= 0, -math.inf, x))
-        return select((x > 0) & (x < math.inf), finite, special)
+        anywhere = select((x > 0) & (x < math.inf), finite, special)
+        return rarely(subnormal | ~(x < math.inf), anywhere, self._log_of_normal(x))
 
     def _doublings_and_rest(self, x: Value) -> tuple[Value, Value]:
         """x = 2ⁿ m, with m in [√½, √2)."""

@@ -8,6 +8,8 @@ class LlvmOp(StrEnum):
     WIDEN = auto()
     LIBRARY = auto()
     RARELY = auto()
+    BY_TURNS = auto()  # one way in a loop's odd turns, and another in its even ones
+    BY_DIVIDER = auto()
     # AVX-512 has these four.
     ESTIMATE_RECIPROCAL = auto()
     ESTIMATE_INVERSE_ROOT = auto()

@@ -1,8 +1,9 @@
 """A program as LLVM IR. A vector of walkers stays in registers until an extra stage is due."""
 
-from gpuvmc.executors.llvm.builder import Builder, Target
+from gpuvmc.executors.llvm.builder import Builder
 from gpuvmc.executors.llvm.instructions import Instructions, Names
 from gpuvmc.executors.llvm.statements import Statements
+from gpuvmc.executors.llvm.target import Target
 from gpuvmc.graph.program import Program, Stage
 from gpuvmc.graph.value import Kind, Value
 
@@ -64,7 +65,7 @@ class _Renderer:
     def _look_up_points(self) -> None:
         """Gathering is slow, so the table's values stay on the stack until the points change."""
         ir = self._ir
-        lanes, real, flags = ir.lanes, ir.scalars[Kind.REAL], ir.type(Kind.FLAG)
+        lanes, real, flags = ir.lanes, ir.scalars[Kind.REAL], ir.conditions
         reals, words = ir.type(Kind.REAL), ir.type(Kind.WORD)
         ir.stack += [
             f"%known = alloca {words}",

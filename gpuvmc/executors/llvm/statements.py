@@ -6,6 +6,7 @@ close together and stay in the cache.
 
 from collections.abc import Iterator
 from itertools import groupby
+from typing import cast
 
 from gpuvmc.executors.llvm.builder import Builder
 from gpuvmc.executors.llvm.instructions import Instructions, Names
@@ -16,26 +17,19 @@ from gpuvmc.graph.statements import Block, Load, Loop, Statement, Store
 from gpuvmc.graph.value import Kind, Value
 
 
-def workspace_slots(program: Program) -> tuple[dict[Value, int], int]:
-    """Where each array starts, and the length of them all, in vectors."""
-    slots, length = dict(program.scratch_slots), program.scratch_length
-    for row in program.rows:
-        slots[row], length = length, length + row.length
-    return slots, length
-
-
 class Statements:
     def __init__(self, ir: Builder, instructions: Instructions, program: Program) -> None:
         self._ir, self._instructions = ir, instructions
-        self._slots = workspace_slots(program)[0] | program.shared_slots
+        self._slots = program.workspace_slots | program.shared_slots
 
-    def write(self, block: Block, names: Names) -> None:
-        for _, items in groupby(block, key=lambda item: isinstance(item, Value)):
-            run = list(items)
-            self._instructions.write([item for item in run if isinstance(item, Value)], names)
-            for item in run:
-                if not isinstance(item, Value):
-                    self._statement(item, names)
+    def write(self, block: Block, names: Names, turn: Value | None = None) -> None:
+        with self._instructions.maths.within(block, turn):
+            for are_values, items in groupby(block, key=lambda item: isinstance(item, Value)):
+                if are_values:
+                    self._instructions.write(cast(list[Value], list(items)), names)
+                else:
+                    for item in items:
+                        self._statement(cast(Statement, item), names)
 
     def element(self, array: Value, index: str) -> str:
         ir, reals = self._ir, self._ir.type(Kind.REAL)
@@ -86,14 +80,12 @@ class Statements:
     def _loop(self, loop: Loop, names: Names) -> None:
         operands = [self._instructions.operand(operand, names) for operand in loop.operands]
         ir, label, before = self._ir, f"loop{len(self._ir.lines)}", self._ir.block
-        stop, skipped = operands[0], operands[1 : 1 + len(loop.skipped)]
+        start, stop, *skipped = operands[: 2 + len(loop.skipped)]
         names[loop.index] = index = f"%{label}.k"
         ir.jump(label)
-        ir.lines.append(
-            f"{index} = phi i64 [{loop.start}, %{before}], [{index}.next, %{label}.next]"
-        )
+        ir.lines.append(f"{index} = phi i64 [{start}, %{before}], [{index}.next, %{label}.next]")
         for k, (carry, first) in enumerate(
-            zip(loop.carried, operands[1 + len(skipped) :], strict=True)
+            zip(loop.carried, operands[2 + len(skipped) :], strict=True)
         ):
             names[carry.current] = names[carry.final] = name = f"%{label}.c{k}"
             sources = f"[{first}, %{before}], [{name}.next, %{label}.next]"
@@ -106,8 +98,7 @@ class Statements:
                 ir.emit(f"icmp eq i64 {index}, {other}"), f"{label}.next", f"{label}.{k + 1}"
             )
         ir.start(f"{label}.{len(skipped)}")
-        with self._instructions.maths.in_a_loop():
-            self.write(loop.body, within := dict(names))
+        self.write(loop.body, within := dict(names), loop.index)
         updated = [self._instructions.operand(carry.updated, within) for carry in loop.carried]
         last = ir.block
         ir.jump(f"{label}.next")
