@@ -19,7 +19,7 @@ from bench.programs import (
     race,
     timed,
 )
-from gpuvmc.executors.choice import gpu_executor
+from gpuvmc.executors.cuda.choice import gpu_executor
 
 SYSTEMS = [("quantum-dot", 2), ("helium", 2), ("oscillator", 1)]
 FUSED = Contestant("gpuvmc, fused", "gpuvmc", 2**20, options={"warmup": 40})

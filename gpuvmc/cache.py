@@ -4,6 +4,7 @@ An entry holds only what a run would work out again to the same bits. So anythin
 here counts as a miss, and is never an error.
 """
 
+import functools
 import hashlib
 import os
 import re
@@ -11,7 +12,8 @@ import stat
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
+from itertools import takewhile
 
 import numpy as np
 
@@ -22,6 +24,7 @@ MOST_BYTES, MOST_ENTRIES = 2**27, 2000
 LARGEST_ENTRY = MOST_BYTES // 8
 
 _DIGEST_BYTES = 32
+_OF_A_PROCESSOR = ("vendor_id", "cpu family", "model", "stepping", "flags", "Features", "CPU ")
 _OWN_FILE = re.compile(r"[0-9a-f]{64}\.gpuvmc(\.\d+)*")  # the folder may hold the user's too
 
 
@@ -47,14 +50,14 @@ class Entry:
 
     def read(self) -> bytes | None:
         with suppress(OSError):
-            if self._folder and is_private(os.stat(self._folder)):
+            if self._folder and _is_private(os.stat(self._folder)):
                 return self._verified()
         return None
 
     def _verified(self) -> bytes | None:
         with open(self._path, "rb", opener=_without_waiting) as file:
             status = os.fstat(file.fileno())
-            if not (is_private(status) and stat.S_ISREG(status.st_mode)):
+            if not (_is_private(status) and stat.S_ISREG(status.st_mode)):
                 return None
             checksum, content = file.read(_DIGEST_BYTES), file.read(LARGEST_ENTRY)
         with suppress(OSError):
@@ -70,7 +73,7 @@ class Entry:
         try:
             with suppress(OSError):
                 os.makedirs(self._folder, 0o700, exist_ok=True)
-                if is_private(os.stat(self._folder)):
+                if _is_private(os.stat(self._folder)):
                     with open(draft, "xb", opener=_without_waiting) as file:
                         file.write(_digest(self._name + content) + content)
                     os.replace(draft, self._path)
@@ -80,12 +83,47 @@ class Entry:
                 os.unlink(draft)
 
 
-def is_private(status: os.stat_result) -> bool:
+@contextmanager
+def switched_off() -> Iterator[None]:
+    before = os.environ.get(OFF_VARIABLE)
+    os.environ[OFF_VARIABLE] = "1"
+    try:
+        yield
+    finally:
+        os.environ[OFF_VARIABLE] = before or ""
+
+
+def description() -> str:
+    if (place := folder()) is None:
+        return "switched off"
+    try:
+        if not _is_private(os.stat(place)):
+            return f"{place} is not used, since others own it or may write to it"
+        sizes = [status.st_size for _, status in _entries_in(place)]
+    except OSError:
+        sizes = []
+    used = f"{sum(sizes) / 2**20:.1f} of {MOST_BYTES // 2**20} MiB"
+    return f"{place}, {len(sizes):,} of {MOST_ENTRIES:,} entries, {used}"
+
+
+@functools.cache
+def hardware_identity() -> list[str]:
+    """Linux's word on the processor, and NumPy's, which differs from it under an emulator."""
+    core = sys.modules.get("numpy._core._multiarray_umath")
+    words = [name for name, has in getattr(core, "__cpu_features__", {}).items() if has]
+    with suppress(OSError), open("/proc/cpuinfo", encoding="ascii", errors="replace") as lines:
+        words += [own for own in takewhile(str.strip, lines) if own.startswith(_OF_A_PROCESSOR)]
+    with suppress(AttributeError, OSError, ValueError):
+        words.append(os.confstr("CS_GNU_LIBC_VERSION") or "")  # its maths may round differently
+    return words
+
+
+def _is_private(status: os.stat_result) -> bool:
     """Entries hold machine code, so nobody else may be able to change them."""
     return os.name == "nt" or (status.st_uid == os.geteuid() and not status.st_mode & 0o022)
 
 
-def entries_in(place: str) -> list[tuple[str, os.stat_result]]:
+def _entries_in(place: str) -> list[tuple[str, os.stat_result]]:
     """The one that was used last comes first."""
     found = []
     for name in filter(_OWN_FILE.fullmatch, os.listdir(place)):
@@ -96,7 +134,7 @@ def entries_in(place: str) -> list[tuple[str, os.stat_result]]:
 
 def _trim(place: str) -> None:
     size = 0
-    for count, (path, status) in enumerate(entries_in(place), 1):
+    for count, (path, status) in enumerate(_entries_in(place), 1):
         size += status.st_size
         if size > MOST_BYTES or count > MOST_ENTRIES:
             with suppress(OSError):

@@ -12,7 +12,7 @@ from gpuvmc.sampling.samplers import SAMPLERS
 from gpuvmc.systems.values import is_finite_number, read_number
 
 CHOICES = {
-    "sampler": tuple(SAMPLERS),
+    "sampler": ("auto", *SAMPLERS),
     "moves": ("auto", "all", "particle"),
     "densities": ("auto", "all", "none"),
     "backend": ("auto", "numpy", "cupy"),
@@ -64,7 +64,7 @@ class Settings:
     warmup: int | None = None
     target_error: float | None = None
     max_time: float | None = None
-    sampler: str = "uniform"
+    sampler: str = "auto"
     moves: str = "auto"
     step_size: float | None = None
     target_acceptance: float | None = None
@@ -133,6 +133,19 @@ def chosen_moves(
     needs_own_steps = species > 1 and method not in _DIFFUSING
     are_many = particles > _MOST_MOVED_TOGETHER
     return "particle" if are_many or needs_own_steps or fermions else "all"
+
+
+def chosen_sampler(settings: Settings, method: str, particles: int, fermions: bool) -> str:
+    """What `auto` becomes, once the moves are chosen. `python -m bench samplers` is the evidence.
+
+    A drift doubles the cost of a small system's step, and only halves its correlation time. It adds
+    less to a sweep of many particles. A given step size or acceptance is that of a uniform move.
+    """
+    if settings.sampler != "auto":
+        return settings.sampler
+    is_large = settings.moves == "particle" and (particles > _MOST_MOVED_TOGETHER or fermions)
+    is_given = settings.step_size or settings.target_acceptance
+    return "langevin" if is_large and method in ("run", "optimize") and not is_given else "uniform"
 
 
 def flag(option: str) -> str:
@@ -247,7 +260,7 @@ def read_settings(options: Mapping[str, Any], others: Iterable[str] = ()) -> Set
         raise InputError("--checkpoint-every needs a file; add --checkpoint FILE", "checkpoint")
     if settings.device is not None and settings.backend == "numpy":
         raise InputError("--device picks a GPU; leave it out, or use --backend cupy", "device")
-    if SAMPLERS[settings.sampler].move is None:
+    if settings.sampler == "direct":
         for option in tuning + ["moves"] * (settings.moves == "particle"):
             message = f"the direct sampler makes no moves; leave out {flag(option)}"
             raise InputError(message, option)

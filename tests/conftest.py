@@ -1,4 +1,5 @@
 import atexit
+import inspect
 import os
 import shutil
 import tempfile
@@ -14,7 +15,8 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from gpuvmc import BackendError
-from gpuvmc.executors.choice import cpu_executor, gpu_executor
+from gpuvmc.executors.choice import cpu_executor
+from gpuvmc.executors.cuda.choice import gpu_executor
 from gpuvmc.executors.cuda.device import open_gpu
 from tests.support import cupy_stand_in
 from tests.support.tools import need_module, need_program
@@ -41,6 +43,13 @@ def pytest_collection_modifyitems(config, items):
             item.add_marker("cuda")
     if not config.getoption("--full"):
         items[:] = [item for item in items if not item.get_closest_marker("full_only")]
+
+
+@pytest.fixture(autouse=True)
+def no_cache_for_altered_code(request, monkeypatch):
+    """The cache knows the source on disk, and nothing of what a test has patched."""
+    if "monkeypatch" in inspect.signature(request.function).parameters:
+        monkeypatch.setenv("GPUVMC_NO_CACHE", "1")
 
 
 @pytest.fixture

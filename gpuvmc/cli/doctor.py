@@ -6,6 +6,7 @@ from importlib import metadata
 from itertools import product
 
 import gpuvmc
+from gpuvmc import cache
 from gpuvmc.cli.parsing import Parser
 from gpuvmc.errors import BackendError, GpuvmcError
 from gpuvmc.executors.choice import cpu_executor
@@ -36,6 +37,7 @@ def doctor(words: Sequence[str]) -> int:
     memory = Host().free_memory()
     free = f", {memory / 2**30:.1f} GiB free" if memory else ""
     print(f"CPU: {cpu.device.description}, {usable_cores()} usable cores{free}", *notes, sep="\n")
+    print(f"Cache: {cache.description()}")
     kernels = list(dict.fromkeys([cpu.kernel, "array"]))
     places: list[tuple[str, str, int | None]] = [("numpy", kernel, None) for kernel in kernels]
     places += [

@@ -93,7 +93,7 @@ def _tune_process() -> None:
     # No matrix here needs threads, and idle ones would spin on the kernel's cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Looking for garbage among the imports, and again at the exit, is a tenth of a small run.
-    gc.set_threshold(50_000)
+    gc.set_threshold(200_000)
     atexit.register(gc.freeze)
 
 

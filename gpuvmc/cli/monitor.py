@@ -1,6 +1,7 @@
 """Watching a run: the progress bar, notes as they come, and requests to stop."""
 
 import sys
+import time
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, ExitStack
 from typing import Any
@@ -8,6 +9,8 @@ from typing import Any
 from gpuvmc.cli.signals import signals
 from gpuvmc.cli.streams import note
 from gpuvmc.methods.driver import Progress
+
+_SECONDS_BEFORE_A_BAR = 0.2  # a shorter run would spend much of its time importing Rich
 
 
 class Monitor:
@@ -17,6 +20,7 @@ class Monitor:
         self._notes_shown: set[str] = set()
         self._stages_shown = 0
         self._bar: Any = None
+        self._bar_due = time.monotonic() + _SECONDS_BEFORE_A_BAR
         self._exits = ExitStack()
 
     @property
@@ -28,7 +32,7 @@ class Monitor:
         self.show_notes(progress.notes)
         if self.interrupted:
             progress.stop()
-        if sys.stderr.isatty():
+        if sys.stderr.isatty() and (progress.stages or time.monotonic() > self._bar_due):
             self._draw(progress)
 
     def show_notes(self, notes: Sequence[str]) -> None:

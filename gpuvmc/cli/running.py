@@ -4,10 +4,12 @@ import argparse
 import shlex
 import sys
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from functools import partial
 from typing import Any
 
 import gpuvmc
+from gpuvmc import cache
 from gpuvmc.cli.monitor import Monitor
 from gpuvmc.cli.outputs import add_output_options, check_outputs, deliver
 from gpuvmc.cli.parsing import Parser, is_path, read_assignments
@@ -35,14 +37,14 @@ SAMPLING_OPTIONS: OptionGroups = {
         "max_time": ("SECONDS", "stop then, with partial results"),
     },
     "sampling": {
-        "sampler": ("", "how walkers move"),
+        "sampler": ("", "how walkers move; auto is langevin for many particles, or else uniform"),
         "moves": (
             "",
             "move all particles together, or each in turn, as auto does for more than four "
             "or, except in dmc, for several species",
         ),
-        "step_size": ("S", "a fixed step size (default: tuned for each point)"),
-        "target_acceptance": ("A", "the share of accepted moves to tune for (default: 0.5)"),
+        "step_size": ("S", "a fixed step size (default: the best for each point's error bar)"),
+        "target_acceptance": ("A", "tune the step size to this share of accepted moves"),
         "densities": ("", "auto leaves out those that would take much memory"),
         "seed": ("N", "repeats a run (default: a fresh one, which is printed)"),
     },
@@ -253,6 +255,9 @@ def _read(parser: Parser, groups: OptionGroups, words: Sequence[str]) -> argpars
         action=argparse.BooleanOptionalAction,
         help="share the run among the ranks of mpiexec; with --no-mpi, each runs its own",
     )
+    parser.add_argument(
+        "--no-cache", action="store_true", help="compile and probe anew, and keep nothing for later"
+    )
     add_output_options(parser, saves_systems=parser.prog.split()[-1] in ("solve", "resume"))
     arguments = parser.read(words)
     if arguments.mpi is None and (ranks := launched_as()[1]) > 1:
@@ -290,7 +295,7 @@ def _watch(
                 arguments, inputs, may_move=bool({"time", "file"} & vars(arguments).keys())
             )
     with monitor.signals_caught():
-        with monitor.bar_shown():
+        with monitor.bar_shown(), cache.switched_off() if arguments.no_cache else nullcontext():
             result = start(progress=monitor, mpi=arguments.mpi)
         if communicator.rank > 0:
             return 0

@@ -8,8 +8,9 @@ import numpy as np
 from gpuvmc.arrays import Flags, Floats
 from gpuvmc.ensemble.blocks import Blocks, Snapshots, add_up
 from gpuvmc.ensemble.job import Job
-from gpuvmc.ensemble.pilots import Landing, acceptances, too_faulty, tuned_steps
+from gpuvmc.ensemble.landing import Landing
 from gpuvmc.ensemble.spawning import new_walkers
+from gpuvmc.ensemble.tuning import acceptances, target_acceptances, too_faulty, tuned_steps
 from gpuvmc.ensemble.walkers import Layout, Walkers
 from gpuvmc.graph.interpreter import Array
 from gpuvmc.graph.program import Program
@@ -132,9 +133,8 @@ class Followers:
         faulty = too_faulty(faults, steps * sizes.sum()) | ~np.isfinite(squares)
         if self._walk.sampler.move and not (job.settings.step_size or self._walk.guide):
             acceptance = acceptances(self._walk, np.array(accepted))
-            tuned = tuned_steps(
-                tuning.step_size, acceptance, self._walk, job.settings, self._grid.sides
-            )
+            target = target_acceptances(self._walk, job.settings)
+            tuned = tuned_steps(tuning.step_size, acceptance, target, self._walk, self._grid.sides)
             tuning.step_size = np.where(faulty, tuning.step_size, tuned)
         tuning.energy = np.where(faulty, tuning.energy, energy)
         by_superchain = {

@@ -1,7 +1,8 @@
 """What every part of one run shares: its settings, kernels, clock and notes."""
 
-import secrets
+import os
 from collections.abc import Iterable, Mapping
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 
@@ -31,7 +32,7 @@ class Job:
         """`batch` is the number of walkers at all points together."""
         self.communicator, self.pacer = communicator, Pacer(settings, communicator)
         self.seed = communicator.from_first(
-            secrets.randbits(53) if settings.seed is None else settings.seed
+            int.from_bytes(os.urandom(7)) >> 3 if settings.seed is None else settings.seed
         )
         self.settings = replace(settings, seed=self.seed)
         self.notes: list[str] = []
@@ -42,6 +43,12 @@ class Job:
     @property
     def executor(self) -> Executor:
         return self.kernels.executor
+
+    def with_seed(self, seed: int) -> "Job":
+        """For work that is the same in every run. It shares this one's clock and kernels."""
+        other = copy(self)
+        other.seed = seed
+        return other
 
     def fall_back(self, reason: InputError) -> None:
         self.kernels = Kernels(self._placement.fall_back(reason))

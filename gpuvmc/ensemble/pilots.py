@@ -6,28 +6,27 @@ superchains, and their scatter is a true error bar however short the run is.
 
 from copy import deepcopy
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from gpuvmc.arrays import Flags, Floats, Ints
 from gpuvmc.ensemble.blocks import Blocks, add_up
 from gpuvmc.ensemble.effort import Effort
 from gpuvmc.ensemble.job import Job
-from gpuvmc.ensemble.locating import known_places, locate_psi
+from gpuvmc.ensemble.landing import Landing
+from gpuvmc.ensemble.locating import Finding, known_places, locate_psi
+from gpuvmc.ensemble.probing import probe
 from gpuvmc.ensemble.spawning import new_walkers
 from gpuvmc.ensemble.survey import Survey
+from gpuvmc.ensemble.tuning import acceptances, target_acceptances, too_faulty, tuned_steps
 from gpuvmc.ensemble.walkers import Layout
 from gpuvmc.graph.program import Program
-from gpuvmc.options import Settings
 from gpuvmc.sampling import vmc
 from gpuvmc.sampling.configuration import LOG_PSI
 from gpuvmc.sampling.guide import STRENGTH
 from gpuvmc.sampling.walk import FAULTS, Walk
 from gpuvmc.statistics.estimates import is_constant
 from gpuvmc.systems.grid import Grid
-from gpuvmc.systems.probes.cloud import Cloud
 from gpuvmc.systems.probes.tails import escapes
 
 _STREAM = "scouts"  # seeds the random numbers, so another word would change every result
@@ -41,36 +40,32 @@ _COSTLIEST_WINDOW = 3e11  # operations, unless it has at most 1,024 steps
 _CORRELATION_TIMES = 12  # in a window that counts as settled: about 24 e-foldings
 
 
-class Landing(NamedTuple):
-    """Where the pilots ended."""
-
-    survey: Survey
-    rows: dict[str, Floats]  # by (…, point, pilot)
-    cloud: Cloud
-
-
-def run_pilots(
-    job: Job,
-    grid: Grid,
-    walk: Walk,
-    program: Program,
-    walkers: int,
-    starts: Floats | None = None,
-    probes: bool = True,
+def survey_by_pilots(
+    job: Job, grid: Grid, walk: Walk, program: Program, pilots: int
 ) -> Blocks[Landing]:
-    """For a run that will have so many walkers at each point. `starts` are samples of a like ψ."""
+    found = yield from locate_psi(job, grid, walk, pilots)
+    landing = yield from _settled(job, grid, walk, program, found)
+    probe(landing.survey, landing.cloud, job.settings.precision)
+    return landing
+
+
+def pilots_from(
+    job: Job, grid: Grid, walk: Walk, program: Program, walkers: int, starts: Floats | None
+) -> Blocks[Landing]:
+    """Without the probes. `starts` are samples of a like ψ, if there are any."""
     job.pacer.begin("finding ψ")
     pilots = Effort.of(walk).pilots(walkers)
     if starts is None:
         found = yield from locate_psi(job, grid, walk, pilots)
     else:
         found = known_places(job, grid, starts, pilots)
+    return (yield from _settled(job, grid, walk, program, found))
+
+
+def _settled(job: Job, grid: Grid, walk: Walk, program: Program, found: Finding) -> Blocks[Landing]:
     survey = Survey.blank(len(grid), len(walk.kinds))
     survey.failure[:], survey.step_size[:] = found.failure, found.reach / 2
-    landing = yield from _Pilots(job, grid, walk, program, survey, found.positions).run()
-    if probes:
-        survey.probe(landing.cloud, job.settings.precision)
-    return landing
+    return _Pilots(job, grid, walk, program, survey, found.positions).run()
 
 
 def rerun_pilots(
@@ -83,33 +78,6 @@ def rerun_pilots(
     landing = yield from _Pilots(job, grid, walk, program, survey, starts).run()
     survey.one_sign = old.one_sign
     return landing._replace(cloud=first.cloud)
-
-
-def too_faulty(share: Floats, samples: ArrayLike) -> Flags:
-    """A few faults are let pass, since rounding alone can put a walker on a singularity."""
-    return np.asarray(share > np.maximum(1e-6, 2 / np.asarray(samples)))
-
-
-def acceptances(walk: Walk, accepted: Floats) -> Floats:
-    """By (kind of move, point), from the moves that were accepted in a step."""
-    return np.asarray(accepted / [[kind.per_step] for kind in walk.kinds])
-
-
-def _targets(walk: Walk, settings: Settings) -> Floats:
-    return np.array([[settings.target_acceptance or k.sampler.acceptance] for k in walk.kinds])
-
-
-def tuned_steps(
-    step_sizes: Floats, acceptance: Floats, walk: Walk, settings: Settings, sides: Floats
-) -> Floats:
-    """By (kind of move, point). The acceptance falls about exponentially with the step size.
-
-    A gas may accept nearly every move, but one of half the box already reaches everywhere.
-    """
-    ratio = np.log(_targets(walk, settings)) / np.log(np.clip(acceptance, 1e-9, 1 - 1e-6))
-    gains = [[kind.sampler.tuning_gain] for kind in walk.kinds]
-    tuned = step_sizes * np.clip(ratio**gains, 0.25, 4)
-    return np.asarray(np.minimum(tuned, sides.max(axis=1) / 2))
 
 
 @dataclass(frozen=True)
@@ -180,7 +148,8 @@ class _Pilots:
 
     def _retuned(self, points: Ints, window: _Window) -> Floats:
         step_sizes, sides = self.survey.step_size[:, points], self._grid.sides[points]
-        return tuned_steps(step_sizes, window.acceptance, self._walk, self._job.settings, sides)
+        target = target_acceptances(self._walk, self._job.settings)
+        return tuned_steps(step_sizes, window.acceptance, target, self._walk, sides)
 
     def _settle(self) -> Blocks[None]:
         """Run ever longer windows, until one is many correlation times long and shows no drift."""
@@ -211,7 +180,7 @@ class _Pilots:
             survey.energy[points], survey.variance[points] = energy, window.variance[0]
             survey.energy_tau[points], survey.tau[points] = taus[0], taus.max(axis=0)
             retuned = self._retuned(points, window)
-            missed = np.abs(window.acceptance - _targets(walk, settings))
+            missed = np.abs(window.acceptance - target_acceptances(walk, settings))
             missed[retuned == survey.step_size[:, points]] = 0
             mistuned = (
                 tunable

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from gpuvmc.ensemble.communicator import Communicator
 from gpuvmc.errors import BackendError, InputError
 from gpuvmc.executors.base import Executor
-from gpuvmc.executors.choice import SMALLEST_GPU_BATCH, cpu_executor, gpu_executor, gpu_for
+from gpuvmc.executors.choice import SMALLEST_GPU_BATCH, cpu_executor
 from gpuvmc.options import Settings
 
 
@@ -22,6 +22,8 @@ class Placement:
         settings, device = self.settings, self.settings.device
         if not self._needs_gpu and (settings.backend == "numpy" or batch < SMALLEST_GPU_BATCH):
             return self._cpu()
+        from gpuvmc.executors.cuda.choice import gpu_executor, gpu_for
+
         fault = None
         try:
             number = gpu_for(self.communicator.local_rank) if device is None else device

@@ -1,5 +1,6 @@
 """What every executor offers, and the storage that its kernels work on."""
 
+import hashlib
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from contextlib import AbstractContextManager, nullcontext
@@ -9,6 +10,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from gpuvmc.cache import hardware_identity
 from gpuvmc.graph.interpreter import Array, dtype_of
 from gpuvmc.graph.program import Program
 from gpuvmc.graph.value import Kind, Value
@@ -106,6 +108,13 @@ class Executor(ABC):
 
     @abstractmethod
     def compile(self, program: Program) -> Kernel: ...
+
+    @property
+    def identity(self) -> bytes:
+        """A digest of all that the bits of its results depend on."""
+        device, cupy = self.device, getattr(self.device.xp, "__version__", "")
+        own = (self.kernel, self.precision, device.backend, device.description, cupy)
+        return hashlib.blake2b(repr((own, self.libraries, hardware_identity())).encode()).digest()
 
     def dtype(self, kind: Kind) -> np.dtype[Any]:
         return dtype_of(kind, self.precision)

@@ -12,7 +12,6 @@ from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial import chebyshev
 
 from gpuvmc.arrays import Floats
 from gpuvmc.formula.box import Shape
@@ -107,7 +106,7 @@ def cheapest_fit(data: EwaldData) -> Fit:
 
 @lru_cache(maxsize=64)
 def _on_the_nodes(shape: Shape) -> tuple[list[Floats], Floats]:
-    axes = [side * np.sqrt((chebyshev.chebpts1(_NODES) + 1) / 8) for side in shape]
+    axes = [side * np.sqrt((np.polynomial.chebyshev.chebpts1(_NODES) + 1) / 8) for side in shape]
     return axes, periodic_coulomb(axes, shape)
 
 
@@ -115,25 +114,26 @@ def _polynomial(shape: Shape, images: list[Image], tolerance: float) -> Floats |
     """The fewest of Chebyshev's terms that meet the tolerance, as plain powers."""
     axes, potential = _on_the_nodes(shape)
     rest = potential - sum(1 / r for r in distances_to(images, axes, shape))
-    analysis = _terms_at(chebyshev.chebpts1(_NODES)).T * (2 / _NODES)
+    analysis = _terms_at(np.polynomial.chebyshev.chebpts1(_NODES)).T * (2 / _NODES)
     analysis[0] /= 2
     series, allowed = along_each_axis([analysis] * 3, rest), tolerance / math.prod(shape) ** (1 / 3)
     if max(np.abs(np.take(series, -1, axis)).sum() for axis in range(3)) > allowed / 4:
         return None
-    with_corners = [_terms_at(chebyshev.chebpts2(_NODES + 1))] * 3
+    with_corners = [_terms_at(np.polynomial.chebyshev.chebpts2(_NODES + 1))] * 3
     sizes, least = np.abs(series), allowed
     if shape == _CUBE:  # rounding must not drop one of a symmetric set
         sizes = sizes[tuple(np.sort(np.indices(series.shape), axis=0))]
     while np.abs(along_each_axis(with_corners, series * (sizes < least))).max() > 0.75 * allowed:
         least /= 1.5
     as_powers = [
-        np.pad(chebyshev.cheb2poly([0] * n + [1]), (0, _NODES - 1 - n)) for n in range(_NODES)
+        np.pad(np.polynomial.chebyshev.cheb2poly([0] * n + [1]), (0, _NODES - 1 - n))
+        for n in range(_NODES)
     ]
     return along_each_axis([np.transpose(as_powers)] * 3, series * (sizes >= least))
 
 
 def _terms_at(places: Floats) -> Floats:
-    return np.asarray(chebyshev.chebvander(places, _NODES - 1), np.float64)
+    return np.asarray(np.polynomial.chebyshev.chebvander(places, _NODES - 1), np.float64)
 
 
 def _in_symmetric_sums(powers: Floats) -> Floats:

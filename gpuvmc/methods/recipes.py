@@ -14,13 +14,12 @@ from gpuvmc.methods.driver import Recipe
 from gpuvmc.methods.migration import migrated
 from gpuvmc.methods.schedule import Schedule, final_schedule
 from gpuvmc.methods.sweep import Sweep
-from gpuvmc.options import Settings, chosen_moves, flag, read_settings
+from gpuvmc.options import Settings, chosen_moves, chosen_sampler, flag, read_settings
 from gpuvmc.results.checkpoint import CHECKPOINT_VERSION, state_from
 from gpuvmc.results.data import given_grid
 from gpuvmc.results.npz import damage_to, reading, result_from
 from gpuvmc.results.result import FilePath
 from gpuvmc.sampling.direct import treats_particles_alike
-from gpuvmc.sampling.samplers import SAMPLERS
 from gpuvmc.sampling.walk import Walk
 from gpuvmc.systems.grid import Grid
 from gpuvmc.systems.independence import refuse_dependent_orbitals
@@ -53,7 +52,7 @@ def _prepared(
     if model.matrices and settings.precision == "float32":
         cause = "float32 has too few digits for the inverse of a Slater matrix near its nodes"
         raise InputError(f"{cause}; leave out --precision", "precision")
-    if SAMPLERS[settings.sampler].move is not None:
+    if settings.sampler != "direct":
         moves = chosen_moves(
             settings.moves, method, model.particles, len(model.species), model.has_fermions
         )
@@ -61,7 +60,9 @@ def _prepared(
         moves = "all"
         if not treats_particles_alike(model) and model.particles <= MOST_WRITTEN_OUT:
             grid = Grid(rewritten(grid.system, written_out=True), grid.values)
-    return grid, replace(settings, moves=moves), Walk.of(grid, settings.sampler, moves)
+    settings = replace(settings, moves=moves)
+    sampler = chosen_sampler(settings, method, model.particles, model.has_fermions)
+    return grid, replace(settings, sampler=sampler), Walk.of(grid, sampler, moves)
 
 
 def sweep_recipe(grid: Grid, options: Mapping[str, Any]) -> Recipe:

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from gpuvmc.arrays import Flags, Floats
-from gpuvmc.ensemble.pilots import too_faulty
 from gpuvmc.ensemble.record import Record
 from gpuvmc.ensemble.survey import Survey
+from gpuvmc.ensemble.tuning import too_faulty
 from gpuvmc.ensemble.walkers import Layout
 from gpuvmc.options import Settings
 from gpuvmc.results.result import Estimate, Result
@@ -19,7 +19,7 @@ from gpuvmc.sampling.vmc import shift_setting
 from gpuvmc.statistics.estimates import Cells, floored, is_constant, only_where
 from gpuvmc.statistics.warnings import FAILURES, warnings_where
 from gpuvmc.systems.grid import Grid
-from gpuvmc.systems.probes.rare import is_missed, with_slight_miss
+from gpuvmc.systems.probes.chances import is_missed, with_slight_miss
 
 _FEWEST_INDEPENDENT_SAMPLES = 200
 _HIGHEST_R_HAT = 1.05

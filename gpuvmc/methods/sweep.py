@@ -9,12 +9,14 @@ from gpuvmc.arrays import Floats, Ints, middle
 from gpuvmc.ensemble import densities
 from gpuvmc.ensemble.blocks import Block, Blocks
 from gpuvmc.ensemble.effort import Effort
-from gpuvmc.ensemble.estimators import choose_estimators, estimator_names, estimator_notes
+from gpuvmc.ensemble.estimators import causes_for_another, estimator_names, estimator_notes
+from gpuvmc.ensemble.findings import run_pilots
 from gpuvmc.ensemble.job import Job
+from gpuvmc.ensemble.landing import Landing
 from gpuvmc.ensemble.memory import Overhead, check_memory
-from gpuvmc.ensemble.pilots import Landing, rerun_pilots, run_pilots
 from gpuvmc.ensemble.record import Record
 from gpuvmc.ensemble.spawning import new_walkers, restored_walkers
+from gpuvmc.ensemble.step_choice import choose_steps
 from gpuvmc.ensemble.survey import Survey
 from gpuvmc.ensemble.walkers import Layout, Walkers
 from gpuvmc.graph.interpreter import Array
@@ -30,6 +32,7 @@ from gpuvmc.sampling.tallies import FIRST_SLOT
 from gpuvmc.sampling.walk import Walk
 from gpuvmc.statistics.series import time_bins
 from gpuvmc.systems.grid import Grid
+from gpuvmc.systems.probes.cloud import Cloud
 
 _CUBE_PERIOD = 4  # a cube has so many cells that it needs nearly every independent sample
 _GROUPS_IN_A_BOX = 32  # of walkers, tallied apart; their scatter is the error of g(r) and S(k)
@@ -116,15 +119,22 @@ class Sweep(Method):
         )
         survey, pilots, cloud = first
         if self._judges_binding:
-            survey.try_fragments(cloud)
+            from gpuvmc.ensemble.probing import try_fragments
+
+            try_fragments(survey, cloud)
         if self._schedule_for:
-            choose_estimators(survey, cloud, self.schedule.samples(survey), job.settings.precision)
+            self._choose_estimators(survey, cloud)
         self._adapt_to(survey)
         if survey.special:
+            from gpuvmc.ensemble.pilots import rerun_pilots
+
             landing = yield from rerun_pilots(
                 job, grid, self.walk, self.program, self._layout.walkers, first
             )
             survey, pilots, _ = landing
+        if self._schedule_for:
+            samples = self.schedule.samples(survey)
+            yield from choose_steps(job, grid, self.walk, self.program, landing, samples)
         self.landing, self.survey, self._fitted = first, survey, self._fit(landing)
         points = np.flatnonzero(survey.failure == "")
         if not len(points):
@@ -142,6 +152,13 @@ class Sweep(Method):
             self._walkers.batch.counts = densities.new_counts(
                 job, self._histograms, len(grid), spare, self._groups
             )
+
+    def _choose_estimators(self, survey: Survey, cloud: Cloud) -> None:
+        samples = self.schedule.samples(survey)
+        if np.any([*(causes := causes_for_another(survey, cloud, samples)).values()]):
+            from gpuvmc.ensemble.adopting import choose_estimators
+
+            choose_estimators(survey, cloud, causes, samples, self.job.settings.precision)
 
     def _fit(self, landing: Landing) -> dict[str, Floats]:
         survey, pilots, cloud = landing

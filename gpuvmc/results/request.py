@@ -1,13 +1,14 @@
 """What would have to be asked for to get a result again."""
 
 import shlex
+from dataclasses import replace
 from decimal import Decimal
 from itertools import pairwise
 from typing import Any
 
 from gpuvmc.arrays import Floats
 from gpuvmc.molecules.formats import format_of
-from gpuvmc.options import OPTIONS, chosen_moves, flag
+from gpuvmc.options import MOVE_OPTIONS, OPTIONS, Settings, chosen_moves, chosen_sampler, flag
 from gpuvmc.results.data import ResultData, given_grid
 from gpuvmc.results.numbers import exactly
 from gpuvmc.systems.system import System, built_in_systems, description_of, molecules_of
@@ -39,6 +40,10 @@ def arguments_of(result: ResultData) -> tuple[dict[str, str], dict[str, str]]:
     automatic = chosen_moves(
         "auto", metadata["method"], result.particles, len(result.species), fermions
     )
+    moves = {key: metadata["settings"].get(key) for key in ("moves", *MOVE_OPTIONS)}
+    unsaid = replace(Settings(**moves), sampler="auto")
+    if moves["sampler"] == chosen_sampler(unsaid, metadata["method"], result.particles, fermions):
+        del options["sampler"]
     if options.get("moves") == automatic or options.get("sampler") == "direct":
         options.pop("moves", None)
     return values, options

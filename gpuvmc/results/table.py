@@ -231,7 +231,7 @@ def _minimum_lines(result: ResultData, fitted: Sequence[Minimum]) -> list[str]:
 
 
 def _forward_lines(result: ResultData) -> list[str]:
-    times = np.unique(result.forward_time[np.isfinite(result.forward_time)])
+    times = np.sort(result.forward_time[np.isfinite(result.forward_time)])
     if not len(times) or result.time_steps is None:
         return []
     span = " to ".join(dict.fromkeys(f"{time:.4g}" for time in times[[0, -1]]))

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from gpuvmc.arrays import Flags, Floats
+from gpuvmc.arrays import Flags, Floats, scattered
 from gpuvmc.dag import in_order
 from gpuvmc.formula.expr import ZERO, Expr, names_in, terms_of, weighted_sum
 from gpuvmc.formula.orders import Orders
@@ -85,9 +85,9 @@ def _has_a_distant_well(
 def _shift_changes_nothing(
     model: Model, formulas: list[Expr], values: Mapping[str, Floats], points: int, sizes: Floats
 ) -> Flags:
-    random, size = np.random.default_rng(0), np.repeat(sizes, _PLACES_PER_SIZE)[:, None, None]
-    places = size * random.uniform(-1, 1, (len(size), model.particles, model.dimensions))
-    shifted = places + size * random.uniform(-1, 1, (len(size), 1, model.dimensions))
+    size = np.repeat(sizes, _PLACES_PER_SIZE)[:, None, None]
+    vectors = size * scattered(len(size), 1 + model.particles, model.dimensions)
+    places, shifted = vectors[:, 1:], vectors[:, 1:] + vectors[:, :1]
     both = np.broadcast_to(np.array([places, shifted])[:, None], (2, points, *places.shape))
     before, after = np.array(evaluate(model, formulas, both, values)).swapaxes(0, 1)
     with np.errstate(all="ignore"):

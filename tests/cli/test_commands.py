@@ -160,6 +160,7 @@ def test_a_terminal_gets_a_progress_bar(cli, monkeypatch):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     monkeypatch.setenv("TERM", "xterm")
     monkeypatch.setattr("gpuvmc.ensemble.pacer._REPORT_SECONDS", 0)
+    monkeypatch.setattr("gpuvmc.cli.monitor._SECONDS_BEFORE_A_BAR", -1)
     outcome = cli("run hydrogen --walkers 1000 --steps 3000")
     assert "sampling" in outcome.err and "samples/s" in outcome.err and "s left" in outcome.err
     assert "\x1b" not in outcome.out

@@ -23,6 +23,7 @@ sys.exit(main())
 STUCK = """
 import ctypes, os, sys
 import gpuvmc.cli.signals
+os.environ["GPUVMC_NO_CACHE"] = "1"
 gpuvmc.cli.signals._ECHO_SECONDS = gpuvmc.cli.signals._PATIENCE_SECONDS = 0
 def stuck(*_):
     c, mutex = ctypes.CDLL(None), ctypes.create_string_buffer(256)
@@ -36,7 +37,7 @@ def stuck(*_):
 @pytest.mark.parametrize(
     ("moment", "drafts"),
     [
-        ("import llvmlite.binding as b; b.ExecutionEngine.finalize_object = stuck", 0),
+        ("import llvmlite.binding as b; b.TargetMachine.emit_object = stuck", 0),
         ("os.fsync = stuck", 1),
     ],
     ids=["compiling", "writing"],

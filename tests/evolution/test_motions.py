@@ -194,7 +194,7 @@ def test_a_bare_gaussian_obeys_its_own_equation_of_motion():
 
 def test_a_weak_quench_of_a_bare_gaussian_is_right_and_not_flagged():
     result = gpuvmc.evolve(
-        EXAMPLES / "quartic-quench.toml", time=6, quench="g=0.02", **QUICK | {"steps": 60}
+        EXAMPLES / "quartic-quench.toml", time=6, quench="g=0.02", **QUICK | {"steps": 150}
     )
     assert codes(result) == [[]] and result.evolution.residual.min() > 0.01
     assert_agrees(*of(result, "square"), quartic_square(0.02, result.evolution.time), 0.006)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import gpuvmc
-from gpuvmc.ensemble.pilots import run_pilots
+from gpuvmc.ensemble.findings import run_pilots
 from gpuvmc.sampling.configuration import LOG_PSI
 from tests.support.checks import assert_agrees, codes, system_of
 from tests.support.exercises import one_body
@@ -104,8 +104,16 @@ def test_what_no_estimator_reaches_is_named(potential, psi, shape, options, code
     assert codes(run(potential, psi, *shape, **options))[0][0] == code
 
 
+def test_a_spike_too_narrow_to_zoom_in_on_is_named_wherever_the_pilots_stand():
+    system = gpuvmc.System.from_formulas(
+        "where(abs(x - c) < 1e-13, 1e13, 0)", BELL, constants={"c": 1}
+    )
+    result = gpuvmc.run(system, {"c": "0.9:1.2:0.02"}, walkers=1024, steps=200, seed=1)
+    assert codes(result) == [["missed-potential"]] * 16
+
+
 def test_the_two_kinetic_energies_catch_what_the_probes_miss(monkeypatch):
-    monkeypatch.setattr("gpuvmc.ensemble.survey.find_seams", lambda cloud, starts: [])
+    monkeypatch.setattr("gpuvmc.ensemble.probing.find_seams", lambda cloud, starts: [])
     assert codes(run(TRAP, "exp(-x^2/2 - sqrt(x^2 + 1e-18))")) == [["kinetic-mismatch"]]
     assert_right_and_quiet(TRAP, "exp(-x^2/2 - sqrt(x^2 + 1))")
 

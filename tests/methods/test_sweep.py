@@ -116,9 +116,7 @@ def test_a_target_error_stops_each_point_by_itself():
 def test_max_time_keeps_what_was_measured(monkeypatch):
     ticks = iter(range(10**9))
     monkeypatch.setattr("gpuvmc.ensemble.pacer.time.perf_counter", lambda: next(ticks) * 1e-3)
-    result = gpuvmc.run(
-        "hydrogen", {"alpha": 1.2}, walkers=1000, steps=10**12, max_time=0.5, seed=1
-    )
+    result = gpuvmc.run("hydrogen", {"alpha": 1.2}, walkers=1000, steps=10**12, max_time=2, seed=1)
     assert result.status[0] == "partial" and codes(result) == [["stopped"]]
     assert result.samples[0] == 1000 * result.steps[0] > 0
     assert_agrees(result.energy, result.error, -0.48, 1e-3)
@@ -201,9 +199,17 @@ def test_a_run_too_short_to_trust_says_so(walkers, steps):
     assert np.all(result.error > 0.02)
 
 
-def test_a_step_too_small_to_mix_is_flagged():
-    result = gpuvmc.run("hydrogen", {"alpha": 1.2}, walkers=1000, steps=100, step_size=1e-4, seed=1)
-    assert "slow-mixing" in codes(result)[0]
+def test_a_step_too_small_to_mix_is_flagged_unless_a_guide_makes_up_for_it():
+    flagged = 0
+    for alpha in (1.2, 1.21, 1.22, 1.23):
+        options = {"walkers": 1000, "steps": 100, "step_size": 1e-4, "seed": 1}
+        result = gpuvmc.run("hydrogen", {"alpha": alpha}, **options)
+        if result.energy_estimators[0] == "guided":
+            assert_agrees(result.energy, result.error, alpha**2 / 2 - alpha, 0.01)
+        else:
+            flagged += 1
+            assert "slow-mixing" in codes(result)[0]
+    assert flagged
 
 
 @pytest.mark.full_only
@@ -239,3 +245,33 @@ def test_a_finished_run_frees_its_walkers_at_once(method, options):
         assert batches() <= before
     finally:
         gc.enable()
+
+
+def test_a_long_run_takes_the_step_with_the_smallest_error_bar():
+    """This ψ leaves the nucleus a rough E_L, where walkers with long steps get stuck."""
+    values = {"zeta": [1.79, 1.8, 1.81], "c1": 0.3, "c2": 0.13}
+    options = {"walkers": 8192, "steps": 8000, "seed": 1, "densities": "none"}
+    chosen = gpuvmc.run("helium-hylleraas", values, **options)
+    by_acceptance = gpuvmc.run("helium-hylleraas", values, target_acceptance=0.5, **options)
+    assert np.median(chosen.acceptance) > 0.58 > by_acceptance.acceptance.max()
+    assert np.median(chosen.tau) < 0.85 * np.median(by_acceptance.tau)
+    error = np.hypot(chosen.error, by_acceptance.error)
+    assert_agrees(chosen.energy, error, by_acceptance.energy, 5e-4)
+    alone = gpuvmc.run("helium-hylleraas", values | {"zeta": 1.81}, warmup=0, **options)
+    assert alone.step_size[0] == chosen.step_size[-1]
+
+
+@pytest.mark.parametrize(
+    ("system", "options", "sampler"),
+    [
+        ("helium", {}, "uniform"),
+        ("electron-dot", {}, "langevin"),
+        ("electron-dot", {"moves": "all"}, "uniform"),
+        ("electron-dot", {"step_size": 1}, "uniform"),
+        ("electron-dot", {"sampler": "uniform"}, "uniform"),
+    ],
+)
+def test_the_usual_sampler_drifts_in_sweeps_of_many_particles(system, options, sampler):
+    result = gpuvmc.run(system, {"alpha": 0.9}, walkers=64, steps=8, seed=1, **options)
+    assert result.metadata["settings"]["sampler"] == sampler
+    assert ("--sampler" in result.command()) == ("sampler" in options)

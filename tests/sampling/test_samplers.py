@@ -64,7 +64,9 @@ def test_the_dots_pair_distribution(sampler, moves, size):
 
 @pytest.mark.parametrize("moves", ["all", "particle"])
 @pytest.mark.parametrize("sampler", MOVING)
-def test_energies_do_not_depend_on_the_step_size(sampler, moves, size):
+def test_energies_do_not_depend_on_the_step_size(sampler, moves, size, monkeypatch):
+    # Short steps seldom reach the tails, which would bring in a guide with moves of its own.
+    monkeypatch.setattr("gpuvmc.methods.sweep.causes_for_another", lambda *arguments: {})
     for acceptance in (0.9, 0.5, 0.1):
         options = {"sampler": sampler, "moves": moves, "target_acceptance": acceptance, "seed": 1}
         result = gpuvmc.run(

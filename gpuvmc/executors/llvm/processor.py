@@ -2,19 +2,15 @@
 
 import functools
 import os
-import sys
-from contextlib import suppress
 from importlib import import_module
 from importlib.util import find_spec
-from itertools import takewhile
 from typing import NamedTuple
 
-from gpuvmc.cache import Entry
+from gpuvmc.cache import Entry, hardware_identity
 from gpuvmc.errors import InputError, quoted
 from gpuvmc.executors.llvm.linker import CAN_LINK, executable_memory
 
 WIDTH_VARIABLE = "GPUVMC_VECTOR_BITS"
-_IDENTIFYING = ("vendor_id", "cpu family", "model", "stepping", "flags")
 
 
 class Processor(NamedTuple):
@@ -62,15 +58,3 @@ def this_compiler() -> Compiler:
 def _ask_llvm() -> Compiler:
     version, name, features = import_module("gpuvmc.executors.llvm.compiling").describe_host()
     return Compiler(version, Processor(name, features))
-
-
-@functools.cache
-def hardware_identity() -> list[str]:
-    """Linux's word on the processor, and NumPy's, which differs from it under an emulator."""
-    core = sys.modules.get("numpy._core._multiarray_umath")
-    features = [name for name, has in getattr(core, "__cpu_features__", {}).items() if has]
-    with suppress(OSError), open("/proc/cpuinfo", encoding="ascii", errors="replace") as lines:
-        return [
-            own for own in takewhile(str.strip, lines) if own.startswith(_IDENTIFYING)
-        ] + features
-    return features

@@ -78,7 +78,7 @@ READERS: Readers = {
 
 def check_options(own: Mapping[str, Any], settings: Settings, how_it_moves: str) -> None:
     for option in MOVE_OPTIONS:
-        if getattr(settings, option) != getattr(Settings, option):
+        if getattr(settings, option) not in (None, "uniform"):
             raise InputError(f"{how_it_moves}; leave out {flag(option)}", option)
     if "forward_time" in own and own.get("estimator") != "pure":
         message = "--forward-time is for pure estimates; add --estimator pure, or leave it out"

@@ -10,7 +10,7 @@ from gpuvmc.methods.diffusion.plan import OBSERVE_PERIOD
 from gpuvmc.sampling import vmc
 from gpuvmc.sampling.walk import ACCEPTED, FAULTS
 from gpuvmc.statistics.series import Series
-from gpuvmc.systems.probes.rare import CHANCES
+from gpuvmc.systems.probes.chances import CHANCES
 
 TOTALS = [ACCEPTED.data, FAULTS.data]
 TOTALS += map(vmc.sum_row, ("energy.squared", "weight.squared", "energy.cut"))

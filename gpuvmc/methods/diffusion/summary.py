@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gpuvmc.arrays import Flags, Floats
-from gpuvmc.ensemble.pilots import too_faulty
+from gpuvmc.ensemble.tuning import too_faulty
 from gpuvmc.methods.diffusion.plan import Plan
 from gpuvmc.methods.diffusion.state import DiffusionState
 from gpuvmc.results.result import Estimate, Result, TimeSteps
@@ -16,7 +16,7 @@ from gpuvmc.statistics.extrapolation import extrapolate, pooled
 from gpuvmc.statistics.warnings import DOUBTS, FAILURES, warnings_where
 from gpuvmc.systems.grid import Grid
 from gpuvmc.systems.probes.binding import may_break_up
-from gpuvmc.systems.probes.rare import is_missed, with_slight_miss
+from gpuvmc.systems.probes.chances import is_missed, with_slight_miss
 
 # Faults of ψ that the variational run finds, and that spoil diffusion as well.
 _INHERITED = (

@@ -12,8 +12,9 @@ from gpuvmc.dynamics.form import Form
 from gpuvmc.dynamics.freedom import Freedom
 from gpuvmc.ensemble.blocks import Block, Blocks
 from gpuvmc.ensemble.effort import Effort
+from gpuvmc.ensemble.findings import run_pilots
 from gpuvmc.ensemble.job import Job
-from gpuvmc.ensemble.pilots import Landing, run_pilots
+from gpuvmc.ensemble.landing import Landing
 from gpuvmc.ensemble.spawning import new_walkers
 from gpuvmc.ensemble.survey import Survey
 from gpuvmc.ensemble.walkers import Layout

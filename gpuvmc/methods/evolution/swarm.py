@@ -15,9 +15,9 @@ from gpuvmc.ensemble.blocks import Block, Blocks
 from gpuvmc.ensemble.gram import gram_matrices
 from gpuvmc.ensemble.job import Job
 from gpuvmc.ensemble.memory import Overhead, check_memory
-from gpuvmc.ensemble.pilots import acceptances, tuned_steps
 from gpuvmc.ensemble.resampling import resample
 from gpuvmc.ensemble.spawning import new_walkers, restored_walkers
+from gpuvmc.ensemble.tuning import acceptances, target_acceptances, tuned_steps
 from gpuvmc.ensemble.walkers import Walkers
 from gpuvmc.graph.interpreter import Array
 from gpuvmc.graph.program import Program
@@ -198,9 +198,12 @@ class Swarm:
             acceptance[0],
         )
         if not self._job.settings.step_size:
-            sizes = tuning.step_size[:, self.living]
+            sizes, target = (
+                tuning.step_size[:, self.living],
+                target_acceptances(walk, self._job.settings),
+            )
             tuning.step_size[:, self.living] = tuned_steps(
-                sizes, acceptance, walk, self._job.settings, self.sides[self.living]
+                sizes, acceptance, target, walk, self.sides[self.living]
             )
 
     def rates(self, time: float, state: Complexes) -> Rates:

@@ -7,13 +7,15 @@ from itertools import combinations, compress
 import numpy as np
 
 from gpuvmc.arrays import Floats, middle
+from gpuvmc.ensemble.adopting import adopt_estimators
 from gpuvmc.ensemble.blocks import Blocks
 from gpuvmc.ensemble.effort import Effort
-from gpuvmc.ensemble.estimators import adopt_estimators
+from gpuvmc.ensemble.findings import run_pilots
 from gpuvmc.ensemble.following import Averages, Followers
 from gpuvmc.ensemble.job import Job
+from gpuvmc.ensemble.landing import Landing
 from gpuvmc.ensemble.memory import Overhead
-from gpuvmc.ensemble.pilots import Landing, rerun_pilots, run_pilots
+from gpuvmc.ensemble.pilots import rerun_pilots
 from gpuvmc.ensemble.walkers import Layout
 from gpuvmc.formula.expr import ONE, ZERO
 from gpuvmc.formula.sums import substitute

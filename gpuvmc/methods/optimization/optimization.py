@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 
 from gpuvmc.arrays import Flags, Floats
-from gpuvmc.ensemble.blocks import Blocks
-from gpuvmc.ensemble.effort import Effort
-from gpuvmc.ensemble.estimators import (
+from gpuvmc.ensemble.adopting import (
     can_afford_a_guide,
-    causes_for_another,
     in_gradient_form,
     needs_a_guide,
 )
+from gpuvmc.ensemble.blocks import Blocks
+from gpuvmc.ensemble.effort import Effort
+from gpuvmc.ensemble.estimators import causes_for_another
 from gpuvmc.ensemble.job import Job
+from gpuvmc.ensemble.landing import Landing
 from gpuvmc.ensemble.memory import check_memory
-from gpuvmc.ensemble.pilots import Landing
 from gpuvmc.errors import InputError
 from gpuvmc.methods.base import Method
 from gpuvmc.methods.optimization.differences import DifferenceSearch

@@ -12,10 +12,11 @@ import numpy as np
 from gpuvmc.arrays import Flags, Floats
 from gpuvmc.ensemble.blocks import Blocks
 from gpuvmc.ensemble.effort import Effort
+from gpuvmc.ensemble.findings import run_pilots
 from gpuvmc.ensemble.following import Averages, Followers, Tuning
 from gpuvmc.ensemble.job import Job
+from gpuvmc.ensemble.landing import Landing
 from gpuvmc.ensemble.memory import Overhead
-from gpuvmc.ensemble.pilots import Landing, run_pilots
 from gpuvmc.ensemble.spawning import restored_walkers
 from gpuvmc.ensemble.walkers import MOST_SUPERCHAINS, Layout
 from gpuvmc.graph.program import Program, Stage

@@ -10,7 +10,8 @@ from gpuvmc.ensemble.blocks import Blocks
 from gpuvmc.ensemble.effort import Effort
 from gpuvmc.ensemble.following import Averages
 from gpuvmc.ensemble.job import Job
-from gpuvmc.ensemble.pilots import Landing, run_pilots
+from gpuvmc.ensemble.landing import Landing
+from gpuvmc.ensemble.pilots import pilots_from
 from gpuvmc.methods.optimization.goal import Goal
 from gpuvmc.methods.optimization.linear import LinearSearch, missing_energy
 from gpuvmc.methods.optimization.sr_step import Derivatives, Step
@@ -58,9 +59,7 @@ class Refinement(LinearSearch):
     def land_pilots(self, count: int) -> Blocks[Landing]:
         """The probes look at the trial function once, when it is finished."""
         job, grid = self.job, self.grid()
-        return (
-            yield from run_pilots(job, grid, self.walk, self.program, count, self.places, False)
-        )
+        return (yield from pilots_from(job, grid, self.walk, self.program, count, self.places))
 
     def leaves_symmetry(self, landing: Landing) -> bool:
         return False

@@ -18,6 +18,7 @@ MOST_ANCHORS = 6
 
 _STARTS = 16
 _DEPTHS = np.arange(0.0, 26)  # e-foldings below the system's size; seams are found no more finely
+_BEYOND_REACH = np.arange(26.0, 35)  # what lies only there can be seen, but has no anchor
 _TAIL_DEPTH = 2.5
 _STANDS_OUT = 10  # times the usual share of the energy's square
 _LEAST_HELD = 1e-6  # of the usual energy
@@ -93,19 +94,23 @@ def _depths(cloud: Cloud, seam: Seam) -> tuple[Floats, Floats]:
     terms = [model.log_psi, model.kinetic_by_gradient, model.potential]
     _, kinetic, potential = cloud.evaluate(terms, cloud.positions[:, :32])
     usual = middle(kinetic + np.abs(potential - middle(potential)[:, None]))[:, None]
-    nearness = np.exp(-_DEPTHS)[:, None, None]
+    nearness = np.exp(-np.append(_DEPTHS, _BEYOND_REACH))[:, None, None]
     places = along(seam.end, seam.direction, np.multiply.outer([1, -1], nearness * cloud.size))
     log_psi, kinetic, potential = cloud.evaluate(terms, places)
     excess = (kinetic + np.abs(potential - usual_potential)) / usual
     held = np.nan_to_num(np.exp(2 * (log_psi - usual_log_psi)) * excess * nearness, posinf=0)
+    held, beyond = np.split(held, [len(_DEPTHS)], axis=1)
     counts = seam.neared & (held > _LEAST_HELD)
-    squares = np.where(counts, held * excess, 0)
+    squares = np.where(counts, held * excess[:, : len(_DEPTHS)], 0)
     # A narrow feature holds most at its own width. A pole has no width, and small leaps suit it.
     peaks = (squares[:, 1:-1] * (held[:, 1:-1] > np.fmax(held[:, :-2], held[:, 2:]))).max(
         axis=(0, 3)
     )
     depth = np.fmax(_DEPTHS[1:-1][peaks.argmax(axis=0)], _TAIL_DEPTH)
     is_deeper = (counts[:, -1] & (held[:, -1] > held[:, -2])).any(axis=(0, 2))
+    # Two places in a row, since one alone may have chanced on a pole.
+    hidden = np.fmin(beyond[:, 1:], beyond[:, :-1]).max(axis=1)
+    is_deeper |= (seam.neared & (hidden > np.fmax(10 * held[:, -1], _LEAST_HELD))).any(axis=(0, 2))
     return np.where(is_deeper, np.inf, depth), squares.max(axis=(0, 1, 3))
 
 
