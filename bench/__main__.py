@@ -2,7 +2,7 @@
 
 import argparse
 
-from bench import app, boxes, comparison, evolve, exercises, many_body, own, solve
+from bench import app, boxes, comparison, evolve, exercises, many_body, molecules, own, solve
 from bench.programs import CORES
 from gpuvmc.executors.choice import cpu_executor
 
@@ -13,6 +13,7 @@ SECTIONS = {
     "walkers": (comparison.walkers, 3),
     "bosons": (many_body.bosons, 9),
     "electrons": (many_body.electrons, 9),
+    "pyqmc": (molecules.pyqmc, 5),
     "sizes": (many_body.sizes, 3),
     "exercises": (exercises.exercises, 3),
     "solve": (solve.solve, 1),

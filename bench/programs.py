@@ -9,14 +9,16 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 from gpuvmc.executors.host import usable_cores
+from gpuvmc.executors.llvm.processor import WIDTH_VARIABLE, this_processor
 
 ROOT = Path(__file__).parents[1]
 CORES = usable_cores()
@@ -30,13 +32,24 @@ WORKLOADS = {
 _builds = tempfile.TemporaryDirectory()
 
 
-@cache
+def each_width() -> Iterator[str]:
+    """On a processor with AVX-512, the loop's body runs again with all programs held to AVX2."""
+    names = {512: "AVX-512", 256: "AVX2", 128: "128 bits"}
+    yield names[bits := this_processor().register_bits]
+    if bits == 512:
+        with patch.dict(os.environ, {WIDTH_VARIABLE: "256"}):
+            yield names[256]
+
+
 def compiled(name: str, *definitions: str) -> str:
-    program, source = (
-        f"{_builds.name}/{name}{''.join(definitions)}",
-        ROOT / f"bench/peers/{name}.cpp",
-    )
-    flags = ["-std=c++17", "-O3", "-march=native", "-ffast-math", *(f"-D{d}" for d in definitions)]
+    narrowed = ["-mno-avx512f"] * (os.environ.get(WIDTH_VARIABLE) == "256")
+    return _built(name, *narrowed, *(f"-D{definition}" for definition in definitions))
+
+
+@cache
+def _built(name: str, *options: str) -> str:
+    program, source = f"{_builds.name}/{name}{''.join(options)}", ROOT / f"bench/peers/{name}.cpp"
+    flags = ["-std=c++17", "-O3", "-march=native", "-ffast-math", *options]
     subprocess.run(["g++", *flags, source, "-o", program], check=True)
     return program
 
