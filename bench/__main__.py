@@ -2,7 +2,7 @@
 
 import argparse
 
-from bench import app, boxes, comparison, evolve, exercises, many_body, molecules, own, solve
+from bench import app, boxes, comparison, evolve, exercises, gpu, many_body, molecules, own, solve
 from bench.programs import CORES
 from gpuvmc.executors.choice import cpu_executor
 
@@ -26,6 +26,7 @@ SECTIONS = {
     "start-up": (own.start_up, 5),
     "samplers": (own.samplers, 9),
     "widths": (own.widths, 5),
+    "gpu-kernels": (gpu.kernels, 1),
     "app": (app.app, 3),
 }
 

@@ -97,7 +97,8 @@ def _sweeps(system: gpuvmc.System) -> list[float]:
 
 def _race_sweeps(peer: PyQmc, system: gpuvmc.System, rounds: int) -> list[str]:
     walkers = max(_WALKERS, key=lambda count: count / peer.ask("vmc", count, 10)[0])
-    steps, theirs, ours = 10 * math.ceil(8000 / walkers), [], {}
+    steps, theirs = 10 * math.ceil(8000 / walkers), []
+    ours: dict[str, list[list[float]]] = {}
     for _ in range(rounds):
         theirs.append(walkers * steps / peer.ask("vmc", walkers, steps)[0])
         for width in each_width():

@@ -48,7 +48,7 @@ def pytest_collection_modifyitems(config, items):
 @pytest.fixture(autouse=True)
 def no_cache_for_altered_code(request, monkeypatch):
     """The cache knows the source on disk, and nothing of what a test has patched."""
-    if "monkeypatch" in inspect.signature(request.function).parameters:
+    if inspect.signature(request.function).parameters.keys() & {"monkeypatch", "stand_in"}:
         monkeypatch.setenv("GPUVMC_NO_CACHE", "1")
 
 

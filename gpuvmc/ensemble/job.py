@@ -28,8 +28,9 @@ from gpuvmc.systems.probes.cloud import Cloud
 
 
 class Job:
-    def __init__(self, settings: Settings, batch: int, communicator: Communicator) -> None:
-        """`batch` is the number of walkers at all points together."""
+    def __init__(
+        self, settings: Settings, is_worth_a_gpu: bool, communicator: Communicator
+    ) -> None:
         self.communicator, self.pacer = communicator, Pacer(settings, communicator)
         self.seed = communicator.from_first(
             int.from_bytes(os.urandom(7)) >> 3 if settings.seed is None else settings.seed
@@ -38,7 +39,7 @@ class Job:
         self.notes: list[str] = []
         self.task = ""  # the name of the outermost method
         self._placement = Placement(self.settings, communicator, self.notes)
-        self.kernels = Kernels(self._placement.choose(batch))
+        self.kernels = Kernels(self._placement.choose(is_worth_a_gpu))
 
     @property
     def executor(self) -> Executor:
@@ -52,6 +53,14 @@ class Job:
 
     def fall_back(self, reason: InputError) -> None:
         self.kernels = Kernels(self._placement.fall_back(reason))
+
+    def walkers_to_fill(self, program: Program, points: int) -> int:
+        """At each point, for a GPU to be busy. It is 0 on a CPU, or if --walkers is given."""
+        if self.settings.walkers or self.executor.device.backend == "numpy":
+            return 0
+        bytes_each = 8 * (program.workspace_length + len(program.rows))
+        own = self.executor.device.walkers_to_fill(self.kernels.of(program).registers, bytes_each)
+        return self.communicator.from_first(own) // points
 
     def table(self, program: Program, settings: Mapping[str, ArrayLike], points: int) -> Array:
         return self.executor.upload(program.table(settings, points))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from gpuvmc.ensemble.communicator import Communicator
 from gpuvmc.errors import BackendError, InputError
 from gpuvmc.executors.base import Executor
-from gpuvmc.executors.choice import SMALLEST_GPU_BATCH, cpu_executor
+from gpuvmc.executors.choice import cpu_executor
 from gpuvmc.options import Settings
 
 
@@ -17,10 +17,9 @@ class Placement:
     communicator: Communicator
     notes: list[str]
 
-    def choose(self, batch: int) -> Executor:
-        """`batch` is the number of walkers at all points together."""
+    def choose(self, is_worth_a_gpu: bool) -> Executor:
         settings, device = self.settings, self.settings.device
-        if not self._needs_gpu and (settings.backend == "numpy" or batch < SMALLEST_GPU_BATCH):
+        if not self._needs_gpu and (settings.backend == "numpy" or not is_worth_a_gpu):
             return self._cpu()
         from gpuvmc.executors.cuda.choice import gpu_executor, gpu_for
 

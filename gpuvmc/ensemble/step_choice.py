@@ -1,8 +1,8 @@
 """The step size that gives the smallest error bar in a given time.
 
 A step costs the same whatever its size, so that is the size with the shortest correlation time of
-the energy. Its acceptance is anywhere from 0.3 to 0.8, by the system. Pilots measure τ with a shorter
-and a longer step than the tuned one, in runs that are long enough to repay that.
+the energy. Its acceptance is anywhere from 0.3 to 0.8, by the system. Pilots measure τ with a
+shorter and a longer step than the tuned one, in runs that are long enough to repay that.
 """
 
 import numpy as np

@@ -26,7 +26,7 @@ class ArrayExecutor(Executor):
         return _ArrayKernel(self, program)
 
 
-class _ArrayKernel:
+class _ArrayKernel(Kernel):
     def __init__(self, executor: ArrayExecutor, program: Program) -> None:
         self._executor, self._program = executor, program
         self._tile: _Tile | None = None

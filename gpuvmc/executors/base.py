@@ -52,6 +52,8 @@ class Batch:
 
 
 class Kernel(Protocol):
+    registers: int = 0  # that a GPU gives each walker
+
     def launch(self, batch: Batch, table: Array, steps: range, periods: Mapping[str, int]) -> None:
         """Take these steps, and return when they are done.
 
@@ -91,6 +93,10 @@ class Device(ABC):
     @abstractmethod
     def wait(self) -> None:
         """Return when all queued work is done."""
+
+    def walkers_to_fill(self, registers: int, bytes_each: int) -> int:
+        """With fewer, part of it would be idle. A few dozen are enough for a CPU."""
+        return 0
 
     def in_use(self) -> AbstractContextManager[None]:
         """All work on the device happens within this."""

@@ -6,6 +6,12 @@ from gpuvmc.executors.base import Executor
 from gpuvmc.executors.host import Host
 
 SMALLEST_GPU_BATCH = 2**19  # walkers; a smaller run is over before CuPy has started
+_COSTLY_BATCH, _COSTLY_STEP = 2**14, 1e9  # walkers, and the operations of all of them
+
+
+def is_worth_a_gpu(walkers: int, operations_each: float) -> bool:
+    is_costly = walkers >= _COSTLY_BATCH and walkers * operations_each >= _COSTLY_STEP
+    return is_costly or walkers >= SMALLEST_GPU_BATCH
 
 
 def cpu_executor(kernel: str, precision: str, threads: int, notes: list[str]) -> Executor:

@@ -9,11 +9,13 @@ import numpy as np
 
 from gpuvmc.ensemble.blocks import Blocks
 from gpuvmc.ensemble.communicator import Communicator
+from gpuvmc.ensemble.effort import Effort
 from gpuvmc.ensemble.job import Job
 from gpuvmc.ensemble.memory import NoRoomError
 from gpuvmc.ensemble.pacer import Pace, Stopped
 from gpuvmc.errors import OutputError
 from gpuvmc.executors.base import Device
+from gpuvmc.executors.choice import is_worth_a_gpu
 from gpuvmc.methods.base import Method
 from gpuvmc.options import Settings
 from gpuvmc.results.checkpoint import save_checkpoint
@@ -73,7 +75,8 @@ class Driver:
         self, recipe: Recipe, communicator: Communicator, progress: Watcher | None
     ) -> None:
         self._recipe, self._progress = recipe, progress
-        self._job = Job(recipe.settings, recipe.points * recipe.walkers, communicator)
+        is_large = is_worth_a_gpu(recipe.points * recipe.walkers, Effort.of(recipe.walk).cost)
+        self._job = Job(recipe.settings, is_large, communicator)
         self._job.pacer.report = self._report
         if recipe.settings.checkpoint is not None:
             self._job.pacer.save = self._save

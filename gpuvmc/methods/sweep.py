@@ -74,9 +74,12 @@ class Sweep(Method):
         self._measuring_seconds, self._observe_period = 0.0, 1
 
     def _take_up(self, walk: Walk, schedule: Schedule) -> None:
+        self.program = vmc.vmc_program(walk, self._observed, self._histograms)
+        if self._schedule_for:
+            filling = self.job.walkers_to_fill(self.program, len(self.grid))
+            schedule = replace(schedule, walkers=max(schedule.walkers, filling))
         self.walk, self.schedule = walk, schedule
         self._layout = Effort.of(walk).layout(schedule.walkers)
-        self.program = vmc.vmc_program(walk, self._observed, self._histograms)
         observed = [*self._observed, *vmc.WEIGHTS * bool(walk.guide)]
         self._check_memory(len(observed) + 1)
         self._record = Record.empty(observed, len(self.grid), self._layout, schedule.steps)

@@ -159,3 +159,34 @@ print(result.energy[2], result.error[2])
         assert (outcome.status, outcome.err) == (0, "")
         energy, error = np.array(outcome.out.split(), float)
         assert abs(energy - 3.0309946) < 4 * error < 0.01
+
+
+@pytest.mark.parametrize(("registers", "each"), [(24, 2048), (90, 640), (255, 256)])
+def test_the_usual_walkers_fill_the_card(stand_in, registers, each):
+    stand_in.multiprocessors, stand_in.registers = 80, registers
+    options = {"backend": "cupy", "steps": 2, "warmup": 1, "seed": 1}
+
+    def walkers(**more):
+        return gpuvmc.run("oscillator", {"alpha": [0.4, 0.6]}, **options | more).metadata["walkers"]
+
+    assert (walkers(), walkers(walkers=100), walkers(backend="numpy")) == (40 * each, 100, 8192)
+
+
+def test_diffusion_fills_the_card_with_more_populations(stand_in, tmp_path):
+    stand_in.multiprocessors = 80
+    options = {"backend": "cupy", "steps": 8, "warmup": 4, "time_steps": 0.05, "seed": 1}
+    first = gpuvmc.dmc("oscillator", {"alpha": 0.4}, checkpoint=tmp_path / "c.npz", **options)
+    again = gpuvmc.resume(tmp_path / "c.npz", steps=12)
+    for result in (first, again):
+        settings = result.metadata["settings"]
+        assert (settings["walkers"], settings["population"]) == (80 * 256, 1024)
+
+
+def test_many_particles_take_the_gpu_with_fewer_walkers(stand_in):
+    def backend(particles):
+        seen = []
+        watch = lambda progress: (seen.append(progress.backend), progress.stop())  # noqa: E731
+        gpuvmc.run("trapped-bosons", {"particles": particles}, walkers=2**14, progress=watch)
+        return seen[0]
+
+    assert (backend(6), backend(30)) == ("numpy", "cupy")

@@ -117,7 +117,7 @@ def test_kernels_with_determinants_compile(cupy, system, architecture):
     stepping = 1024 if system == "beryllium" else 128
     optimizing = 2560 if system in ("beryllium", "neon") else 128
     for program, most_spilled in (
-        (program_of(system, "uniform", "particle"), stepping),
+        (program_of(system, "langevin", "particle"), stepping),
         (diffusion_program(walk, {}), stepping),
         (optimizing_program(system, "energy", "particle"), optimizing),
     ):
@@ -137,7 +137,7 @@ def test_the_kernels_of_a_molecule_compile(cupy, architecture):
     walk = diffusion_walk(molecular_trial(bare, "molecule").grid, "particle")
     sampling = Program(vmc.step_stage(Walk.of(bare, "uniform", "particle")))
     assert_compiles(cupy, sampling, architecture, 0, ["float64"])
-    assert_compiles(cupy, diffusion_program(walk, {}), architecture, 12_288, ["float64"])
+    assert_compiles(cupy, diffusion_program(walk, {}), architecture, 4096, ["float64"])
 
 
 @pytest.mark.parametrize(
@@ -150,7 +150,7 @@ def test_the_kernels_of_a_molecule_compile(cupy, architecture):
 @pytest.mark.parametrize("system", PERIODIC)
 def test_the_kernels_of_a_box_compile(cupy, system, architecture):
     walk = diffusion_walk(make_grid(System.load(system), None), "particle")
-    for program in (program_of(system, "uniform", "particle"), diffusion_program(walk, {})):
+    for program in (program_of(system, "langevin", "particle"), diffusion_program(walk, {})):
         assert_compiles(cupy, program, architecture, precisions=["float64"])
 
 
@@ -188,6 +188,13 @@ def test_the_other_kernels_and_every_function_compile(cupy, architecture):
         assert ".entry advance" in nvrtc(cupy, render(program, precision), architecture)[1]
 
 
+@pytest.mark.parametrize("system", ["electron-dot", "liquid-helium"])
+def test_neighbouring_threads_read_neighbouring_addresses(system):
+    source = render(program_of(system, "langevin", "particle"), "float64")
+    accesses = re.findall(r"\b(?:reals|words|scratch)\[", source)
+    assert len(accesses) == source.count(") * stride + walker]") > 50
+
+
 def test_the_stand_in_offers_only_real_names(cupy, tmp_path):
     def paths(thing, path=()):
         for name, member in vars(thing).items():
@@ -203,6 +210,7 @@ def test_the_stand_in_offers_only_real_names(cupy, tmp_path):
     for path in offered:
         assert reduce(getattr, path, cupy) is not None
     assert hasattr(cupy.cuda.MemoryPool, "free_bytes")
+    assert hasattr(cupy.RawKernel, "num_regs")
     assert sys.modules["cupy"] is cupy
 
 

@@ -49,6 +49,8 @@ class Machine:
     runtime: int = 13000
     nvrtc: tuple[int, int] = (13, 0)
     gpus: int = 2
+    multiprocessors: int = 1
+    registers: int = 250  # of every kernel
     architecture: tuple[int, int] = (8, 0)
     float64_slowdown: int = 2
     free_bytes: int = 2**33
@@ -165,7 +167,9 @@ def _cuda(machine):
 
     def properties(number):
         major, minor = machine.architecture
-        return {"name": b"Stand-in", "major": major, "minor": minor, "totalGlobalMem": 2**34}
+        sizes = {"regsPerMultiprocessor": 2**16, "maxThreadsPerMultiProcessor": 2048}
+        sizes |= {"multiProcessorCount": machine.multiprocessors, "totalGlobalMem": 2**34}
+        return {"name": b"Stand-in", "major": major, "minor": minor, **sizes}
 
     runtime = SimpleNamespace(
         CUDARuntimeError=CUDARuntimeError,

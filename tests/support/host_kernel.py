@@ -33,7 +33,7 @@ class HostKernel:
             words = re.sub(r"const |\*|__restrict__", " ", declaration).split()[:-1]
             kind = real[1] if words == ["real"] else " ".join(words)
             self._parameters.append((np.dtype(_DTYPES[kind]), "*" in declaration))
-        self._function = None
+        self._function, self.num_regs = None, machine.registers
 
     def compile(self):
         self._machine.fail("compile")

@@ -34,9 +34,19 @@ class Gpu(Device):
         ratio = runtime.cudaDevAttrSingleToDoublePrecisionPerfRatio
         self.float64_slowdown = int(runtime.deviceGetAttribute(ratio, number))
         model = properties["name"].decode(errors="replace")
-        memory = properties["totalGlobalMem"] / 2**30
+        self._properties, memory = properties, properties["totalGlobalMem"] / 2**30
         self.description = f"{model}, sm_{self.architecture}, {memory:.0f} GiB"
         self._sum_kernels: dict[str, Any] = {}
+
+    def walkers_to_fill(self, registers: int, bytes_each: int) -> int:
+        """As many as it runs at once, if they fit in a quarter of its memory."""
+        own = self._properties
+        each = resident_threads(
+            registers, own["regsPerMultiprocessor"], own["maxThreadsPerMultiProcessor"]
+        )
+        return int(
+            min(own["multiProcessorCount"] * each, own["totalGlobalMem"] // (4 * bytes_each))
+        )
 
     def zeros(self, size: int, dtype: np.dtype[Any]) -> Array:
         return self.xp.zeros(size, dtype)
@@ -94,6 +104,12 @@ class Gpu(Device):
             if _is_about_the_cache(error):
                 raise _unusable(_cache_advice(error)) from None
             raise
+
+
+def resident_threads(registers_each: int, registers: int, threads: int) -> int:
+    """How many a multiprocessor holds at once. It hands out registers in eights."""
+    fitting = registers // (-(-max(1, registers_each) // 8) * 8)
+    return min(fitting, threads) // THREADS_PER_BLOCK * THREADS_PER_BLOCK
 
 
 def _is_about_the_cache(error: Exception) -> bool:

@@ -20,11 +20,12 @@ class CudaExecutor(Executor):
         return _CudaKernel(self, program)
 
 
-class _CudaKernel:
+class _CudaKernel(Kernel):
     def __init__(self, executor: CudaExecutor, program: Program) -> None:
         self._gpu, self._program = executor.device, program
         self._kernel = self._gpu.xp.RawKernel(render(program, executor.precision), KERNEL_NAME)
         self._kernel.compile()
+        self.registers = int(self._kernel.num_regs)
         self._no_counts = self._gpu.xp.zeros((1, 1, 1), np.uint64)
         self._scratch = self._gpu.zeros(1, executor.dtype(Kind.REAL))
         self._shared = executor.upload(program.shared)

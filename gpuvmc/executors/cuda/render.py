@@ -16,6 +16,7 @@ from gpuvmc.graph.value import Kind, Value
 
 THREADS_PER_BLOCK = 128
 KERNEL_NAME = "advance"
+_MOST_KEPT_SETTINGS = 24  # more would be spilled, so they are read from the table at each use
 
 # {f} is the suffix of float32 literals and functions. Without it, the arithmetic would be float64.
 EXPRESSIONS: dict[str, str] = {
@@ -65,9 +66,10 @@ _BUFFERS = {Kind.REAL: "reals", Kind.WORD: "words"}
 C_TYPES = {"float64": "double", "float32": "float", "uint32": "unsigned int"}
 
 _THREAD = "(long long)blockIdx.x * blockDim.x + threadIdx.x"
+_COLUMN_AGAIN = "((const volatile unsigned int*)point)[thread]"
 # The compiler cannot tell that these are unchanged, so it keeps no address in a register.
 _FORGET_ADDRESSES = (
-    "const long long column = ((const volatile unsigned int*)point)[thread];",
+    f"const long long column = {_COLUMN_AGAIN};",
     "const long long walker = thread + (column - first_column);",
     "const long long stride = first_stride + (column - first_column);",
 )
@@ -100,11 +102,16 @@ class _Renderer:
         self._suffix = "f" if precision == "float32" else ""
         self._row_number = {row: k for k, row in enumerate(program.rows)}
         self._lines: list[str] = []
+        self._keeps_settings = len(program.step.hoisted) <= _MOST_KEPT_SETTINGS
 
     def source(self) -> str:
         program, lines = self._program, self._lines
         parameters = ["long long walkers", "int steps", "long long points", "long long bins"]
-        parameters += ["long long stride", "const unsigned int* point", "const real* table"]
+        parameters += [
+            "long long stride",
+            "const unsigned int* point",
+            "const real* __restrict__ table",
+        ]
         parameters += ["unsigned long long* counts", "const int* slots"]
         parameters += [f"{_TYPES[kind]}* __restrict__ {name}" for kind, name in _BUFFERS.items()]
         parameters += ["real* __restrict__ scratch", "const real* __restrict__ shared"]
@@ -119,9 +126,11 @@ class _Renderer:
             "const long long first_column = point[walker], column = first_column;",
             "const long long first_stride = stride;",
         ]
+        lines += [f"const int zero = (int)({_COLUMN_AGAIN} - column);"] * (not self._keeps_settings)
         names: Names = {}
         self._load(program.step, names)
         lines += ["#pragma unroll 1", "for (int step = 0; step < steps; ++step) {"]
+        self._forget_settings("step")
         new, updates = dict(names), program.step.updates
         self._block(program.step.instructions, new)
         self._assign({names[row]: value for row, value in updates.items()}, new)
@@ -160,9 +169,16 @@ class _Renderer:
             if row not in names and not row.length:
                 names[row] = self._declare(row, self._element(row))
         for value in stage.hoisted:
-            if value not in names:
-                line = self._program.hoisted[value]
+            line = self._program.hoisted[value]
+            if not self._keeps_settings:
+                names[value] = f"settings[{line} * points]"
+            elif value not in names:
                 names[value] = self._declare(value, f"table[{line} * points + column]")
+
+    def _forget_settings(self, turn: str) -> None:
+        """The compiler cannot tell that `zero` is 0, so it moves no load out of this loop."""
+        if not self._keeps_settings:
+            self._lines.append(f"const real* settings = table + (column + {turn} * zero);")
 
     def _block(self, block: Block, names: Names) -> None:
         for item in block:
@@ -192,6 +208,7 @@ class _Renderer:
         start, stop = (self._operand(end, names) for end in (loop.start, loop.stop))
         self._lines += ["#pragma unroll 1", f"for (int {k} = {start}; {k} < {stop}; ++{k}) {{"]
         self._lines += [f"if ({k} == {self._operand(s, names)}) continue;" for s in loop.skipped]
+        self._forget_settings(k)
         self._block(loop.body, within := dict(names))
         self._assign({names[carry.current]: carry.updated for carry in loop.carried}, within)
         self._lines.append("}")

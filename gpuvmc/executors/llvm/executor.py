@@ -60,7 +60,7 @@ class FusedExecutor(Executor):
         return _FusedKernel(self, program)
 
 
-class _FusedKernel:
+class _FusedKernel(Kernel):
     def __init__(self, executor: FusedExecutor, program: Program) -> None:
         self._executor, self._program = executor, program
         self._operations = len(program.step.instructions)

@@ -81,6 +81,7 @@ class Diffusion(Method):
         self._inherited = [row.data for row in carried if row is not diffusion.LOG_WEIGHT]
         rows = self._rows + self._rows_of(plan.runs - 1)
         check_memory(job, len(self._runs), self._layout.walkers, rows, self._program)
+        self._filling = job.walkers_to_fill(self._program, len(grid))
         quantities = ["energy", "weight", *diffusion.GROWTH, *observables]
         quantities += self._forward.quantities if self._forward else []
         self._state = DiffusionState.blank(len(grid), plan.runs, self._empty_series(quantities))
@@ -131,7 +132,9 @@ class Diffusion(Method):
             return
         scale = np.where(alive, scales.energy_scale(grid, trial, cloud.positions), np.nan)
         relaxation_time = scales.relaxation_time(grid, cloud.positions)
-        self._plan = choose_timing(job, self._plan, state, self._forward, scale, relaxation_time)
+        self._plan = choose_timing(
+            job, self._plan, state, self._forward, scale, relaxation_time, self._filling
+        )
         state.series = self._empty_series(state.series.sums)
         state.biases = find_obstacles(job, grid, cloud, self._plan.population)
         state.flags["has-nodes"] = alive & (~survey.one_sign | model.has_exchange_nodes)
@@ -293,7 +296,8 @@ class Diffusion(Method):
         plan = self._plan
         sizes = {"steps": plan.steps, "walkers": plan.layout.walkers, "population": plan.population}
         # A run that is resumed from before its sizes were chosen must still choose them.
-        is_chosen = (plan.is_given and not plan.may_grow) or self._walkers or state.finished
+        may_grow = plan.may_grow or self._filling > plan.layout.walkers
+        is_chosen = (plan.is_given and not may_grow) or self._walkers or state.finished
         metadata["settings"] |= sizes if is_chosen else {"population": None}
         metadata["settings"]["time_steps"] = plan.time_steps and list(plan.time_steps)
         metadata["settings"] |= {"estimator": plan.estimator, "forward_time": plan.forward_time}

@@ -1,5 +1,7 @@
 """The time steps, warm-up and resampling cycle of a diffusion run, from the variational run."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from gpuvmc.arrays import Floats
@@ -22,10 +24,12 @@ def choose_timing(
     forward: ForwardWalking | None,
     energy_scale: Floats,
     relaxation_time: Floats,
+    filling: int,
 ) -> Plan:
     """Set them in `state`, and return the sizes that the warm-up leaves time for.
 
-    The scales are by point, and that of the energy is NaN where a point has failed.
+    The scales are by point, and that of the energy is NaN where a point has failed. A GPU gets more
+    populations, up to `filling` walkers.
     """
     settings, alive, (_, _, variance) = job.settings, ~np.isnan(energy_scale), state.vmc
     state.time_steps = plan.time_steps_for(
@@ -42,6 +46,7 @@ def choose_timing(
     if plan.may_grow:
         scales = (own[alive] for own in (state.time_steps, variance, relaxation_time))
         plan = against_population_bias(plan, settings, int(needed.max()), *scales)
+    plan = replace(plan, populations=max(plan.populations, filling // plan.population))
     slowest = needed.argmax()
     state.usual_warmup = int(min(needed[slowest], _longest_warmup(plan)))
     state.warmup = state.usual_warmup if settings.warmup is None else settings.warmup
