@@ -2,8 +2,23 @@
 
 import argparse
 
-from bench import app, boxes, comparison, evolve, exercises, gpu, many_body, molecules, own, solve
+from bench import (
+    app,
+    boxes,
+    comparison,
+    evolve,
+    exercises,
+    gpu,
+    many_body,
+    molecules,
+    peak,
+    samplers,
+    scaling,
+    solve,
+    start_up,
+)
 from bench.programs import CORES
+from gpuvmc.cache import hardware_identity
 from gpuvmc.executors.choice import cpu_executor
 
 # Each section, with its usual number of rounds.
@@ -11,8 +26,7 @@ SECTIONS = {
     "rates": (comparison.rates, 7),
     "time-to-error": (comparison.time_to_error, 3),
     "walkers": (comparison.walkers, 3),
-    "bosons": (many_body.bosons, 9),
-    "electrons": (many_body.electrons, 9),
+    "many-body": (many_body.many_body, 7),
     "pyqmc": (molecules.pyqmc, 5),
     "sizes": (many_body.sizes, 3),
     "exercises": (exercises.exercises, 3),
@@ -22,10 +36,12 @@ SECTIONS = {
     "boxes": (boxes.boxes, 1),
     "finite-size": (boxes.finite_size, 1),
     "evolve": (evolve.evolve, 1),
-    "scaling": (own.scaling, 15),
-    "start-up": (own.start_up, 5),
-    "samplers": (own.samplers, 9),
-    "widths": (own.widths, 5),
+    "scaling": (scaling.scaling, 5),
+    "start-up": (start_up.start_up, 15),
+    "samplers": (samplers.samplers, 7),
+    "peak": (peak.peak, 3),
+    "widths": (peak.widths, 5),
+    "precision": (peak.precision, 9),
     "gpu-kernels": (gpu.kernels, 1),
     "app": (app.app, 3),
 }
@@ -38,7 +54,10 @@ parser.add_argument("--rounds", type=int, help="interleaved rounds to take the m
 arguments = parser.parse_args()
 if unknown := set(arguments.sections) - set(SECTIONS):
     parser.error(f"unknown section {unknown.pop()}; choose from {', '.join(SECTIONS)}")
-print(f"{cpu_executor('fused', 'float64', 1, []).device.description}, {CORES} cores")
+names = [line.partition(":")[2].strip() for line in hardware_identity() if "model name" in line]
+print(
+    *names, cpu_executor("fused", "float64", 1, []).device.description, f"{CORES} cores", sep=", "
+)
 for name in arguments.sections or SECTIONS:
     section, rounds = SECTIONS[name]
     section(arguments.rounds or rounds)

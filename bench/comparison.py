@@ -6,6 +6,7 @@ import statistics
 import time
 from dataclasses import replace
 from functools import cache
+from itertools import islice
 
 import gpuvmc
 from bench.programs import (
@@ -15,6 +16,7 @@ from bench.programs import (
     Contestant,
     Running,
     Timing,
+    each_width,
     print_table,
     race,
     timed,
@@ -108,6 +110,10 @@ def rates(rounds: int) -> None:
     print_table("Million samples a second (and the fused float64 kernel's lead)", header, rows)
     leads = [timings[ARRAY.label].over(timings[script.label]) for timings in races]
     print("\nThe array kernel over the NumPy script:", ", ".join(f"{lead:.2f}×" for lead in leads))
+    for width in islice(each_width(), 1, None):
+        races = [race([FUSED, CPP], *system, rounds) for system in SYSTEMS]
+        leads = [timings[FUSED.label].over(timings[CPP.label]) for timings in races]
+        print(f"With {width}, over scalar C++:", ", ".join(f"{lead:.1f}×" for lead in leads))
 
 
 def time_to_error(rounds: int) -> None:
@@ -125,37 +131,33 @@ def time_to_error(rounds: int) -> None:
             "--json",
         ]
         seconds: list[list[float]] = []
+        timed(command)
         for _ in range(rounds):
-            own, output = timed(command)
+            first, (own, output) = timed([*command, "--no-cache"])[0], timed(command)
             (point,) = json.loads(output)["points"]
             samples = point["samples"] * (point["error"] / target) ** 2
-            seconds.append([own])
+            seconds.append([own, first])
             for peer in peers():
                 start = time.perf_counter()
                 with Running(peer, system, particles) as running:
                     running.rate(8 * math.ceil(samples / (8 * peer.walkers * peer.processes)))
                     seconds[-1].append(time.perf_counter() - start)
-        columns.append([f"{statistics.median(own):.1f}" for own in zip(*seconds, strict=True)])
+        columns.append([f"{statistics.median(own):.2f}" for own in zip(*seconds, strict=True)])
     header = ["program", *(f"{name}, ±{_TARGET_ERRORS[name]:g}" for name, _ in SYSTEMS)]
-    rows = zip(["gpuvmc", *(peer.label for peer in peers())], *columns, strict=True)
+    labels = ["gpuvmc", "gpuvmc, without the cache", *(peer.label for peer in peers())]
+    rows = zip(labels, *columns, strict=True)
     print_table("Seconds from the command to an error bar", header, map(list, rows))
 
 
-def _rate_and_memory(title: str, headers: list[str], races: list[dict[str, Timing]]) -> None:
-    labels = dict.fromkeys(label for timings in races for label in timings)
-    rows = [
-        [label]
-        + [
-            f"{_millions(t[label].rate)}, {t[label].peak_bytes / 1e6:,.0f} MB"
-            if label in t
-            else "-"
-            for t in races
-        ]
-        for label in labels
-    ]
-    print_table(
-        f"Million samples a second and peak memory, by {title}", ["program", *headers], rows
-    )
+def _rate_and_memory(headers: list[str], races: list[dict[str, Timing]]) -> None:
+    rows = []
+    for label in dict.fromkeys(label for timings in races for label in timings):
+        own = [timings[label] for timings in races if label in timings]
+        best = max(timing.rate for timing in own)
+        cells = [f"{t.rate / best:.0%}, {t.peak_bytes / 1e6:,.0f} MB" for t in own]
+        rows.append([label, *cells, *"-" * (len(races) - len(own))])
+    title = "The rate as a share of each program's best, and peak memory, by walkers"
+    print_table(title, ["program", *headers], rows)
 
 
 def walkers(rounds: int) -> None:
@@ -167,4 +169,4 @@ def walkers(rounds: int) -> None:
         field = [c for c in field if c.program != "netket" or power < 7]
         field[0] = replace(field[0], options={})
         races.append(race(field, *SYSTEMS[0], rounds, 0.5 if power < 7 else 1.5, warmup=1))
-    _rate_and_memory("walkers", ["10³", "10⁴", "10⁵", "10⁶", "10⁷"], races)
+    _rate_and_memory(["10³", "10⁴", "10⁵", "10⁶", "10⁷"], races)

@@ -7,7 +7,8 @@ import subprocess
 import time
 
 import gpuvmc
-from bench.programs import CORES, GPUVMC, compiled, print_table, timed
+from bench.programs import CORES, GPUVMC, compiled, each_width, print_table, timed
+from gpuvmc import cache
 from gpuvmc.executors.base import Batch
 from gpuvmc.executors.choice import cpu_executor
 from gpuvmc.sampling import vmc
@@ -16,14 +17,14 @@ from gpuvmc.sampling.walk import Walk
 from gpuvmc.systems.grid import make_grid
 
 ALPHA, BETA, STEP_SIZE = 0.9, 0.5, 1.0  # as many_body.cpp takes them
-_DOT = gpuvmc.System.from_formulas(
+BOSONS = gpuvmc.System.from_formulas(
     "sum_i(r_i^2) / 2 + sum_ij(1 / r_ij)",
     "exp(-alpha * sum_i(r_i^2) / 2 + sum_ij(r_ij / (1 + beta * r_ij)))",
     parameters={"alpha": ALPHA, "beta": BETA},
     particles=20,
     dimensions=2,
 )
-_PAIRS_IN_A_TURN = 4e8  # about a second
+_PAIRS_IN_A_TURN = 1.5e9  # about a second
 
 
 def _cpp(particles: int, *definitions: str) -> tuple[float, float, float]:
@@ -37,7 +38,7 @@ def _cpp(particles: int, *definitions: str) -> tuple[float, float, float]:
     return sum(rates), statistics.mean(energies), math.hypot(*errors) / CORES
 
 
-def _gpuvmc(particles: int, system: gpuvmc.System = _DOT) -> tuple[float, float, float]:
+def _gpuvmc(particles: int, system: gpuvmc.System = BOSONS) -> tuple[float, float, float]:
     sweeps = int(_PAIRS_IN_A_TURN / particles**2)
     walkers = max(32, min(512, sweeps // 256 // 16 * 16)) * CORES
     steps = max(64, sweeps * CORES // 2 // walkers)
@@ -52,38 +53,32 @@ def _gpuvmc(particles: int, system: gpuvmc.System = _DOT) -> tuple[float, float,
     return result.metadata["samples_per_second"], result.energy[0], result.error[0]
 
 
-def bosons(rounds: int) -> None:
-    _race("bosons", _DOT, (20, 100), ["BOSONS"], rounds)
-
-
-def electrons(rounds: int) -> None:
-    _race("electrons", gpuvmc.System.load("electron-dot"), (6, 20, 56), [], rounds)
-
-
-def _race(
-    kind: str, system: gpuvmc.System, counts: tuple[int, ...], definitions: list[str], rounds: int
-) -> None:
-    rows, builds = [], (definitions, [*definitions, "VECTORS"])
-    for particles in counts:
-        turns = [
-            (_gpuvmc(particles, system), *(_cpp(particles, *build) for build in builds))
-            for _ in range(rounds)
-        ]
-        rates = [statistics.median(rate for rate, _, _ in own) for own in zip(*turns, strict=True)]
-        lead = statistics.median(
-            ours[0] / max(plain[0], by_hand[0]) for ours, plain, by_hand in turns
-        )
-        pull = sum((a[1] - b[1]) / math.hypot(a[2], b[2]) for a, _, b in turns) / math.sqrt(rounds)
-        verdict = f"{lead:.2f}" + " WRONG ENERGY" * bool(abs(pull) > 4)
-        rows.append([str(particles), *(f"{rate / 1e3:,.0f}" for rate in rates), verdict])
-    header = [kind, "gpuvmc", "scalar C++", "hand-vectorised C++", "over the better"]
+def many_body(rounds: int) -> None:
+    electrons, rows = gpuvmc.System.load("electron-dot"), []
+    for width in each_width():
+        rows += [[f"{n} electrons", width, *_race(electrons, n, [], rounds)] for n in (6, 20, 56)]
+        rows += [[f"{n} bosons", width, *_race(BOSONS, n, ["BOSONS"], rounds)] for n in (20, 100)]
+    header = ["dot", "vectors", "gpuvmc", "scalar C++", "hand-vectorised C++", "over the better"]
     print_table("Thousand sweeps a second", header, rows)
+
+
+def _race(system: gpuvmc.System, particles: int, definitions: list[str], rounds: int) -> list[str]:
+    builds = (definitions, [*definitions, "VECTORS"])
+    turns = [
+        (_gpuvmc(particles, system), *(_cpp(particles, *build) for build in builds))
+        for _ in range(rounds)
+    ]
+    rates = [statistics.median(rate for rate, _, _ in own) for own in zip(*turns, strict=True)]
+    lead = statistics.median(ours[0] / max(plain[0], by_hand[0]) for ours, plain, by_hand in turns)
+    pull = sum((a[1] - b[1]) / math.hypot(a[2], b[2]) for a, _, b in turns) / math.sqrt(rounds)
+    verdict = f"{lead:.2f}×" + " WRONG ENERGY" * bool(abs(pull) > 4)
+    return [*(f"{rate / 1e3:,.0f}" for rate in rates), verdict]
 
 
 def _seconds_to_compile(particles: int) -> float:
     """From the file's text to the end of a first launch, less the time of a second one."""
     start = time.perf_counter()
-    grid = make_grid(gpuvmc.System(_DOT.text), {"particles": particles})
+    grid = make_grid(gpuvmc.System(BOSONS.text), {"particles": particles})
     observed = vmc.observed_formulas(grid.model, {})
     program = vmc.vmc_program(
         Walk.of(grid, "uniform", "particle"), observed, histograms_of(grid.model)
@@ -99,12 +94,13 @@ def _seconds_to_compile(particles: int) -> float:
 
 def sizes(rounds: int) -> None:
     counts = (10, 100, 1000)
-    compiling = [_seconds_to_compile(particles) for particles in counts]
+    with cache.switched_off():
+        compiling = [_seconds_to_compile(particles) for particles in counts]
     sweeps = [[1 / _gpuvmc(particles)[0] for particles in counts] for _ in range(rounds)]
     rows = []
     for k, particles in enumerate(counts):
         seconds, output = timed(
-            [*GPUVMC, "run", "trapped-bosons", f"particles={particles}", "--json"]
+            [*GPUVMC, "run", "trapped-bosons", f"particles={particles}", "--no-cache", "--json"]
         )
         (point,) = json.loads(output)["points"]
         rows.append(

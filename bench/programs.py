@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
+from gpuvmc.cache import FOLDER_VARIABLE
 from gpuvmc.executors.host import usable_cores
 from gpuvmc.executors.llvm.processor import WIDTH_VARIABLE, this_processor
 
@@ -30,6 +31,7 @@ WORKLOADS = {
     ("quantum-dot", 2): (0.97, 3.0005247),
 }
 _builds = tempfile.TemporaryDirectory()
+os.environ[FOLDER_VARIABLE] = f"{_builds.name}/cache"  # so that no earlier run has filled it
 
 
 def each_width() -> Iterator[str]:

@@ -30,7 +30,7 @@ def run_example(path: Path, rounds: int) -> tuple[list[dict[str, Any]], list[flo
 def timed(words: list[str], rounds: int) -> tuple[list[dict[str, Any]], list[float]]:
     seconds, points = [], []
     for seed in range(1, rounds + 1):
-        start, command = time.perf_counter(), [*GPUVMC, *words, "--json"]
+        start, command = time.perf_counter(), [*GPUVMC, *words, "--no-cache", "--json"]
         done = subprocess.run(
             [*command, f"--seed={seed}"], capture_output=True, check=True, cwd=_ROOT
         )
