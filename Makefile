@@ -35,10 +35,12 @@ lint: $(VENV)/has-test $(VENV)/has-lint
 bench: $(VENV)/has-bench
 	$(BIN)/python -m bench
 
-figures: $(VENV)/has-gpuvmc
-	cd docs/figures && sed -n 's|^gpuvmc |"$(abspath $(BIN))/gpuvmc" |p' ../tutorial.md | sh -e
-	cd docs/figures && sed -n '/helium.npz/s|^gpuvmc |"$(abspath $(BIN))/gpuvmc" |p' ../periodic.md | sh -e
-	rm docs/figures/*.npz docs/figures/*.dat
+# The figures are drawn in a folder of their own, where data/ is found as it is in the repository.
+figures: $(VENV)/has-gpuvmc $(VENV)/has-molecules
+	rm -rf build/figures && mkdir -p build/figures && ln -s ../../data build/figures/data
+	(cat docs/tutorial.md docs/gallery.md; grep helium.npz docs/periodic.md) \
+	    | sed -n 's|^gpuvmc |"$(abspath $(BIN))/gpuvmc" |p' | (cd build/figures && sh -e)
+	cp build/figures/*.png docs/figures
 
 clean:
 	rm -rf $(VENV) build dist *.egg-info

@@ -21,7 +21,7 @@ _DEFAULT_STEPS, _FEWEST_DEFAULT_STEPS = 1000, 256
 _FEWEST_DEFAULT_SAMPLES = 10**6
 _SAMPLES_BEFORE_FIRST_CHECK = 10**5
 _FINAL_SAMPLES = 4 * 10**8  # after a search, at all points together
-_COSTLY_PERIODS = (4, 16)  # each look at all pairs costs a good part of a step
+_COSTLY_PERIODS = (8, 32)  # each look at all pairs costs a good part of a step
 
 
 @dataclass(frozen=True)
