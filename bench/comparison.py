@@ -16,6 +16,7 @@ from bench.programs import (
     Contestant,
     Running,
     Timing,
+    compiled,
     each_width,
     print_table,
     race,
@@ -24,7 +25,7 @@ from bench.programs import (
 from gpuvmc.executors.cuda.choice import gpu_executor
 
 SYSTEMS = [("quantum-dot", 2), ("helium", 2), ("oscillator", 1)]
-FUSED = Contestant("gpuvmc, fused", "gpuvmc", 2**20, options={"warmup": 40})
+FUSED = Contestant("gpuvmc, fused", "gpuvmc", 2**17, options={"warmup": 40})
 ARRAY = Contestant(
     "gpuvmc, array kernel (one core)", "gpuvmc", 2**15, options={"kernel": "array", "warmup": 20}
 )
@@ -118,6 +119,7 @@ def rates(rounds: int) -> None:
 
 def time_to_error(rounds: int) -> None:
     """The peers are given the step size, the warm-up and the number of samples for free."""
+    compiled("scalar")  # g++ is not timed
     columns = []
     for system, particles in SYSTEMS:
         target, alpha = _TARGET_ERRORS[system], 0.15 if system == "helium" else 0.4

@@ -1,4 +1,4 @@
-"""What the manual shows is run."""
+"""The manual's Python and system files are run, and its links and lists are checked."""
 
 import re
 from pathlib import Path
@@ -9,52 +9,9 @@ import pytest
 import gpuvmc
 from gpuvmc.statistics import warnings
 from tests.support.checks import assert_agrees
+from tests.support.manual import PAGES, blocks, page
 from tests.support.molecules import EXAMPLES
-from tests.support.random_problems import function_of
 from tests.support.tools import ROOT
-
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-
-
-def page(name):
-    return (ROOT / "docs" / name).read_text("utf-8")
-
-
-def blocks(text, language):
-    return re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)
-
-
-@pytest.mark.slow
-def test_the_tutorials_commands_run_and_make_its_figures(cli):
-    text = page("tutorial.md")
-    for line in "".join(blocks(text, "sh")).splitlines():
-        outcome = cli(line.removeprefix("gpuvmc "))
-        said = [
-            own for own in outcome.err.splitlines() if not re.search("upper bound|flexible", own)
-        ]
-        assert (outcome.status, said) == (0, []), line
-    shown = set(re.findall(r"\(figures/(.+?)\)", text))
-    assert len(shown) > 10 and shown == {path.name for path in Path().glob("*.png")}
-
-
-WORKED = re.findall(r"## (.+)\n\n```sh\ngpuvmc (.+)\n```([^#]+)", page("exercises.md"))
-
-
-@pytest.mark.slow
-@pytest.mark.statistical
-@pytest.mark.parametrize(("title", "command", "text"), WORKED, ids=[own[0] for own in WORKED])
-def test_the_worked_exercises_have_their_answers(cli, size, title, command, text):
-    (point,) = cli(f"{command} --json --seed 1" + size(" --steps 2000", "")).json["points"]
-    answers = dict(re.findall(r"`(\w+) = (.+?)`", text))
-    assert point["warnings"] == [] and answers.keys() == {"E", *point.get("values_error", ())}
-    for name, closed_form in answers.items():
-        truth = function_of(closed_form)(0)
-        if name == "E":
-            assert_agrees(point["energy"], point["error"], truth, 1e-3 * abs(truth), 1e-4)
-        else:
-            assert_agrees(point["values"][name], point["values_error"][name], truth, 0.02 * truth)
-    for closed_form, rounded in re.findall(r"= ([^`]+)` ≈ ([−\d.]+\d)", text):
-        assert function_of(closed_form)(0) == pytest.approx(float(rounded.replace("−", "-")), 1e-4)
 
 
 def test_the_python_examples_run(cli):
@@ -88,7 +45,7 @@ def test_links_lead_somewhere(path):
             headings = re.findall(
                 r"^#+ (.*)", (path.parent / target).read_text("utf-8"), re.MULTILINE
             )
-            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+            assert anchor in [own.strip("`").lower().replace(" ", "-") for own in headings]
 
 
 def test_every_option_warning_and_stored_key_is_documented(cli):
