@@ -8,7 +8,7 @@ from scipy import stats
 
 import gpuvmc
 from gpuvmc import InputError, System
-from gpuvmc.ensemble.survey import Survey
+from gpuvmc.ensemble.probing import probe
 from gpuvmc.sampling.samplers import SAMPLERS
 from tests.support.checks import (
     assert_agrees,
@@ -360,14 +360,14 @@ def test_threads_change_no_bit_of_many_particles():
 
 def test_a_run_can_be_stopped_during_the_probes(monkeypatch):
     monkeypatch.setattr("gpuvmc.ensemble.pacer._REPORT_SECONDS", 0)
-    probe, stages = Survey.probe, []
+    stages = []
 
     def watched(*arguments):
         stages.append("begun")
         probe(*arguments)
         stages.append("ended")
 
-    monkeypatch.setattr(Survey, "probe", watched)
+    monkeypatch.setattr("gpuvmc.ensemble.pilots.probe", watched)
     result = gpuvmc.run("trapped-bosons", progress=lambda now: stages and now.stop(), **SMALL)
     assert stages == ["begun"] and codes(result) == [["stopped"]]
 
