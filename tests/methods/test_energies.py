@@ -52,7 +52,7 @@ def assert_energy(result, truth, rounding=1e-12):
 
 @pytest.mark.parametrize(("system", "fixed", "name", "values", "energy"), CLOSED_FORMS)
 def test_closed_forms(run, system, fixed, name, values, energy):
-    result = run(system, {name: values} | fixed)
+    result = run(system, {name: values} | fixed, target_acceptance=0.5)
     assert_energy(result, energy(np.array(values)))
     np.testing.assert_allclose(result.references["analytic"], energy(np.array(values)), 1e-13)
     np.testing.assert_allclose(result.acceptance, 0.5, atol=0.05)
