@@ -73,8 +73,10 @@ def test_a_long_warmup_lets_the_lower_pocket_win(potential, psi, shape, truth, w
 
 def test_halves_that_disagree():
     """A warm-up of no steps is known to be short. That the energy still falls is measured."""
-    result = dmc(TRAP, "exp(-0.15 * x^2)", warmup=0, steps=600, time_steps="0.01,0.005")
-    assert "drift" in codes(result)[0]
+    hasty = {"warmup": 0, "steps": 600, "time_steps": "0.01,0.005"}
+    for seed in range(1, 7):
+        result = dmc(TRAP, "exp(-0.15 * x^2)", **hasty, seed=seed)
+        assert codes(result) == [["short-equilibration", "drift"]]
     cured = dmc(TRAP, "exp(-0.15 * x^2)", warmup=3000, steps=3000, time_steps="0.01,0.005")
     assert_agrees(cured.energy, cured.error, 0.5, 0.015)
     assert codes(cured) == [[]]
@@ -88,6 +90,8 @@ def test_halves_that_disagree():
         (TRAP, "abs(x1 - x2) * exp(-(x1^2 + x2^2) / 2.1)", (2, 1), 1),
         ("-1 / r", "max(0, 1 - r / 3) * exp(-2 * r / 3)", (1, 3), -0.5),
         (TRAP, f"max(0, 1 - 0.1 / r12) * exp(-{TRAP})", (2, 3), 3),
+        (TRAP, "max(0, 1 - r^2 / 9) * exp(-0.4 * r^2)", (1, 3), 1.5),
+        (TRAP, "max(0, 1 - sum_i(r_i^2) / 12) * exp(-0.4 * sum_i(r_i^2))", (3, 3), 4.5),
         ("where(abs(x) < 1, 0, 1e4)", "max(0, 1 - x^2)", (1, 1), 1.21644),
     ],
 )
@@ -101,6 +105,7 @@ def test_a_zero_of_psi_where_v_has_no_wall(potential, psi, shape, exact):
     [
         (TRAP, "exp(-0.7 * x^2)", (1, 1), lambda: 0.5),
         (TRAP, "max(0, 1 - x^2 / 49) * exp(-0.4 * x^2)", (1, 1), lambda: 0.5),
+        ("-1 / r", "max(0, 1 - r / 10) * exp(-0.9 * r)", (1, 3), lambda: -0.5),
         (
             "x^2 / 2 + where(abs(x) < 1, 0, 1e20)",
             "max(0, 1 - x^2)",
@@ -120,7 +125,14 @@ def test_a_zero_of_psi_where_v_has_no_wall(potential, psi, shape, exact):
             lambda: 1.5 + outside_a_sphere(0.1 / np.sqrt(2)),
         ),
     ],
-    ids=["no zero", "a distant cut-off", "a box", "an exact box", "a hard core"],
+    ids=[
+        "no zero",
+        "a distant cut-off",
+        "a distant sphere",
+        "a box",
+        "an exact box",
+        "a hard core",
+    ],
 )
 def test_a_wall_that_v_has_or_that_costs_nothing(potential, psi, shape, truth):
     result = dmc(potential, psi, *shape)

@@ -98,8 +98,11 @@ class DiffusionSummary:
         change, error = pooled(*self._by_time_step(self._cells.drift()))
         return np.asarray(np.abs(change) > _DISAGREEMENT * error)
 
-    def _has_unequal_pockets(self) -> Flags:
-        """Whether the descendants of one side of a divide have a lower energy than all together."""
+    def _has_unequal_pockets(self, drifts: Flags) -> Flags:
+        """Whether the descendants of one side of a divide have a lower energy than all together.
+
+        In a single well they do too, for a while. A lead that fades within the run is only drift.
+        """
         state, sums = self._state, self._state.series.sums
         everyone = Cells.of(sums["growth.all"], sums["members.all"])
         growth_per_energy = state.cycle * state.time_steps * (1 + self._by_time_step(everyone)[0])
@@ -108,17 +111,21 @@ class DiffusionSummary:
             side = [sums[f"{kind}.{origin}"] for kind in ("growth", "members")]
             other = [sums["growth.all"] - side[0], sums["members.all"] - side[1]]
             for growth, members in (side, other):
-                excess, error = self._by_time_step(everyone - Cells.of(growth, members))
+                lag = everyone - Cells.of(growth, members)
+                excess, error = self._by_time_step(lag)
                 # A few stragglers in one population have no error bar.
                 common = (members.sum(axis=2) > 0.02 * sums["members.all"].sum(axis=2)).mean(axis=1)
                 error[common.reshape(error.shape) < 0.5] = np.nan
                 gain, error = -excess / growth_per_energy, error / growth_per_energy
                 mean, mean_error = pooled(gain, error)
+                change, _ = pooled(-self._by_time_step(lag.drift())[0] / growth_per_energy, error)
+                fades = mean + change / 2 < mean / 2
                 # Pockets of equal energy may still differ in their time-step errors.
                 at_zero = extrapolate(state.time_steps, gain, error)
                 unequal |= (
                     (mean > _UNEQUAL * mean_error)
                     & (mean > self._fit.total_error)
+                    & ~(fades & drifts)
                     & ~(at_zero.intercept < 1.5 * at_zero.error)
                 )
         return unequal
@@ -147,9 +154,9 @@ class DiffusionSummary:
             doubts[key] = varying & self._flag(key)
         steps_of_all = state.series.steps.max() * self._plan.populations
         too_short = varying & (steps_of_all < state.usual_warmup + 100)
-        # A population starts at one pilot, so stuck pilots leave it a single pocket for good.
-        pockets = varying & ~too_short & ~stuck & self._has_unequal_pockets()
         drift = varying & ~too_short & self._drifts()
+        # A population starts at one pilot, so stuck pilots leave it a single pocket for good.
+        pockets = varying & ~too_short & ~stuck & self._has_unequal_pockets(drift)
         too_long = (self._runs.acceptance[:, -1] < _LEAST_ACCEPTANCE) | (
             fit.bend > _MOST_BEND * fit.error
         )

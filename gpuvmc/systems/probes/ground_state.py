@@ -23,7 +23,7 @@ from gpuvmc.systems.probes.cloud import (
     length,
 )
 from gpuvmc.systems.probes.poles import Closeup
-from gpuvmc.systems.probes.seams import Seam
+from gpuvmc.systems.probes.seams import Seam, curvature_of
 
 # In units of the system's size: fine among the samples, and out to 300.
 _GRID = 8 * np.sinh(np.arange(-553.5, 554) / 128)
@@ -32,6 +32,7 @@ _STARTS = 3
 _STARTS_IN_A_CLUSTER = 8
 _FREE = 0.3  # the width of a state that nothing holds, as a share of the grid's reach
 _UNRESOLVED = 100
+_WIDEST_LOG_AREA = 200  # in many dimensions, an area would overflow
 _HEAVY = 4  # times the lightest mass
 _HIGHEST_POTENTIAL = 1e9  # times the kinetic energy; any more is a hard wall just the same
 
@@ -47,18 +48,31 @@ def walls_of(cloud: Cloud, seams: list[Seam]) -> list[Wall]:
     for seam in seams:
         closeup = Closeup(cloud, seam)
         blocked = closeup.is_edge | (closeup.is_zero & ~closeup.changes_sign)
-        cost = np.zeros(len(cloud))
+        if not blocked.any():
+            continue
+        cost, curvature = np.zeros(len(cloud)), _curvature_of_a_wall(cloud, seam)
         for point in np.flatnonzero(blocked.any(axis=1)):
             own = cloud.of_points(np.array([point]))
             starts = _distinct(seam.end[point], own.size[0, 0], blocked[point])
             starts = starts[: 2 if _is_large(cloud) else None]
             grid = np.concatenate([_grid_for(own), _BESIDE_A_WALL, -_BESIDE_A_WALL])
             origin, direction = seam.end[None, point, starts], seam.direction[None, point, starts]
-            lines = _lines(own, origin, direction, np.sort(grid))
+            lines = _lines(own, origin, direction, np.sort(grid), curvature[:, point, starts])
             cost[point] = max(line.cost_of_the_wall() for line in lines)
         if cost.any():
             walls.append(Wall(seam, cost))
     return walls
+
+
+def _curvature_of_a_wall(cloud: Cloud, seam: Seam) -> Floats:
+    """A wall around the samples counts as a sphere whose centre is at least as far as theirs.
+
+    The normals of a rounded corner would otherwise meet before they reach any sample.
+    """
+    curved, centre = curvature_of(cloud, seam, cloud.coordinates)
+    to_the_middle = dot(cloud.positions.mean(axis=1)[:, None] - seam.end, seam.direction)
+    factor = np.where(centre > 1e-3 * cloud.size, np.fmax(to_the_middle / centre, 1), 1)
+    return np.array([np.minimum(curved * factor, cloud.coordinates - 1), centre * factor])
 
 
 def _internal(directions: Floats, cloud: Cloud) -> Floats:
@@ -134,6 +148,8 @@ class _Line:
     passable: Flags  # between neighbours: ψ keeps its sign
     mass: float
     bare: Floats | None  # V alone, if there is anything across the line
+    areas: Floats  # of the space that each node stands for
+    is_periodic: bool
 
     def cost_of_the_wall(self) -> float:
         """The wall is at zero, and the samples are on its positive side."""
@@ -152,8 +168,9 @@ class _Line:
         if self.bare is None or not cost > 0:
             # A state far above ψ's own energy only shows that the grid has stepped over a well.
             return 0 if energy - usual_energy > _UNRESOLVED * cost else cost
-        # It sets the level far away too. A state that spreads over all of that has found no well.
-        if width > _FREE * self.nodes[-1]:
+        # It sets the level far away too. A state that spreads or slides out there is in no well.
+        slides_out = not self.is_periodic and self.potential[[0, -1]].min() < energy
+        if slides_out or width > _FREE * self.nodes[-1]:
             return 0
         return min(cost, replace(self, potential=self.bare)._cost_of_thin_regions(population)[0])
 
@@ -172,11 +189,11 @@ class _Line:
 
     def _lowest(self, allowed: Flags) -> tuple[float, Floats]:
         """The energy and the state, by finite volumes. The state is zero where it may not be."""
-        allowed = allowed & np.isfinite(self.potential)
-        state, widths = np.zeros(len(self.nodes)), cell_widths(self.nodes)
+        allowed = allowed & np.isfinite(self.potential) & (self.areas > 0)
+        state, widths = np.zeros(len(self.nodes)), cell_widths(self.nodes) * self.areas
         if not allowed.any():
             return np.nan, state
-        hop = 1 / (2 * self.mass * np.diff(self.nodes))
+        hop = np.sqrt(self.areas[1:] * self.areas[:-1]) / (2 * self.mass * np.diff(self.nodes))
         joined = self.passable & allowed[1:] & allowed[:-1]
         loss = np.pad(np.where(joined, hop, 2 * hop), 1)  # a wall lies half way to the neighbour
         diagonal = (loss[1:] + loss[:-1]) / widths + self.potential
@@ -188,7 +205,9 @@ class _Line:
         return float(energy[0]), state
 
 
-def _lines(cloud: Cloud, origin: Floats, direction: Floats, grid: Floats) -> list[_Line]:
+def _lines(
+    cloud: Cloud, origin: Floats, direction: Floats, grid: Floats, curvature: Floats | None = None
+) -> list[_Line]:
     """`cloud` has one point."""
     model, size = cloud.model, float(cloud.size[0, 0])
     nodes, mass = size * grid, cloud.mass_along(direction)[0, :, None]
@@ -197,13 +216,18 @@ def _lines(cloud: Cloud, origin: Floats, direction: Floats, grid: Floats) -> lis
     log_psi, sign, potential, energy = (own[:, 0].T for own in cloud.evaluate(exprs, places))
     log_psi[~(log_psi > LOG_OF_ZERO)] = -np.inf
     bare = potential
+    areas, widening = _spreading(
+        nodes, np.zeros((2, len(mass))) if curvature is None else curvature
+    )
     if cloud.coordinates > 1:
         h = 1e-6 * size
         beside = along(places, direction, np.array([-h, h])[:, None, None, None])
         back, forth = dot(cloud.vectors(model.drift, beside), direction)[:, :, 0]
-        lengthwise = -((forth - back) / (2 * h) + ((forth + back) / 2) ** 2).T / (2 * mass)
+        slope = (forth + back).T / 2
+        lengthwise = -((forth - back).T / (2 * h) + slope * (slope + widening)) / (2 * mass)
         across = energy - potential - lengthwise
-        potential = potential + [_tamed(*own, nodes) for own in zip(across, log_psi, strict=True)]
+        volumes = areas * cell_widths(nodes)
+        potential = potential + [_tamed(*own) for own in zip(across, log_psi, volumes, strict=True)]
     highest = _HIGHEST_POTENTIAL / (mass * size**2) + np.abs(cloud.usual()[2][0, 0])
     potential, bare = (
         np.where(v > highest, np.inf, np.maximum(v, -highest)) for v in (potential, bare)
@@ -216,9 +240,25 @@ def _lines(cloud: Cloud, origin: Floats, direction: Floats, grid: Floats) -> lis
             ~(s[1:] * s[:-1] < 0) | ~_both(log),
             m,
             own if cloud.coordinates > 1 else None,
+            area,
+            bool(model.box),
         )
-        for v, log, s, m, own in zip(potential, log_psi, sign, mass[:, 0], bare, strict=True)
+        for v, log, s, m, own, area in zip(
+            potential, log_psi, sign, mass[:, 0], bare, areas, strict=True
+        )
     ]
+
+
+def _spreading(nodes: Floats, curvature: Floats) -> tuple[Floats, Floats]:
+    """The area of a bundle of a wall's normals, and the slope of its logarithm, by (line, node).
+
+    The bundle ends where they meet. For a sphere, that makes the line's equation the radial one.
+    """
+    curved, centre = curvature[..., None]
+    stretch = np.where((curved > 0) & (centre != 0), 1 - nodes / centre, 1)
+    widening = np.where(curved > 0, curved / (nodes - centre), 0)
+    log_area = curved * np.log(stretch)
+    return np.where(np.abs(log_area) < _WIDEST_LOG_AREA, np.exp(log_area), 0), widening
 
 
 def _both(log_psi: Floats) -> Flags:
@@ -226,11 +266,11 @@ def _both(log_psi: Floats) -> Flags:
     return np.asarray(inside[1:] & inside[:-1])
 
 
-def _tamed(kinetic: Floats, log_psi: Floats, nodes: Floats) -> Floats:
+def _tamed(kinetic: Floats, log_psi: Floats, volumes: Floats) -> Floats:
     """The kinetic energy across a line is ψ's own, and far too low in its tails and at a core."""
-    known = np.isfinite(kinetic + log_psi)
+    known = np.isfinite(kinetic + log_psi) & (volumes > 0)
     if not known.any():
         return np.zeros(len(kinetic))
-    weights = (np.exp(2 * (log_psi - log_psi[known].max())) * cell_widths(nodes))[known]
+    weights = (np.exp(2 * (log_psi - log_psi[known].max())) * volumes)[known]
     usual = np.quantile(kinetic[known], 0.25, weights=weights, method="inverted_cdf")
     return np.asarray(np.where(known, np.maximum(kinetic, usual), usual))

@@ -14,7 +14,7 @@ from gpuvmc.arrays import Flags, Floats
 from gpuvmc.systems.probes.chances import CHANCES
 from gpuvmc.systems.probes.cloud import Cloud, along, cell_widths, dot, length
 from gpuvmc.systems.probes.divergence import has_walls
-from gpuvmc.systems.probes.seams import Seam
+from gpuvmc.systems.probes.seams import Seam, curvature_of
 
 _THIN = 1 / 8  # of the system's size
 _ROUGHNESS = 3  # how far a line may overestimate the integral over several coordinates
@@ -61,7 +61,7 @@ def rare_energy(
         for points, part in cloud.parts(np.arange(len(cloud)), 8 * len(_OUTWARDS)):
             worst[points] = _held_by_rare_nodes(part, rays(part, step_size[points, None]))
     for seam in seams:
-        curvature = _curvature(cloud, seam)
+        curvature = curvature_of(cloud, seam, cloud.model.dimensions)
         suspects = np.flatnonzero(_stands_out(cloud, seam, curvature, variance))
         for points, part in cloud.parts(suspects, seam.neared.shape[1] * len(_CLOSING_IN)):
             lines = _through(part, seam.of_points(points), curvature[:, points])
@@ -114,25 +114,6 @@ def _volume(cloud: Cloud, seam: Seam, curvature: Floats, nodes: Floats) -> Float
     resolved = seam.neared & (np.abs(nodes) > 1e-15 * length(seam.end))
     resolved &= np.abs(nodes) < cloud.sides.min(axis=1, keepdims=True) / 2  # or it would come round
     return np.where(resolved, (np.abs(nodes - centre) / (cloud.size + np.abs(centre))) ** curved, 0)
-
-
-def _curvature(cloud: Cloud, seam: Seam) -> Floats:
-    """In how many directions the seam is curved, and where on the line its centre lies.
-
-    Space grows as that power of the distance from the centre: as r² around a nucleus, and not at
-    all around a plane.
-    """
-    if (dimensions := cloud.model.dimensions) == 1:
-        return np.zeros((2, *seam.neared.shape))
-    normals = np.nan_to_num(seam.direction.reshape(*seam.neared.shape, -1)) * seam.neared[..., None]
-    spanned = (np.linalg.svd(normals, compute_uv=False) > 1e-3).sum(axis=1, keepdims=True)
-    curved = np.clip(spanned, 1, dimensions) - 1.0
-    (gradient, laplacian), h = seam.derivatives, 1e-7 * cloud.size
-    near = along(seam.end, seam.direction, np.multiply.outer([0.9, 1, 1.1], h))
-    slope = dot(cloud.vectors(gradient, near), seam.direction)
-    sideways = cloud.evaluate([laplacian], near[1])[0] - (slope[2] - slope[0]) / (0.2 * h)
-    centre = h - curved * slope[1] / sideways
-    return np.where(np.isfinite(centre), [curved + 0 * centre, centre], 0)
 
 
 def _stands_out(cloud: Cloud, seam: Seam, curvature: Floats, variance: Floats) -> Flags:

@@ -39,7 +39,7 @@ from gpuvmc.formula.sums import (
     substitute,
 )
 from gpuvmc.systems.model import Derivatives, Field, Model
-from gpuvmc.systems.probes.cloud import Cloud, along, length
+from gpuvmc.systems.probes.cloud import Cloud, along, dot, length
 
 NEAR = np.array([1e-6, 1e-8, 1e-10])  # times the system's size
 
@@ -99,6 +99,25 @@ def find_seams(cloud: Cloud, starts: int = 6) -> list[Seam]:
                 Seam(function, derivatives, copies, end, direction, distance, found, neared)
             )
     return seams
+
+
+def curvature_of(cloud: Cloud, seam: Seam, dimensions: int) -> Floats:
+    """In how many directions the seam is curved, and where on the line its centre lies.
+
+    Space grows as that power of the distance from the centre: as r² around a nucleus, and not at
+    all around a plane. The seam is taken for a sphere in up to so many `dimensions`.
+    """
+    if dimensions == 1:
+        return np.zeros((2, *seam.neared.shape))
+    normals = np.nan_to_num(seam.direction.reshape(*seam.neared.shape, -1)) * seam.neared[..., None]
+    spanned = (np.linalg.svd(normals, compute_uv=False) > 1e-3).sum(axis=1, keepdims=True)
+    curved = np.clip(spanned, 1, dimensions) - 1.0
+    (gradient, laplacian), h = seam.derivatives, 1e-7 * cloud.size
+    near = along(seam.end, seam.direction, np.multiply.outer([0.9, 1, 1.1], h))
+    slope = dot(cloud.vectors(gradient, near), seam.direction)
+    sideways = cloud.evaluate([laplacian], near[1])[0] - (slope[2] - slope[0]) / (0.2 * h)
+    centre = h - curved * slope[1] / sideways
+    return np.where(np.isfinite(centre), [curved + 0 * centre, centre], 0)
 
 
 def _with_the_nearest_partner(cloud: Cloud, function: Expr, start: Floats) -> Floats:
@@ -166,7 +185,7 @@ def _functions(model: Model) -> list[tuple[Expr, int]]:
             steep[part.args[0]] = None
     taken = numbered_particles([model.log_psi, model.potential])
     # A determinant's node is a simple zero, where nothing breaks.
-    pieces = [piece for function in singular for piece in _pieces_of(function)]
+    pieces = [_base_of(piece) for function in singular for piece in _pieces_of(function)]
     candidates = [
         f for f in [*pieces, *steep] if f.geometry and not (matrices_in([f]) or ewald_nodes(f))
     ]
@@ -196,6 +215,15 @@ def _pieces_of(function: Expr) -> list[Expr]:
         else:
             pieces.append(own if own is function else _without_denominators(own))
     return [function] if waiting else pieces
+
+
+def _base_of(function: Expr) -> Expr:
+    """f for f^p. Newton's method stops short of a root's zero, beyond which there is no number."""
+    if function.op == "power" and not function.args[1].geometry:
+        return _without_denominators(function.args[0])
+    if function.op == "product" and len(function.args) == 1 and function.data[0] % 1:
+        return _without_denominators(function.args[0])
+    return function
 
 
 def _cuts_of(sign: Expr) -> list[Expr]:
