@@ -106,6 +106,7 @@ def test_a_zero_of_psi_where_v_has_no_wall(potential, psi, shape, exact):
         (TRAP, "exp(-0.7 * x^2)", (1, 1), lambda: 0.5),
         (TRAP, "max(0, 1 - x^2 / 49) * exp(-0.4 * x^2)", (1, 1), lambda: 0.5),
         ("-1 / r", "max(0, 1 - r / 10) * exp(-0.9 * r)", (1, 3), lambda: -0.5),
+        (TRAP, "max(0, 1 - sum_i(r_i^2) / 144) * exp(-0.49 * sum_i(r_i^2))", (24, 3), lambda: 36),
         (
             "x^2 / 2 + where(abs(x) < 1, 0, 1e20)",
             "max(0, 1 - x^2)",
@@ -129,6 +130,7 @@ def test_a_zero_of_psi_where_v_has_no_wall(potential, psi, shape, exact):
         "no zero",
         "a distant cut-off",
         "a distant sphere",
+        "a hypersphere",
         "a box",
         "an exact box",
         "a hard core",
