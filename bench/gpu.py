@@ -6,7 +6,8 @@ from collections.abc import Iterator
 import gpuvmc
 from bench.programs import ROOT, print_table
 from gpuvmc.ansatz.molecular import molecular_trial
-from gpuvmc.executors.cuda.device import import_cupy, resident_threads
+from gpuvmc.executors.cuda.device import resident_threads
+from gpuvmc.executors.cuda.opening import import_cupy
 from gpuvmc.executors.cuda.render import render
 from gpuvmc.graph.program import Program
 from gpuvmc.sampling import vmc
@@ -49,8 +50,7 @@ def _cells(program: Program) -> list[str]:
         for what in ("registers", "bytes spill stores", "bytes stack frame")
     )
     filling = _MULTIPROCESSORS * resident_threads(registers, _REGISTERS, _THREADS)
-    state = 8 * (program.workspace_length + len(program.rows))
-    return [f"{own:,}" for own in (registers, spilled, local, state, filling)]
+    return [f"{own:,}" for own in (registers, spilled, local, program.bytes_per_walker, filling)]
 
 
 def kernels(rounds: int) -> None:

@@ -22,13 +22,14 @@ class Case(NamedTuple):
     atoms: list[str]  # in ångström
     spin: int
     time_step: float
+    pyqmcs_time_step: float  # shorter, or its energy is off; it has no special move near a nucleus
     target: float  # of the DMC error
 
 
 _CASES = {
-    "Li": Case(["Li 0 0 0"], 1, 0.01, 1e-4),
-    "LiH": Case(["Li 0 0 0", "H 0 0 1.59547"], 0, 0.01, 3e-4),
-    "Ne": Case(["Ne 0 0 0"], 0, 0.004, 3e-3),
+    "Li": Case(["Li 0 0 0"], 1, 0.01, 0.005, 1e-4),
+    "LiH": Case(["Li 0 0 0", "H 0 0 1.59547"], 0, 0.01, 0.005, 3e-4),
+    "Ne": Case(["Ne 0 0 0"], 0, 0.004, 0.0005, 3e-3),
 }
 _WALKERS = (1000, 4000, 16000)  # PyQMC takes the best
 _DMC_WALKERS, _DMC_STEPS = 1000, 4000
@@ -108,14 +109,17 @@ def _race_sweeps(peer: PyQmc, system: gpuvmc.System, rounds: int) -> list[str]:
     for turns in ours.values():
         lead = statistics.median(own[0] / rate for own, rate in zip(turns, theirs, strict=True))
         cells.append(f"{statistics.median(own[0] for own in turns) / 1e3:,.0f} ({lead:.0f}×)")
-    _, own_energy, own_error = turns[0]
+    return [*cells, *_compared(energy, error, *turns[0][1:])]
+
+
+def _compared(energy: float, error: float, own_energy: float, own_error: float) -> list[str]:
     wrong = " WRONG ENERGY" * bool(abs(energy - own_energy) > 4 * math.hypot(error, own_error))
-    return [*cells, with_error(energy, error), with_error(own_energy, own_error) + wrong]
+    return [with_error(energy, error), with_error(own_energy, own_error) + wrong]
 
 
 def _race_diffusion(peer: PyQmc, geometry: Path, case: Case, best_rate: float) -> list[str]:
     """PyQMC is spared its optimisation and its warm-up, and is credited with its best batch."""
-    seconds, energy, error = peer.ask("dmc", _DMC_WALKERS, _DMC_STEPS, case.time_step)
+    seconds, energy, error = peer.ask("dmc", _DMC_WALKERS, _DMC_STEPS, case.pyqmcs_time_step)
     seconds = min(seconds, _DMC_WALKERS * _DMC_STEPS / best_rate) * (error / case.target) ** 2
     cells = [f"{case.target:g}", f"{seconds:,.0f}"]
     sizes = ["--time-steps", str(case.time_step), "--target-error", str(case.target)]
@@ -124,7 +128,7 @@ def _race_diffusion(peer: PyQmc, geometry: Path, case: Case, best_rate: float) -
         output = timed([*GPUVMC, "solve", str(geometry), *sizes, "--no-cache", "--json"])[1]
         own, (point,) = _seconds_of_children() - before, json.loads(output)["points"]
         cells.append(f"{own:.0f} ({seconds / own:.0f}×)")
-    return [*cells, with_error(energy, error), with_error(point["energy"], point["error"])]
+    return [*cells, *_compared(energy, error, point["energy"], point["error"])]
 
 
 def _seconds_of_children() -> float:

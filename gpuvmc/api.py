@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from copy import copy
 from functools import partial
 from typing import TYPE_CHECKING, Any, Unpack
 
@@ -132,15 +133,17 @@ def _recipe(
 ) -> Recipe:
     request = {key: options.get(key) for key in MOLECULE_OPTIONS}
     options = {key: value for key, value in options.items() if key not in request}
-    takes_results = method in ("dmc", "evolve")
+    takes_results, file = method in ("dmc", "evolve"), None
     if takes_results and isinstance(system, str | os.PathLike) and is_npz(system):
-        system = load(system)
+        file, system = os.fspath(system), load(system)
     if takes_results and isinstance(system, Result):
         refuse_molecular_options(request)
         if system.evolution:
             cure = "start from its system, or from a result of optimize or solve"
             raise InputError(f"a result of evolve does not keep its last ψ; {cure}", "system")
-        grid = Grid(system.system, system.values[select([system], values)[0].best_points()])
+        if (source := copy(system.system)).text != system.given_system.text:
+            source.path = file  # solve's ψ is not in the system's own file
+        grid = Grid(source, system.values[select([system], values)[0].best_points()])
     else:
         source = System.load(system.system if isinstance(system, Result) else system, **request)
         if communicator.size > 1 and molecules_of(source):

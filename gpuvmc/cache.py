@@ -90,7 +90,10 @@ def switched_off() -> Iterator[None]:
     try:
         yield
     finally:
-        os.environ[OFF_VARIABLE] = before or ""
+        if before is None:
+            del os.environ[OFF_VARIABLE]
+        else:
+            os.environ[OFF_VARIABLE] = before
 
 
 def description() -> str:

@@ -17,7 +17,7 @@ from hypothesis import HealthCheck, settings
 from gpuvmc import BackendError
 from gpuvmc.executors.choice import cpu_executor
 from gpuvmc.executors.cuda.choice import gpu_executor
-from gpuvmc.executors.cuda.device import open_gpu
+from gpuvmc.executors.cuda.opening import open_gpu
 from tests.support import cupy_stand_in
 from tests.support.tools import need_module, need_program
 

@@ -78,7 +78,7 @@ def _rewritten(
         {
             "kind": own.kind,
             "energy": in_one_line(own.energy),
-            "when": own.when,
+            "when": {key: q.value for key, q in system.integers.items()} | dict(own.when),
             "source": own.source,
         }
         for own in description.references

@@ -21,7 +21,7 @@ _FAINTEST = 1e-7  # of ψ; further out, the mesh's own errors show
 _RIDGE = 1e-7  # keeps a coefficient at its start unless ln ψ asks for another
 _ANCHOR = 1e-3  # the say of ln ψ itself, which alone knows how distant wells share the state
 _MOST_ITERATIONS, _LEAST_GAIN = 12, 0.03
-_MARGIN = 5  # a parameter stays this many times above its bound
+_MARGIN = 5  # a parameter stays this many times above its lower bound, unless it starts lower
 
 
 class Fit(NamedTuple):
@@ -53,7 +53,9 @@ class _Fitting:
         self._grid, self._point, model = trial.grid, point, trial.grid.model
         self._log_psi, self._energy = log_psi, energy
         self._columns = [self._grid.names.index(key) for key in trial.vary]
-        self._floors = _MARGIN * np.array([self._grid.system.parameters[k].min for k in trial.vary])
+        bounds = [self._grid.system.parameters[key] for key in trial.vary]
+        lows, self._ceilings = np.array([(own.min, own.max) for own in bounds]).T
+        self._floors = np.clip(_MARGIN * lows, lows, self._grid.values[point, self._columns])
         self._places = np.zeros((len(state.psi), model.particles, model.dimensions))
         self._places[:, 0] = state.places
         seen = (state.psi > _FAINTEST) & np.isfinite(self._at([log_psi[0], energy[0]])).all(axis=0)
@@ -117,7 +119,8 @@ class _Fitting:
             matrix = np.vstack([rows[1:][free].T, np.sqrt(damping) * np.eye(free.sum())])
             wanted = np.append(-rows[0] - change[~free] @ rows[1:][~free], np.zeros(free.sum()))
             change[free] = lstsq(matrix, wanted, lapack_driver="gelsy", check_finite=False)[0]
-            if not (is_low := free & (start + change < self._floors)).any():
+            within = np.clip(start + change, self._floors, self._ceilings)
+            if not (is_out := free & (within != start + change)).any():
                 break
-            change[is_low], free = (self._floors - start)[is_low], free & ~is_low
-        return start + change
+            change[is_out], free = (within - start)[is_out], free & ~is_out
+        return np.asarray(np.clip(start + change, self._floors, self._ceilings))

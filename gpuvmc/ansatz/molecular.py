@@ -94,7 +94,8 @@ class _Jastrow:
 
     def _over_pairs(self, letter: str, bodies: dict[str, str]) -> str:
         names = [self._sheet.define((letter, channel), own) for channel, own in bodies.items()]
-        either = f"where({self._sheet.needs('spin')}_i != spin_j, {', '.join(names)})"
+        unlike = f"{self._sheet.needs('spin_i')} != {self._sheet.needs('spin_j')}"
+        either = f"where({unlike}, {', '.join(names)})"
         return f"sum_ij({either if len(names) > 1 else names[0]})"
 
     def _label(self, atom: int | None) -> str:

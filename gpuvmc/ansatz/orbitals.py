@@ -11,7 +11,7 @@ from gpuvmc.ansatz.coordinates import Frame, hubs_of, is_round
 from gpuvmc.ansatz.sheet import Sheet, added, multiplied
 from gpuvmc.arrays import Floats
 from gpuvmc.errors import InputError
-from gpuvmc.formula.scope import HIGHEST_HERMITE_ORDER
+from gpuvmc.formula.special import HIGHEST_DEGREE
 from gpuvmc.formula.vocabulary import AXES
 from gpuvmc.landscape.reading import Reading, Spread
 from gpuvmc.systems.species import Species
@@ -94,7 +94,7 @@ def _of_a_trap(bond: Bond, species: Species) -> tuple[list[str], str] | None:
     frame = Frame(bond, spreads, "shell")
     frequencies = 1 / spreads[0].mean(frame.offsets(0) ** 2)
     frequencies = np.round(frequencies / frequencies.min(), 1) ** (not is_round(bond))
-    quanta = product(range(min(count, HIGHEST_HERMITE_ORDER + 1)), repeat=dimensions)
+    quanta = product(range(min(count, HIGHEST_DEGREE + 1)), repeat=dimensions)
     states = sorted(quanta, key=lambda own: (round(np.dot(own, frequencies), 6), own[::-1]))
     if len(states := states[:count]) < count:
         return None

@@ -154,7 +154,7 @@ def neighbours(pair: Bond, between: Squeezed, degree: int) -> list[str]:
             "h": f"({added(map(multiplied, push[a], push[b]))})",
         }
         for letter, both in products.items():
-            # For six electrons in a dot, a third factor is worth more than any other term tried.
+            # A third factor matters most for a few electrons in a dot.
             thirds = first[first.index(b) * (letter == "g") :] if b in first else []
             series = [sheet.coefficient(letter, pair.label, a + b)]
             series += [

@@ -6,7 +6,14 @@ import sys
 from collections.abc import Sequence
 
 import gpuvmc
-from gpuvmc.cli import running
+from gpuvmc.cli.arguments import (
+    SAMPLING_OPTIONS,
+    add_options,
+    add_system_arguments,
+    given_options,
+    molecule_options,
+    typed_system,
+)
 from gpuvmc.cli.parsing import Parser
 from gpuvmc.errors import InputError, quoted, suggestion
 from gpuvmc.formula.syntax import spell_out
@@ -19,16 +26,15 @@ def tui(words: Sequence[str]) -> int:
     parser = Parser(
         "tui", usage, "Type or choose a system, and run, compare and save. Arguments fill the form."
     )
-    groups = running.SAMPLING_OPTIONS
-    running.add_system_arguments(parser)
-    running.add_options(parser, groups)
+    add_system_arguments(parser)
+    add_options(parser, SAMPLING_OPTIONS)
     arguments = parser.read(words)
     _check_terminal()
     subject, values = _subject(arguments)
 
     from gpuvmc_tui import GpuvmcApp
 
-    app = GpuvmcApp(subject, values, running.given_options(arguments, groups))
+    app = GpuvmcApp(subject, values, given_options(arguments, SAMPLING_OPTIONS))
     _favour_the_keys()
     app.run()
     return app.return_code or 0
@@ -46,9 +52,9 @@ def _favour_the_keys() -> None:
 
 def _subject(arguments: argparse.Namespace) -> tuple[gpuvmc.Draft | gpuvmc.Result, dict[str, str]]:
     """A bad or missing value is shown at its field, but an unknown name has none."""
-    source, typed, values = running.typed_system(arguments)
+    source, typed, values = typed_system(arguments)
     values = {spell_out(name): text for name, text in values.items()}
-    molecule = running.molecule_options(arguments)
+    molecule = molecule_options(arguments)
     saved = gpuvmc.load(source) if source and is_npz(source) else None
     if saved or typed:
         refuse_molecular_options(molecule)

@@ -10,8 +10,8 @@ from gpuvmc import cache
 from gpuvmc.cli.parsing import Parser
 from gpuvmc.errors import BackendError, GpuvmcError
 from gpuvmc.executors.choice import cpu_executor
-from gpuvmc.executors.cuda.device import count_gpus, import_cupy, open_gpu
 from gpuvmc.executors.cuda.installation import Versions, cuda_packages, cupy_clash, leftovers
+from gpuvmc.executors.cuda.opening import count_gpus, import_cupy, open_gpu
 from gpuvmc.executors.host import Host, usable_cores
 from gpuvmc.results.numbers import per_second, with_error
 

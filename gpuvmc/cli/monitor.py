@@ -3,7 +3,7 @@
 import sys
 import time
 from collections.abc import Sequence
-from contextlib import AbstractContextManager, ExitStack
+from contextlib import ExitStack
 from typing import Any
 
 from gpuvmc.cli.signals import signals
@@ -41,9 +41,6 @@ class Monitor:
             if text not in self._notes_shown:
                 self._notes_shown.add(text)
                 note(text)
-
-    def signals_caught(self) -> AbstractContextManager[None]:
-        return signals.guarding_a_run()
 
     def bar_shown(self) -> ExitStack:
         return self._exits

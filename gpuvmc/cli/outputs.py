@@ -59,7 +59,7 @@ def add_figure_options(parser: Parser) -> None:
         "--draw",
         metavar="WHAT",
         help="energy, density, history, time-steps, evolution, or densities by name (x, r, r12, "
-        "xy, r_r12, and for a species r.NAME or r12.NAME.OTHER); several with commas",
+        "xy, r_r12, g_r, s_k, and for a species r.NAME or r12.NAME.OTHER); several with commas",
     )
     group.add_argument("--band", action="store_true", help="add ±√variance to the energy")
     group.add_argument(
@@ -87,18 +87,23 @@ def check_outputs(
         arguments.columns or arguments.cube or "density" in words or densities_among(words)
     ):
         raise InputError("there will be no densities to draw or save; leave out --densities none")
-    taken = {os.path.realpath(path) for path in inputs if os.path.exists(path)}
+    taken = set(filter(os.path.exists, map(_real_path, inputs)))
     for path in outputs:
         check_writable(path)
-        if path != given.get("checkpoint") and is_checkpoint(path):
+        if path != given.get("checkpoint") and is_checkpoint(_real_path(path)):
             raise InputError(
                 f"{quoted(path, 200)} is a checkpoint; choose another name, or delete it"
             )
-        if os.path.realpath(path) in taken:
+        if _real_path(path) in taken:
             raise InputError(
                 f"{quoted(path, 200)} is already used in this command; choose another name"
             )
-        taken.add(os.path.realpath(path))
+        taken.add(_real_path(path))
+
+
+def _real_path(path: str) -> str:
+    """A shell leaves the ~ in --output=~/x.npz for us to expand."""
+    return os.path.realpath(os.path.expanduser(path))
 
 
 def _printed(arguments: argparse.Namespace) -> list[str]:

@@ -46,14 +46,12 @@ class Signals:
             self._restorations.enter_context(_followed_by(self._await_insistence))
             yield
 
-    @contextmanager
-    def guarding_a_run(self) -> Iterator[None]:
+    def guard_a_run(self) -> None:
         """From here to the command's end, SIGTERM asks for a clean stop too.
 
         A rank that is done must outlive it, or the launcher kills the one that is still writing.
         """
         self._catch(signal.SIGTERM)
-        yield
 
     def _catch(self, number: int) -> None:
         if self._restorations is None:

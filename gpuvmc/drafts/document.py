@@ -10,13 +10,20 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
-from gpuvmc.errors import InputError
 from gpuvmc.formula.orbitals import SPINS
 from gpuvmc.systems.box import split_sides
 from gpuvmc.systems.description import Quantity
-from gpuvmc.systems.reader import read_quantity
-from gpuvmc.systems.species import OWN_KEYS
-from gpuvmc.systems.tables import FORMULAS, KEYS, Table, fields_of, named_entries, table_of
+from gpuvmc.systems.reader import read_quantity, reference_tables
+from gpuvmc.systems.species import OWN_KEYS, statistics_word
+from gpuvmc.systems.tables import (
+    FORMULAS,
+    KEYS,
+    Table,
+    fields_of,
+    is_a_molecule,
+    named_entries,
+    table_of,
+)
 from gpuvmc.systems.text import parse_toml
 from gpuvmc.systems.titles import title_of_formulas
 
@@ -65,7 +72,7 @@ def read_document(text: str) -> Document:
         for key, entry in named_entries(species, name).items():
             texts[species_key(name, key.lower() if key.lower() in OWN_KEYS else key)] = str(entry)
         if statistics := texts.get(key := species_key(name, "statistics")):
-            texts[key] = statistics.strip().lower().removesuffix("s")
+            texts[key] = statistics_word(statistics)
         if len(species) == 1:
             texts["particles"] = texts.get(species_key(name, "count"), "")
     for table in ("define", "observables"):
@@ -73,7 +80,7 @@ def read_document(text: str) -> Document:
         texts |= {f"[{table}] {name}": _as_text(entry) for name, entry in entries.items()}
     molecules = {}
     for name, entry in named_entries(top, "orbitals", float("inf")).items():
-        if isinstance(entry, dict) and entry.keys() & {"shells", "atoms"}:
+        if is_a_molecule(entry):
             molecules[name] = entry
         else:
             texts |= _orbital_texts(f"[orbitals] {name}", entry)
@@ -82,11 +89,9 @@ def read_document(text: str) -> Document:
     quantities = {
         name: read_quantity(name, declared[role][name], role) for name, role in roles.items()
     }
-    references = top.get("reference", [])
-    references = references if isinstance(references, list) else [references]
-    if not all(isinstance(own, dict) for own in references):
-        raise InputError("reference must be a table; start it with a line [[reference]]")
-    references = [{key.lower(): entry for key, entry in own.items()} for own in references]
+    references = [
+        {key.lower(): entry for key, entry in own.items()} for own in reference_tables(top)
+    ]
     return Document(texts, roles, quantities, molecules, table_of(top, "units"), references)
 
 

@@ -57,7 +57,9 @@ class Draft:
     @classmethod
     def load(cls, path: FilePath, **molecule: Any) -> Draft:
         """As `System.load`, but a system file opens with its mistakes, if fields can show them."""
-        if (built_in := built_in_path(path)) and not any(molecule.values()):
+        if (built_in := built_in_path(path)) and all(
+            own in (None, "") for own in molecule.values()
+        ):
             return cls({}, tidy(read_text(built_in)), str(path))  # with no algebra, so at once
         try:
             return cls.of(System.load(path, **molecule))

@@ -11,7 +11,7 @@ from gpuvmc.formula.unknown import caveat_on, factor_in, nearest
 from gpuvmc.formula.vocabulary import PROPERTY, needs_no_declaration
 from gpuvmc.results.numbers import exactly
 from gpuvmc.systems.reader import dimension_count
-from gpuvmc.systems.species import MOST_SPECIES, particle_count
+from gpuvmc.systems.species import MOST_SPECIES, STATISTICS, particle_count
 from gpuvmc.systems.system import single
 from gpuvmc.systems.tables import named_entries, whole
 from gpuvmc.systems.values import read_number, read_values
@@ -58,9 +58,7 @@ def fields_of(outline: Outline, sweep: bool) -> Iterator[Field]:
         yield from (_values(outline, name, sweep) for name in names)
     for species in outline.species[:MOST_SPECIES]:
         key, section = species_key(species, "statistics"), f"species {species}"
-        yield Field(
-            key, "statistics", section, outline.text(key) or "boson", "", ("boson", "fermion")
-        )
+        yield Field(key, "statistics", section, outline.text(key) or "boson", "", STATISTICS)
         yield from (_formula(outline, key, section) for key in outline.species_keys(species))
     yield from (_formula(outline, key, "orbitals") for key in outline.orbital_keys)
     yield from (_formula(outline, f"[define] {own}", "definitions") for own in outline.definitions)

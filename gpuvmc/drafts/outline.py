@@ -9,8 +9,8 @@ from gpuvmc.drafts.usage import Usage, Vocabulary, reached, usage_of
 from gpuvmc.formula.orbitals import SPINS
 from gpuvmc.formula.syntax import Source, spell_out
 from gpuvmc.formula.vocabulary import PROPERTY, needs_no_declaration
+from gpuvmc.systems.naming import SIDES
 from gpuvmc.systems.species import OWN_KEYS
-from gpuvmc.systems.writer import SIDES
 
 OPTIONAL_NAMES = {"e": "Euler's number", "t": "the time"}  # unless they are given a value
 

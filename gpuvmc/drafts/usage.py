@@ -12,7 +12,7 @@ from gpuvmc.formula.notation.lexicon import Lexicon
 from gpuvmc.formula.notation.reading import Readings
 from gpuvmc.formula.syntax import Source, Tree, spell_out
 from gpuvmc.formula.vocabulary import ARGUMENT_COUNTS, AXES
-from gpuvmc.systems.writer import check_functions, names_with_orders
+from gpuvmc.systems.naming import check_functions, names_with_orders
 
 
 class Vocabulary(NamedTuple):

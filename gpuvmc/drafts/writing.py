@@ -12,6 +12,7 @@ from gpuvmc.errors import InputError
 from gpuvmc.formula.syntax import spell_out
 from gpuvmc.systems.box import split_sides
 from gpuvmc.systems.description import HARTREE_FOCK, Quantity
+from gpuvmc.systems.reader import reference_kind
 from gpuvmc.systems.tables import FORMULAS, Table
 from gpuvmc.systems.titles import title_for
 from gpuvmc.systems.values import read_number, read_values
@@ -60,7 +61,11 @@ def file_text(outline: Outline) -> str:
             for role in ROLES
         },
         "observables": observables,
-        "units": {k: u for k, u in outline.document.units.items() if spell_out(k) in measured},
+        "units": {
+            k: u
+            for k, u in outline.document.units.items()
+            if {spell_out(k), k.strip().lower()} & set(measured)
+        },
     }
     return system_text(keys, tables, _references(outline, quantities), as_given=True)
 
@@ -92,7 +97,7 @@ def _species(outline: Outline, name: str) -> Table:
 
 
 def _orbitals(outline: Outline) -> Table:
-    table = {k: own for k, own in outline.document.molecules.items() if k in outline.orbital_names}
+    table = dict(outline.document.molecules)
     spare = [key for key in outline.document.texts if key.startswith("[orbitals] ")]
     spare = [key for key in spare if key not in outline.as_in_the_file.orbital_keys]
     for key in outline.orbital_keys + spare:
@@ -133,7 +138,7 @@ def _references(outline: Outline, quantities: dict[str, Quantity]) -> Iterator[T
         if document.roles[name] == "constants" and quantities.get(name, own) != own
     }
     for reference in document.references:
-        kind = re.sub("[-– ]", "_", str(reference.get("kind")).lower())
+        kind = reference_kind(reference.get("kind"))
         stated = " ".join(str(reference.get(key)) for key in ("energy", "variance", "when"))
         holds = kind in ("exact", HARTREE_FOCK) or not changed & of_psi
         words, when = set(re.findall(r"\w+", spell_out(stated))), reference.get("when", {})

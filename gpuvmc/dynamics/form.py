@@ -13,7 +13,7 @@ class Form:
     parameters: NDArray[np.str_]  # those of the user's that move
     mirrors: Flags  # by axis: terms that are odd in it are left out
     families: Ints  # where each run of like particles starts, and where the last one ends
-    is_lacking: bool = False  # they are known not to be enough
+    is_lacking: bool = False  # the user's parameters cannot follow the motion
     is_self_bound: bool = False
     is_round: bool = False
     is_even: bool = False  # under inversion, as seen from the frame that follows the cloud

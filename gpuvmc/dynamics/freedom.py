@@ -18,6 +18,7 @@ from gpuvmc.formula.expr import Expr, factors_of, name, names_in
 from gpuvmc.formula.sums import leaves_in
 from gpuvmc.formula.vocabulary import AXES
 from gpuvmc.landscape.reading import Spread
+from gpuvmc.systems.box import spacing_of
 from gpuvmc.systems.probes.cloud import Cloud
 
 # More are the coefficients of a series. In an exponent, those fail where the wave has a zero.
@@ -169,7 +170,7 @@ class Freedom:
         form = replace(bare, has_singles=any(counts), has_pairs=has_pairs)
         form.lengths = form.lengths | lengths
         sides = self._cloud.sides
-        spacing = (sides.prod(axis=1) / model.particles) ** (1 / model.dimensions)
+        spacing = spacing_of(sides, model.particles)
         for bond in self._with_polynomials(form, _MOST_TERMS_IN_A_BOX[model.dimensions - 1]):
             form.lengths[bond.length("radius").data] = spacing
         return form

@@ -48,7 +48,7 @@ class Wave:
     """Its state is a vector: the coefficients, the shifts, and the logarithm of the size."""
 
     def __init__(self, hamiltonian: Model, form: Form) -> None:
-        self.hamiltonian, self.form = hamiltonian, form
+        self.form = form
         first = hamiltonian.log_psi
         terms = [Differentiator(name(key))(first) for key in form.parameters.tolist()]
         terms += quadratics(hamiltonian, form) if form.has_quadratics else []

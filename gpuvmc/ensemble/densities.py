@@ -34,7 +34,7 @@ def affordable_histograms(
     while choice == "auto" and count_bytes(histograms, copies * groups) > _BUDGET_BYTES:
         dropped.append(histograms.pop().name)  # the maps come last
     if dropped:
-        job.notes.append(
+        job.note(
             f"with {copies:,} {of_what}, these densities are left out to save memory: "
             f"{', '.join(reversed(dropped))}; --densities all keeps them"
         )

@@ -15,8 +15,8 @@ from gpuvmc.ensemble.walkers import Layout, Walkers
 from gpuvmc.graph.interpreter import Array
 from gpuvmc.graph.program import Program
 from gpuvmc.graph.value import Value
-from gpuvmc.sampling import vmc
 from gpuvmc.sampling.reweighting import refresh_program
+from gpuvmc.sampling.sums import shift_setting, square_row, sum_row
 from gpuvmc.sampling.walk import FAULTS, Walk
 from gpuvmc.systems.grid import Grid
 from gpuvmc.systems.probes.cloud import Cloud
@@ -101,7 +101,7 @@ class Followers:
 
     def table(self, program: Program, settings: Mapping[str, Floats]) -> Array:
         own = self._walk.step_settings(self.tuning.step_size) | self.tuning.special
-        own[vmc.shift_setting("energy")] = self.tuning.energy
+        own[shift_setting("energy")] = self.tuning.energy
         return self._job.table(program, {**self._grid.settings, **own, **settings}, len(self._grid))
 
     def sample(
@@ -114,7 +114,7 @@ class Followers:
         """Averages by point of the grid. They also retune the step size and the shift."""
         job, tuning, periods = self._job, self.tuning, periods or {}
         tuning.energy = job.rounded(tuning.energy)
-        own = [FAULTS.data, vmc.sum_row("energy"), vmc.square_row("energy")]
+        own = [FAULTS.data, sum_row("energy"), square_row("energy")]
         own += [kind.accepted.data for kind in self._walk.kinds]
         extra = {
             row.data: steps // n

@@ -51,6 +51,10 @@ class Job:
         other.seed = seed
         return other
 
+    def note(self, *notes: str) -> None:
+        """Each is told once."""
+        self.notes += [note for note in dict.fromkeys(notes) if note not in self.notes]
+
     def fall_back(self, reason: InputError) -> None:
         self.kernels = Kernels(self._placement.fall_back(reason))
 
@@ -58,8 +62,8 @@ class Job:
         """At each point, for a GPU to be busy. It is 0 on a CPU, or if --walkers is given."""
         if self.settings.walkers or self.executor.device.backend == "numpy":
             return 0
-        bytes_each = 8 * (program.workspace_length + len(program.rows))
-        own = self.executor.device.walkers_to_fill(self.kernels.of(program).registers, bytes_each)
+        registers = self.kernels.of(program).registers
+        own = self.executor.device.walkers_to_fill(registers, program.bytes_per_walker)
         return self.communicator.from_first(own) // points
 
     def table(self, program: Program, settings: Mapping[str, ArrayLike], points: int) -> Array:

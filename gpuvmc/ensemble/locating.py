@@ -17,6 +17,7 @@ from gpuvmc.ensemble.walkers import Layout, Walkers
 from gpuvmc.sampling import finding
 from gpuvmc.sampling.configuration import LOG_PSI
 from gpuvmc.sampling.walk import Walk
+from gpuvmc.systems.box import spacing_of
 from gpuvmc.systems.grid import Grid
 from gpuvmc.systems.independence import has_dependent_orbitals
 from gpuvmc.systems.probes.cloud import LOG_OF_ZERO
@@ -32,7 +33,7 @@ _SETTLED_REACH = 0.15  # of the lattice's size
 
 
 @dataclass(frozen=True)
-class Finding:
+class Location:
     positions: Floats  # by (point, pilot, particle, axis)
     reach: Floats
     failure: NDArray[np.str_]  # a warning's code, or ""
@@ -44,7 +45,7 @@ class _Search(NamedTuple):
     share: Floats  # of the pilots that found ψ
 
 
-def locate_psi(job: Job, grid: Grid, walk: Walk, pilots: int) -> Blocks[Finding]:
+def locate_psi(job: Job, grid: Grid, walk: Walk, pilots: int) -> Blocks[Location]:
     particles = grid.model.particles
     if grid.model.box:
         return _in_a_box(job, grid, pilots)
@@ -65,10 +66,10 @@ def locate_psi(job: Job, grid: Grid, walk: Walk, pilots: int) -> Blocks[Finding]
         "not-normalisable": at_the_limit | escapes(cloud),
     }
     failure = np.select([*causes.values()], [*causes], "")
-    return Finding(found.positions, found.reach, failure)
+    return Location(found.positions, found.reach, failure)
 
 
-def _in_a_box(job: Job, grid: Grid, pilots: int) -> Finding:
+def _in_a_box(job: Job, grid: Grid, pilots: int) -> Location:
     places, log_psi = fill_the_box(job, grid, pilots)
     is_found = log_psi > LOG_OF_ZERO
     positions = places[np.arange(len(grid))[:, None], _filled_up(is_found)]
@@ -77,8 +78,8 @@ def _in_a_box(job: Job, grid: Grid, pilots: int) -> Finding:
         "not-found:box": ~is_found.any(axis=1),
         "infinite-energy:wall": enters_a_wall(job.cloud(grid, positions), []),
     }
-    spacing = (grid.sides.prod(axis=1) / grid.model.particles) ** (1 / grid.model.dimensions)
-    return Finding(positions, spacing / 2, np.select([*causes.values()], [*causes], ""))
+    spacing = spacing_of(grid.sides, grid.model.particles)
+    return Location(positions, spacing / 2, np.select([*causes.values()], [*causes], ""))
 
 
 def _filled_up(kept: Flags) -> Ints:
@@ -87,12 +88,12 @@ def _filled_up(kept: Flags) -> Ints:
     return np.take_along_axis(np.argsort(~kept, axis=1, kind="stable"), turns, axis=1)
 
 
-def known_places(job: Job, grid: Grid, places: Floats, pilots: int) -> Finding:
+def known_places(job: Job, grid: Grid, places: Floats, pilots: int) -> Location:
     """With no search. `places` are by (point, sample, particle, axis)."""
     cloud = job.cloud(grid, places[:, np.arange(pilots) % places.shape[1]])
     (log_psi,) = cloud.evaluate([grid.model.log_psi], cloud.positions)
     failure = np.where(np.isfinite(log_psi).any(axis=1), "", "not-found")
-    return Finding(cloud.positions, cloud.size[:, 0], failure)
+    return Location(cloud.positions, cloud.size[:, 0], failure)
 
 
 def _search(job: Job, grid: Grid, walk: Walk, pilots: int, on_lattice: bool) -> Blocks[_Search]:

@@ -33,8 +33,9 @@ def check_memory(
     rows: list[Value],
     program: Program,
     besides: Overhead | None = None,
+    replicas: int = 1,
 ) -> None:
-    """Refuse walkers that would not fit."""
+    """Refuse walkers that would not fit. So many of the `points` share one --walkers."""
     device, communicator, besides = job.executor.device, job.communicator, besides or Overhead()
     sizes = [job.executor.dtype(row.kind).itemsize * max(1, row.length) for row in rows]
     # On the CPU, only the walkers that a thread is working on have scratch arrays.
@@ -51,7 +52,7 @@ def check_memory(
         free, needed = place.free_memory(), points * walkers * per_walker + fixed
         if free is not None and needed > 0.9 * free:
             fitting = int((0.9 * free - fixed) / (points * each))
-            cure = f"use at most {fitting:_} --walkers" if fitting > 0 else besides.cure
+            cure = f"use at most {fitting * replicas:_} --walkers" if fitting > 0 else besides.cure
             raise NoRoomError(
                 f"{points:,} × {walkers:,} walkers need {needed / 1e9:,.1f} GB of memory, but "
                 f"{free / 1e9:.1f} GB is free on the {place.name}; {cure}",

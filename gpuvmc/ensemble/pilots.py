@@ -14,7 +14,7 @@ from gpuvmc.ensemble.blocks import Blocks, add_up
 from gpuvmc.ensemble.effort import Effort
 from gpuvmc.ensemble.job import Job
 from gpuvmc.ensemble.landing import Landing
-from gpuvmc.ensemble.locating import Finding, known_places, locate_psi
+from gpuvmc.ensemble.locating import Location, known_places, locate_psi
 from gpuvmc.ensemble.probing import probe
 from gpuvmc.ensemble.spawning import new_walkers
 from gpuvmc.ensemble.survey import Survey
@@ -24,6 +24,7 @@ from gpuvmc.graph.program import Program
 from gpuvmc.sampling import vmc
 from gpuvmc.sampling.configuration import LOG_PSI
 from gpuvmc.sampling.guide import STRENGTH
+from gpuvmc.sampling.sums import shift_setting, square_row, sum_row
 from gpuvmc.sampling.walk import FAULTS, Walk
 from gpuvmc.statistics.estimates import is_constant
 from gpuvmc.systems.grid import Grid
@@ -62,7 +63,9 @@ def pilots_from(
     return (yield from _settled(job, grid, walk, program, found))
 
 
-def _settled(job: Job, grid: Grid, walk: Walk, program: Program, found: Finding) -> Blocks[Landing]:
+def _settled(
+    job: Job, grid: Grid, walk: Walk, program: Program, found: Location
+) -> Blocks[Landing]:
     survey = Survey.blank(len(grid), len(walk.kinds))
     survey.failure[:], survey.step_size[:] = found.failure, found.reach / 2
     return _Pilots(job, grid, walk, program, survey, found.positions).run()
@@ -207,12 +210,12 @@ class _Pilots:
 
     def _window(self, steps: int) -> Blocks[_Window]:
         walkers, walk = self._active, self._walk
-        shifts = dict(zip(map(vmc.shift_setting, vmc.PROBES), self._means, strict=True))
+        shifts = dict(zip(map(shift_setting, vmc.PROBES), self._means, strict=True))
         known = self._grid.settings | shifts | walk.step_settings(self.survey.step_size)
         table = self._job.table(self._program, known | self.survey.special, len(self._grid))
-        names = [*map(vmc.sum_row, vmc.PROBES), *map(vmc.square_row, vmc.PROBES)]
+        names = [*map(sum_row, vmc.PROBES), *map(square_row, vmc.PROBES)]
         names += [FAULTS.data, vmc.NEGATIVE.data, *(kind.accepted.data for kind in walk.kinds)]
-        names += [vmc.sum_row(vmc.WEIGHTS[0])] * bool(walk.guide)
+        names += [sum_row(vmc.WEIGHTS[0])] * bool(walk.guide)
         sums = yield from add_up(self._program, walkers, table, steps, {"probe": 1}, names)
         per_pilot, probes, weight = sums / steps, len(vmc.PROBES), np.ones(len(walkers.points))
         if walk.guide:

@@ -7,11 +7,12 @@ import numpy as np
 from gpuvmc.arrays import Floats
 from gpuvmc.ensemble.walkers import Layout, Walkers
 from gpuvmc.sampling import vmc
+from gpuvmc.sampling.sums import square_row, sum_row
 from gpuvmc.sampling.walk import ACCEPTED, FAULTS
 from gpuvmc.statistics.estimates import Cells
 from gpuvmc.statistics.series import Series
 
-_TOTALS = (vmc.square_row("energy"), ACCEPTED.data, FAULTS.data)
+_TOTALS = (square_row("energy"), ACCEPTED.data, FAULTS.data)
 
 
 @dataclass
@@ -29,7 +30,7 @@ class Record:
 
     @property
     def rows(self) -> list[str]:
-        return [*map(vmc.sum_row, self.series.sums), *_TOTALS]
+        return [*map(sum_row, self.series.sums), *_TOTALS]
 
     def add(self, walkers: Walkers, steps: range, observe_period: int) -> None:
         """Take in the walkers' own sums, which cover `steps`."""
@@ -37,7 +38,7 @@ class Record:
         at_every_step = ("energy", vmc.WEIGHTS[0])
         block = {
             name: (
-                walkers.sums(vmc.sum_row(name)),
+                walkers.sums(sum_row(name)),
                 len(steps) if name in at_every_step else observations,
             )
             for name in self.series.sums

@@ -15,7 +15,7 @@ from gpuvmc.ensemble.landing import Landing, groups_of, pilots_at, power_of_two_
 from gpuvmc.ensemble.tuning import tuned_steps
 from gpuvmc.ensemble.walkers import Walkers
 from gpuvmc.graph.program import Program
-from gpuvmc.sampling import vmc
+from gpuvmc.sampling.sums import shift_setting, square_row, sum_row
 from gpuvmc.sampling.walk import Walk
 from gpuvmc.statistics.estimates import is_constant
 from gpuvmc.systems.grid import Grid
@@ -44,7 +44,7 @@ def choose_steps(
     varies = ~is_constant(survey.energy, survey.variance, settings.precision)
     is_open = (survey.failure == "") & survey.settled & varies & (affordable >= _FEWEST_BLOCKS)
     blocks = power_of_two_above(np.clip(affordable, _FEWEST_BLOCKS, _MOST_BLOCKS) / 1.999)
-    tuned, shift = survey.step_size, {vmc.shift_setting("energy"): np.nan_to_num(survey.energy)}
+    tuned, shift = survey.step_size, {shift_setting("energy"): np.nan_to_num(survey.energy)}
     known = grid.settings | shift | survey.special
     for (steps, count), points in groups_of(is_open, length, blocks):
         walkers, taus = pilots_at(job, grid, program, landing.rows, points, "step choice"), []
@@ -71,7 +71,7 @@ def _correlation_time(
     program: Program, walkers: Walkers, table: Floats, steps: int, blocks: int
 ) -> Blocks[Floats]:
     """By point, from the scatter of the energy's means over blocks of so many steps."""
-    names, moments = [vmc.sum_row("energy"), vmc.square_row("energy")], []
+    names, moments = [sum_row("energy"), square_row("energy")], []
     for _ in range(blocks):
         moments.append((yield from add_up(program, walkers, table, steps, {}, names)) / steps)
     means, squares = np.concatenate(moments, axis=-1)

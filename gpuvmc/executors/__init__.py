@@ -1,1 +1,1 @@
-"""Executors run a program on every walker. They know no physics."""
+"""Executors run a program on every walker. Only `selftest` knows any physics."""

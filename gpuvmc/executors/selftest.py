@@ -13,6 +13,7 @@ from gpuvmc.graph.value import Kind
 from gpuvmc.sampling import vmc
 from gpuvmc.sampling.configuration import LOG_PSI, step_size
 from gpuvmc.sampling.random import STATE, seeding_program
+from gpuvmc.sampling.sums import shift_setting, sum_row
 from gpuvmc.sampling.walk import Walk
 from gpuvmc.systems.grid import make_grid
 from gpuvmc.systems.system import System
@@ -47,12 +48,12 @@ def _walk(executor: Executor) -> tuple[NDArray[Any], float]:
     rows = batch.rows
     rows[STATE[0].data][:] = executor.upload(np.arange(_WALKERS), Kind.WORD)
     rows[LOG_PSI.data].fill(-np.inf)
-    settings = {step_size().data: 0.3, vmc.shift_setting("energy"): 0}
+    settings = {step_size().data: 0.3, shift_setting("energy"): 0}
     for part, steps in ((seeding_program(), 1), (program, _STEPS)):
         executor.compile(part).launch(
             batch, executor.upload(part.table(settings, 1)), range(steps), {}
         )
-    energies = rows[vmc.sum_row("energy")]
+    energies = rows[sum_row("energy")]
     total = device.chunk_sums(
         energies, device.xp.asarray(np.array([0, _WALKERS], np.int64)), _WALKERS
     )

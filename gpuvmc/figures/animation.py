@@ -38,7 +38,7 @@ class Animation:
         above.set(
             ylim=(0, 1.05 * max(values.max() for _, values in self._densities) or 1),
             xlabel=axis_label(result, self._motions[0].evolution.densities[name].axes[0], "length"),
-            ylabel=height_label(result, name, "density"),
+            ylabel=height_label(result, name),
         )
         if 1 < len(self._motions) <= 6:
             figure.legend(loc="outside lower center", ncols=3, handles=self._curves)

@@ -61,7 +61,8 @@ def energy_sections(selections: list[Selection], band: bool, room: int) -> list[
             _axis_names(selection) or metadata["parameters"][: not selection.result.coefficients]
         )
         if not names:
-            raise InputError("there is no parameter to draw the energy against; use --draw density")
+            cure = "use --draw density" if selection.result.densities else "leave out the figure"
+            raise InputError(f"there is no parameter to draw the energy against; {cure}")
         follow = metadata["parameters"] if metadata["method"] != "run" else []
         others = [name for name in selection.swept if name not in (*names, *follow)]
         parts = selection.split_by(others)

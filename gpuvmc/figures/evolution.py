@@ -18,7 +18,7 @@ from gpuvmc.figures.style import (
 )
 from gpuvmc.results.columns import density_names
 from gpuvmc.results.data import Estimate, Evolution
-from gpuvmc.results.density import species_in
+from gpuvmc.results.density import whose
 from gpuvmc.results.frames import NOISE, is_idle, is_trusted, travel
 from gpuvmc.results.selection import Selection
 
@@ -136,8 +136,8 @@ def _draw_maps(canvas: Canvas, motions: list[Motion], name: str) -> None:
         half = (time[1] - time[0]) / 2
         columns = np.append(time[motion.frames] - half, time[motion.frames][-1] + half)
         mesh = axes.pcolormesh(columns, edges, values.T, cmap="magma", vmin=0, rasterized=True)
-        colour_bar(axes, mesh, height_label(result, name, "density"), pad=0.02)
-        title = ", ".join(filter(None, [*species_in(name), motion.label]))
+        colour_bar(axes, mesh, height_label(result, name), pad=0.02)
+        title = ", ".join(filter(None, [whose(name, len(result.species)), motion.label]))
         position = axis_label(result, motion.evolution.densities[name].axes[0], "length")
         axes.set(xlim=time[[0, -1]], xlabel=time_label(motion), ylabel=position, title=title)
         if np.isfinite(until := motion.evolution.trusted_until[motion.point]):

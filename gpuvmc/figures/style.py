@@ -102,9 +102,9 @@ def _raised(unit: str, power: str) -> str:
     return {"²": f"{base}²", "⁻¹": f"per {unit}", "⁻²": f"per {base}²"}[power]
 
 
-def height_label(result: Result, name: str, usual: str, power: str = "⁻¹") -> str:
+def height_label(result: Result, name: str) -> str:
     """Of a density. g(r) and S(k) have no unit."""
-    return FUNCTIONS.get(kind_of(name)) or axis_label(result, usual, "length", power)
+    return FUNCTIONS.get(kind_of(name)) or axis_label(result, "density", "length", "⁻¹")
 
 
 def point_label(selection: Selection, point: int, names: Sequence[str]) -> str:

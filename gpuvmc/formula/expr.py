@@ -19,6 +19,7 @@ from gpuvmc.dag import in_order
 from gpuvmc.formula.budget import spend
 
 GEOMETRY = ("coordinate", "radius", "separation", "offset")
+DISTANCES = ("radius", "separation")
 OF_A_MATRIX = ("log_det", "det_sign", "inverse")
 
 

@@ -14,6 +14,7 @@ from itertools import combinations
 from gpuvmc.formula.derivatives import BRANCHING, Differentiator, partial
 from gpuvmc.formula.determinants import ratio_with_row, row_of
 from gpuvmc.formula.expr import (
+    DISTANCES,
     ONE,
     ZERO,
     Expr,
@@ -45,8 +46,6 @@ from gpuvmc.formula.sums import (
 )
 
 Gradient = dict[Expr, Expr]
-
-_DISTANCES = ("radius", "separation")
 
 
 @dataclass(frozen=True)
@@ -102,7 +101,7 @@ def _along(coefficient: Expr, leaf: Expr) -> dict[int, Expr]:
 def _unit_vector(leaf: Expr, particle: Particle) -> dict[int, Expr]:
     """The gradient of a coordinate or distance with respect to one particle, by axis."""
     side = 1 if particle == particles_of(leaf)[0] else -1
-    if leaf.op not in _DISTANCES:
+    if leaf.op not in DISTANCES:
         return {leaf.data[-1]: side * ONE}
     return {axis: side * (part / leaf) for axis, part in enumerate(components_of(leaf))}
 
@@ -111,7 +110,7 @@ def _cosine(a: Expr, b: Expr, particle: Particle) -> Expr:
     if a is b:
         return ONE
     # The nearest images of three particles need not form a triangle.
-    if a.op not in _DISTANCES or b.op not in _DISTANCES or sides_of(a) or sides_of(b):
+    if a.op not in DISTANCES or b.op not in DISTANCES or sides_of(a) or sides_of(b):
         along_a, along_b = _unit_vector(a, particle), _unit_vector(b, particle)
         return total(along_a[axis] * along_b[axis] for axis in along_a if axis in along_b)
     # Two sides of a triangle meet at the particle. The law of cosines needs the third.
@@ -167,7 +166,7 @@ class _Propagation:
         """∇²f(r) = f'' + (d - 1) f'/r."""
         differentiate = self._differentiators.setdefault(leaf, Differentiator(leaf))
         first = differentiate(expr)
-        bend = (leaf.data[-1] - 1) / leaf if leaf.op in _DISTANCES else ZERO
+        bend = (leaf.data[-1] - 1) / leaf if leaf.op in DISTANCES else ZERO
         return self._jet(
             {} if first is ZERO else {leaf: first}, differentiate(first) + first * bend
         )

@@ -54,7 +54,7 @@ def all_of(tests: Sequence[Test]) -> Test:
     return Test(parts=tuple(tests), size=sum(test.size for test in tests))
 
 
-def any_of(tests: Sequence[Test]) -> Test:
+def _either_of(tests: Sequence[Test]) -> Test:
     return all_of([test.negated() for test in tests]).negated()
 
 
@@ -127,7 +127,7 @@ class Steps:
             test = all_of([compared(*link) for link in links])
         elif tree.kind in CONDITIONS:
             tests = [self.test(child, source, build) for child in tree.children]
-            test = (any_of if tree.kind == "or" else all_of)(tests)
+            test = (_either_of if tree.kind == "or" else all_of)(tests)
             test = test.negated() if tree.kind == "not" else test
         else:
             met, expr = self.met, build(tree)

@@ -1,6 +1,7 @@
 """A formula as text that a person can read, and that the parser reads back.
 
-Only matrices, molecular orbitals, Ewald sums and the derivatives of `keldysh` have no formula.
+Only matrices, molecular orbitals, Ewald sums, the derivatives of `keldysh`, and the offsets of
+numbered particles in a box (dx_12) have no formula.
 """
 
 import math
@@ -94,7 +95,7 @@ class _Printer:
         # Simple terms come first, but a sum does not start with a minus if it can help it.
         signed.sort(key=lambda term: (len(term[1]), term[1]))
         positive = [term for term in signed if term[0] == "+"][:1]
-        ordered = positive + [term for term in signed if term not in positive]
+        ordered = positive + [term for term in signed if all(term is not own for own in positive)]
         texts = [f"{sign} {text}" for sign, text in ordered] or ["+ 0"]
         return [texts[0][2:] if texts[0][0] == "+" else "-" + texts[0][2:], *texts[1:]]
 

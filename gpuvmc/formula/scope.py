@@ -40,7 +40,6 @@ from gpuvmc.formula.vocabulary import (
     takes,
 )
 
-HIGHEST_HERMITE_ORDER = 40
 MOST_EXPANDED_PARTS = 50_000
 DEEPEST_EXPANSION = 150
 
@@ -264,8 +263,6 @@ class Scope:
             return self._ewald(tree, place)
         if word == "where":
             return self._where(tree, place)
-        if word == "hermite":
-            return self._hermite(tree, place)
         if word in special.POLYNOMIALS:
             return self._polynomial(tree, place)
         arguments = [self._build(child, place) for child in tree.children]
@@ -392,13 +389,6 @@ class Scope:
 
     def _test(self, tree: Tree, place: Place) -> logic.Test:
         return self._steps.test(tree, place.source, lambda part: self._build(part, place))
-
-    def _hermite(self, tree: Tree, place: Place) -> Expr:
-        order = self._whole_number(tree.children[0], place, "a Hermite order")
-        if not 0 <= order <= HIGHEST_HERMITE_ORDER:
-            problem = f"Hermite order {order} is out of range; use 0 to {HIGHEST_HERMITE_ORDER}"
-            raise place.source.error(tree.position, problem)
-        return functions.hermite(order, self._build(tree.children[1], place))
 
     def _polynomial(self, tree: Tree, place: Place) -> Expr:
         degree = self._whole_number(tree.children[0], place, f"the degree of {tree.text}")

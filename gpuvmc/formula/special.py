@@ -5,8 +5,8 @@ from collections.abc import Callable
 from functools import partial
 
 from gpuvmc.errors import InputError
-from gpuvmc.formula.expr import ONE, ZERO, Expr, components_of, factors_of, total
-from gpuvmc.formula.functions import call, where
+from gpuvmc.formula.expr import DISTANCES, ONE, ZERO, Expr, components_of, factors_of, total
+from gpuvmc.formula.functions import call, hermite, where
 from gpuvmc.formula.primitives import primitive
 
 HIGHEST_DEGREE = 40
@@ -38,7 +38,7 @@ def _triangle_of(u: Expr) -> tuple[Expr, Expr, Expr] | None:
     Near the axis, 1 - u² is mostly rounding error, and may even be negative.
     """
     for distance, exponent in factors_of(u):
-        if exponent == -1 and distance.op in ("radius", "separation"):
+        if exponent == -1 and distance.op in DISTANCES:
             vector, along = components_of(distance), u * distance
             if along in vector:
                 return along, total(own**2 for own in vector if own is not along), distance
@@ -48,6 +48,11 @@ def _triangle_of(u: Expr) -> tuple[Expr, Expr, Expr] | None:
 def _check_degree(family: str, degree: int) -> None:
     if not 0 <= degree <= HIGHEST_DEGREE:
         raise InputError(f"{family} degree {degree} is out of range; use 0 to {HIGHEST_DEGREE}")
+
+
+def _hermite(degree: int, u: Expr) -> Expr:
+    _check_degree("Hermite", degree)
+    return hermite(degree, u)
 
 
 def _laguerre(degree: int, *others: Expr) -> Expr:
@@ -91,4 +96,8 @@ FUNCTIONS: dict[str, Callable[..., Expr]] = {
     "keldysh": partial(primitive, "keldysh", data=(0, 0)),
 }
 # These take a whole degree first, and may take an order before their argument.
-POLYNOMIALS: dict[str, Callable[..., Expr]] = {"laguerre": _laguerre, "legendre": _legendre}
+POLYNOMIALS: dict[str, Callable[..., Expr]] = {
+    "hermite": _hermite,
+    "laguerre": _laguerre,
+    "legendre": _legendre,
+}

@@ -6,8 +6,7 @@ AXES = "xyz"
 
 # For each loop, how many species may follow its body.
 LOOPS = {"sum_i": 1, "prod_i": 1, "sum_j": 1, "prod_j": 1, "sum_ij": 2, "prod_ij": 2}
-# The first release did not know these.
-_LATER_FUNCTIONS = {
+_DECLARABLE_FUNCTIONS = {
     **dict.fromkeys(("tan", "atan", "asin", "acos", "erf", "erfc", "sign", "delta"), 1),
     **dict.fromkeys(("heaviside", "ewald"), 1),
     **dict.fromkeys(("atan2", "keldysh", "laguerre", "legendre"), 2),
@@ -16,16 +15,19 @@ ARGUMENT_COUNTS = {
     **dict.fromkeys(("exp", "log", "ln", "sqrt", "abs", "sin", "cos", "sinh", "cosh", "tanh"), 1),
     **dict.fromkeys(("sech", "slater", *LOOPS), 1),
     **{"min": 2, "max": 2, "hermite": 2, "where": 3},
-    **_LATER_FUNCTIONS,
+    **_DECLARABLE_FUNCTIONS,
 }
 POSITION = re.compile(r"([xyzr])(|[1-9]|_i|_j)|(r)([1-9]{2}|_ij)")
 OFFSET = re.compile(r"d([xyz])_ij")
 PROPERTY = re.compile(r"(\w+)_([ij])")
 
-# A system may declare these as its own, since the first release did not know them.
+# A system may declare these as its own. Every new word goes here, so that files keep working.
 _YIELDING = re.compile(
     "|".join(
-        [*_LATER_FUNCTIONS, rf"inf|slater|sum_j|prod_j|{OFFSET.pattern}|(mass|spin)_[ij]|[eijt]"]
+        [
+            *_DECLARABLE_FUNCTIONS,
+            rf"inf|slater|sum_j|prod_j|{OFFSET.pattern}|(mass|spin)_[ij]|[eijt]",
+        ]
     )
 )
 

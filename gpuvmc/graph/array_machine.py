@@ -17,7 +17,16 @@ from numpy.typing import NDArray
 from gpuvmc.graph.interpreter import Array, array_function, dtype_of, evaluate
 from gpuvmc.graph.operations import Op
 from gpuvmc.graph.program import Stage
-from gpuvmc.graph.statements import Block, Load, Loop, Statement, Store, Tally, values_read
+from gpuvmc.graph.statements import (
+    Block,
+    Load,
+    Loop,
+    Statement,
+    Store,
+    Tally,
+    operands_of,
+    values_read,
+)
 from gpuvmc.graph.value import Kind, Value, constant
 
 Known = dict[Value, Any]  # an index is a number, or a slice for all its turns at once
@@ -205,7 +214,7 @@ def _has_independent_turns(loop: Loop) -> bool:
             return False
         if isinstance(item, Load | Store) and item.array in stored and item.index is not loop.index:
             return False
-        operands = item.args if isinstance(item, Value) else item.operands
+        operands = operands_of(item)
         if used := [operand for operand in operands if operand in partial_sums]:
             if not isinstance(item, Value) or len(used) > 1:
                 return False

@@ -192,10 +192,9 @@ class Lowering(TermLowering):
             yield self.with_index(index, place)
 
     def _take(self, own: Pass, terms: list[Term]) -> None:
-        factors = {t.summed: split_weight(t.body)[0] for t in terms if t.target is Target.TOTAL}
-        terms = [
-            t._replace(body=split_weight(t.body)[1]) if t.summed in factors else t for t in terms
-        ]
+        split = {t: split_weight(t.body) for t in terms if t.target is Target.TOTAL}
+        factors = {t.summed: factor for t, (factor, _) in split.items()}
+        terms = [t._replace(body=split[t][1]) if t in split else t for t in terms]
         code, bodies = self.code, [term.body for term in terms]
         totals = {t.summed: code.variable(0) for t in terms if t.target is Target.TOTAL}
         arrays = {

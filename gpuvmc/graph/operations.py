@@ -55,6 +55,3 @@ class Op(StrEnum):
     LOG_THRESHOLD = auto()
     SIN_TURNS = auto()
     COS_TURNS = auto()
-
-
-LEAVES = (Op.CONSTANT, Op.SETTING, Op.ROW, Op.SCRATCH, Op.TABLE, Op.LOCAL)

@@ -112,8 +112,11 @@ class Program:
         """Where each scratch array starts. Stages share the room, since none outlasts its stage."""
         slots: dict[Value, int] = {}
         for stage in self.stages:
-            starts = np.cumsum([0, *(array.length for array in stage.scratch)]).tolist()
-            slots |= dict(zip(stage.scratch, starts, strict=False))
+            # Stages from one trace have arrays in common, which keep their places.
+            end = max((slots[own] + own.length for own in stage.scratch if own in slots), default=0)
+            for array in stage.scratch:
+                if array not in slots:
+                    slots[array], end = end, end + array.length
         return slots
 
     @property
@@ -129,6 +132,11 @@ class Program:
     @property
     def workspace_length(self) -> int:
         return self.scratch_length + sum(row.length for row in self.rows)
+
+    @property
+    def bytes_per_walker(self) -> int:
+        """On a GPU, in float64."""
+        return 8 * (self.workspace_length + len(self.rows))
 
     @cached_property
     def shared_slots(self) -> dict[Value, int]:

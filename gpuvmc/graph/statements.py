@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -83,11 +83,15 @@ def everything_in(block: Iterable[Value | Statement]) -> Iterator[Value | Statem
             yield from everything_in(item.body)
 
 
+def operands_of(item: Value | Statement) -> Sequence[Value]:
+    return item.args if isinstance(item, Value) else item.operands
+
+
 def values_read(block: Iterable[Value | Statement]) -> list[Value]:
     """Each argument and operand once, arrays among them."""
     read: dict[Value, None] = {}
     for item in everything_in(block):
-        read |= dict.fromkeys(item.args if isinstance(item, Value) else item.operands)
+        read |= dict.fromkeys(operands_of(item))
         if isinstance(item, Loop):
             read |= dict.fromkeys(carry.updated for carry in item.carried)
         elif isinstance(item, Load | Store):
@@ -96,7 +100,7 @@ def values_read(block: Iterable[Value | Statement]) -> list[Value]:
 
 
 def arrays_in(block: Block, op: Op) -> list[Value]:
-    """Those that are rows, those that are scratch, or the tables."""
+    """The scratch arrays, or the tables."""
     return [value for value in values_read(block) if value.length and value.op is op]
 
 

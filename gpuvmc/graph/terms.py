@@ -9,6 +9,7 @@ from itertools import groupby
 from operator import mul
 
 from gpuvmc.formula.expr import (
+    DISTANCES,
     OF_A_MATRIX,
     ONE,
     Expr,
@@ -166,7 +167,7 @@ class TermLowering(ABC):
             return _general_power(value, constant(exponent))
         if not exponent.is_integer():
             value, exponent = sqrt(value), 2 * exponent
-        elif base.op in ("radius", "separation") and exponent > 1:
+        elif base.op in DISTANCES and exponent > 1:
             squares = _whole_power(_squared_length(self._vector(base)), int(exponent) // 2)
             return squares * value if exponent % 2 else squares
         # Dividing is slow, so all negative powers of a base share one reciprocal.

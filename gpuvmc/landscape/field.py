@@ -10,9 +10,8 @@ from gpuvmc.arrays import Floats
 from gpuvmc.dag import in_order
 from gpuvmc.formula.derivatives import BRANCHING
 from gpuvmc.formula.expr import Expr, names_in
-from gpuvmc.graph.vectors import VectorRows
 from gpuvmc.systems.grid import Grid
-from gpuvmc.systems.inspection import evaluate_at
+from gpuvmc.systems.inspection import evaluate_alone
 
 _MOST_LANDMARKS = 200
 _ASKEW = np.array([0.83, -0.47, 0.61])
@@ -31,8 +30,7 @@ class Field:
         return self.evaluate(self.potential, vectors)
 
     def evaluate(self, expr: Expr, vectors: Floats) -> Floats:
-        layout = VectorRows(1, self.dimensions, in_arrays=False)
-        return evaluate_at(layout, [expr], vectors[..., None, :], dict(self.constants))[0]
+        return evaluate_alone([expr], vectors, dict(self.constants))[0]
 
     def kinetic(self, length: Floats | float) -> Floats:
         """The energy that it takes to be held within this length."""

@@ -10,9 +10,8 @@ from scipy.linalg import eigh, qr
 from gpuvmc.arrays import Floats
 from gpuvmc.formula.expr import Expr
 from gpuvmc.formula.plane_waves import StandingWave, lowest_shells
-from gpuvmc.graph.vectors import VectorRows
 from gpuvmc.systems.grid import Grid
-from gpuvmc.systems.inspection import evaluate_at
+from gpuvmc.systems.inspection import evaluate_alone
 
 # By dimensions
 _MESH = {1: 1024, 2: 96, 3: 32}  # places along each axis
@@ -44,10 +43,10 @@ class Lattice:
     def _with_walls(self) -> Floats:
         """V on the mesh, by point."""
         d, found = self._dimensions, []
-        mesh, layout = np.array(list(product(self._shares, repeat=d))), VectorRows(1, d, False)
+        mesh = np.array(list(product(self._shares, repeat=d)))
         for point, sides in enumerate(self._grid.sides):
             values = {name: column[point] for name, column in self._grid.columns.items()}
-            (own,) = evaluate_at(layout, [self._potential], (mesh * sides)[:, None], values)
+            (own,) = evaluate_alone([self._potential], mesh * sides, values)
             found.append(own.reshape([self._size] * d))
         return np.array(found)
 

@@ -12,6 +12,7 @@ from gpuvmc.landscape.parts import Pair, Parts
 from gpuvmc.landscape.poles import core_along, pole_at, steep_core
 from gpuvmc.landscape.reading import Reading
 from gpuvmc.landscape.symmetry import Symmetry
+from gpuvmc.systems.box import spacing_of
 from gpuvmc.systems.grid import Grid
 
 _HARD = 1e8  # V m r²; a step so high is a wall
@@ -25,7 +26,7 @@ class BoxLandscape:
         self.grid, self.parts = grid, Parts(grid)
         self.families, model = self.parts.families, grid.model
         self.half = grid.sides.min(axis=1) / 2
-        self.spacing = (grid.sides.prod(axis=1) / model.particles) ** (1 / model.dimensions)
+        self.spacing = spacing_of(grid.sides, model.particles)
         self.masses = np.array([grid.evaluate(own.species.mass) for own in self.families])
         self.lattices = [
             Lattice(grid, own, masses) if own.geometry else None

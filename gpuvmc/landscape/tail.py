@@ -18,10 +18,9 @@ from gpuvmc.dag import in_order
 from gpuvmc.formula.ewald import without_ewald
 from gpuvmc.formula.expr import ZERO, Expr, radius
 from gpuvmc.formula.sums import substitute
-from gpuvmc.graph.vectors import VectorRows
 from gpuvmc.landscape.parts import Parts
 from gpuvmc.systems.grid import Grid
-from gpuvmc.systems.inspection import evaluate_at
+from gpuvmc.systems.inspection import evaluate_alone
 from gpuvmc.systems.system import System
 
 _AT_HALF_THE_BOX = (0.9, 1.001)  # a shorter range is the potential's own
@@ -92,9 +91,8 @@ class _Force:
         )
 
     def _at(self, potential: Expr, distances: Floats) -> Floats:
-        layout = VectorRows(1, self._dimensions, in_arrays=False)
-        places = distances[..., None, None] * np.eye(self._dimensions)[:1]
-        return evaluate_at(layout, [potential], places, self._grid.by_point)[0]
+        places = distances[..., None] * np.eye(self._dimensions)[0]
+        return evaluate_alone([potential], places, self._grid.by_point)[0]
 
     def _divergence(self, potential: Expr) -> Floats:
         near = np.abs(self._at(potential, self._half * [1, 1.3])).max(axis=1, keepdims=True)

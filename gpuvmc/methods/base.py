@@ -28,7 +28,7 @@ class Method(ABC):
     """One run. Between any two launches, it can be looked at and saved."""
 
     name: str
-    has_one_hamiltonian = True
+    reports_tail_correction = True
 
     def __init__(self, job: Job, grid: Grid) -> None:
         self.job, self.grid = job, grid
@@ -37,7 +37,7 @@ class Method(ABC):
         if job.task == self.name:
             notes = notes_on(grid, job.task in ("optimize", "solve"), job.task == "evolve")
             notes += [_LONG_RANGED] if grid.model.box and tail_of(grid).diverges.any() else []
-            job.notes += [note for note in notes if note not in job.notes]
+            job.note(*notes)
 
     @abstractmethod
     def blocks(self) -> Blocks[None]:
@@ -69,7 +69,7 @@ class Method(ABC):
             "method": self.name,
             "system": system.name,
             **problem_of(grid),
-            **(_tail_correction(self.grid) if self.has_one_hamiltonian else {}),
+            **(_tail_correction(self.grid) if self.reports_tail_correction else {}),
             "system_path": system.path,
             "system_file": system.text,
             "parameters": list(system.parameters),

@@ -130,8 +130,7 @@ class Driver:
             if job.communicator.rank == 0 and job.settings.checkpoint is not None:
                 save_checkpoint(job.settings.checkpoint, result, state)
         except OutputError as error:
-            if (note := f"the checkpoint was not updated: {error}") not in job.notes:
-                job.notes.append(note)
+            job.note(f"the checkpoint was not updated: {error}")
             return False
         return True
 

@@ -86,8 +86,8 @@ def optimization_recipe(grid: Grid, options: Mapping[str, Any]) -> Recipe:
 
 def diffusion_recipe(grid: Grid, options: Mapping[str, Any]) -> Recipe:
     from gpuvmc.methods.diffusion.diffusion import Diffusion
-    from gpuvmc.methods.diffusion.obstacles import refuse_contacts
     from gpuvmc.methods.diffusion.plan import READERS, Plan
+    from gpuvmc.methods.obstacles import refuse_contacts
 
     refuse_contacts(grid)
     grid, settings, walk = _prepared("dmc", grid, options, READERS)
@@ -185,7 +185,7 @@ def resuming_recipe(path: FilePath, options: Mapping[str, Any]) -> Recipe:
         }
         now["device"] = executor.device.description
         if any(now[key] != then[key] for key in now.keys() & then.keys() - {"python"}):
-            job.notes.append(
+            job.note(
                 "the checkpoint is from another backend, kernel, machine type or version, so the "
                 "result is as valid but its bits may differ from an uninterrupted run's"
             )

@@ -15,7 +15,7 @@ from gpuvmc.ensemble.walkers import Layout
 from gpuvmc.options import Settings
 from gpuvmc.results.result import Estimate, Result
 from gpuvmc.sampling.guide import STRENGTH
-from gpuvmc.sampling.vmc import shift_setting
+from gpuvmc.sampling.sums import shift_setting
 from gpuvmc.statistics.estimates import Cells, floored, is_constant, only_where
 from gpuvmc.statistics.warnings import FAILURES, warnings_where
 from gpuvmc.systems.grid import Grid

@@ -28,6 +28,7 @@ from gpuvmc.results.normalisation import normalise
 from gpuvmc.results.result import Result
 from gpuvmc.sampling import vmc
 from gpuvmc.sampling.configuration import LOCAL_ENERGY
+from gpuvmc.sampling.sums import shift_setting
 from gpuvmc.sampling.tallies import FIRST_SLOT
 from gpuvmc.sampling.walk import Walk
 from gpuvmc.statistics.series import time_bins
@@ -62,9 +63,7 @@ class Sweep(Method):
         self._judges_binding = judges_binding
         self.survey = Survey.blank(len(grid), len(walk.kinds))
         # What the kernel needs to know of each point, besides its values.
-        self._fitted = {
-            vmc.shift_setting(name): self.survey.energy for name in self._record.quantities
-        }
+        self._fitted = {shift_setting(name): self.survey.energy for name in self._record.quantities}
         self.landing: Landing | None = None  # of the pilots that sampled ψ² itself
         self._walkers: Walkers | None = None
         self._active: Walkers | None = None  # those of the points that are being measured
@@ -89,8 +88,7 @@ class Sweep(Method):
         if survey.special and self._schedule_for:
             walk = self.walk.adapted(survey.special)
             self._take_up(walk, self._schedule_for(Effort.of(walk)))
-        notes = estimator_notes(survey, bool(self.grid.model.contact.geometry))
-        self.job.notes += [note for note in notes if note not in self.job.notes]
+        self.job.note(*estimator_notes(survey, bool(self.grid.model.contact.geometry)))
 
     def _check_memory(self, quantities: int) -> None:
         points, superchains = len(self.grid), self._layout.superchains
@@ -180,9 +178,7 @@ class Sweep(Method):
         steadier = (spreads["potential"] <= spreads["kinetic"]) & ~survey.singular_potential
         fitted[TRUSTS_POTENTIAL] = steadier.astype(np.float64)
         for name, shift in shifts.items():
-            fitted[vmc.shift_setting(name)] = np.nan_to_num(
-                self.job.rounded(shift), posinf=0, neginf=0
-            )
+            fitted[shift_setting(name)] = np.nan_to_num(self.job.rounded(shift), posinf=0, neginf=0)
         return fitted
 
     def _table(self) -> Array:

@@ -12,7 +12,7 @@ from gpuvmc.errors import InputError
 from gpuvmc.formula.gaussians import Basis, Shell
 from gpuvmc.formula.harmonics import Powers, monomials, orders
 from gpuvmc.molecules.integrals import overlap
-from gpuvmc.molecules.listing import TRUNCATED, Listing
+from gpuvmc.molecules.listing import WRITE_AGAIN, Listing
 
 TOLERANCE = 2e-4  # coefficients with five decimals stay well within it
 
@@ -43,7 +43,7 @@ def orthonormal(listing: Listing) -> Listing:
         raise InputError(
             f"its orbitals are not orthonormal in any known convention (CᵀSC is off by {least:.2g} "
             f"at best), so they have too few digits, or do not fit its basis, geometry or units; "
-            + TRUNCATED
+            + WRITE_AGAIN
         )
     best = min(errors.max() for _, errors in fitting)
     # Among those that differ only by rounding, the standard comes first.

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from gpuvmc.errors import InputError, quoted
 from gpuvmc.molecules.atoms import read_real
-from gpuvmc.molecules.listing import TRUNCATED, Listing, listing_of, parsed_by_iodata
+from gpuvmc.molecules.listing import WRITE_AGAIN, Listing, listing_of, parsed_by_iodata
 
 _NEEDED = {
     "atoms": ("Atomic numbers", "Current cartesian coordinates"),
@@ -38,7 +38,7 @@ def read_fchk(text: str) -> Listing:
     listing = listing_of(data := parsed_by_iodata(lines, "fchk"))
     counts = [int(fields[f"Number of {spin} electrons"][2:]) for spin in ("alpha", "beta")]
     if data.mo.nelec != sum(counts):
-        raise InputError(f"it has too few orbitals for its {sum(counts)} electrons; {TRUNCATED}")
+        raise InputError(f"it has too few orbitals for its {sum(counts)} electrons; {WRITE_AGAIN}")
     is_known = "SCF Energy" in fields and re.search(r"\b(r|u|ro)?hf\b", method)
     energy = float(fields["SCF Energy"].split()[-1]) if is_known else None
     return replace(listing, counts_spins=True, hartree_fock_energy=energy)
@@ -60,10 +60,12 @@ def _fields(text: str) -> dict[str, str]:
             numbers = [int(word) if kind in "iI" else read_real(word) for word in words]
         except ValueError:
             cause = f"{quoted(heading[1])} holds something that is not a number"
-            raise InputError(f"{cause}; the file is truncated or damaged, so {TRUNCATED}") from None
+            raise InputError(
+                f"{cause}; the file is truncated or damaged, so {WRITE_AGAIN}"
+            ) from None
         if len(numbers) < count:
             cause = f"{quoted(heading[1])} has {len(numbers)} of its {count} numbers"
-            raise InputError(f"it is truncated: {cause}; {TRUNCATED}")
+            raise InputError(f"it is truncated: {cause}; {WRITE_AGAIN}")
         fields[label] = f"{kind.upper()} " + f"N= {count}\n" * bool(is_array)
         fields[label] += "\n".join(map(repr, numbers))
     return {label: own for label, own in fields.items() if label}

@@ -12,7 +12,7 @@ from gpuvmc.molecules.conventions import orthonormal
 from gpuvmc.molecules.fchk import read_fchk
 from gpuvmc.molecules.hartree_fock import USUAL_BASIS, Energy, energy_of, hartree_fock
 from gpuvmc.molecules.molden import read_molden
-from gpuvmc.molecules.occupation import occupied, whole_occupations
+from gpuvmc.molecules.occupation import occupied, round_occupations
 from gpuvmc.molecules.xyz import read_xyz
 
 
@@ -39,7 +39,7 @@ def read_molecule(text: str, kind: str, request: Request) -> tuple[Molecule, flo
         raise InputError("it has a basis of its own; --basis is for an XYZ file", "basis")
     else:
         listing = read_molden(text) if kind == "molden" else read_fchk(text)
-    whole_occupations(listing)
+    round_occupations(listing)
     molecule = occupied(orthonormal(listing), request)
     name = (request.basis or USUAL_BASIS) if kind == "xyz" else ""
     return replace(molecule, basis_name=name), listing.hartree_fock_energy

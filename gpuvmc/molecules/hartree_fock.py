@@ -75,7 +75,7 @@ def _named_basis(name: str, symbol: str) -> Any:
     unknown = f"unknown basis {quoted(name)} for {symbol}; give one such as cc-pvtz or def2-tzvp"
     # PySCF would also take a file, or a basis set's text, and evaluate what is in it.
     if not re.fullmatch(r"[\w+*(),. -]{1,60}", name, re.ASCII) or any(
-        os.path.exists(name[start:]) for start in (0, len("unc"))
+        os.path.isfile(name[start:]) for start in (0, len("unc"))
     ):
         raise InputError(unknown, "basis")
     with warnings.catch_warnings(action="ignore"):

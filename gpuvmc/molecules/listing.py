@@ -15,7 +15,7 @@ from gpuvmc.formula.harmonics import LETTERS, Shape, monomials, orders
 from gpuvmc.molecules.atoms import SYMBOLS, check_geometry
 from gpuvmc.molecules.extra import library
 
-TRUNCATED = "copy or write the file again"
+WRITE_AGAIN = "copy or write the file again"
 ALL_ELECTRON = "make the orbitals again with an all-electron basis, such as cc-pVTZ"
 
 
@@ -39,7 +39,7 @@ def check_degree(degree: int) -> None:
         raise InputError(f"{cause}; use a smaller one, such as cc-pVQZ, or leave those shells out")
 
 
-def refuse_pseudopotentials(what: str) -> InputError:
+def pseudopotential_error(what: str) -> InputError:
     cause = f"it was made with pseudopotentials ({what}), and gpuvmc treats all electrons"
     return InputError(f"{cause}; {ALL_ELECTRON}")
 
@@ -53,7 +53,7 @@ def parsed_by_iodata(lines: list[str], kind: str, **options: float) -> Any:
             return iodata.load_one(path, fmt=kind, **options)
         except iodata.utils.LoadError:
             cause = "it is damaged: its atoms, shells and orbitals do not fit together"
-            raise InputError(f"{cause}; {TRUNCATED}") from None
+            raise InputError(f"{cause}; {WRITE_AGAIN}") from None
 
 
 def listing_of(data: Any) -> Listing:
@@ -63,13 +63,13 @@ def listing_of(data: Any) -> Listing:
         if not 0 <= element < len(SYMBOLS):
             raise InputError(f"unknown element {element}; check the atomic numbers")
         if charge not in (0, element):
-            raise refuse_pseudopotentials(f"{SYMBOLS[element]} has a charge of {charge:g}")
+            raise pseudopotential_error(f"{SYMBOLS[element]} has a charge of {charge:g}")
     check_geometry(charges, centres)
     shells, columns = [], list[int]()
     for own in data.obasis.shells:
         if not (0 <= own.icenter < len(charges) and own.nexp and (own.exponents > 0).all()):
             raise InputError(
-                f"a shell has no atom, or an exponent that is not above 0; {TRUNCATED}"
+                f"a shell has no atom, or an exponent that is not above 0; {WRITE_AGAIN}"
             )
         for degree, kind, weights in zip(own.angmoms, own.kinds, own.coeffs.T, strict=True):
             check_degree(degree)
@@ -78,12 +78,12 @@ def listing_of(data: Any) -> Listing:
                 (e, w) for e, w in zip(own.exponents.tolist(), weights.tolist(), strict=True) if w
             ]
             if not primitives:
-                raise InputError(f"a shell has only zeros for its coefficients; {TRUNCATED}")
+                raise InputError(f"a shell has only zeros for its coefficients; {WRITE_AGAIN}")
             shells.append(Shell(int(own.icenter), shape, *zip(*primitives, strict=True)))
             columns += [len(columns) + names.index(name) for name in _names(shape)]
     orbitals = data.mo
     if len(columns) != len(orbitals.coeffs):
-        raise InputError(f"the orbitals do not match the size of the basis; {TRUNCATED}")
+        raise InputError(f"the orbitals do not match the size of the basis; {WRITE_AGAIN}")
     return Listing(
         Basis(charges, centres, tuple(shells)),
         orbitals.coeffs[columns].T,

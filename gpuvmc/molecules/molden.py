@@ -11,12 +11,12 @@ from gpuvmc.errors import InputError, quoted
 from gpuvmc.formula.harmonics import LETTERS, Shape
 from gpuvmc.molecules.atoms import ANGSTROM, SYMBOLS, element_of, read_real
 from gpuvmc.molecules.listing import (
-    TRUNCATED,
+    WRITE_AGAIN,
     Listing,
     check_degree,
     listing_of,
     parsed_by_iodata,
-    refuse_pseudopotentials,
+    pseudopotential_error,
 )
 
 Lines = list[tuple[int, list[str]]]  # each one's number and words
@@ -37,7 +37,7 @@ def read_molden(text: str) -> Listing:
         raise InputError("its orbitals are of Slater type; make them with a Gaussian basis")
     for name in ("pseudo", "core"):
         if _removes_electrons(name, sections):
-            raise refuse_pseudopotentials(f"it has a section [{name.title()}]")
+            raise pseudopotential_error(f"it has a section [{name.title()}]")
     for name, what in (("atoms", "atoms"), ("gto", "basis"), ("mo", "orbitals")):
         if not sections.get(name):
             cause = f"it has no {what}: the section [{name.upper()}] is missing or empty"
@@ -77,7 +77,7 @@ def _removes_electrons(name: str, sections: dict[str, Lines]) -> bool:
 
 def _unreadable(number: int, words: list[str], wanted: str) -> InputError:
     cause = f"line {number}, {quoted(' '.join(words))}, should be {wanted}"
-    return InputError(f"{cause}; the file is truncated or damaged, so {TRUNCATED}")
+    return InputError(f"{cause}; the file is truncated or damaged, so {WRITE_AGAIN}")
 
 
 def _reals(number: int, words: list[str], taken: slice, wanted: str) -> list[float]:
@@ -168,15 +168,15 @@ def _check_lengths(orbitals: list[_Orbital], size: int) -> None:
     stops_early = len(last) < size and last == list(range(1, len(last) + 1))
     if not last or (stops_early and others and all(len(own) == size for own in others)):
         cause = f"it is truncated: orbital {len(orbitals)} has {len(last)} of {size} coefficients"
-        raise InputError(f"{cause}; {TRUNCATED}")
+        raise InputError(f"{cause}; {WRITE_AGAIN}")
     for number, own in enumerate(orbitals, 1):
         if max(own.coefficients, default=0) > size:
             cause = f"orbital {number} has more coefficients than the basis has functions, {size}"
-            raise InputError(f"{cause}; {TRUNCATED}")
+            raise InputError(f"{cause}; {WRITE_AGAIN}")
         if "occup" not in own.facts:
             raise InputError(f"orbital {number} has no occupation; add its line Occup=")
     if all(own.facts.get("spin") == "beta" for own in orbitals):
-        raise InputError(f"it has no orbitals of spin alpha; {TRUNCATED}")
+        raise InputError(f"it has no orbitals of spin alpha; {WRITE_AGAIN}")
 
 
 def _orbital_lines(orbital: _Orbital, size: int) -> Iterator[str]:

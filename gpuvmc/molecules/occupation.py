@@ -10,7 +10,7 @@ from gpuvmc.formula.harmonics import Shape
 from gpuvmc.molecules.atoms import SYMBOLS, Request, electrons_of
 from gpuvmc.molecules.conventions import with_norms
 from gpuvmc.molecules.integrals import overlap, values_and_laplacians
-from gpuvmc.molecules.listing import TRUNCATED, Listing, refuse_pseudopotentials
+from gpuvmc.molecules.listing import WRITE_AGAIN, Listing, pseudopotential_error
 
 _WHOLE = 1e-4
 _LEAST_CORE = 0.5  # of a 1s orbital; all-electron files have over 0.9, and others under 0.15
@@ -22,7 +22,7 @@ _LOOSE = (
 )
 
 
-def whole_occupations(listing: Listing) -> None:
+def round_occupations(listing: Listing) -> None:
     """Rounds them, if that is all they need."""
     given, most = listing.occupations, 1 if listing.is_beta.any() else 2
     rounded = np.clip(np.round(given), 0, most)
@@ -103,7 +103,7 @@ def _refuse_a_cut(listing: Listing, molecule: Molecule, is_unsure: bool) -> None
         _check_cores(molecule.up, heaviest_only=True)
         what = "has no orbitals of spin beta" if is_whole else f"has {len(last_set)} orbitals"
         raise InputError(
-            f"it seems truncated: it {what}, which leaves a charge of {charge:+d}; {TRUNCATED}, "
+            f"it seems truncated: it {what}, which leaves a charge of {charge:+d}; {WRITE_AGAIN}, "
             "or give its --charge if it is an ion"
         )
 
@@ -127,6 +127,6 @@ def _check_cores(orbitals: GaussianOrbitals, heaviest_only: bool = False) -> Non
         shares = np.where(charges == charges.max(), shares[charges == charges.max()].sum(), 1)
     if shares.min() < _LEAST_CORE / (1 + heaviest_only):
         atom = heavy[shares.argmin()]
-        raise refuse_pseudopotentials(
+        raise pseudopotential_error(
             f"atom {atom + 1}, {SYMBOLS[int(basis.charges[atom])]}, has no 1s orbital"
         )

@@ -117,7 +117,7 @@ class ResultData:
     densities: dict[str, Density] = field(default_factory=dict)
     values_error: Floats | None = None  # from `optimize`: like `values`, NaN where nothing varied
     history: History | None = None
-    time_steps: TimeSteps | None = None  # from `dmc`, like the next two
+    time_steps: TimeSteps | None = None  # from `dmc` and `solve`, like the next two
     vmc: Estimate | None = None  # the trial function's own energy
     population_bias: Floats | None = None  # an estimate; it has not been subtracted
     evolution: Evolution | None = None  # from `evolve`; the other figures are of its last frame

@@ -1,4 +1,4 @@
-"""An evolution frame by frame: as a table, JSON, CSV columns and the arrays of an NPZ file."""
+"""An evolution frame by frame: which frames are shown and trusted, its JSON and its arrays."""
 
 from collections.abc import Callable
 from typing import Any

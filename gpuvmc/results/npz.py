@@ -31,6 +31,7 @@ from gpuvmc.statistics.warnings import PointWarning
 from gpuvmc.systems.description import REFERENCE_KINDS
 from gpuvmc.systems.grid import Grid
 from gpuvmc.systems.problem import problem_of
+from gpuvmc.systems.species import STATISTICS
 
 FORMAT_VERSION = 1
 
@@ -270,7 +271,7 @@ def _check_species(result: ResultData) -> None:
         name, count, mass = species["name"], species["count"], np.array(species["mass"])
         if not re.fullmatch(r"\w+", name) or type(count) is not int or count < 0:
             raise ValueError("a species in the metadata has a bad name or count")
-        if species["statistics"] not in ("boson", "fermion") or type(species["spin"]) is not int:
+        if species["statistics"] not in STATISTICS or type(species["spin"]) is not int:
             raise ValueError(f"the species {quoted(name)} has bad statistics or a bad spin")
         fits = mass.dtype.kind in "fi" and mass.shape in ((), (len(result),))
         if not fits or not np.isfinite(mass).all():

@@ -1,5 +1,6 @@
 """What would have to be asked for to get a result again."""
 
+import math
 import shlex
 from dataclasses import replace
 from decimal import Decimal
@@ -10,6 +11,7 @@ from gpuvmc.arrays import Floats
 from gpuvmc.molecules.formats import format_of
 from gpuvmc.options import MOVE_OPTIONS, OPTIONS, Settings, chosen_moves, chosen_sampler, flag
 from gpuvmc.results.data import ResultData, given_grid
+from gpuvmc.results.npz import is_npz
 from gpuvmc.results.numbers import exactly
 from gpuvmc.systems.system import System, built_in_systems, description_of, molecules_of
 
@@ -50,7 +52,19 @@ def arguments_of(result: ResultData) -> tuple[dict[str, str], dict[str, str]]:
 
 
 def command_of(result: ResultData) -> str:
-    metadata, (values, options) = result.metadata, arguments_of(result)
+    """Points that are not all combinations of their values get a line each."""
+    (values, options), columns = arguments_of(result), given_grid(result).columns
+    if is_npz(result.metadata.get("system_path") or ""):
+        values = {name: text for name, text in values.items() if name in columns}
+    if math.prod(len(set(own.tolist())) for own in columns.values()) == len(result.values):
+        return _command(result, values, options)
+    swept = [name for name in values if name in columns]
+    points = [{k: exactly(columns[k][point]) for k in swept} for point in range(len(result.values))]
+    return "\n".join(_command(result, values | own, options) for own in points)
+
+
+def _command(result: ResultData, values: dict[str, str], options: dict[str, str]) -> str:
+    metadata = result.metadata
     if _is_one_liner(result):
         system = result.given_system
         shape = {"particles": system.particles, "dimensions": system.dimensions}

@@ -14,6 +14,9 @@ from gpuvmc.systems.grid import Grid
 
 
 def save_systems(result: ResultData, path: FilePath) -> list[str]:
+    if result.evolution:
+        cure = "save the system that it started from"
+        raise OutputError(f"a result of evolve does not keep its last ψ; {cure}")
     grid, held = (
         Grid(result.system, result.values),
         result.metadata.get("search", {}).get("held", []),

@@ -337,6 +337,8 @@ def _heading(result: ResultData) -> list[str]:
         sampler = f"populations of {population}" if population else "sizes not yet chosen"
         method = "fixed-node " * metadata.get("fixed_node", False) + "diffusion Monte Carlo"
         search = [f"{method}, extrapolated to zero time step;", "on average, at each time step:"]
+        if result.time_steps.time_step.shape[1] == 1:
+            search = [f"{method}, at one time step:"]
     if settings.get("moves") == "particle":
         sampler += ", by particle"
     if "guided" in result.energy_estimators:

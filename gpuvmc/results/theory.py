@@ -15,6 +15,7 @@ _SMOOTH = 400
 def analytic_curve(
     result: ResultData, point: int, name: str, low: float, high: float
 ) -> tuple[Floats, dict[str, Floats]]:
+    result.column(name)  # refuses an unknown name
     x = np.linspace(low, high, _SMOOTH)
     values = np.tile(result.values[point], (_SMOOTH, 1))
     values[:, result.names.index(name)] = x
@@ -29,7 +30,8 @@ def analytic_curve(
 def trial_density(result: ResultData, name: str, point: int) -> tuple[Floats, Floats] | None:
     model = description_of(result.system).model
     spherical = not model.box and model.log_psi.geometry <= {radius(0, model.dimensions)}
-    if model.particles > 1 or name not in ("x", "r") or not (spherical or model.dimensions == 1):
+    is_known = model.particles == 1 and (spherical or model.dimensions == 1)
+    if not is_known or name not in result.densities.keys() & {"x", "r"}:
         return None
     edges = result.densities[name].edges[0][point]
     bounds, width = np.linspace(edges[0], edges[-1], 5 * _SMOOTH + 1, retstep=True)

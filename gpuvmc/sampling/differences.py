@@ -12,10 +12,10 @@ from gpuvmc.formula.derivatives import Differentiator
 from gpuvmc.formula.expr import name
 from gpuvmc.graph.program import Stage
 from gpuvmc.graph.trace import Trace
-from gpuvmc.graph.value import exp, row, select, setting
+from gpuvmc.graph.value import exp, row, select
 from gpuvmc.sampling.configuration import LOG_PSI
 from gpuvmc.sampling.guide import OFFSETS, STORED, Offsets, log_psi_slope, look_beside
-from gpuvmc.sampling.vmc import shift_setting, sum_row
+from gpuvmc.sampling.sums import ENERGY_SHIFT, sum_row
 from gpuvmc.sampling.walk import Walk
 
 
@@ -43,7 +43,7 @@ def differences_stage(walk: Walk, varied: Sequence[str]) -> Stage:
         is_zero = (own.log_psi <= -math.inf) | (sampled <= -math.inf)
         norm, deviation = (
             exp(2 * (own.log_psi - sampled)),
-            own.energy - setting(shift_setting("energy")),
+            own.energy - ENERGY_SHIFT,
         )
         code.store(norms, turn, select(is_zero, 0, norm))
         code.store(energies, turn, select(is_zero, 0, norm * deviation))

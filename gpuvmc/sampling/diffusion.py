@@ -16,15 +16,15 @@ from gpuvmc.sampling.forward_walking import GENERATIONS, lineage_updates, snapsh
 from gpuvmc.sampling.histograms import Histogram
 from gpuvmc.sampling.random import RandomStream
 from gpuvmc.sampling.reweighting import refreshed
+from gpuvmc.sampling.sums import ENERGY_SHIFT, sum_row
 from gpuvmc.sampling.tallies import tally_stage
-from gpuvmc.sampling.vmc import shift_setting, sum_row
 from gpuvmc.sampling.walk import Walk
 from gpuvmc.systems.grid import Grid
 from gpuvmc.systems.model import Model
 
 EFFECTIVE_TIME_STEP = setting("effective.time.step")
 ENERGY_CUTOFF = setting("energy.cutoff")
-REFERENCE_ENERGY = setting(shift_setting("energy"))
+REFERENCE_ENERGY = ENERGY_SHIFT
 
 LOG_WEIGHT = row("log.weight")
 TICKETS = row("comb.tickets", Kind.WORD)

@@ -59,14 +59,15 @@ class _Gaussian:
 
     def __init__(self, model: Model) -> None:
         if model.box:
-            cause = "the direct sampler needs |ψ|² to be a Gaussian, which is not periodic"
-            raise InputError(f"{cause}; use --sampler uniform, gaussian or langevin", "sampler")
+            raise _refusal("the direct sampler needs |ψ|² to be a Gaussian, which is not periodic")
         if not treats_particles_alike(model):
-            cause = "the direct sampler cannot tell so many particles apart by their number i"
-            raise InputError(f"{cause}; use --sampler uniform, gaussian or langevin", "sampler")
+            raise _refusal(
+                "the direct sampler cannot tell so many particles apart by their number i"
+            )
         if model.matrices:
-            cause = "the direct sampler needs |ψ|² to be a Gaussian, but a determinant has nodes"
-            raise InputError(f"{cause}; use --sampler uniform, gaussian or langevin", "sampler")
+            raise _refusal(
+                "the direct sampler needs |ψ|² to be a Gaussian, but a determinant has nodes"
+            )
         self._model, self._lower, self._axes = model, Lowering(), range(model.dimensions)
         self._gradients = {k: [self._linear(c, k) for c in vector] for k, vector in model.drift}
 
@@ -82,10 +83,9 @@ class _Gaussian:
             q.op != "coordinate" or Differentiator(q)(linear).geometry for q in linear.geometry
         )
         if bent or self._model.has_branches:
-            raise InputError(
+            raise _refusal(
                 "the direct sampler needs |ψ|² to be a Gaussian, but ln ψ is not quadratic in "
-                "the coordinates here; use --sampler uniform, gaussian or langevin",
-                "sampler",
+                "the coordinates here"
             )
         return linear
 
@@ -169,3 +169,7 @@ def _cholesky(matrix: Matrix, size: int) -> Matrix:
                 rest = matrix.get((i, j), constant(0)) - add_up(products)
                 root[i, j] = sqrt(rest) if i == j else rest / root[j, j]
     return root
+
+
+def _refusal(cause: str) -> InputError:
+    return InputError(f"{cause}; use --sampler uniform, gaussian or langevin", "sampler")

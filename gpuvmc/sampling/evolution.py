@@ -20,8 +20,8 @@ from gpuvmc.sampling.configuration import LOG_PSI
 from gpuvmc.sampling.diffusion import tickets_for
 from gpuvmc.sampling.histograms import Histogram
 from gpuvmc.sampling.random import RandomStream
+from gpuvmc.sampling.sums import sum_row
 from gpuvmc.sampling.tallies import tally
-from gpuvmc.sampling.vmc import sum_row
 from gpuvmc.systems.model import Model
 
 LEVEL = setting("weight.level")  # the logarithm that keeps the weights near 1

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 
 from gpuvmc.graph.value import Value, row
 from gpuvmc.graph.vectors import VectorRows
-from gpuvmc.sampling.vmc import sum_row
+from gpuvmc.sampling.sums import sum_row
 from gpuvmc.systems.model import Model
 
 GENERATIONS = 4

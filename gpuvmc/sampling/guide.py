@@ -23,7 +23,13 @@ USUAL_POTENTIAL = setting("guide.potential")
 USUAL_SPREAD = setting("guide.spread")
 
 EXCESS = row("guide.excess")
-WEIGHT = 1 / (1 + STRENGTH * EXCESS)
+
+
+def weight_of(excess: Value) -> Value:
+    return 1 / (1 + STRENGTH * excess)
+
+
+WEIGHT = weight_of(EXCESS)
 
 Offsets = Mapping[str, int]  # of some parameters, in units of their `spacing`
 OFFSETS = (1, -1, 2, -2, 4, -4)  # those that a search looks at, along each parameter

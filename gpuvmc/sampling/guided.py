@@ -34,7 +34,7 @@ class GuidedMetropolis:
         self._here = self._layout.temporary(code)
         copy_into(self._here, model.positions.stored(code), model, code)
         self._known = [code.variable(own) for own in (*STORED, STORED.score)]
-        self._faults = code.variable(0, Kind.WORD)
+        self._faults = code.variable(0, Kind.FLAG)
 
     def move_each(self, move: Move) -> list[Value]:
         """How many kicks of each species were accepted."""
@@ -92,7 +92,7 @@ class GuidedMetropolis:
         is_sound = is_finite(look.score + look.energy)
         if log_jacobian is None:
             fault = ~(look.log_psi <= threshold) & ~is_sound
-            self._faults.value |= to_word(fault)
+            self._faults.value |= fault
         else:
             threshold -= log_jacobian / 2
         accepted = is_sound & (look.score > threshold)

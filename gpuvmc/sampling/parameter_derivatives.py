@@ -30,7 +30,7 @@ from gpuvmc.graph.program import Stage
 from gpuvmc.graph.trace import Trace
 from gpuvmc.graph.value import Value, constant, row, select, setting, sqrt
 from gpuvmc.sampling.configuration import LOCAL_ENERGY
-from gpuvmc.sampling.vmc import shift_setting, sum_row
+from gpuvmc.sampling.sums import ENERGY_SHIFT, sum_row
 from gpuvmc.systems.model import Model
 
 VARIANCE_CENTRE = setting("centre.variance")
@@ -69,7 +69,7 @@ class DerivativeStages:
 def derivative_stages(model: Model, varied: Sequence[str], objective: str) -> DerivativeStages:
     of_variance = objective == "variance"
     lowered = _lower(model, code := Trace(), varied, of_variance)
-    deviation = LOCAL_ENERGY - setting(shift_setting("energy"))
+    deviation = LOCAL_ENERGY - ENERGY_SHIFT
     excess = deviation * deviation - VARIANCE_CENTRE
 
     terms = {derivative_row("deviation"): deviation, derivative_row("excess"): excess}

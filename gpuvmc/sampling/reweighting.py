@@ -10,7 +10,7 @@ from gpuvmc.graph.vectors import either
 from gpuvmc.sampling.configuration import LOCAL_ENERGY, LOG_PSI, SIGN, drift_rows, drifts_into
 from gpuvmc.sampling.guide import STORED
 from gpuvmc.sampling.inverses import STEPS_UNTIL_FRESH
-from gpuvmc.sampling.vmc import shift_setting
+from gpuvmc.sampling.sums import ENERGY_SHIFT
 from gpuvmc.sampling.walk import Walk
 from gpuvmc.systems.model import Model
 
@@ -49,7 +49,7 @@ def reweighting_program(model: Model) -> Program:
     log_psi, local_energy = model.lowering(code).all([model.log_psi, model.local_energy])
     log_weight = 2 * (log_psi - LOG_PSI) - LOG_WEIGHT_SHIFT
     weight = exp(log_weight)
-    energy = select(weight <= 0, 0, local_energy - setting(shift_setting("energy")))
+    energy = select(weight <= 0, 0, local_energy - ENERGY_SHIFT)
     values = [log_weight, log_weight * log_weight, energy, weight, weight * weight]
     values += [weight * energy, weight * energy * energy]
     rows = [row(reweighted_row(quantity)) for quantity in REWEIGHTED]

@@ -1,4 +1,4 @@
-"""The table of samplers. The options, the executors' tests and the benchmark all read it."""
+"""The table of samplers. The options and the tests read it."""
 
 from dataclasses import dataclass, replace
 

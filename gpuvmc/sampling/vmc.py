@@ -8,8 +8,9 @@ from gpuvmc.graph.program import Program, Stage
 from gpuvmc.graph.trace import Trace
 from gpuvmc.graph.value import Kind, Value, log, row, select, setting, sqrt, to_word
 from gpuvmc.sampling.configuration import LOCAL_ENERGY, LOG_PSI, SIGN
-from gpuvmc.sampling.guide import EXCESS, STRENGTH, USUAL_SPREAD, WEIGHT
+from gpuvmc.sampling.guide import EXCESS, STRENGTH, USUAL_SPREAD, WEIGHT, weight_of
 from gpuvmc.sampling.histograms import Histogram
+from gpuvmc.sampling.sums import square_row, sum_row, summed
 from gpuvmc.sampling.tallies import tally_stage
 from gpuvmc.sampling.walk import Walk
 from gpuvmc.systems.contacts import split_contacts
@@ -23,33 +24,10 @@ PROBES = ("energy", "log_psi", "spread", "centre")  # what equilibration is judg
 WEIGHTS = ("weight", "weight of observations")  # a guided walk's sums, at every step and at some
 
 
-def sum_row(quantity: str) -> str:
-    return f"sum.{quantity}"
-
-
-def square_row(quantity: str) -> str:
-    return f"square.{quantity}"
-
-
-def shift_setting(quantity: str) -> str:
-    return f"shift.{quantity}"
-
-
-def summed(
-    quantity: str, value: Value, squares: bool = False, weight: Value | float = 1
-) -> dict[Value, Value]:
-    """Sums are of the distance from a shift near the mean, so that no digits cancel later."""
-    deviation = (value - setting(shift_setting(quantity))) * weight
-    total, square = row(sum_row(quantity)), row(square_row(quantity))
-    return {total: total + deviation} | (
-        {square: square + deviation * deviation} if squares else {}
-    )
-
-
 @lru_cache(maxsize=4)  # its cost is asked for before it is run
 def step_stage(walk: Walk) -> Stage:
     step = walk.take_step(code := Trace())
-    weight = 1 / (1 + STRENGTH * step.updates[EXCESS]) if walk.guide else 1
+    weight = weight_of(step.updates[EXCESS]) if walk.guide else 1
     sums = summed("energy", step.updates[LOCAL_ENERGY], squares=True, weight=weight)
     return code.stage(step.updates | sums | _weight_sum(WEIGHTS[0], weight))
 
@@ -98,13 +76,18 @@ def observe_stage(walk: Walk, formulas: Mapping[str, Expr]) -> Stage:
     return code.stage(sums)
 
 
+def stepping_program(walk: Walk, extras: dict[str, Stage]) -> Program:
+    """With the stage that pilots need."""
+    return Program(step_stage(walk), {"probe": probe_stage(walk), **extras})
+
+
 def vmc_program(walk: Walk, observed: Mapping[str, Expr], histograms: list[Histogram]) -> Program:
-    extras = {"probe": probe_stage(walk), "observe": observe_stage(walk, observed)}
+    extras = {"observe": observe_stage(walk, observed)}
     if histograms:
         extras["tally"] = tally_stage(
             walk.model, histograms, None, WEIGHT if walk.guide else None, bool(walk.model.box)
         )
-    return Program(step_stage(walk), extras)
+    return stepping_program(walk, extras)
 
 
 def carried_rows(program: Program) -> list[Value]:

@@ -148,7 +148,7 @@ class Walk:
         counts = dict(zip(rows, step.accepted + shifted, strict=True))
         counts |= {
             ACCEPTED: sum(step.accepted, constant(0, Kind.WORD)),
-            FAULTS: step.fault if self.guide else to_word(step.fault),
+            FAULTS: to_word(step.fault),
         }
         counted = {own: own + more for own, more in counts.items()}
         # Values are computed in this order. Random bits wait for nothing, so they go first.

@@ -1,4 +1,7 @@
-"""What can be wrong with a point: each code, with its cause and cure."""
+"""What can be wrong with a point: each code, with its cause and cure.
+
+A code that has several causes has an entry for each, as code:cause.
+"""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -61,7 +64,6 @@ FAILURES = {
     "infinite-variance:tail": "evolve cannot use a ψ whose tail falls only as a power, since the "
     "cloud's size then has no error bar; multiply ψ by a Gaussian or an exponential",
 }
-# A code that has several causes has an entry for each, as code:cause.
 DOUBTS = {
     "wrong-symmetry:fermion": "ψ does not just change sign when two fermions of like spin are "
     "exchanged, so this is not their energy, and may lie below their ground state; use "

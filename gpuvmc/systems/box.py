@@ -92,3 +92,8 @@ def lengths_of(sides: Sequence[Expr], values: Mapping[str, ArrayLike]) -> Floats
 def shapes_of(lengths: Floats) -> tuple[Shape, ...]:
     ratios = np.unique(lengths / lengths[:, :1], axis=0).tolist()
     return tuple(sorted({tuple(float(f"{x:.{SHAPE_DIGITS}g}") for x in own) for own in ratios}))
+
+
+def spacing_of(sides: Floats, particles: int) -> Floats:
+    """The side of one particle's share of the box, from `sides` by (point, axis)."""
+    return np.asarray((sides.prod(axis=1) / particles) ** (1 / sides.shape[1]))

@@ -13,6 +13,7 @@ from gpuvmc.errors import InputError
 from gpuvmc.formula.box import Box
 from gpuvmc.formula.derivatives import BRANCHING, Differentiator
 from gpuvmc.formula.expr import (
+    DISTANCES,
     ONE,
     ZERO,
     Expr,
@@ -120,7 +121,7 @@ def _on_a_ring(argument: Expr, steepness: Expr, box: Box) -> tuple[Expr, Expr]:
 
 def _signed(distance: Expr) -> Expr:
     """The u of a distance |u|, or zero for anything else."""
-    if distance.op in ("radius", "separation"):
+    if distance.op in DISTANCES:
         return _difference(distance)
     return distance.args[0] if distance.op == "abs" else ZERO
 

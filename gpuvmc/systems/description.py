@@ -45,7 +45,7 @@ class Reference:
 @dataclass(frozen=True)
 class Description:
     title: str  # as typed, and so for the file's own number of particles
-    formulas: Mapping[str, str]  # as typed: V, ψ, the mass, definitions and properties
+    formulas: Mapping[str, str]  # as typed: V, ψ, the mass, the box, definitions and properties
     model: Model  # at time 0
     driven_potential: Expr  # as a formula of `TIME`, with any delta functions in it
     constants: Mapping[str, Quantity]

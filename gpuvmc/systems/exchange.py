@@ -26,7 +26,7 @@ _PLACES_PER_BOX = 6
 _PLACES_COMPARED = 48
 _MOST_LANDMARKS = 30
 _MOST_OPERATIONS = 3e8  # about half a second; a large system is looked at in fewer places
-_WIDEST_GAP = 47
+_LONGEST_STRIDE = 47
 _SHARES_OF_THE_GRID = np.array([0, 0.236, 0.382, 0.618, 0.854, 1])  # uneven, to miss its diagonal
 
 
@@ -132,7 +132,7 @@ def _weighty_places(model: Model, values: Mapping[str, float]) -> Floats:
         side = float(lengths_of(model.box.sides, values).max())
         boxes = [(-side / 2, side / 2)] * len(boxes)
     every = 1 + int(model.cost(model.sign) * len(boxes) * _PLACES_PER_BOX / _MOST_OPERATIONS)
-    low, high = np.repeat(boxes, _PLACES_PER_BOX, axis=0)[:: min(every, _WIDEST_GAP)].T
+    low, high = np.repeat(boxes, _PLACES_PER_BOX, axis=0)[:: min(every, _LONGEST_STRIDE)].T
     shares = np.random.default_rng(0).random((len(low), model.particles, model.dimensions))
     places = low[:, None, None] + (high - low)[:, None, None] * shares
     terms = [weight * term for weight, term in terms_of(model.log_psi)] or [model.log_psi]

@@ -9,9 +9,8 @@ from gpuvmc.errors import InputError, quoted
 from gpuvmc.formula.expr import Expr
 from gpuvmc.formula.orbitals import Filling
 from gpuvmc.formula.sums import renamed
-from gpuvmc.graph.vectors import VectorRows
 from gpuvmc.systems.grid import Grid
-from gpuvmc.systems.inspection import evaluate_at
+from gpuvmc.systems.inspection import evaluate_alone
 
 _SIZES = 4.0 ** np.array(sorted(range(-26, 14), key=abs))  # from 1 to a nucleus in metres
 _LEAST_NEW_PART = 1e-13  # of an orbital, beside what the earlier ones can make up
@@ -53,8 +52,7 @@ def _independent(filling: Filling, grid: Grid) -> Ints:
 
 def _leading_rank(orbitals: list[Expr], box: Floats, values: Mapping[str, Floats]) -> Ints:
     """By point, and -1 if the orbitals are nowhere in the box all numbers, or are all zero."""
-    layout = VectorRows(1, box.shape[-1], in_arrays=False)
-    table = np.stack(evaluate_at(layout, orbitals, box, values), axis=-1)
+    table = np.stack(evaluate_alone(orbitals, box[..., 0, :], values), axis=-1)
     table[~np.isfinite(table).all(axis=-1)] = 0
     for axis in (1, 2):  # so that neither a small orbital nor a place in the tail counts less
         table /= np.maximum(np.abs(table).max(axis=axis, keepdims=True), 1e-280)

@@ -31,10 +31,16 @@ def evaluate(
     shaken: bool = False,
 ) -> list[Floats]:
     """`positions` has the shape (..., particles, dimensions). `shaken` enlarges rounding errors."""
-    return evaluate_at(model, exprs, positions, values, runner, shaken)
+    return _evaluate(model, exprs, positions, values, runner, shaken)
 
 
-def evaluate_at(
+def evaluate_alone(exprs: Sequence[Expr], vectors: Floats, values: Names) -> list[Floats]:
+    """Formulas of one particle. `vectors` has the shape (..., dimensions)."""
+    layout = VectorRows(1, vectors.shape[-1], in_arrays=False)
+    return _evaluate(layout, exprs, vectors[..., None, :], values)
+
+
+def _evaluate(
     source: Model | VectorRows,
     exprs: Sequence[Expr],
     positions: Floats,

@@ -9,7 +9,7 @@ import numpy as np
 
 from gpuvmc.arrays import Floats
 from gpuvmc.dag import in_order
-from gpuvmc.formula.expr import Expr, factors_of, terms_of
+from gpuvmc.formula.expr import DISTANCES, Expr, factors_of, terms_of
 from gpuvmc.formula.sums import leaves_in
 from gpuvmc.formula.syntax import CONDITIONS, Source, Tree
 from gpuvmc.formula.vocabulary import LOOPS
@@ -274,7 +274,7 @@ def _acts_as_a_mass(name: str, in_potential: list[_Use], in_psi: list[_Use]) -> 
 
 def _one_dimension(description: Description) -> str | None:
     leaves = leaves_in([description.model.potential, description.model.log_psi])
-    if description.states_dimensions or not any(q.op in ("radius", "separation") for q in leaves):
+    if description.states_dimensions or not any(q.op in DISTANCES for q in leaves):
         return None
     return (
         "this is one dimension, the default, where a distance r is |x|; give --dimensions 3 with "

@@ -7,7 +7,7 @@ from gpuvmc.formula.box import NEEDS_A_BOX
 from gpuvmc.formula.orbitals import SPINS, Orbitals
 from gpuvmc.formula.syntax import Source
 from gpuvmc.systems.molecule_table import molecule_in
-from gpuvmc.systems.tables import Table, fields_of, named_entries, source_of
+from gpuvmc.systems.tables import Table, fields_of, is_a_molecule, named_entries, source_of
 
 _MOST_SETS = 100
 _FORMS = (
@@ -35,7 +35,7 @@ def _entry(label: str, entry: Any) -> Orbitals:
         return Orbitals(label, dict.fromkeys(SPINS, _formulas(label, entry)))
     if not isinstance(entry, dict) or not entry:
         raise InputError(f"{label} cannot be {quoted(entry)}; {_FORMS}")
-    if "shells" in entry or "atoms" in entry:  # which is what a file has become by now
+    if is_a_molecule(entry):  # which is what a file has become by now
         return Orbitals(label, {}, molecule=molecule_in(label, entry))
     fields = fields_of(entry, (*SPINS, "family", "omega", "file"), f"{label}: ")
     if fields.keys() <= set(SPINS):

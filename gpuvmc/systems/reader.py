@@ -294,15 +294,12 @@ def _references(
     counts: Mapping[str, float],
 ) -> tuple[Reference, ...]:
     """Those that hold for the `settled` integers. Each is for the file's `counts` by default."""
-    entries = top.get("reference", [])
     references = []
-    for entry in entries if isinstance(entries, list) else [entries]:
-        if not isinstance(entry, dict):
-            raise InputError("reference must be a table; start it with a line [[reference]]")
+    for entry in reference_tables(top):
         fields = fields_of(
             entry, ("kind", "energy", "variance", "when", "source"), "[[reference]] "
         )
-        kind = re.sub("[-– ]", "_", str(fields.get("kind", "")).strip().lower())
+        kind = reference_kind(fields.get("kind", ""))
         if kind not in REFERENCE_KINDS:
             cure = suggestion(kind, REFERENCE_KINDS)
             raise InputError(f"[[reference]] has no kind {quoted(kind)}; {cure}")
@@ -325,3 +322,15 @@ def _references(
             energy, variance = formulas["energy"], formulas.get("variance")
             references.append(Reference(kind, energy, variance, when, source))
     return tuple(references)
+
+
+def reference_tables(top: Mapping[str, Any]) -> list[dict[str, Any]]:
+    entries = top.get("reference", [])
+    tables = entries if isinstance(entries, list) else [entries]
+    if not all(isinstance(own, dict) for own in tables):
+        raise InputError("reference must be a table; start it with a line [[reference]]")
+    return tables
+
+
+def reference_kind(given: object) -> str:
+    return re.sub("[-– ]", "_", str(given).strip().lower())

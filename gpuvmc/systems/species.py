@@ -20,7 +20,7 @@ MOST_SPECIES = 20
 
 OWN_KEYS = ("count", "statistics", "spin", "mass")
 _COUNTS = ("count", "spin")
-_STATISTICS = ("boson", "fermion")
+STATISTICS = ("boson", "fermion")
 _NO_SPIN = Source("spin", "0")
 
 
@@ -146,14 +146,14 @@ def _sources(name: str, table: Any) -> tuple[str, dict[str, Source]]:
     entries = {key.lower() if key.lower() in OWN_KEYS else key: own for key, own in given.items()}
     if len(entries) < len(given):
         raise InputError(f"{where} has one key twice, in different letter case; keep one")
-    statistics = str(entries.pop("statistics", "boson")).strip().lower().removesuffix("s")
-    if statistics not in _STATISTICS:
-        cure = suggestion(statistics, _STATISTICS)
+    statistics = statistics_word(entries.pop("statistics", "boson"))
+    if statistics not in STATISTICS:
+        cure = suggestion(statistics, STATISTICS)
         raise InputError(f"{where} statistics cannot be {quoted(statistics)}; {cure}")
     if "count" not in entries:
         raise InputError(f"{where} has no count; add a line such as count = 1")
     for key, entry in entries.items():
-        if str(entry).strip().lower().removesuffix("s") in _STATISTICS:
+        if statistics_word(entry) in STATISTICS:
             raise InputError(f"{where} {key} would be a property; call that key statistics")
         if key == "spin" and str(entry).strip().lower() in SPINS:
             cure = 'write a number, or "particles" if all of the system\'s particles are up'
@@ -198,3 +198,7 @@ def _count(scope: Scope, source: Source, readings: Readings) -> int:
     if count.data < 1:
         raise InputError(f"{source.label} comes to {count.data:g}; make it at least 1")
     return int(count.data)
+
+
+def statistics_word(given: object) -> str:
+    return str(given).strip().lower().removesuffix("s")

@@ -1,7 +1,7 @@
 """The tables and values of a system file, each checked as it is taken."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from gpuvmc.errors import InputError, quoted, suggestion
@@ -96,3 +96,8 @@ def source_of(label: str, given: Any) -> Source:
     if not isinstance(given, str) and not is_finite_number(given):
         raise InputError(f'{label} must be a formula in "quotes", not {quoted(given)}')
     return Source(label, str(given))
+
+
+def is_a_molecule(entry: object) -> bool:
+    """Of an entry in [orbitals]."""
+    return isinstance(entry, Mapping) and not entry.keys().isdisjoint({"shells", "atoms"})

@@ -171,3 +171,23 @@ def test_python_errors_are_typed():
         gpuvmc.run("helium", walker=5)
     with pytest.raises(ValueError, match="dictionary"):
         gpuvmc.run("helium", [0.1])
+
+
+def test_a_tilde_gets_past_no_guard(cli, tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    assert cli(f"run oscillator alpha=0.4 {SMALL} --checkpoint kept.npz -o own.npz").status == 0
+    cli(f"run oscillator {SMALL} --output=~/kept.npz").assert_refused("is a checkpoint")
+    cli("show own.npz --csv=~/own.npz").assert_refused("already used")
+    cli("show ~/own.npz --csv=own.npz").assert_refused("already used")
+
+
+def test_the_command_of_a_run_from_a_result_has_the_same_points(cli):
+    sizes = {"walkers": 256, "steps": 40, "warmup": 10, "time_steps": 0.05, "seed": 1}
+    best = gpuvmc.optimize("quantum-dot", {"lambda": [1, 2]}, walkers=256, steps=40, seed=1)
+    gpuvmc.solve(gpuvmc.System.from_formulas("x^4"), no_dmc=True, steps=40, seed=1).save("own.npz")
+    for start in (best, "own.npz"):
+        result = gpuvmc.dmc(start, **sizes)
+        assert "at one time step:" in str(result)
+        for line, values in zip(result.command().splitlines(), result.values, strict=True):
+            assert cli(line.removeprefix("gpuvmc ") + " -o again.npz").status == 0
+            assert gpuvmc.load("again.npz").values.tolist() == [values.tolist()]

@@ -174,3 +174,11 @@ def test_a_run_that_breaks_down_keeps_its_frames_and_fails(cli):
 )
 def test_a_likely_misunderstanding_is_named(cli, words, said):
     assert said in cli(f"{words} {SMALL}").err
+
+
+def test_the_first_psi_is_not_saved_under_the_last_energy(tmp_path):
+    system = gpuvmc.System.from_formulas("x^2 / 2 + t * x", "exp(-x^2 / 2)")
+    result = gpuvmc.evolve(system, time=0.1, frames=1, walkers=256, steps=8, seed=1)
+    with pytest.raises(gpuvmc.OutputError, match="does not keep its last ψ"):
+        result.save_system(tmp_path / "own.toml")
+    assert result.trial_density("x", 0) is None

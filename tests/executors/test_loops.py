@@ -4,17 +4,19 @@ import numpy as np
 import pytest
 
 from gpuvmc import System
+from gpuvmc.dag import in_order
 from gpuvmc.executors.choice import cpu_executor
 from gpuvmc.executors.cuda.render import EXPRESSIONS
 from gpuvmc.graph.lowering import Lowering
-from gpuvmc.graph.operations import LEAVES, Op
-from gpuvmc.graph.program import Program
+from gpuvmc.graph.operations import Op
+from gpuvmc.graph.program import Program, Stage
 from gpuvmc.graph.trace import Trace
 from gpuvmc.graph.value import index_to_real, log, row, select
 from gpuvmc.sampling import vmc
 from gpuvmc.sampling.metropolis import Metropolis
+from gpuvmc.sampling.parameter_derivatives import derivative_stages
 from gpuvmc.sampling.random import RandomStream
-from gpuvmc.systems.system import rewritten
+from gpuvmc.systems.system import description_of, rewritten
 from tests.executors.test_conformance import PRECISIONS, assert_same_walk, reference
 from tests.support.launching import launch
 from tests.support.many_body import KINDS, springs, system_of_kind
@@ -28,7 +30,8 @@ def fused():
 
 
 def test_the_cuda_table_has_every_operation():
-    assert set(EXPRESSIONS) == set(Op) - set(LEAVES)
+    leaves = {Op.CONSTANT, Op.SETTING, Op.ROW, Op.SCRATCH, Op.TABLE, Op.LOCAL}
+    assert set(EXPRESSIONS) == set(Op) - leaves
 
 
 def test_loops_carry_skip_nest_and_store(make_executor):
@@ -169,3 +172,21 @@ def test_terms_that_partners_hand_on_change_no_move(system, sampler, monkeypatch
     vmc.step_stage.cache_clear()
     assert cost != plain_cost
     assert_same_walk(rows, plain_rows, "float64")
+
+
+def test_stages_from_one_trace_keep_their_arrays_apart(make_executor):
+    """The variance's sums and their snapshot have some arrays in common."""
+    system = System.load("lithium")
+    model, rng = description_of(system).model, np.random.default_rng(1)
+    stages = derivative_stages(model, list(system.parameters), "variance")
+    program = Program(Stage(), {"sums": stages.sums, "snapshot": stages.snapshot})
+    rows = model.positions.split(rng.normal(size=(4, 3, 3))) | {"local.energy": np.ones(4)}
+    settings = {own.data: 0.1 for own in in_order(program.hoisted) if own.op is Op.SETTING}
+    settings |= {name: own.value for name, own in {**system.parameters, **system.constants}.items()}
+    ours, expected = (
+        launch(executor, program, rows, settings, periods=dict.fromkeys(program.extras, 1))
+        for executor in (make_executor("float64"), cpu_executor("array", "float64", 1, []))
+    )
+    assert expected["sum.slope.second.0.0"].all()
+    for name, own in expected.items():
+        np.testing.assert_allclose(ours[name], own, 1e-8, 1e-10, err_msg=name)

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gpuvmc import InputError
+from gpuvmc import InputError, System
 from gpuvmc.formula.expr import Expr, name
 from gpuvmc.formula.references import Kind
 from gpuvmc.formula.scope import Scope
@@ -152,3 +152,11 @@ def test_any_text_is_a_formula_or_one_line_of_error(text):
         assert isinstance(read(text), Expr)
     except InputError as error:
         assert str(error).isprintable()
+
+
+def test_terms_that_print_alike_are_both_printed():
+    texts = {
+        System.from_formulas(potential, "x^(-x^2)").local_energy_formula()
+        for potential in ("-3/2", "log(abs(x)) - 3/2")
+    }
+    assert len(texts) == 2

@@ -157,3 +157,22 @@ def test_a_stored_checkpoint_resumes_with_its_own_trial_function(tmp_path):
     result = gpuvmc.resume(tmp_path / "c.npz")
     assert result.system.text == earlier.system.text and result.status[0] == "ok"
     assert_agrees(result.energy, result.error, energy, 5e-4)
+
+
+@pytest.mark.parametrize("bounds", ["value = 0.3, min = 0, max = 0.35", "value = 0.4, min = 0.3"])
+def test_a_parameter_of_the_users_keeps_its_bounds(bounds, tmp_path):
+    system = gpuvmc.System(
+        f'potential = "x^2/2"\npsi = "exp(-a*x^2)"\n[parameters]\na = {{{bounds}}}'
+    )
+    result = gpuvmc.solve(system, no_dmc=True, steps=40, seed=1)
+    (path,) = result.save_system(tmp_path / "own.toml")
+    assert 0.29 < gpuvmc.System.load(path).parameters["a"].value < 0.51
+    assert result.variance[0] < 1e-12
+
+
+def test_a_saved_reference_holds_only_for_its_integers(tmp_path):
+    more = '[integers]\nk = 0\n[[reference]]\nkind = "exact"\nenergy = 0.5\nwhen = { k = 0 }'
+    system = gpuvmc.System(f'potential = "x^2 / 2 + k * x^4"\n{more}')
+    (path,) = gpuvmc.solve(system, no_dmc=True, steps=40, seed=1).save_system(tmp_path / "own.toml")
+    known = [gpuvmc.run(path, {"k": k}, walkers=64, steps=10).references for k in (0, 1)]
+    assert known[0]["exact"].tolist() == [0.5] and "exact" not in known[1]

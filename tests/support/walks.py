@@ -7,6 +7,7 @@ from gpuvmc.sampling import vmc
 from gpuvmc.sampling.configuration import LOG_PSI
 from gpuvmc.sampling.histograms import histograms_of
 from gpuvmc.sampling.random import STATE
+from gpuvmc.sampling.sums import shift_setting
 from gpuvmc.sampling.walk import Walk
 from gpuvmc.systems.grid import SELF_BOUND, make_grid
 from tests.support.launching import launch
@@ -37,7 +38,7 @@ def start_of(system, own, walkers):
     }
     settings |= {step.data: 0.4 * scale for kind in own.kinds for step in kind.step_sizes}
     settings |= {vmc.NODELESS.data: 1.0 * (scale > 1), SELF_BOUND.data: float(own.self_bound)}
-    settings |= {vmc.shift_setting(name): scale for name in (*vmc.PROBES, "kinetic", "potential")}
+    settings |= {shift_setting(name): scale for name in (*vmc.PROBES, "kinetic", "potential")}
     for ends in (ends for histogram in histograms_of(model) for ends in histogram.ranges):
         settings |= dict(zip(ends, (-scale, 2 * scale), strict=True))
     return rows, settings, points

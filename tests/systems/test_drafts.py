@@ -203,3 +203,19 @@ def test_saving_keeps_sweeps_and_titles_and_ties_known_energies_to_the_old_value
     system = gpuvmc.System.load(saved.path)
     assert saved.values == {"a": "1,2"} and system.title == "V = my own well"
     assert description_of(system).references[0].when == {"w": 1}
+
+
+def test_an_edit_keeps_what_is_spelt_loosely():
+    text = 'potential = "x^2 / 2"\npsi = "exp(-x^2)"\n[units]\nEnergy = "meV"\n'
+    text += '[[reference]]\nkind = "exact "\nenergy = 0.5\n'
+    edited = Draft({"psi": "exp(-x^2 / 3)"}, text).review().system
+    assert edited.units == {"energy": "meV"} and len(description_of(edited).references) == 1
+
+
+def test_an_edit_keeps_orbitals_that_psi_does_not_use():
+    text = gpuvmc.System.load(ROOT / "data/examples/molecules/h2.molden").text
+    without_psi = text.replace('psi = "slater(molecule)"\n', "")
+    assert (
+        without_psi != text
+        and "shells" in Draft({"title": "Mine"}, without_psi).review().system.text
+    )

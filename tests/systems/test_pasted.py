@@ -7,8 +7,8 @@ import pytest
 
 from gpuvmc import InputError, System
 from gpuvmc.systems.grid import make_grid
+from gpuvmc.systems.naming import sort_names
 from gpuvmc.systems.notes import notes_on
-from gpuvmc.systems.writer import sort_names
 from tests.support.tools import ROOT
 
 FLAGS = "--walkers 64 --steps 20 --seed 1 --kernel array --densities none --json"

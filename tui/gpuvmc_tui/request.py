@@ -153,4 +153,4 @@ def _choices(option: gpuvmc.Option) -> tuple[str, ...]:
 def can_be_read_again(path: str | None) -> bool:
     """A pipe cannot be read twice, and a geometry does not say which basis it was given."""
     path = os.path.expanduser(path or "")
-    return os.path.isfile(path) and not path.lower().endswith(".xyz")
+    return os.path.isfile(path) and not path.lower().endswith((".xyz", ".npz"))

@@ -1,1 +1,1 @@
-"""The GPU, through CuPy. Only `device.open_gpu` imports it."""
+"""The GPU, through CuPy. Only `import_cupy` imports it."""

@@ -3,8 +3,8 @@
 from gpuvmc.errors import BackendError, GpuvmcError, first_line
 from gpuvmc.executors.array import ArrayExecutor
 from gpuvmc.executors.base import Executor
-from gpuvmc.executors.cuda.device import count_gpus, import_cupy, open_gpu
 from gpuvmc.executors.cuda.executor import CudaExecutor
+from gpuvmc.executors.cuda.opening import count_gpus, import_cupy, open_gpu
 from gpuvmc.executors.selftest import agrees_with_numpy
 
 

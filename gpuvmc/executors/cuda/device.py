@@ -1,7 +1,5 @@
-"""One GPU: opening it, its arrays, and what to say when it cannot be used."""
+"""One GPU: its arrays, its memory, and how many walkers fill it."""
 
-import os
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -9,15 +7,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpuvmc.errors import BackendError, GpuvmcError, first_line
+from gpuvmc.errors import GpuvmcError, first_line
 from gpuvmc.executors.base import Device
-from gpuvmc.executors.cuda.installation import INSTALL, Versions, switch_to
+from gpuvmc.executors.cuda.installation import (
+    INSTALL,
+    cache_advice,
+    is_about_the_cache,
+    unusable,
+)
 from gpuvmc.executors.cuda.render import THREADS_PER_BLOCK, render_chunk_sums
 from gpuvmc.graph.interpreter import Array
 
 _WARP = 32
 _OUT_OF_MEMORY = 2  # the same number in the runtime's and the driver's interface
-_NO_DEVICE = 100
 
 
 class Gpu(Device):
@@ -99,10 +101,10 @@ class Gpu(Device):
             raise GpuvmcError(f"{cause}; run gpuvmc doctor, or use --backend numpy") from None
         except (cuda.compiler.CompileException, cuda.nvrtc.NVRTCError) as error:
             cause = f"CuPy cannot compile for GPU {self.number} ({first_line(error)})"
-            raise _unusable(f"{cause}; {INSTALL}") from None
+            raise unusable(f"{cause}; {INSTALL}") from None
         except OSError as error:
-            if _is_about_the_cache(error):
-                raise _unusable(_cache_advice(error)) from None
+            if is_about_the_cache(error):
+                raise unusable(cache_advice(error)) from None
             raise
 
 
@@ -110,68 +112,3 @@ def resident_threads(registers_each: int, registers: int, threads: int) -> int:
     """How many a multiprocessor holds at once. It hands out registers in eights."""
     fitting = registers // (-(-max(1, registers_each) // 8) * 8)
     return min(fitting, threads) // THREADS_PER_BLOCK * THREADS_PER_BLOCK
-
-
-def _is_about_the_cache(error: Exception) -> bool:
-    folder = os.environ.get("CUPY_CACHE_DIR", ".cupy")
-    return isinstance(error, OSError) and folder in str(error.filename)
-
-
-def _cache_advice(error: Exception) -> str:
-    cause = f"CuPy cannot write its kernel cache ({first_line(error)})"
-    return f"{cause}; set CUPY_CACHE_DIR to a writable folder"
-
-
-def import_cupy() -> Any:
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # whatever matters comes up below, with its cure
-            import cupy
-    except Exception as error:  # a broken binary package can raise anything
-        if isinstance(error, ModuleNotFoundError) and error.name == "cupy":
-            raise _unusable(f"CuPy is not installed; {INSTALL}") from None
-        if _is_about_the_cache(error):
-            raise _unusable(_cache_advice(error)) from None
-        cause = f"CuPy does not load ({first_line(error.__cause__ or error)})"
-        raise _unusable(f"{cause}; remove every cupy package, then {INSTALL}") from None
-    if int(cupy.__version__.partition(".")[0]) < 14:
-        raise _unusable(f"CuPy {cupy.__version__} is older than 14; remove it, then {INSTALL}")
-    return cupy
-
-
-def count_gpus(cupy: Any) -> int:
-    runtime = cupy.cuda.runtime
-    try:
-        if runtime.driverGetVersion() == 0:
-            raise _unusable("there is no NVIDIA driver; if this machine has a GPU, install one")
-        if fault := Versions.of(cupy).driver_fault():
-            raise _unusable(fault)
-        count = int(runtime.getDeviceCount())
-    except runtime.CUDARuntimeError as error:
-        if error.status != _NO_DEVICE:
-            cause = f"CUDA does not start ({first_line(error)})"
-            raise _unusable(f"{cause}; check that nvidia-smi works") from None
-        count = 0
-    if count == 0:
-        raise _unusable("the driver sees no GPU; check nvidia-smi and CUDA_VISIBLE_DEVICES")
-    return count
-
-
-def open_gpu(number: int) -> Gpu:
-    cupy = import_cupy()
-    if number >= (count := count_gpus(cupy)):
-        raise BackendError(
-            f"there is no GPU {number}; give a --device from 0 to {count - 1}", "device"
-        )
-    versions = Versions.of(cupy)
-    if fault := versions.nvrtc_fault():
-        raise _unusable(fault)
-    gpu = Gpu(cupy, number)
-    if versions.nvrtc and versions.nvrtc[0] >= 13 and gpu.architecture < 75:
-        cause = f"CUDA {versions.nvrtc[0]} cannot compile for this GPU (sm_{gpu.architecture})"
-        raise _unusable(f"{cause}; {switch_to(12)}")
-    return gpu
-
-
-def _unusable(message: str) -> BackendError:
-    return BackendError(message, "backend")

@@ -1,8 +1,11 @@
 """Which CUDA the installed packages belong to, and how to be left with just one."""
 
+import os
 import re
 from dataclasses import dataclass
 from typing import Any
+
+from gpuvmc.errors import BackendError, first_line
 
 INSTALL = 'in the gpuvmc folder, pip install ".[cuda13]" (".[cuda12]" for older cards or drivers)'
 
@@ -112,3 +115,17 @@ def _install(cuda: int) -> str:
 
 def _cupys(packages: dict[str, int | None]) -> list[str]:
     return [name for name in packages if name.startswith("cupy")]
+
+
+def is_about_the_cache(error: Exception) -> bool:
+    folder = os.environ.get("CUPY_CACHE_DIR", ".cupy")
+    return isinstance(error, OSError) and folder in str(error.filename)
+
+
+def cache_advice(error: Exception) -> str:
+    cause = f"CuPy cannot write its kernel cache ({first_line(error)})"
+    return f"{cause}; set CUPY_CACHE_DIR to a writable folder"
+
+
+def unusable(message: str) -> BackendError:
+    return BackendError(message, "backend")

@@ -11,7 +11,7 @@ import numpy as np
 
 from gpuvmc.graph.operations import Op
 from gpuvmc.graph.program import Program, Stage
-from gpuvmc.graph.statements import Block, Load, Loop, Store
+from gpuvmc.graph.statements import Block, Load, Loop, Store, operands_of
 from gpuvmc.graph.value import Kind, Value
 
 THREADS_PER_BLOCK = 128
@@ -182,7 +182,7 @@ class _Renderer:
 
     def _block(self, block: Block, names: Names) -> None:
         for item in block:
-            given = item.args if isinstance(item, Value) else item.operands
+            given = operands_of(item)
             operands = [self._operand(operand, names) for operand in given]
             if isinstance(item, Value):
                 expression = EXPRESSIONS[item.op].format(*operands, f=self._suffix)

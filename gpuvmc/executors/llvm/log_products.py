@@ -8,6 +8,7 @@ from gpuvmc.graph.operations import Op
 from gpuvmc.graph.statements import (
     Carry,
     Loop,
+    operands_of,
 )
 from gpuvmc.graph.trace import local
 from gpuvmc.graph.value import Kind, Value, constant, log, select
@@ -15,7 +16,7 @@ from gpuvmc.graph.value import Kind, Value, constant, log, select
 
 def with_logs_of_products(loop: Loop, precision: str) -> tuple[Loop, dict[Value, Value]]:
     """Σ ln f as ln Π f. Returns that loop, and what the old one's results then are."""
-    items = (item.args if isinstance(item, Value) else item.operands for item in loop.body)
+    items = (operands_of(item) for item in loop.body)
     uses = Counter(operand for operands in items for operand in operands)
     largest = 1e100 if precision == "float64" else 1e15
     body, carried, results = list(loop.body), [], {}

@@ -36,6 +36,7 @@ from gpuvmc.results.normalisation import normalise
 from gpuvmc.results.result import Result
 from gpuvmc.sampling import diffusion, vmc
 from gpuvmc.sampling.configuration import step_size
+from gpuvmc.sampling.sums import sum_row
 from gpuvmc.sampling.walk import Walk
 from gpuvmc.statistics.series import Series
 from gpuvmc.statistics.warnings import flags_of
@@ -45,7 +46,7 @@ _VARIATIONAL_RUN = (4096, 500)  # walkers and steps, if the system can afford th
 _CENSUS_CYCLES = 2
 # The effective diffusion constant as a share of the free one, which rejected moves reduce.
 _DIFFUSION_SHARE = "mobility"  # its key in checkpoints
-_DISPLACEMENT_ROWS = [vmc.sum_row("travelled"), vmc.sum_row("offered")]
+_DISPLACEMENT_ROWS = [sum_row("travelled"), sum_row("offered")]
 _UPPER_BOUND = (
     "the fixed-node energy is an upper bound that depends on ψ's nodes; exact nodes make it exact"
 )
@@ -63,16 +64,16 @@ class Diffusion(Method):
         self._plan, self._threshold = plan, threshold
         self._runs = Grid(grid.system, self._for_each_run(grid.values))
         self._masses = self._runs.masses
-        self._histograms = densities.choose_histograms(job, self._runs, job.settings.densities)
+        self._histograms = densities.choose_histograms(job, grid, job.settings.densities, plan.runs)
         observables = {f"observable.{k}": f for k, f in grid.description.observables.items()}
         self._forward: ForwardWalking | None = None
         if pure := plan.estimator == "pure" and bool(observables or self._histograms):
             self._forward = ForwardWalking(plan, observables, bool(self._histograms))
             observables = self._forward.formulas
-        elif plan.estimator == "pure" and NOTHING_TO_MEASURE not in job.notes:
-            job.notes.append(NOTHING_TO_MEASURE)
-        if model.has_exchange_nodes and _UPPER_BOUND not in job.notes:
-            job.notes.append(_UPPER_BOUND)
+        elif plan.estimator == "pure":
+            job.note(NOTHING_TO_MEASURE)
+        if model.has_exchange_nodes:
+            job.note(_UPPER_BOUND)
         self._program = diffusion.diffusion_program(plan.walk, observables, pure)
         self._comb = diffusion.comb_program()
         self._census = diffusion.census_program(model, self._histograms, pure)
@@ -81,7 +82,7 @@ class Diffusion(Method):
         self._inherited = [row.data for row in carried if row is not diffusion.LOG_WEIGHT]
         rows = self._rows + self._rows_of(plan.runs - 1)
         check_memory(job, len(self._runs), self._layout.walkers, rows, self._program)
-        self._filling = job.walkers_to_fill(self._program, len(grid))
+        self._walkers_to_fill = job.walkers_to_fill(self._program, len(grid))
         quantities = ["energy", "weight", *diffusion.GROWTH, *observables]
         quantities += self._forward.quantities if self._forward else []
         self._state = DiffusionState.blank(len(grid), plan.runs, self._empty_series(quantities))
@@ -133,7 +134,7 @@ class Diffusion(Method):
         scale = np.where(alive, scales.energy_scale(grid, trial, cloud.positions), np.nan)
         relaxation_time = scales.relaxation_time(grid, cloud.positions)
         self._plan = choose_timing(
-            job, self._plan, state, self._forward, scale, relaxation_time, self._filling
+            job, self._plan, state, self._forward, scale, relaxation_time, self._walkers_to_fill
         )
         state.series = self._empty_series(state.series.sums)
         state.biases = find_obstacles(job, grid, cloud, self._plan.population)
@@ -205,7 +206,7 @@ class Diffusion(Method):
 
     @property
     def _summed_rows(self) -> list[str]:
-        return [*map(vmc.sum_row, self._state.series.sums), *TOTALS, *_DISPLACEMENT_ROWS]
+        return [*map(sum_row, self._state.series.sums), *TOTALS, *_DISPLACEMENT_ROWS]
 
     def _walk(self, run: int, stop: int) -> Blocks[None]:
         """Take one time step's walkers on to step `stop`, counted from the start of the warm-up."""
@@ -253,7 +254,7 @@ class Diffusion(Method):
                         self._adjust(self._walkers[run])
 
     def _adjust(self, walkers: Walkers) -> None:
-        names = [vmc.sum_row("energy"), vmc.sum_row("weight"), *_DISPLACEMENT_ROWS]
+        names = [sum_row("energy"), sum_row("weight"), *_DISPLACEMENT_ROWS]
         energy, weight, travelled, offered = (walkers.sums(name).sum(axis=1) for name in names)
         walkers.clear(self._summed_rows)
         fitted, runs = self._state.fitted, walkers.points
@@ -296,7 +297,7 @@ class Diffusion(Method):
         plan = self._plan
         sizes = {"steps": plan.steps, "walkers": plan.layout.walkers, "population": plan.population}
         # A run that is resumed from before its sizes were chosen must still choose them.
-        may_grow = plan.may_grow or self._filling > plan.layout.walkers
+        may_grow = plan.may_grow or self._walkers_to_fill > plan.layout.walkers
         is_chosen = (plan.is_given and not may_grow) or self._walkers or state.finished
         metadata["settings"] |= sizes if is_chosen else {"population": None}
         metadata["settings"]["time_steps"] = plan.time_steps and list(plan.time_steps)

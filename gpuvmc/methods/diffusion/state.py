@@ -7,13 +7,13 @@ import numpy as np
 from gpuvmc.arrays import Flags, Floats, Ints
 from gpuvmc.ensemble.walkers import Walkers
 from gpuvmc.methods.diffusion.plan import OBSERVE_PERIOD
-from gpuvmc.sampling import vmc
+from gpuvmc.sampling.sums import sum_row
 from gpuvmc.sampling.walk import ACCEPTED, FAULTS
 from gpuvmc.statistics.series import Series
 from gpuvmc.systems.probes.chances import CHANCES
 
 TOTALS = [ACCEPTED.data, FAULTS.data]
-TOTALS += map(vmc.sum_row, ("energy.squared", "weight.squared", "energy.cut"))
+TOTALS += map(sum_row, ("energy.squared", "weight.squared", "energy.cut"))
 
 
 @dataclass
@@ -70,7 +70,7 @@ class DiffusionState:
         steps = average - int(self.series.steps.max())
         for own, step, new in zip(walkers, self.step, self.unrecorded, strict=True):
             observations = step // OBSERVE_PERIOD - (step - new) // OBSERVE_PERIOD
-            block = {name: (own.sums(vmc.sum_row(name)), observations) for name in self.series.sums}
+            block = {name: (own.sums(sum_row(name)), observations) for name in self.series.sums}
             self.series.add(own.points, steps, block)
             self.totals[:, own.points] += [own.sums(name).sum(axis=1) for name in TOTALS]
         self.recorded = self.recorded + self.unrecorded

@@ -24,12 +24,12 @@ def choose_timing(
     forward: ForwardWalking | None,
     energy_scale: Floats,
     relaxation_time: Floats,
-    filling: int,
+    walkers_to_fill: int,
 ) -> Plan:
     """Set them in `state`, and return the sizes that the warm-up leaves time for.
 
     The scales are by point, and that of the energy is NaN where a point has failed. A GPU gets more
-    populations, up to `filling` walkers.
+    populations, up to `walkers_to_fill` walkers.
     """
     settings, alive, (_, _, variance) = job.settings, ~np.isnan(energy_scale), state.vmc
     state.time_steps = plan.time_steps_for(
@@ -46,7 +46,7 @@ def choose_timing(
     if plan.may_grow:
         scales = (own[alive] for own in (state.time_steps, variance, relaxation_time))
         plan = against_population_bias(plan, settings, int(needed.max()), *scales)
-    plan = replace(plan, populations=max(plan.populations, filling // plan.population))
+    plan = replace(plan, populations=max(plan.populations, walkers_to_fill // plan.population))
     slowest = needed.argmax()
     state.usual_warmup = int(min(needed[slowest], _longest_warmup(plan)))
     state.warmup = state.usual_warmup if settings.warmup is None else settings.warmup
@@ -56,7 +56,7 @@ def choose_timing(
     cause = "short-equilibration" + ":automatic" * (settings.warmup is None)
     state.flags[cause] = state.warmup < needed / 2
     if settings.warmup is None and state.warmup >= _LONG_WARMUP:
-        job.notes.append(
+        job.note(
             f"the warm-up takes {state.warmup:,} steps, because the time steps are short; "
             "a trial function with a smaller variance allows longer ones"
         )

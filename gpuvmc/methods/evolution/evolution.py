@@ -26,7 +26,7 @@ _STEPS_PER_RADIAN = (4, 1.5)  # of the cloud's motion, and more for each degree 
 
 class TimeEvolution(Method):
     name = "evolve"
-    has_one_hamiltonian = False
+    reports_tail_correction = False
 
     _opening: Opening
     _sizes: Sizes
@@ -48,11 +48,7 @@ class TimeEvolution(Method):
         before = self.grid.description
         used = set[str]().union(*map(names_in, [before.driven_potential, *before.model.masses]))
         for key in plan.quench.keys() - used:
-            self._note(f"neither V nor a mass depends on {key}, so its quench moves nothing")
-
-    def _note(self, note: str) -> None:
-        if note not in self.job.notes:
-            self.job.notes.append(note)
+            job.note(f"neither V nor a mass depends on {key}, so its quench moves nothing")
 
     def blocks(self) -> Blocks[None]:
         if self._trajectory is None:
@@ -71,8 +67,7 @@ class TimeEvolution(Method):
     def _take_up(self, opening: Opening, programs: Programs, sizes: Sizes) -> Trajectory:
         self._opening, self._sizes = opening, sizes
         self._swarm = Swarm(self.job, self._drive, programs, sizes)
-        for note in opening.notes.tolist():
-            self._note(note)
+        self.job.note(*opening.notes.tolist())
         return Trajectory(self.job, self._plan, self._drive, opening, sizes, self._swarm)
 
     def result(self) -> Result:

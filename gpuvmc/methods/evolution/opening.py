@@ -22,7 +22,7 @@ from gpuvmc.errors import InputError
 from gpuvmc.formula.derivatives import BRANCHING
 from gpuvmc.formula.expr import names_in
 from gpuvmc.graph.program import Program
-from gpuvmc.methods.diffusion.obstacles import SEAM_STARTS, cost_of_extra_walls, refuse_contacts
+from gpuvmc.methods.obstacles import SEAM_STARTS, cost_of_extra_walls, fail_points, refuse_contacts
 from gpuvmc.sampling import vmc
 from gpuvmc.sampling.walk import Walk
 from gpuvmc.statistics.warnings import FAILURES
@@ -84,7 +84,7 @@ class Opening:
 
 def open_run(job: Job, drive: Drive, walk: Walk, flexible: str) -> Blocks[tuple[Opening, Cloud]]:
     """The cloud is a large sample of the first ψ². A point that fails borrows another's."""
-    grid, program = drive.opening, Program(vmc.step_stage(walk), {"probe": vmc.probe_stage(walk)})
+    grid, program = drive.opening, vmc.stepping_program(walk, {})
     landing = yield from run_pilots(job, grid, walk, program, Effort.of(walk).superchains)
     survey, has_edges = landing.survey, grid.model.has_branches
     _fail_what_cannot_evolve(survey, grid)
@@ -141,10 +141,8 @@ def open_run(job: Job, drive: Drive, walk: Walk, flexible: str) -> Blocks[tuple[
 
 def _fail_what_cannot_evolve(survey: Survey, grid: Grid) -> None:
     """Or refuse the whole run, if that leaves no point."""
-    alive = survey.failure == ""
     kink = "kink:half-box" if grid.model.box else "kink:evolution"
-    causes = {kink: survey.kink, "infinite-variance:tail": survey.long_tail}
-    survey.failure[alive] = np.select([*causes.values()], [*causes], "")[alive]
+    fail_points(survey, {kink: survey.kink, "infinite-variance:tail": survey.long_tail})
     if (survey.failure != "").all():
         raise InputError(FAILURES[survey.failure[0]])
 

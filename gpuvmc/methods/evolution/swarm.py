@@ -104,7 +104,8 @@ class Swarm:
         self._fixed = {key: np.repeat(own, sizes.replicas) for key, own in fixed.items()}
         host = 64 * len(self._values) * sizes.layout.superchains * len(programs.look.rows) ** 2
         widest = max(programs.stepping, programs.look.program, key=lambda own: own.scratch_length)
-        check_memory(job, len(self._values), sizes.walkers, programs.rows, widest, Overhead(host))
+        points, rows = len(self._values), programs.rows
+        check_memory(job, points, sizes.walkers, rows, widest, Overhead(host), sizes.replicas)
 
     @property
     def living(self) -> Ints:

@@ -25,12 +25,12 @@ from gpuvmc.methods.optimization.edges import (
     slopes_of,
 )
 from gpuvmc.methods.optimization.goal import Goal
-from gpuvmc.methods.optimization.optimizer import stepping_program
 from gpuvmc.methods.optimization.sr import Reconfiguration
 from gpuvmc.methods.optimization.sr_step import Derivatives
 from gpuvmc.methods.schedule import final_schedule
 from gpuvmc.sampling.differences import difference_row, differences_stage, stencil
 from gpuvmc.sampling.guide import OFFSETS, Guide, Offsets, log_psi_slope, spacing
+from gpuvmc.sampling.vmc import stepping_program
 from gpuvmc.sampling.walk import Walk
 from gpuvmc.systems.grid import Grid
 from gpuvmc.systems.probes.divergence import WALL

@@ -14,12 +14,13 @@ from gpuvmc.ensemble.following import Followers
 from gpuvmc.ensemble.job import Job
 from gpuvmc.methods.optimization.goal import Goal
 from gpuvmc.methods.optimization.golden_section import golden_section
-from gpuvmc.methods.optimization.optimizer import Optimizer, stepping_program
+from gpuvmc.methods.optimization.optimizer import Optimizer
 from gpuvmc.sampling.reweighting import (
     LOG_WEIGHT_SHIFT,
     reweighted_row,
     reweighting_program,
 )
+from gpuvmc.sampling.vmc import stepping_program
 from gpuvmc.sampling.walk import Walk
 from gpuvmc.systems.grid import Grid
 

@@ -50,6 +50,7 @@ _NOT_GOLDEN = ", by sr and not by golden section"
 # Faults of ψ that bias the energy itself, and so the place of its minimum.
 _MISLEADING = (
     "kink",
+    "kink:box",
     "kink:slight-step",
     "infinite-variance:marginal",
     "infinite-variance:zero",
@@ -156,8 +157,7 @@ class Optimization(Method):
 
     def _search_by_differences(self, guided: bool) -> None:
         self._take_up(DifferenceSearch(self.job, self.grid, self._walk, self._goal, guided))
-        note = _BY_DIFFERENCES + _NOT_GOLDEN * (self._goal.method == "golden")
-        self.job.notes += [note] * (note not in self.job.notes)
+        self.job.note(_BY_DIFFERENCES + _NOT_GOLDEN * (self._goal.method == "golden"))
 
     @property
     def _kind_of_search(self) -> Tree:

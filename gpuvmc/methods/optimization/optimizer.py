@@ -19,12 +19,11 @@ from gpuvmc.ensemble.landing import Landing
 from gpuvmc.ensemble.memory import Overhead
 from gpuvmc.ensemble.spawning import restored_walkers
 from gpuvmc.ensemble.walkers import MOST_SUPERCHAINS, Layout
-from gpuvmc.graph.program import Program, Stage
+from gpuvmc.graph.program import Program
 from gpuvmc.graph.value import Value
 from gpuvmc.methods.optimization.goal import Goal
 from gpuvmc.methods.optimization.symmetric import way_off_symmetry
 from gpuvmc.results.checkpoint import Tree, rebuilt
-from gpuvmc.sampling import vmc
 from gpuvmc.sampling.walk import Walk
 from gpuvmc.systems.grid import Grid
 
@@ -69,10 +68,6 @@ class OptimizerState:
                 else np.where(averages.faulty, np.nan, getattr(averages, key))
             )
             self.history[key] = np.concatenate([earlier, new[None]])
-
-
-def stepping_program(walk: Walk, extras: dict[str, Stage]) -> Program:
-    return Program(vmc.step_stage(walk), {"probe": vmc.probe_stage(walk), **extras})
 
 
 class Optimizer(ABC, Generic[Memory]):

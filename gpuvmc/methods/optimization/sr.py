@@ -10,10 +10,11 @@ from gpuvmc.ensemble.following import Averages, Followers
 from gpuvmc.ensemble.job import Job
 from gpuvmc.methods.optimization.estimator import PERIOD, Estimator
 from gpuvmc.methods.optimization.goal import Goal
-from gpuvmc.methods.optimization.optimizer import Optimizer, stepping_program
+from gpuvmc.methods.optimization.optimizer import Optimizer
 from gpuvmc.methods.optimization.sr_step import Derivatives, Step, reconfigure
 from gpuvmc.methods.schedule import Schedule
 from gpuvmc.sampling.parameter_derivatives import derivative_row
+from gpuvmc.sampling.vmc import stepping_program
 from gpuvmc.sampling.walk import Walk
 from gpuvmc.systems.grid import Grid
 

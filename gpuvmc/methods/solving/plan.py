@@ -91,7 +91,7 @@ class ThriftyPlan(Plan):
         steps = warmup if self.target else max(warmup, needed / walkers)
         steps = min(steps, max(warmup / 4, self.seconds * a_second / walkers))
         populations = _POPULATIONS if walkers >= 1024 else _POPULATIONS // 2
-        steps = max(200, int(round(steps, -1)))
+        steps = max(diffusion.FEWEST_STEPS, int(round(steps, -1)))
         return replace(
             self, population=walkers // populations, populations=populations, steps=steps
         )

@@ -16,8 +16,8 @@ from gpuvmc.landscape.landscape import Landscape
 from gpuvmc.landscape.periodic import BoxLandscape
 from gpuvmc.methods.base import Method
 from gpuvmc.methods.diffusion.diffusion import Diffusion
-from gpuvmc.methods.diffusion.obstacles import has_contacts
 from gpuvmc.methods.diffusion.plan import OPERATIONS_A_SECOND
+from gpuvmc.methods.obstacles import has_contacts
 from gpuvmc.methods.schedule import Schedule
 from gpuvmc.methods.solving.plan import READERS, ThriftyPlan
 from gpuvmc.methods.solving.shaping import (
@@ -78,7 +78,7 @@ class Solve(Method):
         self._shaping = shaping_for(job, grid, start, sound, allowance)
         self._threshold = Threshold(job, landscape, sound, Allowance(0, _FRAGMENTS_END * limit))
         self._final: Method | None = None
-        job.notes += [note for note in self._shaping.notes if note not in job.notes]
+        job.note(*self._shaping.notes)
 
     def blocks(self) -> Blocks[None]:
         pacer = self.job.pacer

@@ -17,6 +17,7 @@ from gpuvmc.formula.derivatives import BRANCHING
 from gpuvmc.formula.determinants import matrices_in
 from gpuvmc.formula.ewald import ewald_nodes
 from gpuvmc.formula.expr import (
+    DISTANCES,
     GEOMETRY,
     Expr,
     Particle,
@@ -159,7 +160,7 @@ def _functions(model: Model) -> list[tuple[Expr, int]]:
     ):
         if part.op == "frozen" or not shifted.isdisjoint(part.args):
             shifted.add(part)
-        if part.op in ("radius", "separation"):
+        if part.op in DISTANCES:
             singular[part] = None
         elif part.op in ("abs", "log", "log_abs", "power"):
             inner = part.args[0]

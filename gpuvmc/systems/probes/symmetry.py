@@ -5,6 +5,7 @@ import numpy as np
 from gpuvmc.arrays import Flags
 from gpuvmc.systems.exchange import is_plainly_symmetric, permutations_of
 from gpuvmc.systems.probes.cloud import Cloud
+from gpuvmc.systems.species import STATISTICS
 
 _SAMPLES = 8
 _TOLERANCE = 1e-6  # of ln|ψ|
@@ -13,7 +14,7 @@ _TOLERANCE = 1e-6  # of ln|ψ|
 def wrong_symmetry(cloud: Cloud) -> dict[str, Flags]:
     """By point, for bosons and for fermions. Only fermions of like spin can be exchanged."""
     model, here = cloud.model, cloud.positions[:, :_SAMPLES]
-    wrong = {statistics: np.zeros(len(cloud), bool) for statistics in ("boson", "fermion")}
+    wrong = {statistics: np.zeros(len(cloud), bool) for statistics in STATISTICS}
     if not model.species[0].name or (not model.has_fermions and is_plainly_symmetric(model)):
         return wrong
     log_psi, sign = cloud.evaluate([model.log_psi, model.sign], here)

@@ -71,7 +71,9 @@ def _kind(name: str) -> str:
 
 
 def _whose(name: str) -> str:
-    return "–".join(name.split(".")[1:])
+    words = name.split(".")[1:]
+    spins = [words.pop()] if words[-1:] in (["up"], ["down"], ["like"], ["unlike"]) else []
+    return ", ".join(filter(None, ["–".join(words), *spins]))
 
 
 def _origin(result: gpuvmc.Result, name: str) -> str:

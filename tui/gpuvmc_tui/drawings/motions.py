@@ -12,6 +12,7 @@ from gpuvmc_tui.drawings.naming import energy_of, place_of
 from gpuvmc_tui.runs import Snapshot
 
 _NOISE = 6  # error bars
+_CENTRE = ("mean_x", "mean_y", "mean_z")
 
 
 def motion_charts(run: Snapshot, evolution: gpuvmc.Evolution) -> Iterator[Chart]:
@@ -26,11 +27,11 @@ def motion_charts(run: Snapshot, evolution: gpuvmc.Evolution) -> Iterator[Chart]
 
     def is_idle(name: str) -> bool:
         mean, error = traces[name]
-        return name.startswith("mean_") and not (abs(mean - mean[0]) > _NOISE * error).any()
+        return name in _CENTRE and not (abs(mean - mean[0]) > _NOISE * error).any()
 
     for name in sorted(traces, key=is_idle):
         mean, error = traces[name]
-        is_poor = time >= evolution.trusted_until[point]
+        is_poor = time > evolution.trusted_until[point]
         series = [
             Series(time, mean, error=error),
             Series(time[is_poor], mean[is_poor], "poor-ansatz", colour="red", is_data=False),
