@@ -161,7 +161,9 @@ def deliver(result: Result, arguments: argparse.Namespace, notes: bool = True) -
         try:
             write_file(key, [result], arguments)
         except GpuvmcError as error:
-            problems.append(str(error))
+            is_early = isinstance(error, InputError) and _was_stopped_at_once(result)
+            early = f"the run was stopped before it had anything for --{key}; give it more time"
+            problems.append(early if is_early else str(error))
             return False
         return True
 
@@ -182,6 +184,11 @@ def deliver(result: Result, arguments: argparse.Namespace, notes: bool = True) -
         for problem in problems:
             note(problem, "error")
     return not problems
+
+
+def _was_stopped_at_once(result: Result) -> bool:
+    is_stopped = any("stopped" in dict(warnings) for warnings in result.warnings)
+    return is_stopped and not (result.densities or result.time_steps)
 
 
 def _repeat_warnings(result: Result) -> None:

@@ -191,3 +191,9 @@ def test_the_command_of_a_run_from_a_result_has_the_same_points(cli):
         for line, values in zip(result.command().splitlines(), result.values, strict=True):
             assert cli(line.removeprefix("gpuvmc ") + " -o again.npz").status == 0
             assert gpuvmc.load("again.npz").values.tolist() == [values.tolist()]
+
+
+def test_a_figure_of_a_run_that_had_no_time(cli):
+    outcome = cli("solve --potential x^4 --max-time 1e-9 --plot well.png -o well.npz")
+    assert outcome.status == 1 and "for --plot; give it more time" in outcome.err
+    assert Path("well.npz").exists()
