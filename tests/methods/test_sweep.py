@@ -226,6 +226,7 @@ def test_ten_million_walkers_fit_and_steps_cost_no_memory():
 
     print(most := peak(10**7, 2))
     assert 0.5e9 < most < 1.5e9
+    peak(16, 10**4)  # fills the cache, so that neither of the next two has to
     assert peak(16, 10**7) < peak(16, 10**4) + 3e6
 
 
