@@ -76,7 +76,7 @@ def test_the_molecule_examples_run(cli):
     assert cli(f"{command} --max-time 0.1".replace(" --cube lih.cube", "")).status == 0
     assert gpuvmc.load("lih.npz").references["hartree_fock"] == pytest.approx(-7.986634, abs=1e-6)
     exec(blocks(text, "python")[0], {"gpuvmc": gpuvmc})
-    assert "Electron density" in Path("lih.cube").read_text()
+    assert "Electron density" in Path("determinant.cube").read_text()
     system = gpuvmc.System(blocks(text, "toml")[0], path=str(EXAMPLES / "own.toml"))
     result = gpuvmc.run(system, walkers=512, steps=200, seed=1)
     assert -1.1745 < result.energy[0] < -1.133 - 4 * result.error[0]
