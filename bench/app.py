@@ -69,8 +69,9 @@ def _share_of_headless(words: list[str]) -> float:
     headless = json.loads(timed([*GPUVMC, "run", *words, "--json"])[1])["samples_per_second"]
     _seconds_until(_showing("running"), "r")
     _seconds_until(_showing("done"), pause=1)
-    number, size = re.findall(r"([\d.,]+) (million )?samples/s", _screen())[-1]
-    return float(float(number.replace(",", "")) * (1e6 if size else 1) / headless)
+    number, word = re.findall(r"([\d.,]+) (million|billion|) ?samples/s", _screen())[-1]
+    size = {"": 1, "million": 1e6, "billion": 1e9}[word]
+    return float(float(number.replace(",", "")) * size / headless)
 
 
 def _keys() -> list[list[float]]:
