@@ -5,7 +5,7 @@ cores with AVX2 do about 3·10¹⁰ of them a second.
 """
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from gpuvmc.ensemble.walkers import MOST_SUPERCHAINS, Layout
 from gpuvmc.errors import InputError
@@ -19,8 +19,7 @@ _RUN = 6e10  # operations for one point
 _LONGEST_STEP = 3e9  # then even the pilots take some ten minutes
 
 
-@dataclass(frozen=True)
-class Effort:
+class Effort(NamedTuple):
     cost: float  # of one walker's step
 
     @classmethod

@@ -1,6 +1,6 @@
 """The check that a run fits in memory, made before any of it is taken."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from gpuvmc.ensemble.job import Job
 from gpuvmc.errors import InputError
@@ -17,8 +17,7 @@ class NoRoomError(InputError):
     """The walkers do not fit on the device."""
 
 
-@dataclass(frozen=True)
-class Overhead:
+class Overhead(NamedTuple):
     """The bytes that each rank needs besides its walkers."""
 
     host: float = 0

@@ -1,6 +1,6 @@
 """Where a run takes place: the GPU if it is wanted and works on every rank, or else the CPU."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from gpuvmc.ensemble.communicator import Communicator
 from gpuvmc.errors import BackendError, InputError
@@ -9,8 +9,7 @@ from gpuvmc.executors.choice import cpu_executor
 from gpuvmc.options import Settings
 
 
-@dataclass(frozen=True)
-class Placement:
+class Placement(NamedTuple):
     """All ranks must call its methods at once. What the user should hear is put in `notes`."""
 
     settings: Settings

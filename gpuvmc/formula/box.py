@@ -1,9 +1,9 @@
 """A periodic box, as formulas see it. It is centred on the origin."""
 
 import math
-from dataclasses import dataclass
 from functools import reduce
 from itertools import product as every_choice
+from typing import NamedTuple
 
 from gpuvmc.formula.expr import ONE, ZERO, Expr, Particle, coordinate, product, total
 from gpuvmc.formula.functions import call, where
@@ -16,8 +16,7 @@ MOST_SHAPES = 64
 NEEDS_A_BOX = 'add a line such as box = "(particles / rho)^(1/3)", or give --box'
 
 
-@dataclass(frozen=True)
-class Box:
+class Box(NamedTuple):
     """Its size is data, like any constant. Ewald sums and plane waves are made for its `shapes`."""
 
     sides: tuple[Expr, ...]

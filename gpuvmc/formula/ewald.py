@@ -7,7 +7,6 @@ what a charge feels of its own. `graph/ewald.py` computes both.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import NamedTuple
 
 from gpuvmc.dag import in_order
@@ -32,8 +31,7 @@ class EwaldData(NamedTuple):
     tolerance: float  # of φ, times the cube root of the volume
 
 
-@dataclass(frozen=True)
-class Coulomb:
+class Coulomb(NamedTuple):
     """The energy per particle is off by at most `accuracy`, times q² over the mean spacing."""
 
     box: Box

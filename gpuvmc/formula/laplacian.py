@@ -7,9 +7,9 @@ may be an index, so the body of a sum is differentiated once for all of its term
 
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass
 from functools import cache, lru_cache
 from itertools import combinations
+from typing import NamedTuple
 
 from gpuvmc.formula.derivatives import BRANCHING, Differentiator, partial
 from gpuvmc.formula.determinants import ratio_with_row, row_of
@@ -48,8 +48,7 @@ from gpuvmc.formula.sums import (
 Gradient = dict[Expr, Expr]
 
 
-@dataclass(frozen=True)
-class Jet:
+class Jet(NamedTuple):
     particle: Particle
     gradient: Gradient
     laplacian: Expr

@@ -1,7 +1,7 @@
 """ln|ψ| and the sign of ψ, by rewriting, so that ψ itself is never formed and cannot underflow."""
 
-from dataclasses import dataclass
 from functools import reduce
+from typing import NamedTuple
 
 from gpuvmc.formula.expr import (
     ONE,
@@ -22,8 +22,7 @@ from gpuvmc.formula.expr import (
 from gpuvmc.formula.functions import call, power, sign, where
 
 
-@dataclass(frozen=True)
-class Scaled:
+class Scaled(NamedTuple):
     """prefactor · exp(exponent). The zeros and the sign are all in the prefactor."""
 
     prefactor: Expr

@@ -1,9 +1,9 @@
 """What sum_i, sum_j, sum_ij and their products run over, and what they come to."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from itertools import combinations_with_replacement
 from itertools import product as every_pair
+from typing import NamedTuple
 
 from gpuvmc.formula.expr import ONE, ZERO, Expr, Index, Particle
 from gpuvmc.formula.functions import call, parity, where
@@ -11,8 +11,7 @@ from gpuvmc.formula.logarithm import pull_out_exponentials
 from gpuvmc.formula.sums import any_of, sum_over, sum_over_pairs
 
 
-@dataclass(frozen=True)
-class Stretch:
+class Stretch(NamedTuple):
     """The terms of a loop that share one body: those of a group, or of a pair of groups."""
 
     kind: str  # i, j or ij

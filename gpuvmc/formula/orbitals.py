@@ -1,7 +1,6 @@
 """The entries of [orbitals], and the determinants that slater(…) makes of them."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
 from itertools import chain, count, islice, product
 from typing import NamedTuple
 
@@ -21,8 +20,7 @@ SPINS = ("up", "down")
 MOST_OF_ONE_SPIN = 128  # beyond this, the oscillator's states on a line overflow
 
 
-@dataclass(frozen=True)
-class Orbitals:
+class Orbitals(NamedTuple):
     """Formulas for each spin, an oscillator's frequency, plane waves or a molecule's orbitals."""
 
     label: str

@@ -2,8 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 from gpuvmc.formula.expr import (
     ONE,
@@ -31,8 +31,7 @@ from gpuvmc.formula.sums import (
 Pair = tuple[Index, Index]
 
 
-@dataclass(frozen=True)
-class Orders:
+class Orders(NamedTuple):
     """rest + Σᵢ one_body(i) + Σᵢ Σⱼ two_body(i, j), with j ≠ i. A body may hold further sums."""
 
     rest: Expr

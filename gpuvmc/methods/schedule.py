@@ -4,7 +4,7 @@ All of it follows from one point's own settings, so a point is the same alone as
 """
 
 import math
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,8 +24,7 @@ _FINAL_SAMPLES = 4 * 10**8  # after a search, at all points together
 _COSTLY_PERIODS = (8, 32)  # each look at all pairs costs a good part of a step
 
 
-@dataclass(frozen=True)
-class Schedule:
+class Schedule(NamedTuple):
     walkers: int
     steps: int  # all of them, or with a target error, those before the first check
     warmup: int | None = None
@@ -105,7 +104,7 @@ def final_schedule(settings: Settings, points: int, effort: Effort) -> Schedule:
     if settings.steps or settings.target_error:
         return schedule
     steps = min(min(_FINAL_SAMPLES, 2 * effort.samples) // (points * schedule.walkers), 10**6)
-    return replace(schedule, steps=max(schedule.steps, steps))
+    return schedule._replace(steps=max(schedule.steps, steps))
 
 
 def affordable(effort: Effort, walkers: int, steps: int) -> tuple[int, int]:

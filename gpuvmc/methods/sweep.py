@@ -1,7 +1,6 @@
 """Variational Monte Carlo at every point of a grid."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
@@ -76,7 +75,7 @@ class Sweep(Method):
         self.program = vmc.vmc_program(walk, self._observed, self._histograms)
         if self._schedule_for:
             filling = self.job.walkers_to_fill(self.program, len(self.grid))
-            schedule = replace(schedule, walkers=max(schedule.walkers, filling))
+            schedule = schedule._replace(walkers=max(schedule.walkers, filling))
         self.walk, self.schedule = walk, schedule
         self._layout = Effort.of(walk).layout(schedule.walkers)
         observed = [*self._observed, *vmc.WEIGHTS * bool(walk.guide)]
@@ -284,7 +283,7 @@ class Sweep(Method):
         self._layout = Layout(
             len(stored["rows"][LOCAL_ENERGY.data]) // len(stored["points"]), superchains
         )
-        self.schedule = replace(self.schedule, walkers=self._layout.walkers)
+        self.schedule = self.schedule._replace(walkers=self._layout.walkers)
         rows = self.program.rows_for(self._stages)
         self._walkers = restored_walkers(self.job, state["walkers"], self._layout, rows)
         self._active = self._walkers.subset(state["active"])

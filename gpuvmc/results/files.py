@@ -2,7 +2,6 @@
 
 import glob
 import os
-import secrets
 import shutil
 import threading
 import zlib
@@ -109,4 +108,4 @@ def _draft_stem(target: Path) -> str:
 
 
 def _draft_beside(target: Path) -> Path:
-    return target.parent / f"{_draft_stem(target)}.{secrets.token_hex(4)}.part"
+    return target.parent / f"{_draft_stem(target)}.{os.urandom(4).hex()}.part"

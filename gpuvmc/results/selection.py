@@ -1,7 +1,7 @@
 """Choosing points of results, and naming them, for figures and for plain columns."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,8 +14,7 @@ from gpuvmc.systems.values import Values, read_values
 _FEW_POINTS = 4
 
 
-@dataclass(frozen=True)
-class Selection:
+class Selection(NamedTuple):
     """The chosen points of one result, without those that have no energy."""
 
     result: Result

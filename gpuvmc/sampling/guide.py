@@ -7,7 +7,6 @@ well and far out in a tail. The strength s is tuned until the mean weight is ½.
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 from gpuvmc.formula.expr import Expr, name
@@ -62,8 +61,7 @@ class Look(NamedTuple):
 STORED = Look(LOG_PSI, EXCESS, LOCAL_ENERGY)
 
 
-@dataclass(frozen=True)
-class Guide:
+class Guide(NamedTuple):
     """A parameter that moves a wall is `covered`: g is then summed over ψ's neighbours in it."""
 
     covered: tuple[str, ...] = ()

@@ -2,8 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
 from itertools import combinations_with_replacement
+from typing import NamedTuple
 
 from gpuvmc.formula.box import Box
 from gpuvmc.formula.expr import Expr, Particle, coordinate, radius, separation
@@ -22,8 +22,7 @@ _MOST_PLANES = 4  # with more particles than this, one map holds them all
 Entry = tuple[tuple[Particle, ...], tuple[Expr, ...]]  # whose it is, and a formula for each axis
 
 
-@dataclass(frozen=True)
-class Histogram:
+class Histogram(NamedTuple):
     """An axis is named by its variable, such as x, r or r12. Its range goes by that and `suffix`.
 
     S(k) is tallied like one, with a bin for each of its `shells`.
@@ -165,5 +164,5 @@ def _by_spin(whole: Histogram, model: Model) -> list[Histogram]:
         own = [word for particle in particles for word, span in spins if lies_in(particle, span)]
         part = "".join(own) if len(own) < 2 else "like" if own[0] == own[1] else "unlike"
         parts[f".{part}"].append((particles, variables))
-    split = [replace(whole, entries=(*own,), spin=spin) for spin, own in parts.items()]
+    split = [whole._replace(entries=(*own,), spin=spin) for spin, own in parts.items()]
     return split if len(split) > 1 else []

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from gpuvmc.graph.value import Value, add_up, select
 from gpuvmc.graph.vectors import Vector
@@ -12,8 +12,7 @@ from gpuvmc.sampling.random import RandomStream
 _LONGEST_STRETCH = 48
 
 
-@dataclass(frozen=True)
-class Move:
+class Move(NamedTuple):
     kick: Callable[[RandomStream, Value], Value]  # from the step size; it must be symmetric
     drifts: bool = False  # for a time of step size², which needs a Gaussian kick
     stretches: bool = False
@@ -40,7 +39,7 @@ def _within_a_cube(kick: Vector) -> Value:
 
 UNIFORM = Move(uniform_kick, half_log_density=_within_a_cube)
 GAUSSIAN = Move(gaussian_kick, half_log_density=lambda kick: -0.25 * squared_length(kick))
-LANGEVIN = replace(GAUSSIAN, drifts=True)
+LANGEVIN = GAUSSIAN._replace(drifts=True)
 
 
 def displacement(kick: Vector, drift: Sequence[Value] | None, step: Value) -> Vector:

@@ -22,7 +22,7 @@ from tests.support.walks import walk
 
 def examples():
     names = {"Factor": factors.Factor, "Memory": Memory, "Method": Method, "Sweep": Sweep}
-    names |= {"coordinate": coordinate, "select": select, "replace": replace}
+    names |= {"coordinate": coordinate, "select": select}
     for code in blocks(page("architecture.md"), "python"):
         exec(code, names)
     return names

@@ -4,8 +4,7 @@ import re
 
 from gpuvmc.formula.syntax import Source, spell_out
 
-_LEFT_SIDE = re.compile(
-    r"""(?:[\s$`{]|\\[(\[](?![A-Z][a-z]+\])|\\displaystyle|\\begin\{equation\*?\})*+
+_LEFT_SIDE = r"""(?x)(?:[\s$`{]|\\[(\[](?![A-Z][a-z]+\])|\\displaystyle|\\begin\{equation\*?\})*+
         (?P<side>
           (?P<log>\\?(?:ln|log)\b\s*)?
           (?:\\(?:hat|mathrm)\s?)?
@@ -13,18 +12,18 @@ _LEFT_SIDE = re.compile(
           (?:_?\{(?:[^{}]|\{[^{}]*\})*\}|_\\?\w+)?\s*
           (?:(?:\\left)?[(\[](?!\d+[^\W\d])[^=+*/^<>()-]*[)\]])?\s*
           &?(?P<sign>:=|=(?![=<>])|≡|∝|\\equiv|\\propto)
-        )""",
-    re.VERBOSE,
-)
-_IN_PYTHON = re.compile(r"\s*(?P<side>(\w+ *= *)?lambda [\w, ]+:|(def \w+\([\w, ]*\):\s*)return )")
+        )"""
+_IN_PYTHON = r"\s*(?P<side>(\w+ *= *)?lambda [\w, ]+:|(def \w+\([\w, ]*\):\s*)return )"
 _LONGEST = 200
 
 
 def left_side(source: Source) -> range | None:
     """Where it stands, if there is one. It must be the quantity that the formula is given for."""
-    if found := _IN_PYTHON.match(source.text, 0, _LONGEST):
+    if not re.search(r"[=:≡∝\\]", source.text):  # which spares compiling the patterns
+        return None
+    if found := re.compile(_IN_PYTHON).match(source.text, 0, _LONGEST):
         return range(*found.span("side"))
-    found = _LEFT_SIDE.match(source.text, 0, _LONGEST)
+    found = re.compile(_LEFT_SIDE).match(source.text, 0, _LONGEST)
     if found is None or found["name"] in ("x", "r"):
         return None
     name, start = spell_out(found["name"]).lower(), found.start("side")

@@ -37,26 +37,24 @@ _BRACKETS = dict.fromkeys("([{", "open") | dict.fromkeys(")]}", "close")
 _BRACKETS |= dict.fromkeys("|∣‖", "bar")
 _ENDS_OPERAND = ("number", "name", "constant", "close", "raised", "fraction", "bar")
 
+# Compiling these would slow every start, so it waits until a formula needs them.
 _CASES = r"\{[dr]?cases\*?\}"
 _TABLE = r"\{(?:array|matrix|aligned)\}"
-_BEGIN_CASES = re.compile(rf"\\begin{_CASES}|\\left\\\{{\s*\\begin{_TABLE}(\{{[lcr ]+\}})?")
-_END_CASES = re.compile(rf"\\end{_CASES}|\\end{_TABLE}\s*\\right\.")
-_LAYOUT = re.compile(r"\\(begin|end)\{(equation|displaymath|math)\*?\}|\\(label|hspace)\{[^{}]*\}")
-_ROW = re.compile(r"\\\\(\[[\d.]+(pt|ex|em|mm)\])?")
-_SIDED_BAR = re.compile(r"\\(left|right|[bB]igg?[lr])\s*(\\?\||\\[lr]?[vV]ert(?![A-Za-z]))")
-_LOOP = re.compile(
-    r"""(?:\\(sum|prod)(?:\\limits)?|([∑∏]))_
+_BEGIN_CASES = rf"\\begin{_CASES}|\\left\\\{{\s*\\begin{_TABLE}(\{{[lcr ]+\}})?"
+_END_CASES = rf"\\end{_CASES}|\\end{_TABLE}\s*\\right\."
+_LAYOUT = r"\\(begin|end)\{(equation|displaymath|math)\*?\}|\\(label|hspace)\{[^{}]*\}"
+_ROW = r"\\\\(\[[\d.]+(pt|ex|em|mm)\])?"
+_SIDED_BAR = r"\\(left|right|[bB]igg?[lr])\s*(\\?\||\\[lr]?[vV]ert(?![A-Za-z]))"
+_LOOP = r"""(?x)(?:\\(sum|prod)(?:\\limits)?|([∑∏]))_
         (?:(?P<i>i|\{i(?:\ ?=\ ?1)?\})
           |(?P<ij>\{(?:i\ ?<\ ?j|j\ ?>\ ?i)\})
           |(?P<j>\{j\ ?(?:\\neq?|≠)\ ?i\}))
-        (?:\^N|\^\{N\})?(?!\^)""",
-    re.VERBOSE,
-)
+        (?:\^N|\^\{N\})?(?!\^)"""
 _VECTOR = rf"\{{?\\(?:{'|'.join(latex.VECTORS)})\s?\{{?r\}}{{0,2}}_\{{?([1-9ij])\}}?\}}?"
-_DISTANCE = re.compile(rf"{_VECTOR}\s*-\s*{_VECTOR}(?=\s*(\\right)?(\\?\||\\r?[vV]ert))")
-_FONT = re.compile(r"\*?\s*\{([^{}]*)\}")
-_RAISED = re.compile(f"[⁻⁺⁽⁾ᐟ{RAISED_DIGITS}{RAISED_LETTERS}]+")
-_END_OF_SENTENCE = re.compile(r"[.,;](?:[\s$}`]|\\[,;!\])]|\\end\{equation\*?\}){0,20}\Z")
+_DISTANCE = rf"{_VECTOR}\s*-\s*{_VECTOR}(?=\s*(\\right)?(\\?\||\\r?[vV]ert))"
+_FONT = r"\*?\s*\{([^{}]*)\}"
+_RAISED = f"[⁻⁺⁽⁾ᐟ{RAISED_DIGITS}{RAISED_LETTERS}]+"
+_END_OF_SENTENCE = r"[.,;](?:[\s$}`]|\\[,;!\])]|\\end\{equation\*?\}){0,20}\Z"
 _CURES = {
     "%": "write hundredths as 0.01; there is no remainder",
     **dict.fromkeys("'′", "there are no derivatives, so write the function out"),
@@ -96,6 +94,9 @@ class _Scanner:
 
     def _after(self, *kinds: str) -> bool:
         return bool(self._tokens) and self._tokens[-1].kind in kinds
+
+    def _match(self, pattern: str, start: int) -> re.Match[str] | None:
+        return re.compile(pattern).match(self._text, start)
 
     def _scan(self, start: int) -> int:
         """Reads one thing, and says where the next begins."""
@@ -163,7 +164,7 @@ class _Scanner:
             self._add("name", typed, start)  # the usual case, which needs none of what follows
             return end
         if self._text[start] in RAISED_LETTERS and self._after(*_ENDS_OPERAND, "function"):
-            run = _RAISED.match(self._text, start)
+            run = self._match(_RAISED, start)
             assert run is not None
             self._raised(run[0], start)
             return run.end()
@@ -201,7 +202,7 @@ class _Scanner:
 
     def _sign(self, text: str, start: int, end: int) -> int:
         in_cases = self._open_cases > 0
-        if text in ",.;" and _END_OF_SENTENCE.match(self._text, start) and self._tokens:
+        if text in ",.;" and self._match(_END_OF_SENTENCE, start) and self._tokens:
             self._attempt.is_plain = False
         elif text in "$`\u2061" or (text == "~" and self._is_latex):
             self._attempt.is_plain, self._spaced = False, True
@@ -251,7 +252,7 @@ class _Scanner:
             return self._word(self._words.with_subscript(word))
         if command in latex.SIGNS or command in ("{", "}", "|"):
             return self._sign(latex.SIGNS.get(command, command), start, end)
-        if command in latex.FONTS and (found := _FONT.match(self._text, end)):
+        if command in latex.FONTS and (found := self._match(_FONT, end)):
             return self._in_font(found, start)
         if command in latex.FRACTIONS:
             self._add("frac", command, start)
@@ -268,31 +269,31 @@ class _Scanner:
 
     def _construct(self, start: int) -> int:
         """Where a construct of several parts ends, if one begins here, and else 0."""
-        if found := _BEGIN_CASES.match(self._text, start):
+        if found := self._match(_BEGIN_CASES, start):
             self._add("open", "cases", start)
             self._open_cases += 1
-        elif found := _END_CASES.match(self._text, start):
+        elif found := self._match(_END_CASES, start):
             self._add("close", "cases", start)
             self._open_cases -= 1
-        elif found := _ROW.match(self._text, start):
+        elif found := self._match(_ROW, start):
             if not self._open_cases:
                 single = self._text.replace("\\\\", "\\")
                 raise self._source.error(start, "a backslash is doubled; write it once", single)
             self._add("symbol", "row", start)
-        elif found := _SIDED_BAR.match(self._text, start):
+        elif found := self._match(_SIDED_BAR, start):
             self._add("open" if found[1] == "left" or found[1][-1] == "l" else "close", "|", start)
-        elif found := _LOOP.match(self._text, start):
+        elif found := self._match(_LOOP, start):
             loop = found[1] or ("sum" if found[2] == "∑" else "prod")
             self._add("loop", f"{loop}_{found.lastgroup}", start)
         elif (
             self._tokens
             and self._tokens[-1].text == "|"
-            and (found := _DISTANCE.match(self._text, start))
+            and (found := self._match(_DISTANCE, start))
         ):
             pair = "".join(sorted(found.group(1, 2)))
             self._add("name", f"r{pair}" if pair.isdigit() else f"r_{pair}", start)
         else:
-            found = _LAYOUT.match(self._text, start)
+            found = self._match(_LAYOUT, start)
         return found.end() if found else 0
 
     def _in_font(self, found: re.Match[str], start: int) -> int:

@@ -14,11 +14,12 @@ from gpuvmc.formula.vocabulary import ARGUMENT_COUNTS
 RAISED_DIGITS = "⁰¹²³⁴⁵⁶⁷⁸⁹"
 RAISED_LETTERS = "ᵃᵇᶜᵈᵉᶠᵍʰⁱʲᵏˡᵐⁿᵒᵖʳˢᵗᵘᵛʷˣʸᶻᵅᵝᵞᵟᶿᵠᵡᴸᴺ"
 
-_LOWERED = re.compile("[ₐₑₕᵢⱼₖₗₘₙₒₚᵣₛₜᵤᵥₓ]+")
+# Few formulas have subscripts, so these are compiled where they are used.
+_LOWERED = "[ₐₑₕᵢⱼₖₗₘₙₒₚᵣₛₜᵤᵥₓ]+"
 _BRACED = r"\{(?:[^{}]|\{[^{}]{0,40}\}){1,60}\}"
-_SUBSCRIPT = re.compile(rf"_({_BRACED}|\\(?:{'|'.join(latex.FONTS)}){_BRACED}|\\[A-Za-z]+)")
-_LETTER_SUBSCRIPT = re.compile(rf"_[^\W{RAISED_DIGITS}]+")
-_SUBSCRIPT_AFTER_POWER = re.compile(rf"\^(?:\d|{_BRACED})(_(\w|{_BRACED}))")
+_SUBSCRIPT = rf"_({_BRACED}|\\(?:{'|'.join(latex.FONTS)}){_BRACED}|\\[A-Za-z]+)"
+_LETTER_SUBSCRIPT = rf"_[^\W{RAISED_DIGITS}]+"
+_SUBSCRIPT_AFTER_POWER = rf"\^(?:\d|{_BRACED})(_(\w|{_BRACED}))"
 _FOLLOWING = re.compile(r"(?:\s|\\[,;!:]|\\left\b|\\[bB]igg?l?\b){0,40}\\?(.?)", re.DOTALL)
 
 
@@ -56,8 +57,8 @@ class Words:
         raw = self._text[start:end]
         if not raw.isascii() and not self._lexicon.is_value(spell_out(raw)):
             raw = raw[0] + re.split(f"[{RAISED_LETTERS}]", raw[1:], maxsplit=1)[0]
-            end, raw = start + len(raw), _LOWERED.sub(r"_\g<0>", raw)
-        if raw[-1] == "_" and len(raw) > 1 and _SUBSCRIPT.match(self._text, end - 1):
+            end, raw = start + len(raw), re.compile(_LOWERED).sub(r"_\g<0>", raw)
+        if raw[-1] == "_" and len(raw) > 1 and re.compile(_SUBSCRIPT).match(self._text, end - 1):
             raw, end = raw[:-1], end - 1
         letters = raw if raw.isascii() else [spell_out(letter) for letter in raw]
         is_whole = raw.isascii() or "".join(letters) == spell_out(raw)
@@ -67,11 +68,11 @@ class Words:
         letters, start, end = word
         if not self._text.startswith(("_", "^"), end):
             return word
-        if found := _SUBSCRIPT.match(self._text, end):
+        if found := re.compile(_SUBSCRIPT).match(self._text, end):
             subscript, end = [latex.without_markup(found[1])], found.end()
-        elif found := _LETTER_SUBSCRIPT.match(self._text, end):
+        elif found := re.compile(_LETTER_SUBSCRIPT).match(self._text, end):
             subscript, end = [*found[0][1:]], found.end()
-        elif found := _SUBSCRIPT_AFTER_POWER.match(self._text, end):
+        elif found := re.compile(_SUBSCRIPT_AFTER_POWER).match(self._text, end):
             subscript = [latex.without_markup(found[2])]
             self.taken[found.start(1)] = found.end(1)
         else:

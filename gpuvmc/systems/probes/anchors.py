@@ -4,7 +4,7 @@ An anchor is a point, a plane or a sphere, for one particle's position or for it
 another's. A seam has one if all the ways to it end on such a surface.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -25,8 +25,7 @@ _LEAST_HELD = 1e-6  # of the usual energy
 _GRAINS = 1e4  # of the precision, that a feature must be wide
 
 
-@dataclass(frozen=True)
-class Anchor:
+class Anchor(NamedTuple):
     """|axes · (r - centre)| = radius. With `of_a_pair`, r is the offset from a partner."""
 
     centre: Floats
