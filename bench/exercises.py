@@ -14,7 +14,7 @@ _RELATIVE_ERROR = 1e-3
 
 
 def exercises(rounds: int) -> None:
-    """Whole commands, with Python's start and the compilation."""
+    """Whole commands, with Python's start. The seeds of an exercise share the cache."""
     by_estimator: dict[str, list[tuple[float, str]]] = {}
     for name, own in tomllib.loads(_EXERCISES.read_text("utf-8")).items():
         words = [*GPUVMC, "run", "--json", f"--target-error={_RELATIVE_ERROR * abs(own['energy'])}"]
