@@ -8,6 +8,7 @@ from gpuvmc.arrays import Flags, Floats
 from gpuvmc.statistics.series import ENOUGH_SUPERCHAINS
 
 _R_HAT_GROUPS = 16
+_LEAST_FREEDOM = 6  # with less, the approximation to F fails
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,12 @@ class Cells:
         return replace(second - first, samples=self.samples)
 
     def error(self) -> Floats:
-        """Superchains are independent, so only the bins of one superchain covary.
+        return self.error_and_freedom()[0]
+
+    def error_and_freedom(self) -> tuple[Floats, Floats]:
+        """The error of the mean, and the degrees of freedom with which that error is known.
+
+        Superchains are independent, so only the bins of one superchain covary.
 
         Their covariances are added by Geyer's rule: in pairs of lags, for as long as a pair is
         positive. With many superchains, the scatter of their means is enough.
@@ -44,7 +50,8 @@ class Cells:
         _, superchains, bins = self.influence.shape
         if superchains >= ENOUGH_SUPERCHAINS:
             scatter = (self.influence.sum(axis=2) ** 2).sum(axis=1)
-            return np.asarray(np.sqrt(scatter * superchains / (superchains - 1)))
+            freedom = np.full(len(scatter), superchains - 1.0)
+            return np.sqrt(scatter * superchains / freedom), freedom
         filled = np.count_nonzero(self.samples[:, 0], axis=1)
 
         def covariance(lag: int) -> Floats:
@@ -64,7 +71,7 @@ class Cells:
         # Deviations from the estimated mean are too small by the share of pairs that were added.
         lags = np.minimum(lags, filled - 1)
         share = (filled * (2 * lags + 1) - lags * (lags + 1)) / (superchains * filled**2)
-        return np.asarray(np.sqrt(np.where(share < 1, variance / (1 - share), np.nan)))
+        return np.sqrt(np.where(share < 1, variance / (1 - share), np.nan)), 1 / share - 1
 
     def r_hat(self, variance: Floats) -> Floats:
         """Nested R-hat, over 16 groups of superchains; fewer chains are split in time instead."""
@@ -100,9 +107,17 @@ def only_where(known: Flags, values: Floats) -> Floats:
     return np.where(known & np.isfinite(values), values, np.nan)
 
 
-def chi_squared_limit(freedom: int, sigmas: float) -> float:
-    """What χ² passes as seldom as a normal number passes `sigmas`, after Wilson and Hilferty."""
+def chi_squared_limit(
+    freedom: int, sigmas: float, errors_freedom: Floats | float = np.inf
+) -> Floats:
+    """What χ² passes as seldom as a normal number passes `sigmas`.
+
+    With error bars that are estimates themselves, χ²/freedom follows Fisher's F. Its cube root is
+    a ratio of two nearly normal numbers (Paulson), which gives a quadratic equation.
+    """
     if not freedom:
-        return np.inf
-    ninth = 2 / (9 * freedom)
-    return float(freedom * (1 - ninth + sigmas * np.sqrt(ninth)) ** 3)
+        return np.asarray(np.inf)
+    above, below = 2 / (9 * freedom), 2 / (9 * np.maximum(errors_freedom, _LEAST_FREEDOM))
+    square, constant = ((1 - own) ** 2 - sigmas**2 * own for own in (below, above))
+    cross = (1 - above) * (1 - below)
+    return np.asarray(freedom * ((cross + np.sqrt(cross**2 - square * constant)) / square) ** 3)

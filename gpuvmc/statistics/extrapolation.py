@@ -10,6 +10,8 @@ from gpuvmc.statistics.estimates import chi_squared_limit
 # The true curve bends. At the default time steps of helium and the dot, a straight line ends too
 # high by 0.06 of its own rise, or up to 0.13 with another ψ. A fit in this power moves it by 0.10.
 _BENT_POWER = 0.8
+# As deviations of a normal number. A sound fit passes them once in 2,000 and in 300,000 times.
+_DOUBTFUL, _POOR = 3.3, 4.5
 
 
 @dataclass(frozen=True)
@@ -25,8 +27,13 @@ class Fit:
         return np.hypot(self.error, self.bend)
 
 
-def extrapolate(time_steps: Floats, energy: Floats, error: Floats) -> Fit:
-    """The arguments are by (point, time step). A single time step is passed through as it is."""
+def extrapolate(
+    time_steps: Floats, energy: Floats, error: Floats, errors_freedom: Floats | float = np.inf
+) -> Fit:
+    """The arrays are by (point, time step). A single time step is passed through as it is.
+
+    `errors_freedom` says by point how well each error is known, in degrees of freedom.
+    """
     freedom = time_steps.shape[1] - 2
     if freedom < 0:
         zero = np.zeros(len(energy))
@@ -40,13 +47,20 @@ def extrapolate(time_steps: Floats, energy: Floats, error: Floats) -> Fit:
         (k * deviation).sum(axis=1) for k in (shares, levers, shares - bent_shares)
     )
     residuals = (deviation - offset[:, None] - slope[:, None] * time_steps) / error
-    limit = chi_squared_limit(freedom, 3.3)  # passed once in 2,000 fits
+    chi_squared = (residuals**2).sum(axis=1)
+    # Each residual rests on about two of the errors.
+    is_doubtful, is_poor = (
+        chi_squared > chi_squared_limit(freedom, sigmas, 2 * errors_freedom)
+        for sigmas in (_DOUBTFUL, _POOR)
+    )
+    # A doubtful fit may be bad luck, so it gets a wider error bar in place of a warning.
+    widening = np.where(is_doubtful & ~is_poor, np.sqrt(chi_squared / max(freedom, 1)), 1)
     return Fit(
         intercept=energy[:, 0] + offset,
-        error=np.linalg.norm(shares * given, axis=1),
+        error=widening * np.linalg.norm(shares * given, axis=1),
         bend=np.abs(bend),
         slope=slope,
-        is_poor=(residuals**2).sum(axis=1) > limit,
+        is_poor=is_poor,
     )
 
 

@@ -171,6 +171,27 @@ def test_the_fit_is_numpys():
     assert fit.is_poor.tolist() == [False, True]
 
 
+@pytest.mark.parametrize("runs", [3, 4, 6])
+@pytest.mark.parametrize("freedom", [8, 14, 63])
+def test_sound_fits_with_rough_error_bars_are_seldom_doubted(runs, freedom):
+    random, shape = np.random.default_rng(1), (200_000, runs)
+    time_steps = np.broadcast_to(0.5 ** np.arange(runs), shape)
+    error = np.sqrt(random.chisquare(freedom, shape) / freedom)
+    fit = extrapolate(time_steps, time_steps + random.normal(size=shape), error, freedom)
+    unwidened = extrapolate(time_steps, time_steps, error).error
+    assert 1 / 6000 < np.mean(fit.error > unwidened) < 1 / 1500
+    assert fit.is_poor.mean() < 1 / 30_000
+
+
+def test_a_curve_gets_a_wider_error_bar_until_it_gets_a_warning():
+    time_steps = np.tile([8.0, 4, 2, 1], (400, 1))
+    curvature = np.linspace(0, 2, 400)[:, None]
+    fit = extrapolate(time_steps, curvature * time_steps**2, np.ones((400, 4)), 20)
+    widened = fit.error > 2 * fit.error[0]
+    assert widened.any() and fit.is_poor[widened.nonzero()[0][-1] + 1 :].all() and fit.is_poor[-1]
+    assert np.all(np.abs(fit.intercept[widened]) < 3 * fit.total_error[widened])
+
+
 @pytest.mark.statistical
 def test_a_target_that_long_time_steps_put_out_of_reach_ends_with_a_warning():
     options = SMALL | {"time_steps": "0.4,0.2", "target_error": 6e-4}

@@ -61,8 +61,7 @@ def test_pulls_over_seeds(system, values, exact):
     print(f"error bars of {np.median(error):.2g}")
     assert_calibrated(energy, error, exact)
     assert np.median(error) < 1e-3
-    # χ² calls one sound fit in 2,000 poor, so two among these would be one chance in 2,000 too.
-    assert [found for r in results for found in codes(r)[0]] in ([], ["poor-fit"])
+    assert [found for r in results for found in codes(r)[0]] == []
 
 
 def test_the_error_allows_for_a_bent_curve(size):

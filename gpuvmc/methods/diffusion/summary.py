@@ -45,12 +45,12 @@ class DiffusionSummary:
         series, shape, walkers = state.series, state.time_steps.shape, plan.layout.walkers
         self._weights = series.sums["weight"]
         self._cells = Cells.of(series.sums["energy"], self._weights)
-        weight, shifted, error, observations, reference = (
+        weight, shifted, error, freedom, observations, reference = (
             np.broadcast_to(by_run, len(self._weights)).reshape(shape)
             for by_run in (
                 self._weights.sum(axis=(1, 2)),
                 self._cells.mean,
-                self._cells.error(),
+                *self._cells.error_and_freedom(),
                 series.observations["weight"].sum(axis=1),
                 state.fitted.get(REFERENCE_ENERGY.data, np.nan),
             )
@@ -66,7 +66,7 @@ class DiffusionSummary:
         )
         # What the branching's cut-off leaves out should vanish with the time step.
         self._cut = extrapolate(state.time_steps, cut / weight, self._runs.error).intercept
-        self._fit = extrapolate(state.time_steps, energy, self._runs.error)
+        self._fit = extrapolate(state.time_steps, energy, self._runs.error, freedom.mean(axis=1))
         self._effective_share = weight**2 / (squared_weights * observations * walkers)
         # A population of fixed size forgets its own good luck. That raises the energy by the
         # integral of its mean's autocovariance, which the scatter among the populations measures.
