@@ -24,7 +24,7 @@ test-openmpi: $(VENV)/has-gpuvmc
 	$(MAKE) VENV=$(VENV)/openmpi $(VENV)/openmpi/has-openmpi-test
 	$(VENV)/openmpi/bin/python -m pytest -q tests/methods/test_mpi.py
 
-validate: $(VENV)/has-test
+validate: $(VENV)/has-test $(if $(filter Linux,$(shell uname)),$(VENV)/has-nvrtc)
 	$(PYTEST) -n 2 --dist worksteal --full -m "(statistical or full_only) and not gpu" -rP
 
 lint: $(VENV)/has-test $(VENV)/has-lint
