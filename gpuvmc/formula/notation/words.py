@@ -57,7 +57,7 @@ class Words:
         raw = self._text[start:end]
         if not raw.isascii() and not self._lexicon.is_value(spell_out(raw)):
             raw = raw[0] + re.split(f"[{RAISED_LETTERS}]", raw[1:], maxsplit=1)[0]
-            end, raw = start + len(raw), re.compile(_LOWERED).sub(r"_\g<0>", raw)
+            end, raw = start + len(raw), re.sub(_LOWERED, r"_\g<0>", raw)
         if raw[-1] == "_" and len(raw) > 1 and re.compile(_SUBSCRIPT).match(self._text, end - 1):
             raw, end = raw[:-1], end - 1
         letters = raw if raw.isascii() else [spell_out(letter) for letter in raw]
